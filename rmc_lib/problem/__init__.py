@@ -1,0 +1,1 @@
+"""What is priced: a model, a payoff and exercise dates."""

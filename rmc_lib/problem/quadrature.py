@@ -1,0 +1,91 @@
+"""True prices and timing values for independent GBM in up to three dimensions."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import map_coordinates
+
+from rmc_lib.problem.models import GBM
+from rmc_lib.problem.problem import Problem
+from rmc_lib.support import checks
+from rmc_lib.support.arrays import Array
+
+_NODES = {1: 2001, 2: 501, 3: 141}
+# The trapezoid rule's error at a kink vanishes when the kink lies this far between two nodes.
+# Staggering the axes by it puts the kinks of a maximum or a minimum there.
+_STAGGER = (3 - 3**0.5) / 6
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Quadrature:
+    """The solution on a grid of the driving Brownian motions. Made by `quadrature`."""
+
+    problem: Problem
+    price: float
+    axes: list[Array]
+    continuation: list[Array]
+
+    def __repr__(self) -> str:
+        return f"Quadrature(price={self.price:.4f})"
+
+    def timing_value(self, date: float, states: Any) -> Array:
+        """The true T = C - h on an exercise date, in that date's money (eq. 2.4)."""
+        index = self.problem.date_index(date)
+        states = checks.points("states", states, self.problem.dim)
+        model: Any = self.problem.model
+        logs = np.log(states / model.spot) - model.log_drift * self.problem.dates[index]
+        position = [
+            (motion - axis[0]) / (axis[1] - axis[0])
+            for motion, axis in zip((logs / model.vol).T, self.axes, strict=True)
+        ]
+        later = map_coordinates(self.continuation[index], position, order=3, mode="nearest")
+        return later - self.problem.reward(states)
+
+
+def _transition(sources: Array, nodes: Array, dt: float) -> Array:
+    weights = np.exp(-((nodes - sources[:, None]) ** 2) / (2 * dt))
+    weights[weights < 1e-30] = 0  # Subnormal numbers would slow the products down.
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+def _expectation(values: Array, transitions: list[Array]) -> Array:
+    for transition in transitions:
+        values = np.tensordot(values, transition, axes=(0, 1))
+    return values
+
+
+def quadrature(problem: Problem, n_nodes: int | None = None) -> Quadrature:
+    """Solve the recursion (2.2) by the trapezoid rule, with `n_nodes` nodes on each axis."""
+    model = problem.model
+    if not (isinstance(model, GBM) and model.independent and model.vol.all() and problem.dim <= 3):
+        raise ValueError(
+            f"quadrature needs GBM with at most 3 independent assets and vol above 0, got {model}"
+        )
+    n = _NODES[problem.dim] if n_nodes is None else checks.count("n_nodes", n_nodes, 11)
+    stored = max(n**problem.dim * problem.n_dates, n**2)
+    checks.within_limit("the grid's size", stored, checks.MAX_STORED_NUMBERS, "lower n_nodes")
+    reach = 6 * np.sqrt(problem.maturity) + model.vol.max() * problem.maturity
+    nodes, gap = np.linspace(-reach, reach, n, retstep=True)
+    if gap**2 > problem.steps[problem.steps > 0].min():
+        raise ValueError(f"n_nodes={n} is too coarse for dates this close together: raise it")
+    axes = [nodes + j * _STAGGER * gap for j in range(problem.dim)]
+    between_nodes = cache(lambda dt: _transition(nodes, nodes, dt))
+
+    continuation = [np.zeros((n,) * problem.dim)]
+    for index in reversed(range(problem.n_dates)):
+        centre = model.spot * np.exp(model.log_drift * problem.dates[index])
+        prices = [c * np.exp(v * axis) for c, v, axis in zip(centre, model.vol, axes, strict=True)]
+        grid = np.stack(np.meshgrid(*prices, indexing="ij", copy=False), axis=-1)
+        reward = problem.reward(grid.reshape(-1, problem.dim)).reshape(grid.shape[:-1])
+        value = np.maximum(reward, continuation[0]) * problem.discounts[index]
+        if index:
+            step = between_nodes(round(problem.steps[index], 12))
+            continuation.insert(0, _expectation(value, [step] * problem.dim))
+        if problem.dates[index] > 0:
+            from_spot = [_transition(np.zeros(1), axis, problem.steps[index]) for axis in axes]
+            price = _expectation(value, from_spot).item()
+        else:
+            price = max(price, problem.reward(problem.start[None])[0])
+    return Quadrature(problem, float(price), axes, continuation)

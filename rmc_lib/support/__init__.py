@@ -1,0 +1,1 @@
+"""Plumbing that every layer uses: checks, random streams, threads, progress and files."""

@@ -1,0 +1,28 @@
+"""Array types and the row blocks that keep memory bounded."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+
+
+def blocks(n: int, size: int) -> list[slice]:
+    """Consecutive slices of at most `size` rows that cover `n` rows."""
+    size = max(size, 1)
+    return [slice(low, min(low + size, n)) for low in range(0, n, size)]
+
+
+def spread(points: Array) -> Array:
+    """Each column's standard deviation, or 1 where the column is constant up to rounding."""
+    deviation = points.std(axis=0)
+    return np.where(deviation > 1e-10 * np.abs(points).max(axis=0), deviation, 1.0)
+
+
+def assign(instance: object, **fields: object) -> None:
+    """Replace a frozen dataclass's fields by their checked forms."""
+    for name, value in fields.items():
+        object.__setattr__(instance, name, value)

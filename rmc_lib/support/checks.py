@@ -1,0 +1,127 @@
+"""Argument checks, whose errors name the argument and its value, and the size limits."""
+
+import math
+import numbers
+import reprlib
+import warnings
+from typing import Any
+
+import numpy as np
+
+from rmc_lib.support.arrays import Array
+
+MAX_SITES = 5_000
+MAX_DATES = 2_000
+MAX_ASSETS = 1_000
+MAX_SUBSTEPS = 100_000
+MAX_BATCH_PATHS = 50_000_000
+MAX_STORED_NUMBERS = 500_000_000
+MAX_PRICING_PATHS = 10**10
+
+
+def shown(value: object) -> str:
+    """A value, cut short enough for a message."""
+    return reprlib.repr(value.tolist() if isinstance(value, np.ndarray | np.generic) else value)
+
+
+def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """A finite float between `low` and `high`, both included."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise ValueError(f"{name} must be a finite number, got {shown(value)}")
+    if not low <= float(value) <= high:
+        allowed = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
+        raise ValueError(f"{name} must be {allowed}, got {shown(value)}")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    """A finite float above zero."""
+    if number(name, value) <= 0:
+        raise ValueError(f"{name} must be positive, got {shown(value)}")
+    return float(value)
+
+
+def count(name: str, value: Any, low: int = 1) -> int:
+    """A whole number of at least `low`; 1e5 passes and 2.5 does not."""
+    if number(name, value) != int(value) or value < low:
+        raise ValueError(f"{name} must be a whole number of at least {low}, got {shown(value)}")
+    return int(value)
+
+
+def within_limit(name: str, value: int, limit: int, remedy: str) -> int:
+    """Refuse a size beyond its limit, and say what to do instead."""
+    if value > limit:
+        raise ValueError(f"{name} is {value:,}, above the limit of {limit:,}: {remedy}")
+    return value
+
+
+def site_count(name: str, value: Any) -> int:
+    """A number of kriging sites."""
+    return within_limit(
+        name,
+        count(name, value),
+        MAX_SITES,
+        "kriging costs the cube of the sites, so use fewer sites with a larger batch_size",
+    )
+
+
+def path_count(name: str, value: Any) -> int:
+    """A number of paths that are simulated block by block and then dropped."""
+    return within_limit(
+        name, count(name, value, 2), MAX_PRICING_PATHS, "use fewer, or average several seeds"
+    )
+
+
+def finite(name: str, value: Any) -> Array:
+    """An array of finite floats."""
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} must have rows of equal length, got {shown(value)}") from None
+    if array.dtype.kind not in "iuf":
+        raise ValueError(f"{name} must hold numbers, got {shown(value)}")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite, got {shown(value)}")
+    return array.astype(float, copy=False)
+
+
+def vector(name: str, value: Any, low: float = -math.inf, strict: bool = False) -> Array:
+    """A read-only 1-D copy of a number or list, at least `low` (above it, if `strict`)."""
+    array = np.array(finite(name, value), ndmin=1)
+    if array.ndim != 1 or not array.size:
+        raise ValueError(f"{name} must be a number or a flat list of numbers, got {shown(value)}")
+    if (array <= low if strict else array < low).any():
+        relation = "above" if strict else "at least"
+        raise ValueError(f"{name} must be {relation} {low:g}, got {shown(value)}")
+    array.flags.writeable = False
+    return array
+
+
+def points(name: str, value: Any, dim: int | None = None) -> Array:
+    """Points of shape (n, dim). A flat list is one point, or n points in one dimension."""
+    array = finite(name, value)
+    if array.ndim < 2:
+        array = array.reshape(-1, 1) if dim in (None, 1) else array.reshape(1, -1)
+    if array.ndim != 2 or dim not in (None, array.shape[1]):
+        raise ValueError(f"{name} must have shape (n, {dim or 'dim'}), got {np.shape(value)}")
+    return np.ascontiguousarray(array)
+
+
+def offers(name: str, value: object, *attributes: str) -> None:
+    """Refuse an object that lacks part of the protocol it is passed for."""
+    if isinstance(value, type):
+        raise TypeError(f"{name} must be an instance: write {value.__name__}(...)")
+    missing = [attribute for attribute in attributes if not hasattr(value, attribute)]
+    if missing:
+        raise TypeError(f"{name} must have {', '.join(missing)}, got {shown(value)}")
+
+
+def warn_if_percent(name: str, value: Array | float, above: float) -> None:
+    """Warn about a fraction so large that it was probably typed as a percentage."""
+    largest = float(np.abs(value).max())
+    if largest > above:
+        warnings.warn(
+            f"{name} is a fraction: {largest:g} means {100 * largest:g}%. "
+            f"For {largest:g}% write {largest / 100:g}.",
+            stacklevel=4,
+        )

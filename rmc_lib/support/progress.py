@@ -1,0 +1,80 @@
+"""A progress bar for long work that leaves nothing in a notebook's saved output."""
+
+import os
+import sys
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from tqdm import tqdm
+
+Item = TypeVar("Item")
+
+_DELAY_SECONDS = 1.5
+_local = threading.local()
+
+
+class _CellDisplay:
+    """A text sink that draws by updating a display which starts and ends empty."""
+
+    encoding = "utf-8"
+
+    def __init__(self) -> None:
+        self.handle: Any = None
+
+    def write(self, text: str) -> None:
+        if text.strip():
+            if self.handle is None:
+                from IPython.display import DisplayHandle, publish_display_data
+
+                self.handle = DisplayHandle()
+                publish_display_data({}, transient={"display_id": self.handle.display_id})
+            self.handle.update({"text/plain": text.strip()}, raw=True)
+
+    def flush(self) -> None:
+        """Writes are not buffered."""
+
+    def clear(self) -> None:
+        if self.handle is not None:
+            self.handle.update({"text/plain": ""}, raw=True)
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Show no bars inside a `with` block."""
+    before = getattr(_local, "quiet", False)
+    _local.quiet = True
+    try:
+        yield
+    finally:
+        _local.quiet = before
+
+
+def progress(items: Iterable[Item], total: int, label: str) -> Iterator[Item]:
+    """Yield `items`, with a bar once they take a while. Only the outermost loop draws one.
+
+    RMC_PROGRESS=0 hides the bar, and RMC_PROGRESS=1 sends it to stderr wherever that leads.
+    """
+    setting = os.environ.get("RMC_PROGRESS")
+    cell = _CellDisplay() if setting is None and "ipykernel" in sys.modules else None
+    wanted = setting == "1" or (setting is None and (cell is not None or sys.stderr.isatty()))
+    if not wanted or getattr(_local, "quiet", False):
+        yield from items
+        return
+    bar = tqdm(
+        items,
+        desc=label,
+        total=total,
+        file=cell or sys.stderr,
+        delay=_DELAY_SECONDS,
+        mininterval=0.5,
+        leave=False,
+        ncols=80,
+    )
+    try:
+        with quiet(), bar:
+            yield from bar
+    finally:
+        if cell is not None:
+            cell.clear()

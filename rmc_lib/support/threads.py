@@ -1,0 +1,70 @@
+"""Blocks of work spread over threads.
+
+The caller fixes the blocks and gives each its own random stream, so a result never depends on
+how many threads there are.
+"""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager
+from functools import cache
+from typing import TypeVar
+
+import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
+from threadpoolctl import ThreadpoolController
+
+from rmc_lib.support import checks
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_local = threading.local()
+
+
+def thread_count() -> int:
+    """The threads that a call made from here may use."""
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return getattr(_local, "limit", None) or usable or 1
+
+
+@contextmanager
+def threads(n: int) -> Iterator[None]:
+    """Use at most `n` threads inside a `with` block. The default is one for each core."""
+    before = getattr(_local, "limit", None)
+    _local.limit = checks.count("threads", n)
+    try:
+        yield
+    finally:
+        _local.limit = before
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def serial_blas() -> AbstractContextManager[object]:
+    """Hold BLAS to one thread: the matrices are small, and its sums vary with the count."""
+    return _controller().limit(limits=1, user_api="blas")
+
+
+def in_threads(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    """Yield `work(item)` in order. Few items are queued, so an interrupt takes effect at once."""
+    n = min(thread_count(), len(items)) if len(items) > 1 else 1
+    if n == 1:
+        yield from map(work, items)
+        return
+    pool = ThreadPoolExecutor(n, initializer=setattr, initargs=(_local, "limit", 1))
+    queued: deque[Future[Result]] = deque()
+    try:
+        for item in items:
+            queued.append(pool.submit(work, item))
+            if len(queued) > 2 * n:
+                yield queued.popleft().result()
+        while queued:
+            yield queued.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
