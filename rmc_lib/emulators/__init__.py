@@ -1,0 +1,1 @@
+"""Regressions that turn noisy batch means into a surface."""

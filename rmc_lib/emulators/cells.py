@@ -1,0 +1,121 @@
+"""Bouchard and Warin's (2012) regression: a plane in each of many equally full cells."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from rmc_lib.emulators.emulator import training_data
+from rmc_lib.emulators.polynomial import solve_normal_equations
+from rmc_lib.support import checks
+from rmc_lib.support.arrays import Array, Indices, assign
+
+_SITES_PER_COEFFICIENT = 3
+
+
+@njit(cache=True, nogil=True)
+def _grouped(points: Array, j: int, cell: Indices, bounds: Indices) -> Array:
+    """Coordinate j, ordered by cell."""
+    out, cursor = np.empty(len(points)), bounds.copy()
+    for i in range(len(points)):
+        out[cursor[cell[i]]] = points[i, j]
+        cursor[cell[i]] += 1
+    return out
+
+
+@njit(cache=True, nogil=True)
+def _refine(points: Array, j: int, edges: Array, cell: Indices) -> None:
+    """Split each point's cell along coordinate j, at that cell's row of `edges`."""
+    for i in range(len(points)):
+        parent, part = cell[i], 0
+        for k in range(edges.shape[1]):
+            part += points[i, j] >= edges[parent, k]
+        cell[i] = parent * (edges.shape[1] + 1) + part
+
+
+@njit(cache=True, nogil=True)
+def _moments(points: Array, values: Array, cell: Indices, n: int) -> tuple[Array, Array]:
+    """Per cell, a point in it, and the sums of products of (1, x - that point, value)."""
+    dim = points.shape[1]
+    anchors, sums, row = np.zeros((n, dim)), np.zeros((n, dim + 1, dim + 2)), np.ones(dim + 2)
+    for i in range(len(points)):
+        c = cell[i]
+        if sums[c, 0, 0] == 0:
+            for j in range(dim):
+                anchors[c, j] = points[i, j]
+        for j in range(dim):
+            row[j + 1] = points[i, j] - anchors[c, j]
+        row[dim + 1] = values[i]
+        for j in range(dim + 1):
+            for k in range(dim + 2):
+                sums[c, j, k] += row[j] * row[k]
+    return anchors, sums
+
+
+@njit(cache=True, nogil=True)
+def _on_planes(points: Array, cell: Indices, planes: Array) -> Array:
+    out = np.empty(len(points))
+    for i in range(len(points)):
+        total = planes[cell[i], 0]
+        for j in range(points.shape[1]):
+            total += planes[cell[i], j + 1] * points[i, j]
+        out[i] = total
+    return out
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CellSurface:
+    """`edges[j]` has a row of cuts along coordinate j for each cell of the earlier coordinates.
+
+    `planes` has each final cell's intercept and slopes.
+    """
+
+    edges: list[Array]
+    planes: Array
+
+    def __post_init__(self) -> None:
+        sizes = [1] + [len(cuts) * (cuts.shape[1] + 1) for cuts in self.edges]
+        if [len(table) for table in (*self.edges, self.planes)] != sizes or (
+            self.planes.shape[1] != len(sizes)
+        ):
+            raise ValueError("the cells' edges and planes do not match")
+
+    def predict(self, points: Any) -> Array:
+        points = checks.points("points", points, len(self.edges))
+        cell = np.zeros(len(points), dtype=np.int64)
+        for j, cuts in enumerate(self.edges):
+            _refine(points, j, cuts, cell)
+        return _on_planes(points, cell, self.planes)
+
+
+@dataclass(frozen=True)
+class BouchardWarin:
+    """Cuts each coordinate in turn into `splits` parts, or fewer if the sites would not do."""
+
+    splits: int = 8
+
+    def __post_init__(self) -> None:
+        assign(self, splits=checks.count("splits", self.splits))
+
+    def fit(self, sites: Any, values: Any, noise: Any = None) -> CellSurface:
+        """Ordinary least squares in each cell: `noise` is not used."""
+        x, y, _ = training_data(sites, values, None)
+        n, dim = x.shape
+        affordable = int((n / (_SITES_PER_COEFFICIENT * (dim + 1))) ** (1 / dim))
+        splits = max(min(self.splits, affordable), 1)
+        cell, edges = np.zeros(n, dtype=np.int64), []
+        for j in range(dim):
+            bounds = np.append(0, np.bincount(cell, minlength=splits**j).cumsum())
+            cuts = np.zeros((splits**j, splits - 1))
+            for parent, group in enumerate(np.split(_grouped(x, j, cell, bounds), bounds[1:-1])):
+                if len(group):
+                    group.sort()
+                    cuts[parent] = group[np.arange(1, splits) * len(group) // splits]
+            _refine(x, j, cuts, cell)
+            edges.append(cuts)
+        anchors, sums = _moments(x, y, cell, splits**dim)
+        planes = solve_normal_equations(sums[..., :-1], sums[..., -1])
+        planes[:, 0] -= np.sum(planes[:, 1:] * anchors, axis=1)
+        planes[sums[:, 0, 0] == 0, 0] = y.mean()  # Ties can leave a cell empty.
+        return CellSurface(edges, planes)

@@ -1,0 +1,104 @@
+"""Stationary covariance kernels with a length for each coordinate."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from rmc_lib.emulators import kernel_loops as loops
+from rmc_lib.support import checks
+from rmc_lib.support.arrays import Array, assign, blocks
+from rmc_lib.support.threads import in_threads
+
+_ENTRIES_PER_TASK = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Kernel:
+    """variance * k(r), where r is the norm of (x - x') / lengths.
+
+    Give `lengths`, one number or one per coordinate, for a fixed kernel. Leave them out to have
+    them and the variance fitted. With `product`, the kernel is the product of one-dimensional
+    ones, as in DiceKriging; otherwise r is Euclidean, as in the paper's formulas.
+    """
+
+    lengths: Any = None
+    variance: float = 1.0
+    product: bool = False
+
+    _unit: ClassVar[float]
+    _quadratic: ClassVar[float] = 0.0
+
+    def __post_init__(self) -> None:
+        if self.lengths is not None:
+            assign(self, lengths=checks.vector("lengths", self.lengths, 0, strict=True))
+        assign(self, variance=checks.positive("variance", self.variance))
+
+    @cached_property
+    def _form(self) -> tuple[int, float]:
+        return loops.PRODUCT if self.product else loops.EUCLIDEAN, self._quadratic
+
+    def _scale(self, dim: int) -> Array:
+        if self.lengths is None or len(self.lengths) not in (1, dim):
+            raise ValueError(
+                f"lengths must be one number or {dim}, got {checks.shown(self.lengths)}"
+            )
+        scale = self._unit / self.lengths
+        return scale if len(scale) == dim else scale.repeat(dim)
+
+    def matrix(self, sites: Array, points: Array) -> Array:
+        """The covariances, of shape (sites, points)."""
+        return loops.matrix(*self._form, self._scale(sites.shape[1]), sites, self.variance, points)
+
+    def correlation_sum(self, sites: Array, weights: Array, points: Array) -> Array:
+        """At each point, the weighted sum of its correlations with the sites. Stores no matrix."""
+        fixed = (*self._form, self._scale(sites.shape[1]), sites, weights)
+        if len(sites) * len(points) <= _ENTRIES_PER_TASK:
+            return loops.weighted_sum(*fixed, points)
+        parts = [points[rows] for rows in blocks(len(points), _ENTRIES_PER_TASK // len(sites))]
+        return np.concatenate(list(in_threads(lambda x: loops.weighted_sum(*fixed, x), parts)))
+
+    def slopes(self, sites: Array, points: Array) -> Array:
+        """The covariances' derivatives in the points, of shape (points, dim, sites)."""
+        scale = self._scale(sites.shape[1])
+        relative = loops.log_slopes(*self._form, sites * scale, points * scale)
+        return relative * scale[:, None] * self.matrix(points, sites)[:, None, :]
+
+    def slope_variances(self, dim: int) -> Array:
+        """The prior variance of each partial derivative."""
+        return self.variance * self._scale(dim) ** 2 * self._curvature()
+
+    def _curvature(self) -> float:
+        return 1 - 2 * self._quadratic
+
+    def length_gradient(self, sites: Array, weighted: Array) -> Array:
+        """The sum below the diagonal of `weighted` times d log K / d log length."""
+        return loops.length_gradient(*self._form, sites * self._scale(sites.shape[1]), weighted)
+
+
+class Gaussian(Kernel):
+    """k(r) = exp(-r^2 / 2), eq. 3.3. Its product and Euclidean forms coincide."""
+
+    _unit = math.sqrt(0.5)
+
+    @cached_property
+    def _form(self) -> tuple[int, float]:
+        return loops.GAUSSIAN, 0.0
+
+    def _curvature(self) -> float:
+        return 2.0
+
+
+class Matern52(Kernel):
+    """k(r) = (1 + sqrt(5) r + 5 r^2 / 3) exp(-sqrt(5) r), eq. 3.4."""
+
+    _unit = math.sqrt(5)
+    _quadratic = 1 / 3
+
+
+class Matern32(Kernel):
+    """k(r) = (1 + sqrt(3) r) exp(-sqrt(3) r)."""
+
+    _unit = math.sqrt(3)

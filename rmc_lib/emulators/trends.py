@@ -1,0 +1,45 @@
+"""Trends of universal kriging: functions from points (n, dim) to basis values (n, terms)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from rmc_lib.support.arrays import Array
+
+Trend = Callable[[Array], Array]
+
+
+@dataclass(frozen=True)
+class ZeroTrend:
+    """No trend: simple kriging."""
+
+    def __call__(self, points: Array) -> Array:
+        return np.empty((len(points), 0))
+
+
+@dataclass(frozen=True)
+class ConstantTrend:
+    """An estimated mean."""
+
+    def __call__(self, points: Array) -> Array:
+        return np.ones((len(points), 1))
+
+
+@dataclass(frozen=True)
+class LinearTrend:
+    """An estimated plane."""
+
+    def __call__(self, points: Array) -> Array:
+        basis = np.ones((len(points), points.shape[1] + 1))
+        basis[:, 1:] = points
+        return basis
+
+
+def trend_values(trend: Trend, coefficients: Array, points: Array) -> Array | float:
+    """The fitted trend at `points`; the built-in ones need no basis."""
+    if isinstance(trend, ZeroTrend | ConstantTrend):
+        return coefficients[0] if len(coefficients) else 0.0
+    if isinstance(trend, LinearTrend):
+        return coefficients[0] + np.einsum("ij,j->i", points, coefficients[1:])
+    return trend(points) @ coefficients
