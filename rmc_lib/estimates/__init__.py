@@ -1,0 +1,1 @@
+"""Prices, bounds and Greeks of a fitted strategy."""

@@ -1,0 +1,1 @@
+"""Repeated runs, tables, sweeps and notebook helpers. Needs the `notebooks` extra."""

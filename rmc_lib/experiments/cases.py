@@ -1,0 +1,76 @@
+"""The benchmark contracts and their true prices."""
+
+import csv
+import math
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+
+from rmc_lib.problem.models import GBM
+from rmc_lib.problem.payoffs import GeometricPut, MaxCall, Put
+from rmc_lib.problem.problem import Problem
+from rmc_lib.problem.volatility import ExpOUVol, Heston
+
+DATA = Path(__file__).parent / "data"
+
+
+@dataclass(frozen=True)
+class Case:
+    """A contract with its true `price`: the middle of [`low`, `high`] if only those are known."""
+
+    name: str
+    problem: Problem
+    price: float
+    low: float
+    high: float
+    published_policy: float
+
+
+def max_call(n_assets: int, spot: float, vol: float | list[float] = 0.2) -> Problem:
+    """The max-call of Andersen and Broadie."""
+    return Problem(GBM([spot] * n_assets, 0.05, vol, dividend=0.1), MaxCall(100), 3, 9)
+
+
+def _problems() -> dict[str, Problem]:
+    # The paper prints a vol of vol of 3 / sqrt(2) for SV5, but its prices fit 3.
+    sv5 = ExpOUVol(90, math.log(0.35), 0.0225, 0.015, 2.95, 3, -0.03, step=1 / 2520)
+    ajs = ExpOUVol(90, -1, 0.1, 1, -2, math.sqrt(2), -0.3, step=0.001)
+    return {
+        "put_1d": Problem(GBM(40, 0.06, 0.2), Put(40), 1, 25),
+        "put_1d_otm": Problem(GBM(44, 0.06, 0.2), Put(40), 1, 25),
+        "put_1d_50_dates": Problem(GBM(36, 0.06, 0.2), Put(40), 1, 50),
+        "basket_put_2d": Problem(GBM([40, 40], 0.06, 0.2), Put(40), 1, 25),
+        "max_call_2d_itm": max_call(2, 110),
+        **{f"max_call_{n}d": max_call(n, 90) for n in (2, 3, 5)},
+        "max_call_5d_unequal": max_call(5, 90, [0.08, 0.16, 0.24, 0.32, 0.4]),
+        **{f"max_call_{n}d": max_call(n, 100) for n in (10, 20, 100)},
+        "geometric_put_5d": Problem(GBM([40] * 5, 0.06, 0.2, 0, 0.25), GeometricPut(40), 1, 10),
+        "geometric_put_40d": Problem(GBM([100] * 40, 0.05, 0.2, 0, 0.2), GeometricPut(100), 1, 10),
+        "sv5": Problem(sv5, Put(100), 50 / 252, 50),
+        "ajs_itm": Problem(ajs, Put(100), 1, 20),
+        "ajs_otm": Problem(replace(ajs, spot=110), Put(100), 1, 20),
+        "heston_put": Problem(Heston(10, 0.0625, 0.1, 5, 0.16, 0.9, 0.1), Put(10), 0.25, 10),
+        "heston_put_low_feller": Problem(
+            Heston(100, 0.0348, 0.04, 1.15, 0.0348, 0.39, -0.64), Put(100), 0.25, 10
+        ),
+    }
+
+
+@cache
+def all_cases() -> dict[str, Case]:
+    """Every benchmark, by name."""
+    problems, cases = _problems(), {}
+    with (DATA / "true_prices.csv").open(encoding="utf-8") as file:
+        for row in csv.DictReader(file):
+            low, high = float(row["low"] or row["price"]), float(row["high"] or row["price"])
+            price, policy = float(row["price"] or (low + high) / 2), row["published_policy"]
+            name = row["name"]
+            cases[name] = Case(name, problems[name], price, low, high, float(policy or "nan"))
+    return cases
+
+
+def case(name: str) -> Case:
+    """One benchmark."""
+    if name not in all_cases():
+        raise ValueError(f"there is no case {name!r}; choose from {', '.join(all_cases())}")
+    return all_cases()[name]

@@ -1,0 +1,1 @@
+"""Ways to fit exercise rules, all driven by one backward loop."""

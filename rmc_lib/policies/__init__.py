@@ -1,0 +1,1 @@
+"""Exercise rules, the features they read, and the martingale that hedges them."""
