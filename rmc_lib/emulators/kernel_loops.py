@@ -55,7 +55,15 @@ def _exp_minus(a: float) -> float:
     r2 = r * r
     even = c[0] + r2 * (c[2] + r2 * (c[4] + r2 * (c[6] + r2 * (c[8] + r2 * c[10]))))
     odd = c[1] + r2 * (c[3] + r2 * (c[5] + r2 * (c[7] + r2 * (c[9] + r2 * c[11]))))
-    return (even + r * odd) * _power_of_two(rounded)
+    return (even + r * odd) * _power_of_two(rounded)  # type: ignore[call-arg]
+
+
+@njit(inline="always", **_FAST)
+def _buffer(size: int) -> Array:
+    """Zeros that start on a cache line: a vector that straddles two costs double."""
+    raw = np.zeros(size + 8)
+    skip = -np.int64(raw.ctypes.data) % 64 // 8
+    return raw[skip : skip + size]
 
 
 @njit(inline="always", **_FAST)
@@ -106,7 +114,7 @@ def weighted_sum(
 ) -> Array:
     """For each point, the sum over sites of weight times correlation."""
     out = np.empty(len(points))
-    group, row, total = np.zeros(len(scale) * _WIDTH), np.empty(2 * _WIDTH), np.empty(_WIDTH)
+    group, row, total = _buffer(len(scale) * _WIDTH), _buffer(2 * _WIDTH), _buffer(_WIDTH)
     for first in range(0, len(points), _WIDTH):
         size = _load(points, first, scale, group)
         for i in range(_WIDTH):
@@ -127,13 +135,34 @@ def matrix(
 ) -> Array:
     """The covariances, of shape (sites, points)."""
     out = np.empty((len(sites), len(points)))
-    group, row = np.zeros(len(scale) * _WIDTH), np.empty(2 * _WIDTH)
+    group, row = _buffer(len(scale) * _WIDTH), _buffer(2 * _WIDTH)
     for first in range(0, len(points), _WIDTH):
         size = _load(points, first, scale, group)
         for k in range(len(sites)):
             _correlations(form, quadratic, sites, k, scale, group, row)
             for i in range(size):
                 out[k, np.uint64(first + i)] = variance * row[i]
+    return out
+
+
+@njit(cache=True, **_FAST)
+def gaussian_mixture(
+    scale: Array, sites: Array, weights: Array, points: Array, shares: Array
+) -> Array:
+    """Several Gaussian `weighted_sum`s, a row of `weights` each, added up by `shares` (sums, n)."""
+    out = np.zeros(len(points))
+    group, rows = _buffer(len(scale) * _WIDTH), _buffer(len(sites) * _WIDTH)
+    row, sums = _buffer(2 * _WIDTH), np.empty((len(weights), _WIDTH))
+    for first in range(0, len(points), _WIDTH):
+        size = _load(points, first, scale, group)
+        for k in range(len(sites)):
+            _correlations(GAUSSIAN, 0.0, sites, k, scale, group, row)
+            for i in range(_WIDTH):
+                rows[np.uint64(k * _WIDTH + i)] = row[i]
+        np.dot(weights, rows.reshape(len(sites), _WIDTH), sums)
+        for m in range(len(weights)):
+            for i in range(size):
+                out[np.uint64(first + i)] += sums[m, i] * shares[m, np.uint64(first + i)]
     return out
 
 

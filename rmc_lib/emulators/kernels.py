@@ -40,13 +40,18 @@ class Kernel:
     def _form(self) -> tuple[int, float]:
         return loops.PRODUCT if self.product else loops.EUCLIDEAN, self._quadratic
 
+    @cached_property
+    def _scales(self) -> dict[int, Array]:
+        return {}
+
     def _scale(self, dim: int) -> Array:
-        if self.lengths is None or len(self.lengths) not in (1, dim):
-            raise ValueError(
-                f"lengths must be one number or {dim}, got {checks.shown(self.lengths)}"
-            )
-        scale = self._unit / self.lengths
-        return scale if len(scale) == dim else scale.repeat(dim)
+        if dim not in self._scales:
+            if self.lengths is None or len(self.lengths) not in (1, dim):
+                raise ValueError(
+                    f"lengths must be one number or {dim}, got {checks.shown(self.lengths)}"
+                )
+            self._scales[dim] = self._unit / self.lengths * np.ones(dim)
+        return self._scales[dim]
 
     def matrix(self, sites: Array, points: Array) -> Array:
         """The covariances, of shape (sites, points)."""
@@ -89,6 +94,10 @@ class Gaussian(Kernel):
 
     def _curvature(self) -> float:
         return 2.0
+
+    def mixture(self, sites: Array, weights: Array, points: Array, shares: Array) -> Array:
+        """The sum over m of shares[m] * correlation_sum(sites, weights[m], points)."""
+        return loops.gaussian_mixture(self._scale(sites.shape[1]), sites, weights, points, shares)
 
 
 class Matern52(Kernel):

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.optimize import minimize, minimize_scalar
+from scipy.optimize import minimize
 
 from rmc_lib.emulators.kernels import Kernel
 from rmc_lib.emulators.linear_system import JITTERS, LinearSystem, cholesky
@@ -45,7 +45,7 @@ class Likelihood:
         """The kernel and the noise variances that the parameters stand for."""
         n, dim = self.sites.shape
         sizes = np.exp(logs) * self._units
-        kernel = replace(self.family, lengths=sizes[:dim], variance=sizes[dim])
+        kernel = replace(self.family, lengths=sizes[:dim], variance=float(sizes[dim]))
         return kernel, np.full(n, sizes[-1]) if self.noise is None else self.noise
 
     def _system(self, covariance: Array, noise: Array, variance: float) -> LinearSystem:
@@ -101,13 +101,22 @@ class Likelihood:
         return self.unpack(best.x)
 
     def best_nugget(self) -> Array:
-        """The likeliest common noise variance when `family` is a fixed kernel."""
-        covariance = self.family.matrix(self.sites, self.sites)
-        unit = np.full(len(self.sites), self._units[-1])
+        """The likeliest common noise variance s when `family` is a fixed kernel.
 
-        def loss(log: float) -> float:
-            system = self._system(covariance, math.exp(log) * unit, self.family.variance)
-            return -system.log_likelihood
-
-        best = minimize_scalar(loss, bounds=np.log(_NUGGETS), options={"xatol": 0.05})
-        return math.exp(best.x) * unit
+        At the maximum, s = |s w|^2 / (d log det C / d log s). Iterating this, with the derivative
+        taken from the last two steps, needs about four factorisations.
+        """
+        covariance, n = self.family.matrix(self.sites, self.sites), len(self.sites)
+        bounds = np.log(np.array(_NUGGETS) * self._units[-1])
+        log, last, slope = math.log(0.2 * self._units[-1]), None, float(n)
+        for step in range(30):
+            system = self._system(covariance, np.full(n, math.exp(log)), self.family.variance)
+            log_det = 2 * np.log(system.factor.diagonal()).sum()
+            if last is not None:
+                slope = max((log_det - last[1]) / (log - last[0]), 1e-6)
+            last = log, log_det
+            misfit = max(float(system.weights @ system.weights), 1e-300)
+            log = float(np.clip(2 * log + math.log(misfit / slope), *bounds))
+            if abs(log - last[0]) <= (0.01 if step else 0):
+                break
+        return np.full(n, math.exp(log))

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from rmc_lib.support.arrays import Array, Indices, assign, blocks, spread
 from rmc_lib.support.threads import in_threads
 
 _MAX_TERMS = 5_000
-_BLOCK_ENTRIES = 250_000
+_BLOCK_ROWS = 2048
 
 
 def solve_normal_equations(gram: Array, moments: Array) -> Array:
@@ -24,47 +24,57 @@ def solve_normal_equations(gram: Array, moments: Array) -> Array:
     return np.einsum("...ij,...j->...i", inverse, moments / norms) / norms
 
 
+@cache
+def _recipe(dim: int, degree: int, tensor: bool) -> tuple[Indices, list[tuple[int, int]]]:
+    """The terms' powers in lexical order, and each later term as an earlier one times some x_j."""
+    terms: list[tuple[int, ...]] = [()]
+    for _ in range(dim):
+        terms = [(*t, p) for t in terms for p in range(degree + 1 - (0 if tensor else sum(t)))]
+    position, steps = {term: i for i, term in enumerate(terms)}, []
+    for term in terms[1:]:
+        j = next(j for j, power in enumerate(term) if power)
+        steps.append((position[(*term[:j], term[j] - 1, *term[j + 1 :])], j))
+    return np.array(terms, dtype=int), steps
+
+
+def _monomials(x: Array, degree: int, tensor: bool) -> Array:
+    """Of shape (terms, n), for x of shape (dim, n)."""
+    steps = _recipe(len(x), degree, tensor)[1]
+    out = np.empty((len(steps) + 1, x.shape[1]))
+    out[0] = 1
+    for term, (earlier, j) in enumerate(steps, 1):
+        np.multiply(out[earlier], x[j], out=out[term])
+    return out
+
+
+def _halves(x: Array, degree: int, tensor: bool) -> tuple[Array, Array]:
+    """Two small bases whose products make up the whole one; a tensor basis splits in the middle."""
+    split = len(x) // 2 if tensor else 0
+    return _monomials(x[:split], degree, tensor), _monomials(x[split:], degree, tensor)
+
+
+def _standardised(points: Array, centre: Array, scale: Array) -> Array:
+    return (np.ascontiguousarray(points.T) - centre[:, None]) / scale[:, None]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class PolynomialSurface:
-    """The sum of coefficient times prod(((x - centre) / scale) ** powers) over the terms.
-
-    `powers` has shape (terms, dim), and lists every term after all its divisors.
-    """
+    """A polynomial in (x - centre) / scale, with `coefficients` in the lexical order of powers."""
 
     centre: Array
     scale: Array
-    powers: Indices
+    degree: int
+    tensor: bool
     coefficients: Array
-
-    @cached_property
-    def _recipe(self) -> list[tuple[int, int]]:
-        """Each term after the constant, as an earlier term times one coordinate."""
-        position = {tuple(term): i for i, term in enumerate(self.powers.tolist())}
-        recipe = []
-        for term in self.powers.tolist()[1:]:
-            j = next(j for j, power in enumerate(term) if power)
-            term[j] -= 1
-            recipe.append((position[tuple(term)], j))
-        return recipe
-
-    def row_blocks(self, n: int) -> list[slice]:
-        return blocks(n, max(_BLOCK_ENTRIES // len(self.powers), 2048))
-
-    def basis(self, points: Array) -> Array:
-        """Of shape (terms, n)."""
-        x = np.ascontiguousarray(points.T) - self.centre[:, None]
-        x /= self.scale[:, None]
-        out = np.empty((len(self.powers), len(points)))
-        out[0] = 1
-        for term, (earlier, j) in enumerate(self._recipe, 1):
-            np.multiply(out[earlier], x[j], out=out[term])
-        return out
 
     def predict(self, points: Any) -> Array:
         points = checks.points("points", points, len(self.centre))
         out = np.empty(len(points))
-        for rows in self.row_blocks(len(points)):
-            out[rows] = self.coefficients @ self.basis(points[rows])
+        for rows in blocks(len(points), _BLOCK_ROWS):
+            x = _standardised(points[rows], self.centre, self.scale)
+            left, right = _halves(x, self.degree, self.tensor)
+            partial = self.coefficients.reshape(len(left), -1) @ right
+            out[rows] = np.einsum("ki,ki->i", left, partial)
         return out
 
 
@@ -81,33 +91,33 @@ class Polynomial:
     def __post_init__(self) -> None:
         assign(self, degree=checks.count("degree", self.degree, 0))
 
-    def _n_terms(self, degree: int, dim: int) -> int:
-        return (degree + 1) ** dim if self.tensor else math.comb(degree + dim, dim)
+    def _affordable_degree(self, n: int, dim: int) -> int:
+        def n_terms(degree: int) -> int:
+            return (degree + 1) ** dim if self.tensor else math.comb(degree + dim, dim)
 
-    def _powers(self, n: int, dim: int) -> Indices:
-        checks.within_limit(
-            "the number of terms", self._n_terms(self.degree, dim), _MAX_TERMS, "lower the degree"
-        )
-        degree = max(d for d in range(self.degree + 1) if self._n_terms(d, dim) <= n)
-        terms: list[tuple[int, ...]] = [()]
-        for _ in range(dim):
-            terms = [
-                (*term, power)
-                for term in terms
-                for power in range(degree + 1 - (0 if self.tensor else sum(term)))
-            ]
-        return np.array(terms)
+        checks.within_limit("the number of terms", n_terms(self.degree), _MAX_TERMS, "lower degree")
+        return max(degree for degree in range(self.degree + 1) if n_terms(degree) <= n)
 
     def fit(self, sites: Any, values: Any, noise: Any = None) -> PolynomialSurface:
         """Ordinary least squares: `noise` is not used."""
-        x, y, _ = training_data(sites, values, None)
-        sample = x[:: max(len(x) // 4096, 1)]
-        frame = sample.mean(axis=0), spread(sample), self._powers(*x.shape)
-        blank = PolynomialSurface(*frame, np.empty(0))
+        points, y, _ = training_data(sites, values, None)
+        n, dim = points.shape
+        degree, tensor = self._affordable_degree(n, dim), self.tensor
+        sample = points[:: max(n // 4096, 1)]
+        centre, scale = sample.mean(axis=0), spread(sample)
 
-        def moments(rows: slice) -> Array:
-            basis = blank.basis(x[rows])
-            return np.vstack([basis @ basis.T, basis @ y[rows]])
+        def sums(rows: slice) -> Array:
+            x = _standardised(points[rows], centre, scale)
+            left, right = _halves(x, degree, tensor)
+            # A tensor basis's Gram matrix repeats the far fewer moments of twice the degree.
+            first, second = _halves(x, 2 * degree, True) if tensor else (right, right)
+            return np.append((left * y[rows]) @ right.T, first @ second.T)
 
-        total = sum(in_threads(moments, blank.row_blocks(len(x))), np.zeros((1, 1)))
-        return PolynomialSurface(*frame, solve_normal_equations(total[:-1], total[-1]))
+        powers = _recipe(dim, degree, tensor)[0]
+        total = sum(in_threads(sums, blocks(n, _BLOCK_ROWS)), np.zeros(1))
+        moments, products = np.split(total, [len(powers)])
+        if tensor:
+            place = powers @ (2 * degree + 1) ** np.arange(dim)[::-1]
+            products = products[place[:, None] + place]
+        coefficients = solve_normal_equations(products.reshape(len(powers), -1), moments)
+        return PolynomialSurface(centre, scale, degree, tensor, coefficients)

@@ -67,7 +67,10 @@ class Posterior:
 
     def predict(self, points: Any) -> Array:
         """The mean m(x) at points of shape (n, dim), eq. 3.5."""
-        points = self._points(points)
+        return self.mean(self._points(points))
+
+    def mean(self, points: Array) -> Array:
+        """`predict` without the checks, which would dominate the time of a small batch."""
         mean = self.kernel.correlation_sum(self.sites, self.weights, points)
         mean *= self.kernel.variance
         mean += trend_values(self.trend, self.coefficients, points)

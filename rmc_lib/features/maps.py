@@ -16,6 +16,8 @@ from rmc_lib.support.arrays import Array, Indices, assign
 Features = Callable[[Problem, float, Array], Array]
 """From a problem, a date in years and states (n, dim) to features (n, features)."""
 
+_GROUP = 64
+
 
 def featured(features: Features | None, problem: Problem, date: float, states: Array) -> Array:
     """The states' features, or the states themselves if there is no map."""
@@ -37,24 +39,23 @@ def leaders(prices: Array, count: int, sign: float) -> tuple[Indices, Array]:
     n, dim = prices.shape
     count = min(count, dim)
     columns, values = np.zeros((n, count), dtype=np.int64), np.empty((n, count))
-    for i in range(n):
-        if dim <= 12:  # Counting each price's rank has no branch to mispredict.
-            for j in range(dim):
-                rank, own = 0, sign * prices[i, j]
-                for k in range(dim):
-                    other = sign * prices[i, k]
-                    rank += (other > own) | ((other == own) & (k < j))
-                if rank < count:
-                    columns[i, rank], values[i, rank] = j, prices[i, j]
-            continue
+    best, where = np.empty((count, _GROUP)), np.zeros((count, _GROUP), dtype=np.int64)
+    new, column = np.zeros(_GROUP), np.zeros(_GROUP, dtype=np.int64)
+    # An insertion sort without branches, on a group of rows at once, so that it vectorises.
+    for first in range(0, n, _GROUP):
+        size = min(_GROUP, n - first)
+        best[:] = -np.inf
         for j in range(dim):
-            own, place = sign * prices[i, j], min(j, count - 1)
-            if j < count or own > sign * values[i, place]:
-                while place > 0 and own > sign * values[i, place - 1]:
-                    columns[i, place] = columns[i, place - 1]
-                    values[i, place] = values[i, place - 1]
-                    place -= 1
-                columns[i, place], values[i, place] = j, prices[i, j]
+            for i in range(size):
+                new[i], column[i] = sign * prices[first + i, j], j
+            for k in range(min(j + 1, count)):
+                for i in range(_GROUP):
+                    a, b, p, q = best[k, i], new[i], where[k, i], column[i]
+                    best[k, i], new[i] = (b if b > a else a), (a if b > a else b)
+                    where[k, i], column[i] = (q if b > a else p), (p if b > a else q)
+        for i in range(size):
+            for k in range(count):
+                columns[first + i, k], values[first + i, k] = where[k, i], sign * best[k, i]
     return columns, values
 
 

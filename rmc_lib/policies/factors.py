@@ -17,11 +17,12 @@ from rmc_lib.features.suggest import own_features, whole_state
 from rmc_lib.problem.models import GBM
 from rmc_lib.problem.payoffs import Call, GeometricPut, MaxCall, MinPut, Put
 from rmc_lib.problem.problem import Problem
-from rmc_lib.support.arrays import Array, Indices
+from rmc_lib.support.arrays import Array, Indices, blocks
 
 Factors = Callable[[Problem, Array, Array], Array]
 
 _MAX_FACTORS = 5
+_MAX_BUMPED = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,15 +37,49 @@ class Fixed:
         return shocks @ self.directions
 
 
+def _along(model: Any, weights: Array, shocks: Array) -> Array:
+    """The standardised shock to a sum of the assets' own shocks with these `weights`."""
+    exposure = model.correlated(weights)
+    size = np.sqrt(np.einsum("ij,ij->i", exposure, exposure))
+    total = np.einsum("ij,ij->i", exposure, shocks)
+    return np.divide(total, size, out=shocks[:, 0].copy(), where=size > 0)[:, None]
+
+
 @dataclass(frozen=True)
 class Pooled:
     """The shock to the average price."""
 
     def __call__(self, problem: Problem, states: Array, shocks: Array) -> Array:
         model: Any = problem.model
-        exposure = model.correlated(states * model.vol)
-        size = np.sqrt(np.einsum("ij,ij->i", exposure, exposure))
-        return (np.einsum("ij,ij->i", exposure, shocks) / size)[:, None]
+        return _along(model, states * model.vol, shocks)
+
+
+@dataclass(frozen=True)
+class Steepest:
+    """The shock along the payoff's gradient, taken over moves wide enough to smooth its kinks."""
+
+    def __call__(self, problem: Problem, states: Array, shocks: Array) -> Array:
+        model: Any = problem.model
+        weights, widths = np.empty_like(states), np.exp(model.vol * np.sqrt(problem.maturity / 3))
+        for rows in blocks(len(states), 30_000 // problem.dim):
+            moved = states[rows].copy()
+            for j, (price, width) in enumerate(zip(states[rows].T, widths, strict=True)):
+                moved[:, j] = price * width
+                weights[rows, j] = problem.reward(moved)
+                moved[:, j] = price / width
+                weights[rows, j] -= problem.reward(moved)
+                moved[:, j] = price
+        return _along(model, weights, shocks)
+
+
+@njit(cache=True, nogil=True)
+def _picked(own: Array, columns: Indices) -> Array:
+    """np.take_along_axis on the rows, several times faster."""
+    out = np.empty(columns.shape)
+    for i in range(len(columns)):
+        for a in range(columns.shape[1]):
+            out[i, a] = own[i, columns[i, a]]
+    return out
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -78,7 +113,7 @@ class Ranked:
         model: Any = problem.model
         columns, _ = leaders(states, self.count, -1.0 if self.lowest else 1.0)
         if model.independent:
-            return np.take_along_axis(shocks, columns, axis=1)
+            return _picked(shocks, columns)
         return _decorrelated(model.correlated(shocks), columns, model.corr)
 
 
@@ -98,6 +133,8 @@ def suggest_factors(problem: Problem) -> tuple[Factors, Features]:
         return Ranked(4 if dim <= 10 else 8, kind is MinPut), Ordered(3, kind is MinPut)
     if dim <= _MAX_FACTORS:
         return Fixed(), general
+    if dim <= _MAX_BUMPED:
+        return Steepest(), summary
     # The market's move comes first, then the largest principal components.
     ranked = np.column_stack([exposure.sum(axis=1), np.linalg.svd(exposure)[0]])
     return Fixed(np.linalg.qr(ranked[:, :_MAX_FACTORS])[0]), general

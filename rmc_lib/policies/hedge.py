@@ -7,8 +7,9 @@ variance and never adds bias.
 """
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, partial
 
 import numpy as np
 from numba import njit
@@ -16,20 +17,19 @@ from scipy.linalg import cho_factor, cho_solve
 
 from rmc_lib.designs.probabilistic import draw_states, head_starts
 from rmc_lib.designs.spread import far_apart
-from rmc_lib.emulators.kernels import Gaussian, Kernel
+from rmc_lib.emulators.kernels import Gaussian
 from rmc_lib.features.maps import Features, featured
 from rmc_lib.policies.factors import Factors, suggest_factors
 from rmc_lib.problem.problem import Problem
 from rmc_lib.simulation.paths import has_shocks, move
-from rmc_lib.support.arrays import Array, Indices, blocks, spread
+from rmc_lib.support.arrays import Array, Indices, blocks, clamp, spread
 from rmc_lib.support.progress import progress
 from rmc_lib.support.streams import Purpose, stream
 from rmc_lib.support.threads import in_threads
 
 _WIDEN = 0.5
 _RIDGE = 0.02
-_ITERATIONS = 4
-_BLOCK_ROWS = 1024
+_ITERATIONS = 3
 
 
 @cache
@@ -45,6 +45,8 @@ def _terms(n_factors: int) -> Indices:
 def _hermite(factors: Array, terms: Indices) -> Array:
     """The terms' values, of shape (terms, n), each with mean 0 and variance 1."""
     n, m = factors.shape
+    if terms[:, ::2].max() >= m:
+        raise ValueError("the hedge was learnt for a model with more shocks than this one")
     table = np.empty((m, terms[:, 1].max() + 1, n))
     for a in range(m):
         for i in range(n):
@@ -62,44 +64,43 @@ def _hermite(factors: Array, terms: Indices) -> Array:
     return out
 
 
+@njit(cache=True, nogil=True)
+def _plane(points: Array, origin: Array, lengths: Array) -> Array:
+    """A constant and the standardised features, of shape (features + 1, n)."""
+    out = np.ones((points.shape[1] + 1, len(points)))
+    for j in range(points.shape[1]):
+        for i in range(len(points)):
+            out[j + 1, i] = (points[i, j] - origin[j]) / lengths[j]
+    return out
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Positions:
     """The b_k for one step, as Gaussian bumps around `centres` plus a plane.
 
-    `coefficients` has a row for each of the `terms`. Features are held within `bounds`.
+    `bumps` and `planes` have a row of coefficients for each of the `terms`. Features are held
+    within `bounds`.
     """
 
-    kernel: Kernel
+    kernel: Gaussian
     centres: Array
     bounds: Array
     terms: Indices
-    coefficients: Array
+    bumps: Array
+    planes: Array
 
-    @cached_property
-    def _frame(self) -> tuple[Array, ...]:
-        columns = (*self.bounds, self.centres[0], 1 / self.kernel.lengths)
-        return tuple(column[:, None] for column in columns)
-
-    def basis(self, points: Array) -> tuple[Array, Array]:
-        """The bumps (centres, n) and the plane (features + 1, n)."""
-        low, high, origin, scale = self._frame
-        plane = np.ones((len(low) + 1, len(points)))
-        np.minimum(np.maximum(points.T, low, out=plane[1:]), high, out=plane[1:])
-        bumps = self.kernel.matrix(self.centres, np.ascontiguousarray(plane[1:].T))
-        plane[1:] -= origin
-        plane[1:] *= scale
-        return bumps, plane
+    def basis(self, points: Array) -> Array:
+        """The bumps and then the plane, of shape (centres + features + 1, n)."""
+        held = clamp(points, self.bounds)
+        plane = _plane(held, self.centres[0], self.kernel.lengths)
+        return np.vstack([self.kernel.matrix(self.centres, held), plane])
 
     def gain(self, points: Array, factors: Array) -> Array:
         """sum_k b_k(points) H_k(factors)."""
-        if self.terms[:, ::2].max() >= factors.shape[1]:
-            raise ValueError("the hedge was learnt for a model with more shocks than this one")
-        out, split = np.empty(len(points)), len(self.centres)
-        for rows in blocks(len(points), _BLOCK_ROWS):
-            bumps, plane = self.basis(points[rows])
-            held = self.coefficients[:, :split] @ bumps + self.coefficients[:, split:] @ plane
-            out[rows] = np.einsum("ki,ki->i", held, _hermite(factors[rows], self.terms))
-        return out
+        held, hermite = clamp(points, self.bounds), _hermite(factors, self.terms)
+        plane = _plane(held, self.centres[0], self.kernel.lengths)
+        bumps = self.kernel.mixture(self.centres, self.bumps, held, hermite)
+        return bumps + np.einsum("ji,ji->i", self.planes.T @ hermite, plane)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -134,7 +135,7 @@ def _blank_positions(points: Array, n_factors: int, rng: np.random.Generator) ->
     gaps = np.linalg.norm((centres[:, None] - centres) / scale, axis=2)
     gap = np.sort(gaps, axis=1)[:, min(2, len(centres) - 1)].mean() or 1.0
     kernel = Gaussian(1.5 * gap * scale)
-    return Positions(kernel, centres, bounds, _terms(n_factors), np.empty(0))
+    return Positions(kernel, centres, bounds, _terms(n_factors), np.empty(0), np.empty(0))
 
 
 def _regress(basis: Array, hermite: Array, target: Array) -> Array:
@@ -143,10 +144,20 @@ def _regress(basis: Array, hermite: Array, target: Array) -> Array:
     The Hermite rows are orthonormal in expectation, so the normal equations are nearly one small
     Gram matrix repeated. Conjugate gradients with that as preconditioner need few steps.
     """
-    gram = cho_factor(basis @ basis.T + _RIDGE * np.eye(len(basis)))
+    # Two halves, so that two cores can share the products.
+    halves = blocks(len(target), len(target) // 2 + 1)
+
+    def summed(work: Callable[[Array, Array, Array], Array]) -> Array:
+        first, second = in_threads(lambda s: work(basis[:, s], hermite[:, s], target[s]), halves)
+        return first + second
+
+    def times(coefficients: Array, b: Array, h: Array, _: Array) -> Array:
+        return (h * np.einsum("ki,ki->i", coefficients @ b, h)) @ b.T
+
+    gram = cho_factor(summed(lambda b, h, y: b @ b.T) + _RIDGE * np.eye(len(basis)))
     solution = np.zeros((len(hermite), len(basis)))
-    solution[0] = cho_solve(gram, basis @ target)
-    residual = (hermite * (target - solution[0] @ basis)) @ basis.T - _RIDGE * solution
+    solution[0] = level = cho_solve(gram, basis @ target)
+    residual = summed(lambda b, h, y: (h * (y - level @ b)) @ b.T) - _RIDGE * solution
     direction, last_size = np.zeros_like(solution), 1.0
     for _ in range(_ITERATIONS):
         eased = cho_solve(gram, residual.T).T
@@ -154,8 +165,7 @@ def _regress(basis: Array, hermite: Array, target: Array) -> Array:
         if size <= 1e-24 * (target @ target):
             break
         direction, last_size = eased + size / last_size * direction, size
-        fitted = np.einsum("ki,ki->i", direction @ basis, hermite)
-        image = (hermite * fitted) @ basis.T + _RIDGE * direction
+        image = summed(partial(times, direction)) + _RIDGE * direction
         length = size / np.vdot(direction, image)
         solution += length * direction
         residual -= length * image
@@ -173,11 +183,11 @@ def learn_hedge(problem: Problem, start: Array, seed: int) -> Hedge | None:
         return None
     hedge = Hedge(problem, *suggest_factors(problem), [None] * problem.n_dates)
     indices = np.flatnonzero(problem.steps).tolist()
-    extras = head_starts(problem, _WIDEN) * 2
+    extras = head_starts(problem, _WIDEN)
 
     def pilot(block: int) -> list[tuple[Array, Array, Array]]:
         rng, records = stream(seed, Purpose.HEDGE, block), []
-        states = draw_states(problem, extras[block], pilot_size(problem) // 8, rng, start)
+        states = draw_states(problem, extras[block], pilot_size(problem) // len(extras), rng, start)
         for index in indices:
             moved, shocks = move(problem, index, states, rng, True)
             assert shocks is not None
@@ -191,9 +201,10 @@ def learn_hedge(problem: Problem, start: Array, seed: int) -> Hedge | None:
         parts = zip(*(records.pop() for records in pilots), strict=True)
         points, factors, reward = (np.concatenate(part) for part in parts)
         blank = _blank_positions(points, factors.shape[1], rng)
-        basis = np.vstack(blank.basis(points))
+        basis = blank.basis(points)
         hermite = np.vstack([np.ones(len(points)), _hermite(factors, blank.terms)])
         solution = _regress(basis, hermite, np.maximum(reward, continuation))
-        hedge.steps[index] = replace(blank, coefficients=solution[1:])
+        bumps, planes = np.hsplit(solution[1:], [len(blank.centres)])
+        hedge.steps[index] = replace(blank, bumps=bumps.copy(), planes=planes.copy())
         continuation = problem.discounts[index] * (solution[0] @ basis)
     return hedge

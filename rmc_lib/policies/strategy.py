@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from rmc_lib.emulators.emulator import Surface
+from rmc_lib.emulators.posterior import Posterior
 from rmc_lib.features.maps import Features, featured
 from rmc_lib.problem.payoffs import is_built_in
 from rmc_lib.problem.problem import BUILT_IN_MODELS, Problem
 from rmc_lib.simulation.batches import Batches
-from rmc_lib.support.arrays import Array, Indices
+from rmc_lib.support.arrays import Array, Indices, clamp
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,28 +38,35 @@ class Rule:
     def inputs(self, problem: Problem, index: int, states: Array) -> Array:
         """What the surface reads at these states."""
         points = featured(self.features, problem, problem.dates[index], states)
-        return points if self.bounds is None else points.clip(*self.bounds)
+        return points if self.bounds is None else clamp(points, self.bounds)
 
     def timing_value(self, problem: Problem, index: int, states: Array) -> Array:
         """The fitted gain from waiting, in the date's money; infinite without a surface."""
         if self.surface is None or not len(states):
             return np.full(len(states), np.inf)
-        values = np.asarray(self.surface.predict(self.inputs(problem, index, states)))
-        if values.shape != (len(states),) or np.isnan(values).any():
-            raise ValueError(
-                f"the emulator must predict {len(states)} numbers without NaN, but on date "
-                f"{problem.dates[index]:.4g} gave shape {values.shape} with "
-                f"{np.isnan(values).sum()} NaN"
-            )
+        points = self.inputs(problem, index, states)
+        if isinstance(self.surface, Posterior) and self.features is None:
+            values = self.surface.mean(points)
+        else:
+            values = np.asarray(self.surface.predict(points))
+            if values.shape != (len(states),) or np.isnan(values).any():
+                raise ValueError(
+                    f"the emulator must predict {len(states)} numbers without NaN, but on date "
+                    f"{problem.dates[index]:.4g} gave shape {values.shape} with "
+                    f"{np.isnan(values).sum()} NaN"
+                )
         return values - problem.reward(states) if self.fits_continuation else values
 
 
 def _waiting_floor(problem: Problem, index: int, states: Array) -> Array | float:
     """A sure lower bound on the continuation value: by Jensen, a convex payoff at the forward."""
     model: Any = problem.model
-    if type(model) not in BUILT_IN_MODELS or not is_built_in(problem.payoff):
+    payoff: Any = problem.payoff
+    if type(model) not in BUILT_IN_MODELS or not is_built_in(payoff):
         return 0.0
     forward = np.exp((model.rate - model.dividend) * problem.steps[index + 1])
+    if problem.discounts[index + 1] < 1 and np.all(payoff.sign * (forward - 1) <= 0):
+        return 0.0  # The bound lies below the payoff everywhere, so it decides nothing.
     return problem.discounts[index + 1] * problem.reward(states * forward)
 
 

@@ -47,7 +47,7 @@ class StrikePayoff:
         assign(self, strike=checks.positive("strike", self.strike))
 
     def __call__(self, prices: Array) -> Array:
-        return self.pay(np.ascontiguousarray(prices, dtype=float).reshape(len(prices), -1))
+        return self.pay(checks.points("prices", prices))
 
     def pay(self, prices: Array) -> Array:
         """The payoff of a float array of shape (n, assets)."""

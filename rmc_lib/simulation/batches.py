@@ -10,6 +10,9 @@ from rmc_lib.simulation.paths import block_size
 from rmc_lib.support.arrays import Array, Indices
 from rmc_lib.support.threads import in_threads
 
+# Below this many numbers a step, threads lose more at Python's lock than they gain.
+_WORTH_THREADS = 20_000
+
 
 @dataclass(frozen=True, eq=False)
 class Batches:
@@ -51,7 +54,7 @@ def replicate(
         states = np.ascontiguousarray(starts[rows])
         return follow(strategy, index, states, fresh(problem, own, control), control)
 
-    if len(starts) < block_size(problem) // 2:
+    if len(starts) * problem.dim < _WORTH_THREADS:
         outcome = run((slice(None), rng))
         return outcome.controlled, outcome.n_steps
     # An even number of interleaved blocks keeps the cores equally busy.

@@ -13,8 +13,8 @@ from rmc_lib.support.threads import in_threads, serial_blas
 
 
 def block_size(problem: Problem) -> int:
-    """Paths in one block of work: enough to hide Python's overhead, few enough for the cache."""
-    return 8192 if problem.dim <= 20 else 2048
+    """Paths in one block of work: enough that threads seldom wait for Python's lock."""
+    return min(25_000, 500_000 // problem.dim)
 
 
 def has_shocks(problem: Problem) -> bool:

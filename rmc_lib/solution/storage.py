@@ -22,7 +22,7 @@ from rmc_lib.emulators.trends import ConstantTrend, LinearTrend, ZeroTrend
 from rmc_lib.features import maps
 from rmc_lib.features.outlook import Outlook
 from rmc_lib.features.suggest import own_features
-from rmc_lib.policies.factors import Fixed, Pooled, Ranked
+from rmc_lib.policies.factors import Fixed, Pooled, Ranked, Steepest
 from rmc_lib.policies.hedge import Hedge, Positions
 from rmc_lib.policies.strategy import Rule
 from rmc_lib.problem.payoffs import Call, GeometricPut, MaxCall, MinPut, Put
@@ -45,7 +45,7 @@ _STORED: dict[str, Any] = {
         (maps.Joined, Outlook),
         (Gaussian, Matern52, Matern32, ZeroTrend, ConstantTrend, LinearTrend),
         (Posterior, PolynomialSurface, CellSurface, SplineSurface),
-        (Rule, Batches, Hedge, Positions, Fixed, Pooled, Ranked),
+        (Rule, Batches, Hedge, Positions, Fixed, Pooled, Ranked, Steepest),
     )
     for kind in group
 }

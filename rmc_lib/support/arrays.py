@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numba import njit
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
@@ -20,6 +21,18 @@ def spread(points: Array) -> Array:
     """Each column's standard deviation, or 1 where the column is constant up to rounding."""
     deviation = points.std(axis=0)
     return np.where(deviation > 1e-10 * np.abs(points).max(axis=0), deviation, 1.0)
+
+
+@njit(cache=True, nogil=True)
+def clamp(points: Array, bounds: Array) -> Array:
+    """`points.clip(*bounds)`, which NumPy does slowly when there are few columns."""
+    if bounds.shape != (2, points.shape[1]):
+        raise ValueError("the number of features differs from the one that was fitted")
+    out = np.empty(points.shape)
+    for i in range(len(points)):
+        for j in range(points.shape[1]):
+            out[i, j] = min(max(points[i, j], bounds[0, j]), bounds[1, j])
+    return out
 
 
 def assign(instance: object, **fields: object) -> None:

@@ -8,7 +8,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from typing import TypeVar
@@ -51,13 +51,19 @@ def serial_blas() -> AbstractContextManager[object]:
     return _controller().limit(limits=1, user_api="blas")
 
 
+@cache
+def _pool(n: int, process: int) -> ThreadPoolExecutor:
+    """Kept alive, since starting threads is slow. A forked `process` needs its own."""
+    return ThreadPoolExecutor(n, initializer=setattr, initargs=(_local, "limit", 1))
+
+
 def in_threads(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
     """Yield `work(item)` in order. Few items are queued, so an interrupt takes effect at once."""
-    n = min(thread_count(), len(items)) if len(items) > 1 else 1
+    n = thread_count() if len(items) > 1 else 1
     if n == 1:
         yield from map(work, items)
         return
-    pool = ThreadPoolExecutor(n, initializer=setattr, initargs=(_local, "limit", 1))
+    pool = _pool(n, os.getpid())
     queued: deque[Future[Result]] = deque()
     try:
         for item in items:
@@ -67,4 +73,4 @@ def in_threads(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterato
         while queued:
             yield queued.popleft().result()
     finally:
-        pool.shutdown(cancel_futures=True)
+        wait([future for future in queued if not future.cancel()])
