@@ -16,6 +16,7 @@ import numpy as np
 from llvmlite import ir
 from numba import njit, types
 from numba.extending import intrinsic
+from numpy.polynomial import Chebyshev, Polynomial
 
 from rmc_lib.support.arrays import Array
 
@@ -28,7 +29,9 @@ _FAST: dict[str, Any] = {
     "error_model": "numpy",
 }
 _ROUNDER = 1.5 * 2**52 + 1023
-_TAYLOR = tuple(1 / math.factorial(k) for k in range(12))
+_EXP: tuple[Any, ...] = tuple(
+    Chebyshev.interpolate(np.exp, 9, domain=[-0.3466, 0.3466]).convert(kind=Polynomial).coef
+)
 
 
 @intrinsic
@@ -44,18 +47,23 @@ def _power_of_two(context: Any, rounded: Any) -> Any:
 
 @njit(inline="always", **_FAST)
 def _exp_minus(a: float) -> float:
-    """exp(-a) for a >= 0, to 1e-14. Unlike numba's own exp, it vectorises.
+    """exp(-a) for a >= 0, to 2e-14. Unlike numba's own exp, it vectorises.
 
     The cap keeps products of far-apart entries out of the slow subnormal range.
     """
     a = a if a < 150.0 else 150.0
     rounded = _ROUNDER - a * 1.4426950408889634
     r = (_ROUNDER - rounded) * 0.6931471805599453 - a
-    c = _TAYLOR
+    c = _EXP
     r2 = r * r
-    even = c[0] + r2 * (c[2] + r2 * (c[4] + r2 * (c[6] + r2 * (c[8] + r2 * c[10]))))
-    odd = c[1] + r2 * (c[3] + r2 * (c[5] + r2 * (c[7] + r2 * (c[9] + r2 * c[11]))))
+    even = c[0] + r2 * (c[2] + r2 * (c[4] + r2 * (c[6] + r2 * c[8])))
+    odd = c[1] + r2 * (c[3] + r2 * (c[5] + r2 * (c[7] + r2 * c[9])))
     return (even + r * odd) * _power_of_two(rounded)  # type: ignore[call-arg]
+
+
+@njit(inline="always", **_FAST)
+def _matern(quadratic: float, a: float) -> float:
+    return 1.0 + a * (1.0 + quadratic * a)
 
 
 @njit(inline="always", **_FAST)
@@ -80,21 +88,32 @@ def _correlations(
     form: int, quadratic: float, sites: Array, k: int, scale: Array, group: Array, row: Array
 ) -> None:
     """Fill the first half of `row` with the correlations between site k and the group."""
-    for i in range(_WIDTH):
-        row[i] = 0.0
+    # The first coordinate sets the sums, which saves a pass that would only clear them.
+    centre = sites[k, 0] * scale[0]
     if form == PRODUCT:
         for i in range(_WIDTH):
-            row[_WIDTH + i] = 1.0
-        for j in range(len(scale)):
-            centre = sites[k, j] * scale[j]
+            a = row[i] = abs(group[i] - centre)
+            row[_WIDTH + i] = _matern(quadratic, a)
+        for j in range(1, len(scale) - 1, 2):  # In pairs, which halves the loads and stores.
+            centre, second = sites[k, j] * scale[j], sites[k, j + 1] * scale[j + 1]
             for i in range(_WIDTH):
                 a = abs(group[np.uint64(j * _WIDTH + i)] - centre)
+                b = abs(group[np.uint64((j + 1) * _WIDTH + i)] - second)
+                row[i] += a + b
+                row[_WIDTH + i] *= _matern(quadratic, a) * _matern(quadratic, b)
+        if len(scale) % 2 == 0:
+            last = len(scale) - 1
+            centre = sites[k, last] * scale[last]
+            for i in range(_WIDTH):
+                a = abs(group[np.uint64(last * _WIDTH + i)] - centre)
                 row[i] += a
-                row[_WIDTH + i] *= 1.0 + a * (1.0 + quadratic * a)
+                row[_WIDTH + i] *= _matern(quadratic, a)
         for i in range(_WIDTH):
             row[i] = row[_WIDTH + i] * _exp_minus(row[i]) if row[i] < 150.0 else 0.0
         return
-    for j in range(len(scale)):
+    for i in range(_WIDTH):
+        row[i] = (group[i] - centre) ** 2
+    for j in range(1, len(scale)):
         centre = sites[k, j] * scale[j]
         for i in range(_WIDTH):
             gap = group[np.uint64(j * _WIDTH + i)] - centre
@@ -106,27 +125,6 @@ def _correlations(
         for i in range(_WIDTH):
             a = math.sqrt(row[i])
             row[i] = (1.0 + a + quadratic * row[i]) * _exp_minus(a)
-
-
-@njit(cache=True, **_FAST)
-def weighted_sum(
-    form: int, quadratic: float, scale: Array, sites: Array, weights: Array, points: Array
-) -> Array:
-    """For each point, the sum over sites of weight times correlation."""
-    out = np.empty(len(points))
-    group, row, total = _buffer(len(scale) * _WIDTH), _buffer(2 * _WIDTH), _buffer(_WIDTH)
-    for first in range(0, len(points), _WIDTH):
-        size = _load(points, first, scale, group)
-        for i in range(_WIDTH):
-            total[i] = 0.0
-        for k in range(len(sites)):
-            _correlations(form, quadratic, sites, k, scale, group, row)
-            weight = weights[k]
-            for i in range(_WIDTH):
-                total[i] += weight * row[i]
-        for i in range(size):
-            out[first + i] = total[i]
-    return out
 
 
 @njit(cache=True, **_FAST)
@@ -142,6 +140,33 @@ def matrix(
             _correlations(form, quadratic, sites, k, scale, group, row)
             for i in range(size):
                 out[k, np.uint64(first + i)] = variance * row[i]
+    return out
+
+
+@njit(cache=True, **_FAST)
+def weighted_sum(
+    form: int, quadratic: float, scale: Array, sites: Array, weights: Array, points: Array
+) -> Array:
+    """For each point, the sum over sites of weight times correlation."""
+    out = np.zeros(len(points))
+    if len(points) <= _WIDTH // 2:  # A group would be mostly padding, so group the sites instead.
+        rows = matrix(form, quadratic, scale, points, 1.0, sites)
+        for k in range(len(sites)):
+            for i in range(len(points)):
+                out[i] += weights[k] * rows[i, k]
+        return out
+    group, row, total = _buffer(len(scale) * _WIDTH), _buffer(2 * _WIDTH), _buffer(_WIDTH)
+    for first in range(0, len(points), _WIDTH):
+        size = _load(points, first, scale, group)
+        for i in range(_WIDTH):
+            total[i] = 0.0
+        for k in range(len(sites)):
+            _correlations(form, quadratic, sites, k, scale, group, row)
+            weight = weights[k]
+            for i in range(_WIDTH):
+                total[i] += weight * row[i]
+        for i in range(size):
+            out[first + i] = total[i]
     return out
 
 
@@ -169,7 +194,7 @@ def gaussian_mixture(
 @njit(inline="always", **_FAST)
 def _steepness(quadratic: float, a: float) -> float:
     """-k'(a) / (a k(a)) of a Matérn correlation k."""
-    return (1.0 - 2.0 * quadratic + quadratic * a) / (1.0 + a * (1.0 + quadratic * a))
+    return (1.0 - 2.0 * quadratic + quadratic * a) / _matern(quadratic, a)
 
 
 @njit(inline="always", **_FAST)

@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from numba import njit
 
 from rmc_lib.emulators.emulator import training_data
 from rmc_lib.support import checks
@@ -25,7 +26,7 @@ def solve_normal_equations(gram: Array, moments: Array) -> Array:
 
 
 @cache
-def _recipe(dim: int, degree: int, tensor: bool) -> tuple[Indices, list[tuple[int, int]]]:
+def _recipe(dim: int, degree: int, tensor: bool) -> tuple[Indices, Indices]:
     """The terms' powers in lexical order, and each later term as an earlier one times some x_j."""
     terms: list[tuple[int, ...]] = [()]
     for _ in range(dim):
@@ -34,17 +35,23 @@ def _recipe(dim: int, degree: int, tensor: bool) -> tuple[Indices, list[tuple[in
     for term in terms[1:]:
         j = next(j for j, power in enumerate(term) if power)
         steps.append((position[(*term[:j], term[j] - 1, *term[j + 1 :])], j))
-    return np.array(terms, dtype=int), steps
+    return np.array(terms, dtype=int), np.array(steps, dtype=int).reshape(-1, 2)
+
+
+@njit(cache=True, nogil=True)
+def _products(x: Array, steps: Indices) -> Array:
+    out = np.empty((len(steps) + 1, x.shape[1]))
+    out[0] = 1
+    for k in range(len(steps)):
+        new, earlier, factor = out[k + 1], out[steps[k, 0]], x[steps[k, 1]]
+        for i in range(len(new)):
+            new[i] = earlier[i] * factor[i]
+    return out
 
 
 def _monomials(x: Array, degree: int, tensor: bool) -> Array:
     """Of shape (terms, n), for x of shape (dim, n)."""
-    steps = _recipe(len(x), degree, tensor)[1]
-    out = np.empty((len(steps) + 1, x.shape[1]))
-    out[0] = 1
-    for term, (earlier, j) in enumerate(steps, 1):
-        np.multiply(out[earlier], x[j], out=out[term])
-    return out
+    return _products(x, _recipe(len(x), degree, tensor)[1])
 
 
 def _halves(x: Array, degree: int, tensor: bool) -> tuple[Array, Array]:

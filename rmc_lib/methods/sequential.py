@@ -43,7 +43,7 @@ class Sequential(Batched):
     acquisition: Acquisition = field(default_factory=ZCSUR)
     candidates: Design | None = None
     n_candidates: int = 500
-    renew_every: int = 50
+    renew_every: int = 100
     per_round: int = 1
     refit_every: int | None = None
     tolerance: float | None = None
@@ -125,7 +125,7 @@ class _Growth:
         return self.method.tolerance is not None and loss <= self.method.tolerance
 
     def _add(self, n_new: int) -> bool:
-        """Add up to `n_new` sites from one set of candidates; False if there is none."""
+        """Add up to `n_new` sites from one set of candidates; False if growth should end."""
         run, method, size = self.run, self.method, len(self.points)
         states = run.draw(
             method.candidates or method.design, self.index, method.n_candidates, self.rng
@@ -140,6 +140,8 @@ class _Growth:
         else:
             noise = np.full(n, self.posterior.nugget)
         watch = Watch(self.posterior, np.vstack([points, self.visited[:_LOSS_POINTS]]), n_new)
+        if self._good_enough(size, watch.mean[n:], watch.variance[n:]):
+            return False
         chosen: list[int] = []
         parts = []
         while len(chosen) < n_new:
@@ -166,14 +168,9 @@ class _Growth:
             noise = self.run.noise(points, batches)
             self.posterior = self.posterior.update(points, batches.means, noise)
 
-    def _assess(self) -> bool:
-        sample = self.visited[:_LOSS_POINTS]
-        moments = self.posterior.predict(sample), self.posterior.variance(sample)
-        return self._good_enough(len(self.points), *moments)
-
     def grow(self) -> Rule:
         method = self.method
-        while not self._assess() and len(self.points) < method.n_sites:
+        while len(self.points) < method.n_sites:
             room = [method.n_sites - len(self.points), method.renew_every]
             if method.refit_every:
                 room.append(self.fitted_at + method.refit_every - len(self.points))
@@ -181,7 +178,9 @@ class _Growth:
                 break
         if method.refit_every and self.fitted_at < len(self.points):
             self._refit()
-            self._assess()
+        sample = self.visited[:_LOSS_POINTS]
+        moments = self.posterior.predict(sample), self.posterior.variance(sample)
+        self._good_enough(len(self.points), *moments)
         history = np.array(list(self.history.items()))
         # A copy of the posterior leaves its cached factor behind.
         return self.run.finish(replace(self.posterior), self.points, self.batches, history)

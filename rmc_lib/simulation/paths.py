@@ -35,14 +35,14 @@ def move(
     return model.advance(states, dt, rng), None
 
 
-def check_storable(problem: Problem, n_paths: Any) -> int:
+def check_storable(problem: Problem, n_paths: Any, name: str = "n_paths") -> int:
     """A number of paths that fits in memory."""
-    n = checks.count("n_paths", n_paths, 2)
+    n = checks.count(name, n_paths, 2)
     checks.within_limit(
-        "n_paths x dates x coordinates held in memory",
+        f"{name} x dates x coordinates held in memory",
         n * problem.n_dates * problem.dim,
         checks.MAX_STORED_NUMBERS,
-        "lower n_paths; policy.price(n_paths=...) and batched methods store no paths",
+        f"lower {name}; policy.price(n_paths=...) and batched methods store no paths",
     )
     return n
 

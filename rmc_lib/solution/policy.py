@@ -20,6 +20,7 @@ from rmc_lib.methods.loss import local_loss
 from rmc_lib.policies.hedge import Hedge, learn_hedge
 from rmc_lib.policies.strategy import Rule, Strategy
 from rmc_lib.problem.problem import Problem
+from rmc_lib.simulation.batches import replicate
 from rmc_lib.simulation.follow import Control
 from rmc_lib.simulation.paths import Paths, move
 from rmc_lib.solution import storage
@@ -139,6 +140,12 @@ class Policy:
         """For each date, the probability that the option is exercised on it."""
         with serial_blas():
             return exercise_odds(self._strategy, checks.path_count("n_paths", n_paths), seed)
+
+    def pathwise_payoffs(self, date: float, states: Any, *, seed: int = 0) -> Array:
+        """From each state, what one path earns by waiting on `date`, in its money (eq. 2.8)."""
+        index, rng = self.problem.date_index(date), stream(seed, Purpose.PATHWISE)
+        with serial_blas():
+            return replicate(self._strategy, index, self._states(states), rng)[0]
 
     def should_exercise(self, date: float, states: Any) -> Mask:
         """For each state, whether to exercise now."""

@@ -3,9 +3,10 @@
 import os
 import sys
 import threading
+import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from tqdm import tqdm
 
@@ -21,23 +22,26 @@ class _CellDisplay:
     encoding = "utf-8"
 
     def __init__(self) -> None:
-        self.handle: Any = None
+        self.handle: str | None = None
 
     def write(self, text: str) -> None:
         if text.strip():
             if self.handle is None:
-                from IPython.display import DisplayHandle, publish_display_data
+                self.handle = uuid.uuid4().hex
+                self._show({}, update=False)
+            self._show({"text/plain": text.strip()}, update=True)
 
-                self.handle = DisplayHandle()
-                publish_display_data({}, transient={"display_id": self.handle.display_id})
-            self.handle.update({"text/plain": text.strip()}, raw=True)
+    def _show(self, data: dict[str, str], update: bool) -> None:
+        from IPython.display import publish_display_data
+
+        publish_display_data(data, transient={"display_id": self.handle}, update=update)
 
     def flush(self) -> None:
         """Writes are not buffered."""
 
     def clear(self) -> None:
         if self.handle is not None:
-            self.handle.update({"text/plain": ""}, raw=True)
+            self._show({}, update=True)
 
 
 @contextmanager

@@ -21,6 +21,7 @@ class Purpose(IntEnum):
     DELTA = 5
     PILOT = 6
     HEDGE_RATIO = 7
+    PATHWISE = 8
 
 
 def stream(seed: int, purpose: Purpose, *index: int) -> np.random.Generator:

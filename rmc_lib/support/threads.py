@@ -24,15 +24,21 @@ Result = TypeVar("Result")
 _local = threading.local()
 
 
+def count_from_environment(name: str) -> int | None:
+    """A positive whole number from an environment variable, if it is set."""
+    text = os.environ.get(name, "").strip()
+    return checks.count(name, int(text) if text.isdecimal() else text) if text else None
+
+
 def thread_count() -> int:
     """The threads that a call made from here may use."""
     usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return getattr(_local, "limit", None) or usable or 1
+    return getattr(_local, "limit", None) or count_from_environment("RMC_THREADS") or usable or 1
 
 
 @contextmanager
 def threads(n: int) -> Iterator[None]:
-    """Use at most `n` threads inside a `with` block. The default is one for each core."""
+    """Use at most `n` threads inside a `with` block. The default is RMC_THREADS, or all cores."""
     before = getattr(_local, "limit", None)
     _local.limit = checks.count("threads", n)
     try:

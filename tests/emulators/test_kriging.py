@@ -160,7 +160,8 @@ def test_a_million_points_need_little_memory_and_blocks_do_not_matter():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 100e6
-    np.testing.assert_array_equal(mean[77:5077], fit.predict(query[77:5077]))
+    for rows in (slice(77, 5077), slice(3, 20), slice(1)):
+        np.testing.assert_array_equal(mean[rows], fit.predict(query[rows]))
     np.testing.assert_allclose(sd[77:5077], fit.sd(query[77:5077]), atol=1e-12)
 
 

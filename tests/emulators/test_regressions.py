@@ -43,6 +43,12 @@ def test_cells_hold_equal_shares_and_a_least_squares_plane_each():
             np.testing.assert_allclose(ours[cell], plane.predict(x[cell]), atol=1e-9)
 
 
+@given(st.lists(st.floats(-1e6, 1e6) | st.just(1.0), min_size=30, max_size=300), st.integers(1, 5))
+def test_cuts_are_order_statistics_even_with_ties(x, splits):
+    cuts = rmc.BouchardWarin(splits).fit(x, np.zeros(len(x))).edges[0][0]
+    assert cuts.tolist() == [sorted(x)[k * len(x) // splits] for k in range(1, splits)]
+
+
 def test_the_natural_spline_by_hand():
     spline = rmc.NaturalSpline().fit([0, 1, 1, 2], [0, 0.5, 1.5, 0])
     np.testing.assert_allclose(spline.predict([0, 0.5, 1, 3]), [0, 0.6875, 1, -1.5], atol=1e-12)
