@@ -1,0 +1,1 @@
+"""What the make targets run: notebooks through papermill, sweeps and the report."""

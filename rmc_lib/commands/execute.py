@@ -1,0 +1,89 @@
+"""One notebook through papermill, in a process of its own."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import yaml
+
+from rmc_lib.experiments.cache import project_root
+from rmc_lib.notebook.parameters import assigned_names
+from rmc_lib.notebook.values import unknown
+
+
+@dataclass(frozen=True)
+class Executed:
+    """The notebook with its outputs, as far as it ran, and the error that stopped it."""
+
+    notebook: str
+    error: str | None
+
+
+def find_notebook(name: str, beside: Path) -> Path:
+    """A notebook by its path from `beside` or the working folder, or a shipped one by name."""
+    file = name if name.endswith(".ipynb") else f"{name}.ipynb"
+    for path in (beside / file, Path(file)):
+        if path.is_file():
+            return path
+    found = sorted((project_root() / "notebooks").rglob("*.ipynb"))
+    shipped = {path.stem: path for path in found if ".ipynb_checkpoints" not in path.parts}
+    stem = file.removesuffix(".ipynb")
+    matches = [path for own, path in shipped.items() if f"{own}_".startswith(f"{stem}_")]
+    if len(matches) != 1:
+        raise unknown("notebook", stem, shipped)
+    return matches[0]
+
+
+def parameter_names(notebook: str) -> list[str]:
+    """The names that the cell tagged `parameters` sets."""
+    cells = nbformat.reads(notebook, 4).cells
+    tagged = [cell for cell in cells if "parameters" in cell.metadata.get("tags", [])]
+    return [name for cell in tagged for name in assigned_names(cell.source)]
+
+
+def check_names(notebook: str, names: Any) -> None:
+    """papermill would paste any name into the notebook as code."""
+    known = parameter_names(notebook)
+    for name in names:
+        if name not in known:
+            raise unknown("parameter", name, known)
+
+
+def execute(notebook: str, parameters: dict[str, Any], environment: dict[str, str]) -> Executed:
+    """Run a notebook's text in the working folder. What its cells send to stderr is passed on."""
+    check_names(notebook, parameters)
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        (folder / "in.ipynb").write_text(notebook, "utf-8")
+        (folder / "values.yaml").write_text(yaml.safe_dump(parameters), "utf-8")
+        command = [sys.executable, "-m", "papermill", "in.ipynb", "out.ipynb", "-f", "values.yaml"]
+        command += [
+            "-k",
+            "python3",
+            "--no-progress-bar",
+            "--stderr-file",
+            "-",
+            "--cwd",
+            os.getcwd(),
+        ]
+        inherited = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
+        done = subprocess.run(
+            command, cwd=folder, env=inherited | environment, stderr=subprocess.PIPE, check=False
+        )
+        last = folder / "out.ipynb"
+        result = nbformat.read(last if last.exists() else folder / "in.ipynb", 4)
+    error = None
+    if done.returncode:
+        error = "".join(done.stderr.decode(errors="replace").strip().splitlines()[-1:]) or "killed"
+    for cell in result.cells:
+        if cell.cell_type == "code":
+            cell.outputs = [out for out in cell.outputs if "\r" not in out.get("text", "")]
+            for out in cell.outputs:
+                if out.output_type == "error":
+                    error = f"{out.ename}: {out.evalue}"
+    return Executed(nbformat.writes(result), error)

@@ -1,0 +1,127 @@
+"""Run a notebook over a grid, and gather one table and one plot."""
+
+import csv
+import io
+import json
+import os
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from rmc_lib import plots
+from rmc_lib.commands.execute import execute, parameter_names
+from rmc_lib.commands.plan import Plan, read_plan, tidy
+from rmc_lib.experiments.keys import PACKAGE, code_key, digest
+from rmc_lib.experiments.runner import as_finished
+from rmc_lib.experiments.text import csv_table
+from rmc_lib.notebook.values import unknown
+from rmc_lib.plots.results import literal
+from rmc_lib.support.files import replacing, write_text
+
+_RECEIPT = "point.json"
+_ONE_CORE = {"RMC_WORKERS": "1", "RMC_THREADS": "1", "RMC_SCHEDULER": "", "RMC_PROGRESS": "0"}
+
+
+def _run_point(task: tuple[str, dict[str, Any]]) -> tuple[dict[str, bytes], str | None]:
+    """A point's files and its error. They travel back by value, so a worker may be anywhere."""
+    notebook, parameters = task
+    with tempfile.TemporaryDirectory() as folder:
+        place = {"output": folder} if "output" in parameter_names(notebook) else {}
+        done = execute(notebook, parameters | place, _ONE_CORE)
+        paths = [path for path in sorted(Path(folder).rglob("*")) if path.is_file()]
+        files = {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
+    return files | {"notebook.ipynb": done.notebook.encode()}, done.error
+
+
+def _lines(files: dict[str, bytes]) -> list[dict[str, str]]:
+    tables = [data.decode("utf-8-sig") for name, data in files.items() if name.endswith(".csv")]
+    return [line for table in tables for line in csv.DictReader(io.StringIO(table))]
+
+
+def _finished(folder: Path, key: str) -> list[dict[str, str]] | None:
+    """The result lines of a point that has already run with this key."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        receipt = json.loads((folder / _RECEIPT).read_bytes())
+        if receipt["key"] == key:
+            return receipt["lines"]
+    return None
+
+
+def _draw(plan: Plan, table: pd.DataFrame, path: Path) -> None:
+    columns = {name.lower(): name for name in table}
+
+    def column(name: str) -> str:
+        if name.lower() not in columns:
+            raise unknown("plot column", name, list(table))
+        return columns[name.lower()]
+
+    measured = [name for name in table.select_dtypes("number") if name not in plan.grid]
+    x = column(plan.plot.get("x", next(iter(plan.grid))))
+    y = column(plan.plot.get("y") or ("value" if "value" in measured else measured[-1]))
+    labels = list(table.select_dtypes(exclude=["number", "bool"]))
+    varying = [n for n in dict.fromkeys([*plan.grid, *labels]) if n != x and table[n].nunique() > 1]
+    by = [column(name) for name in plan.plot.get("by", varying)]
+    error = column(plan.plot["error"]) if "error" in plan.plot else None
+    plots.use_style()
+    figure = Figure()
+    ax = plots.curves(table, x, y, figure.subplots(), by=by, error=error)
+    if "reference" in plan.plot:
+        name = column(plan.plot["reference"])
+        ax.plot(table[x], table[name], "k_", ms=14, label=literal(name))
+        ax.legend()
+    if plan.plot.get("log_x"):
+        ax.set_xscale("log")
+        ax.set_xticks(ticks := table[x].unique(), [f"{tick:g}" for tick in ticks])
+        ax.minorticks_off()
+    ax.set_xlabel(literal(plan.plot.get("x_label", x)))
+    ax.set_ylabel(literal(plan.plot.get("y_label", y)))
+    with replacing(path) as file:
+        figure.savefig(file, format="png", dpi=160)
+
+
+def sweep(path: Path, folder: Path) -> int:
+    """Run the points that `folder` does not hold yet, and return how many failed."""
+    plan = read_plan(path)
+    points = plan.points
+    tasks = [(plan.notebook, plan.parameters | point) for point in points]
+    files = [file for kind in ("*.py", "*.csv") for file in sorted(PACKAGE.rglob(kind))]
+    base = digest([code_key(), plan.notebook, [file.read_text("utf-8") for file in files]])
+    keys = [digest([base, parameters]) for _, parameters in tasks]
+    # Folders are numbered, so nothing that a user typed becomes a file name.
+    homes = [folder / "points" / f"{i + 1:04d}" for i in range(len(points))]
+    lines = [_finished(home, key) for home, key in zip(homes, keys, strict=True)]
+    todo, errors = {i: task for i, task in enumerate(tasks) if lines[i] is None}, {}
+    print(f"{len(points)} points, {len(todo)} to run", flush=True)
+    for i, (made, error) in as_finished(_run_point, todo):
+        (homes[i] / _RECEIPT).unlink(missing_ok=True)
+        for name, data in made.items():
+            with replacing(homes[i] / name) as file:
+                file.write(data)
+        if error:
+            errors[i] = error
+        else:
+            lines[i] = _lines(made)
+            write_text(homes[i] / _RECEIPT, json.dumps({"key": keys[i], "lines": lines[i]}))
+        settings = ", ".join(f"{name}={tidy(value)!r}" for name, value in points[i].items())
+        print(f"point {i + 1} ({settings}): {f'FAILED: {error}' if error else 'done'}", flush=True)
+
+    rows = []
+    for i, point in enumerate(points):
+        settings_of = {name: tidy(value) for name, value in point.items()}
+        rows += [
+            settings_of | line | settings_of | {"error": errors.get(i)} for line in lines[i] or [{}]
+        ]
+    header = [*dict.fromkeys(name for row in rows for name in row if name != "error"), "error"]
+    text = csv_table(header, [[row.get(name) for name in header] for row in rows])
+    write_text(folder / "results.csv", text)
+    (folder / "plot.png").unlink(missing_ok=True)
+    table = pd.read_csv(io.StringIO(text), skip_blank_lines=False)
+    table = table[table["error"].isna()].drop(columns="error")
+    if set(table.select_dtypes("number")) - set(plan.grid):
+        _draw(plan, table, folder / "plot.png")
+    print(f"{len(errors)} of {len(points)} points failed; results are in {os.path.relpath(folder)}")
+    return len(errors)

@@ -1,0 +1,46 @@
+"""What the notebooks need beside the pricer: checked parameters, many runs, and output files."""
+
+from rmc_lib.support.display import needs_extra
+
+with needs_extra("notebooks"):
+    from rmc_lib.experiments.cache import solve_once
+    from rmc_lib.experiments.cases import case
+    from rmc_lib.experiments.comparison import Row
+    from rmc_lib.notebook.contract import CONTRACT, KERNEL, kernel_name, make_kernel, make_problem
+    from rmc_lib.notebook.job import Job
+    from rmc_lib.notebook.tables import print_checks, side_by_side, verdict
+    from rmc_lib.notebook.values import (
+        count,
+        flag,
+        list_of,
+        number,
+        numbers,
+        one_of,
+        optional,
+        path_count,
+        positive,
+    )
+
+__all__ = [
+    "CONTRACT",
+    "KERNEL",
+    "Job",
+    "Row",
+    "case",
+    "count",
+    "flag",
+    "kernel_name",
+    "list_of",
+    "make_kernel",
+    "make_problem",
+    "number",
+    "numbers",
+    "one_of",
+    "optional",
+    "path_count",
+    "positive",
+    "print_checks",
+    "side_by_side",
+    "solve_once",
+    "verdict",
+]

@@ -1,0 +1,120 @@
+"""One execution of a notebook: its checked parameters, its runs and its output files."""
+
+import json
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from rmc_lib import plots
+from rmc_lib.experiments.cache import project_root
+from rmc_lib.experiments.comparison import Row, compare
+from rmc_lib.experiments.keys import code_key
+from rmc_lib.experiments.manifest import hardware, versions
+from rmc_lib.experiments.runner import run_all
+from rmc_lib.experiments.text import csv_table, markdown_table
+from rmc_lib.experiments.trial import Trial, loss_trial
+from rmc_lib.methods.sequential import Sequential
+from rmc_lib.notebook.parameters import COMMON, MANY_RUNS, injected_names, read_parameters
+from rmc_lib.notebook.values import Reader
+from rmc_lib.problem.problem import Problem
+from rmc_lib.support.files import one_at_a_time, replacing, write_text
+
+
+class Job:
+    """Checks the parameters in `namespace`, a notebook's `globals()`, and sets the plot style.
+
+    Every notebook has `profile`, `seed` and `output`; `readers` name the others. Given the
+    default `runs` of the quick and paper profiles, it also has `runs`, `workers` and `scheduler`.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        namespace: dict[str, Any],
+        runs: tuple[int, int] | None = None,
+        **readers: Reader,
+    ) -> None:
+        self.name, self._began = name, time.perf_counter()
+        self.given = injected_names(namespace)
+        p = self.parameters = read_parameters(
+            namespace, COMMON | (MANY_RUNS if runs else {}) | readers
+        )
+        self.folder = Path(p["output"] or project_root() / "figures" / p["profile"]).expanduser()
+        self.folder.mkdir(parents=True, exist_ok=True)
+        plots.use_style()
+        if runs:
+            self.default("runs", *runs)
+
+    def default(self, name: str, quick: int, paper: int) -> None:
+        """Give a parameter that is None its profile's value, and say if that is a reduced one."""
+        p = self.parameters
+        p[name] = p[name] or (paper if p["profile"] == "paper" else quick)
+        fewer = f", where the paper profile has {paper:,}" if p[name] < paper else ""
+        print(f"Profile {p['profile']}: {name} is {p[name]:,}{fewer}.")
+
+    def compare(self, rows: Sequence[Row]) -> pd.DataFrame:
+        """Fit and price every row `runs` times, on `n_test` shared and `n_fresh` own paths."""
+        p = self.parameters
+        settings = {name: p[name] for name in ("runs", "seed", "n_fresh", "workers", "scheduler")}
+        return compare(rows, n_test=p.get("n_test", 0), table=self.name, **settings)
+
+    def losses(self, problem: Problem, method: Sequential) -> pd.DataFrame:
+        """The integrated loss of a sequential design by run, date and number of sites."""
+        p = self.parameters
+        trials = [Trial(problem, method, p["seed"], run) for run in range(p["runs"])]
+        lines = [
+            (run, date, int(sites), loss)
+            for run, result in enumerate(run_all(loss_trial, trials, p["workers"], p["scheduler"]))
+            for date, history in zip(problem.dates, result, strict=False)
+            for sites, loss in history
+        ]
+        return pd.DataFrame(lines, columns=["run", "date", "sites", "loss"])
+
+    def path(self, ending: str) -> Path:
+        """The output file whose name is this notebook's with an ending such as ".npz"."""
+        return self.folder / f"{self.name}{ending}"
+
+    def save_figure(self, figure: Figure, suffix: str = "") -> None:
+        """As PNG and PDF."""
+        for kind, metadata in (("png", {"Software": None}), ("pdf", {"CreationDate": None})):
+            with replacing(self.path(f"{suffix}.{kind}")) as file:
+                figure.savefig(file, format=kind, dpi=160, metadata=metadata)
+
+    def save_json(self, content: Any) -> None:
+        """Plain data, as JSON."""
+        write_text(self.path(".json"), json.dumps(content, indent=2, allow_nan=False) + "\n")
+
+    def save_table(self, results: pd.DataFrame, shown: pd.DataFrame | None = None) -> None:
+        """The notebook's results as CSV, which a sweep gathers, and `shown` as Markdown."""
+        lines = results.astype(object).where(results.notna(), None).values
+        write_text(self.path(".csv"), csv_table(list(results), lines))
+        if shown is None:
+            shown = results.map(lambda x: f"{x:.5g}" if isinstance(x, float) else x).replace(
+                "nan", ""
+            )
+        write_text(self.path(".md"), markdown_table(list(shown), shown.values))
+        with one_at_a_time(self.folder):
+            self._record()
+
+    def _record(self) -> None:
+        """Enter this job in the folder's manifest."""
+        path, items = self.folder / "manifest.json", {}
+        with suppress(OSError, ValueError):
+            items = dict(json.loads(path.read_bytes()))
+        local = ("output", "scheduler")
+        entry = {
+            "parameters": {k: v for k, v in self.parameters.items() if k not in local},
+            "code": code_key(),
+            "versions": versions("rmc-lib", "pandas", "matplotlib"),
+            "hardware": hardware(),
+        }
+        seconds, before = round(time.perf_counter() - self._began, 1), items.get(self.name, {})
+        if entry.items() <= before.items():  # Redrawing from the cache keeps the computing time.
+            seconds = max(seconds, before.get("seconds", 0))
+        items[self.name] = entry | {"seconds": seconds}
+        write_text(path, json.dumps(dict(sorted(items.items())), indent=1) + "\n")

@@ -1,0 +1,99 @@
+"""YAML as people save and type it. Every value stays text until a parameter's reader sees it."""
+
+import codecs
+import re
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from rmc_lib.support import checks
+from rmc_lib.support.files import PathLike
+
+MAX_BYTES = 10_000_000
+_MAX_DEPTH = 8
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def _decoded(raw: bytes, source: str) -> str:
+    unmarked = {0: "utf-16-be", 1: "utf-16-le"}.get(raw.find(b"\0"), "utf-8")
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), unmarked)
+    try:
+        return raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise ValueError(
+            f"{source}, line {line}: the text is not {encoding.upper()}; save the file as UTF-8"
+        ) from None
+
+
+def _check_commas(node: yaml.Node, text: str, where: str) -> None:
+    """[0,2, 0,4] would silently be four numbers."""
+    gaps = [text[a.end_mark.index - 1 : b.start_mark.index + 1] for a, b in pairwise(node.value)]
+    tight = [bool(re.fullmatch(r"\d,\d", gap)) for gap in gaps]
+    wholes = [isinstance(item.value, str) and "." not in item.value for item in node.value]
+    suspect = any(t and a and b for t, (a, b) in zip(tight, pairwise(wholes), strict=True))
+    if suspect and not all(tight):
+        raise ValueError(
+            f"{where}: some commas in this list stand between digits. Write decimals with a "
+            "point and thousands with no separator, or put a space after every comma"
+        )
+
+
+def _plain(node: yaml.Node, text: str, source: str, seen: set[int], depth: int) -> Any:
+    where = f"{source}, line {node.start_mark.line + 1}"
+    if isinstance(node, yaml.ScalarNode):
+        return node.value.strip()
+    if id(node) in seen or depth > _MAX_DEPTH:
+        raise ValueError(f"{where}: write lists out in full, with no alias or deep nesting")
+    seen.add(id(node))
+    if isinstance(node, yaml.SequenceNode):
+        _check_commas(node, text, where)
+        return [_plain(item, text, source, seen, depth + 1) for item in node.value]
+    entries: dict[str, Any] = {}
+    for key, value in node.value:
+        where = f"{source}, line {key.start_mark.line + 1}"
+        if not isinstance(key, yaml.ScalarNode):
+            raise ValueError(f"{where}: a name must come before the colon")
+        if (name := re.sub(r"[ -]+", "_", key.value.strip().lower())) in entries:
+            raise ValueError(f"{where}: {checks.shown(name)} is given twice")
+        entries[name] = _plain(value, text, source, seen, depth + 1)
+    return entries
+
+
+def parse_yaml(text: str, source: str) -> Any:
+    """Nested dicts, lists and strings. Names are in lower case; no tag builds an object."""
+    text = re.sub("[\ufeff\u200b\x1a]", "", text)
+    text = re.sub("[\u00a0\u202f]", " ", re.sub(r"\r+\n?", "\n", text)).expandtabs(4)
+    try:
+        node = yaml.compose(text, yaml.BaseLoader)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        raise ValueError(
+            f"{source}, line {line}: {error.problem}. Write one `name: value` a line, with a "
+            "space after the colon, and lists as [1, 2]"
+        ) from None
+    except (yaml.YAMLError, RecursionError) as error:
+        raise ValueError(f"{source} is not YAML text: {error}") from None
+    return None if node is None else _plain(node, text, source, set(), 0)
+
+
+def read_mapping(path: PathLike) -> dict[str, Any]:
+    """A file of `name: value` lines, in UTF-8, UTF-16 or UTF-32."""
+    file = Path(path)
+    if not file.is_file():
+        raise ValueError(f"there is no file {file}")
+    checks.within_limit(f"the size of {file}", file.stat().st_size, MAX_BYTES, "shorten it")
+    content = parse_yaml(_decoded(file.read_bytes(), str(file)), str(file))
+    if not isinstance(content, dict):
+        raise ValueError(
+            f"{file} must hold `name: value` lines, with a space after each colon; "
+            f"it holds {checks.shown(content or 'nothing')}"
+        )
+    return content

@@ -1,0 +1,33 @@
+"""Plots. Each draws on the matplotlib axes `ax`, or on new ones, and returns them."""
+
+import logging
+
+from rmc_lib.support.display import needs_extra
+
+# On its first import matplotlib may announce its font cache, which would fail a checked notebook.
+logging.getLogger("matplotlib.font_manager").addFilter(lambda log: "font cache" not in str(log.msg))
+
+with needs_extra("plot"):
+    from rmc_lib.plots.fits import local_loss, posterior_sd, timing_value
+    from rmc_lib.plots.regions import (
+        exercise_boundary,
+        exercise_region,
+        exercise_times,
+        uncertainty,
+    )
+    from rmc_lib.plots.results import curves, shortfall_panels, shortfalls
+    from rmc_lib.plots.style import use_style
+
+__all__ = [
+    "curves",
+    "exercise_boundary",
+    "exercise_region",
+    "exercise_times",
+    "local_loss",
+    "posterior_sd",
+    "shortfall_panels",
+    "shortfalls",
+    "timing_value",
+    "uncertainty",
+    "use_style",
+]

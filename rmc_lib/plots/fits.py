@@ -1,0 +1,70 @@
+"""One date's fit along the first asset's price, with any other coordinates as at time 0."""
+
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from rmc_lib.emulators.posterior import Posterior
+from rmc_lib.plots.style import BLUE, RED, Span, axes, coordinate_name, grid, through_start
+from rmc_lib.problem.quadrature import Quadrature
+from rmc_lib.solution.policy import Policy
+from rmc_lib.support.arrays import Array
+
+
+def _curve(
+    policy: Policy,
+    date: float,
+    function: Callable[[float, Array], Array],
+    label: str,
+    ax: Axes | None,
+    span: Span | None,
+) -> tuple[Axes, Array, Array]:
+    ax, states = axes(ax), through_start(policy.problem, grid(policy.problem, 0, span, 400))
+    values = function(date, states)
+    ax.plot(states[:, 0], values, color=BLUE, label="Fit", zorder=3)
+    ax.set(xlabel=coordinate_name(policy.problem, 0), ylabel=label)
+    return ax, states, values
+
+
+def timing_value(
+    policy: Policy,
+    date: float,
+    ax: Axes | None = None,
+    *,
+    span: Span | None = None,
+    truth: Quadrature | None = None,
+    error_bars: bool = False,
+) -> Axes:
+    """The fitted timing value with its 95% band and, in one dimension, the batch means."""
+    ax, states, mean = _curve(policy, date, policy.timing_value, "Timing value", ax, span)
+    rule, x = policy.rule(date), states[:, 0]
+    if isinstance(rule.surface, Posterior):
+        margin = 1.96 * policy.timing_sd(date, states)
+        ax.fill_between(
+            x, mean - margin, mean + margin, color=BLUE, alpha=0.2, lw=0, label="95% band"
+        )
+    if (batches := rule.batches) is not None and policy.problem.dim == 1:
+        bars = 1.96 * np.sqrt(batches.variances / batches.sizes) if error_bars else None
+        label = "Batch means" + (", 95% intervals" if error_bars else "")
+        sites = batches.sites[:, 0]
+        ax.errorbar(sites, batches.means, bars, fmt="o", ms=3, lw=0.7, color=RED, label=label)
+    if truth is not None:
+        ax.plot(x, truth.timing_value(date, states), "k--", lw=1.2, label="True", zorder=4)
+    ax.axhline(0, color="grey", lw=0.6)
+    ax.set_xlim(x[0], x[-1])
+    return ax
+
+
+def posterior_sd(
+    policy: Policy, date: float, ax: Axes | None = None, *, span: Span | None = None
+) -> Axes:
+    """The posterior standard deviation of a kriged timing value."""
+    return _curve(policy, date, policy.timing_sd, "Posterior sd", ax, span)[0]
+
+
+def local_loss(
+    policy: Policy, date: float, ax: Axes | None = None, *, span: Span | None = None
+) -> Axes:
+    """The expected cost of a wrong decision."""
+    return _curve(policy, date, policy.local_loss, "Local loss", ax, span)[0]

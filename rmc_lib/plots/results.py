@@ -1,0 +1,91 @@
+"""Plots of result tables."""
+
+from itertools import cycle
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from rmc_lib.plots.style import BLUE, COLOURS, MARKERS, RED, axes
+
+
+def literal(text: object) -> str:
+    """Text that matplotlib will not read as a formula."""
+    return str(text).replace("$", r"\$")
+
+
+def shortfalls(results: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """Each row of a comparison as a percentage below the true price, beside the paper's."""
+    ax, y = axes(ax), np.arange(len(results))
+    sizes = [name for name in ("N", "M") if results[name].nunique() > 1]
+    labels = [
+        ", ".join([row["method"], *(f"{n} = {row[n]:,}" for n in sizes if pd.notna(row[n]))])
+        for row in results.to_dict("records")
+    ]
+    bars = 1.96 * results.shortfall_stderr_pct
+    ours = "Ours on fresh paths, 95% interval"
+    ax.errorbar(results.shortfall_pct, y, xerr=bars, fmt="o", ms=4, color=BLUE, label=ours)
+    if results.paper_value.notna().any():
+        printed = 100 * (1 - results.paper_value / results.true_price)
+        ax.plot(printed, y, "D", mfc="none", color=RED, label="Printed in the paper")
+    ax.axvline(0, color="k", lw=0.8)
+    ax.set_yticks(y, labels)
+    ax.set(xlabel="Shortfall from the true price, %", ylim=(len(y) - 0.5, -0.5))
+    ax.grid(axis="y", color="0.92")
+    return ax
+
+
+def shortfall_panels(results: pd.DataFrame) -> Figure:
+    """A figure with a panel of `shortfalls` for each case."""
+    groups = results.groupby("case", sort=False)
+    size = 7, 0.9 + 0.24 * len(results) + 0.35 * len(groups)
+    ratios = {"height_ratios": groups.size().tolist()}
+    figure, panels = plt.subplots(
+        len(groups),
+        figsize=size,
+        sharex=True,
+        squeeze=False,
+        gridspec_kw=ratios,
+        layout="constrained",
+    )
+    for (name, group), ax in zip(groups, panels.flat, strict=True):
+        shortfalls(group, ax).set_title(f"{name}: true price {group.true_price.iloc[0]:g}")
+        ax.label_outer()
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    return figure
+
+
+def curves(
+    table: pd.DataFrame,
+    x: str,
+    y: str,
+    ax: Axes | None = None,
+    *,
+    by: list[str] | None = None,
+    error: str | None = None,
+) -> Axes:
+    """Column `y` against `x`, a line for each group of `by`; a standard `error` adds 95% bars."""
+    ax, numeric = axes(ax), pd.api.types.is_numeric_dtype(table[x])
+    groups = table.groupby(by, sort=False, dropna=False) if by else [((), table)]
+    for (key, group), colour, marker in zip(groups, cycle(COLOURS), cycle(MARKERS)):
+        pairs = zip(by or [], key, strict=True)
+        label = ", ".join(
+            v if isinstance(v, str) else f"{k} = {v}" for k, v in pairs if pd.notna(v)
+        )
+        group = group.sort_values(x) if numeric else group
+        ax.errorbar(
+            group[x].astype(float) if numeric else group[x].map(literal),
+            group[y],
+            None if error is None else 1.96 * group[error],
+            fmt=f"{marker}-" if numeric else marker,
+            ms=4,
+            lw=1.2,
+            color=colour,
+            label=literal(label),
+        )
+    ax.set(xlabel=literal(x), ylabel=literal(y))
+    if by:
+        ax.legend()
+    return ax
