@@ -1,0 +1,110 @@
+PROFILE ?= quick
+PYTHON ?= python3
+# Notebooks that run side by side. Each also spreads its own runs over the cores.
+JOBS ?= $(if $(filter paper,$(PROFILE)),1,2)
+# ACTIVE=1 uses $(PYTHON) as it is and makes no .venv. The project's conda environment implies it.
+ACTIVE ?= $(if $(filter rmc-lib,$(CONDA_DEFAULT_ENV)),1,0)
+
+ifeq ($(filter quick paper,$(PROFILE)),)
+$(error PROFILE must be quick or paper, got '$(PROFILE)')
+endif
+
+ifeq ($(ACTIVE),1)
+PY := "$(PYTHON)"
+else
+PY := .venv/bin/python
+ENV := .venv/.installed
+endif
+
+# File names reach the shell as variables, so that they are never read as commands.
+override SWEEP := $(value SWEEP)
+override CONTRACT := $(value CONTRACT)
+override OUTPUT := $(value OUTPUT)
+export SWEEP CONTRACT OUTPUT
+ifdef SCHEDULER
+export RMC_SCHEDULER := $(SCHEDULER)
+endif
+ifdef WORKERS
+export RMC_WORKERS := $(WORKERS)
+endif
+
+OUT := figures/$(PROFILE)
+PAPER := $(basename $(notdir $(sort $(wildcard notebooks/figure_*.ipynb notebooks/table_*.ipynb))))
+OTHERS := $(basename $(notdir $(wildcard notebooks/tutorials/*.ipynb notebooks/benchmarks/*.ipynb)))
+NUMBERED := figure_1 figure_2 figure_3 figure_4 figure_5 figure_6 \
+            table_1 table_2 table_3 table_4 table_5
+LIBRARY := $(wildcard rmc_lib/*.py rmc_lib/*/*.py rmc_lib/*/data/*.csv)
+PYTEST := $(PY) -m pytest -q -n auto --maxprocesses 4
+outputs = $(OUT)/notebooks/$(1).ipynb $(addprefix $(OUT)/$(1).,png pdf csv md)
+
+vpath %.ipynb notebooks notebooks/tutorials notebooks/benchmarks
+MAKEFLAGS += --no-print-directory
+.PHONY: help figures test lint lab report price sweep bench notebooks install \
+        $(PAPER) $(OTHERS) $(NUMBERED)
+
+help:
+	@echo 'make figures              the six figures and five tables, into figures/quick'
+	@echo '     PROFILE=paper        with 100 runs each, into figures/paper'
+	@echo 'make table_4              one item: figure_1 to table_5, or any notebook by name'
+	@echo 'make price CONTRACT=FILE  price the contract in a YAML file'
+	@echo 'make sweep SWEEP=FILE     run a notebook over the grid in a YAML file'
+	@echo 'make report               one HTML page of all results'
+	@echo 'make lab                  open the notebooks in JupyterLab'
+	@echo 'make test                 unit tests, then the numbers in the notebooks'
+	@echo 'make lint                 ruff and mypy'
+	@echo 'make bench                time and accuracy, into docs/performance.md'
+	@echo 'make notebooks            run the committed notebooks and store their new outputs'
+	@echo 'make install              only create .venv, as the other targets do when needed'
+	@echo
+	@echo 'WORKERS=N limits the processes, and SCHEDULER=ADDRESS uses a Dask cluster.'
+	@echo 'OUTPUT=FOLDER moves the files of price and sweep.'
+	@echo 'ACTIVE=1 uses the active Python instead of .venv.'
+
+install: $(ENV)
+
+.venv/.installed: pyproject.toml constraints.txt
+	@"$(PYTHON)" -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: set PYTHON=")'
+	test -x .venv/bin/pip || "$(PYTHON)" -m venv .venv
+	$(PY) -m pip install --quiet --constraint constraints.txt --editable ".[test]"
+	@touch $@
+
+# The longest notebook starts first.
+figures: $(ENV)
+	@$(MAKE) -s -j $(JOBS) $(filter table_5%,$(PAPER)) $(filter-out table_5%,$(PAPER))
+	@echo 'All figures and tables are up to date in $(OUT)'
+
+$(foreach name,$(PAPER) $(OTHERS),$(eval $(name): $(call outputs,$(name))))
+$(foreach short,$(NUMBERED),$(eval $(short): $(filter $(short)_%,$(PAPER))))
+
+$(call outputs,%): %.ipynb $(LIBRARY) $(ENV)
+	@echo '$*: running'
+	@$(PY) -m rmc_lib.commands run $< --profile $(PROFILE)
+
+price: $(ENV)
+	@$(PY) -m rmc_lib.commands price --output="$$OUTPUT" -- "$${CONTRACT:?give CONTRACT=FILE}"
+
+sweep: $(ENV)
+	@$(PY) -m rmc_lib.commands sweep --output="$$OUTPUT" -- "$${SWEEP:?give SWEEP=FILE}"
+
+report: figures
+	@$(PY) -m rmc_lib.commands report --profile $(PROFILE)
+
+lab: $(ENV)
+	$(PY) -m jupyterlab notebooks $(LAB_OPTIONS)
+
+test: $(ENV)
+	$(PYTEST)
+	$(PYTEST) --dist loadfile --no-loadscope-reorder --nbval --nbval-current-env notebooks
+
+lint: $(ENV)
+	$(PY) -m ruff check .
+	$(PY) -m ruff format --check .
+	$(PY) -m mypy
+
+bench: $(ENV)
+	$(PY) -m pip install --quiet --constraint constraints.txt --editable ".[bench]"
+	$(PY) -m benchmarks $(TABLES)
+
+notebooks: $(ENV)
+	RMC_PROGRESS=0 $(PY) -m nbconvert --to notebook --inplace --execute \
+	    --ExecutePreprocessor.record_timing=False $(wildcard notebooks/*.ipynb notebooks/*/*.ipynb)

@@ -1,0 +1,1 @@
+"""Speed and accuracy beside other libraries and the published prices. `make bench` runs them."""

@@ -1,0 +1,55 @@
+"""Run the benchmarks, and rewrite their tables in docs/performance.md."""
+
+import argparse
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import rmc_lib as rmc
+from benchmarks import kriging, pricing, solver
+from benchmarks.timing import Row
+from rmc_lib.experiments.cases import case
+from rmc_lib.experiments.manifest import hardware
+from rmc_lib.experiments.text import markdown_table
+from rmc_lib.support.files import write_text
+
+PAGE = Path(__file__).parent.parent / "docs" / "performance.md"
+TABLES: dict[str, list[Callable[[], Iterator[Row]]]] = {
+    "speed": [
+        kriging.mean,
+        kriging.other_kernels,
+        kriging.likelihood,
+        pricing.backward_pass,
+        pricing.sequential,
+        pricing.many_paths,
+        pricing.sub_steps,
+        pricing.quantlib,
+    ],
+    "values": [solver.values],
+    "intervals": [solver.intervals],
+    "coverage": [solver.coverage],
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(TABLES)}; all by default")
+    names = parser.parse_args().tables or list(TABLES)
+    if unknown := set(names) - set(TABLES):
+        parser.error(f"there is no table {min(unknown)!r}; choose from {', '.join(TABLES)}")
+    for warm_up in ("put_1d", "geometric_put_5d", "max_call_5d_unequal", "heston_put", "sv5"):
+        rmc.solve(case(warm_up).problem, effort=0.01)  # Compiling is not part of a fit's time.
+    for name in names:
+        rows = []
+        for benchmark in TABLES[name]:
+            for row in benchmark():
+                print(" | ".join(row.values()), flush=True)
+                rows.append(row)
+        table = markdown_table(list(rows[0]), [list(row.values()) for row in rows])
+        start, end = f"<!-- {name} -->", f"<!-- end of {name} -->"
+        before, after = re.split(f"{start}.*{end}", PAGE.read_text("utf-8"), flags=re.DOTALL)
+        write_text(PAGE, f"{before}{start}\n{table}\nMeasured on {hardware()}.\n{end}{after}")
+
+
+if __name__ == "__main__":
+    main()

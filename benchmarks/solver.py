@@ -1,0 +1,93 @@
+"""The default solver's values and certified intervals on the benchmark contracts."""
+
+import math
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+import rmc_lib as rmc
+from benchmarks.timing import Row, verdict
+from rmc_lib.experiments.cases import Case, all_cases, case
+
+N_SEEDS = 5
+# The least mean value, the longest fit in seconds, and the pricing paths for each seed.
+_MAX_CALLS = {
+    "max_call_5d": (16.625, 5, 2_000_000),
+    "max_call_5d_unequal": (27.60, 10, 1_000_000),
+    "max_call_10d": (38.34, 60, 1_000_000),
+    "max_call_20d": (51.72, 60, 400_000),
+    "max_call_100d": (83.70, 60, 300_000),
+}
+
+
+def _target(known: Case) -> tuple[float, int, int]:
+    if known.name in _MAX_CALLS:
+        return _MAX_CALLS[known.name]
+    if not isinstance(known.problem.model, rmc.GBM):
+        return 0.997 * known.price, 20, 200_000
+    return 0.999 * known.price, 20 if known.problem.dim == 40 else 5, 500_000
+
+
+def values() -> Iterator[Row]:
+    for name, known in all_cases().items():
+        least, longest, n_paths = _target(known)
+        policies = [rmc.solve(known.problem, seed=seed) for seed in range(N_SEEDS)]
+        prices = [policy.price(n_paths, seed=policy.seed) for policy in policies]
+        found = np.array([price.value for price in prices])
+        error = math.hypot(*(price.stderr for price in prices)) / N_SEEDS
+        fit = max(policy.seconds for policy in policies)
+        best = known.price if known.price > least else known.high
+        bracket = f"{known.low:g} to {known.high:g}"
+        met = found.mean() >= least and found.min() >= best - 3 * (best - least) and fit <= longest
+        yield {
+            "Case": f"`{name}`",
+            "True price": bracket if name in _MAX_CALLS else f"{known.price:g}",
+            "Mean value": str(rmc.Estimate(found.mean(), error)),
+            "Lowest seed": f"{found.min():.5g}",
+            "Slowest fit, s": f"{fit:.1f}",
+            "Target": f"{least:.5g} in {longest} s",
+            "Met": verdict(met),
+        }
+
+
+def intervals() -> Iterator[Row]:
+    for name, known in all_cases().items():
+        if not isinstance(known.problem.model, rmc.GBM) or known.problem.dim > 5:
+            continue
+        began = time.perf_counter()
+        policy = rmc.solve(known.problem, seed=1)
+        low, high = policy.upper_bound(seed=3).interval()
+        seconds = time.perf_counter() - began
+        plain, controlled = (policy.price(100_000, control=on).stderr for on in (False, True))
+        width, saving = (high - low) / known.price, (plain / controlled) ** 2
+        yield {
+            "Case": f"`{name}`",
+            "95% interval": f"{low:.5g} to {high:.5g}",
+            "Width": f"{width:.2%}",
+            "Fit and bounds, s": f"{seconds:.0f}",
+            "Paths saved by the control": f"{saving:.0f}x",
+            "Met": verdict(width <= 0.004 and seconds <= 60 and saving >= 5),
+        }
+
+
+def coverage() -> Iterator[Row]:
+    methods: dict[str, rmc.Auto | rmc.LongstaffSchwartz] = {
+        "default": rmc.Auto(),
+        "poor: a plane through 200 paths": rmc.LongstaffSchwartz(rmc.Polynomial(1), 200),
+    }
+    for name, n_seeds in (("put_1d", 40), ("max_call_2d", 100)):
+        known = case(name)
+        for label, method in methods.items():
+            ends = np.empty((n_seeds, 2))
+            for seed in range(n_seeds):
+                policy = rmc.solve(known.problem, method, seed=seed)
+                bound = policy.upper_bound(seed=seed, n_outer=200, n_inner=100, n_paths=50_000)
+                ends[seed] = bound.interval()
+            covered = np.sum((ends[:, 0] <= known.price) & (known.price <= ends[:, 1]))
+            yield {
+                "Case": f"`{name}`",
+                "Policy": label,
+                "Covered": f"{covered} of {n_seeds}",
+                "Mean width": f"{np.ptp(ends, axis=1).mean() / known.price:.2%}",
+            }

@@ -1,0 +1,52 @@
+"""Timing that is fair on a noisy machine."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import rmc_lib as rmc
+
+Row = dict[str, str]
+
+
+def on_one_core(work: Callable[[], Any]) -> Callable[[], Any]:
+    """The same work with our threads and BLAS's held to one."""
+
+    def limited() -> Any:
+        with rmc.threads(1), threadpool_limits(1):
+            return work()
+
+    return limited
+
+
+def race(*rivals: Callable[[], Any], rounds: int = 5) -> tuple[list[float], list[Any]]:
+    """Each rival's best time and its result. They take turns, so a slow spell hits them alike."""
+    times, results = np.empty((rounds, len(rivals))), [None] * len(rivals)
+    for lap in range(rounds):
+        for i, rival in enumerate(rivals):
+            began = time.perf_counter()
+            results[i] = rival()
+            times[lap, i] = time.perf_counter() - began
+    return times.min(axis=0).tolist(), results
+
+
+def verdict(met: object) -> str:
+    return "yes" if met else "**no**"
+
+
+def versus(
+    work: str, rival: str, ours: float, theirs: float, result: str, target: str, met: object
+) -> Row:
+    """A line of the speed table."""
+    return {
+        "Work": work,
+        "Ours, s": f"{ours:.3g}",
+        "Beside": rival,
+        "Its time, s": f"{theirs:.3g}",
+        "Result": result,
+        "Target": target,
+        "Met": verdict(met),
+    }
