@@ -90,7 +90,7 @@ report: figures
 	@$(PY) -m rmc_lib.commands report --profile $(PROFILE)
 
 lab: $(ENV)
-	$(PY) -m jupyterlab notebooks $(LAB_OPTIONS)
+	$(PY) -m jupyterlab --FileContentsManager.preferred_dir=notebooks $(LAB_OPTIONS)
 
 test: $(ENV)
 	$(PYTEST)

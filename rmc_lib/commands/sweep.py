@@ -18,7 +18,7 @@ from rmc_lib.commands.plan import Plan, read_plan, tidy
 from rmc_lib.experiments.keys import PACKAGE, code_key, digest
 from rmc_lib.experiments.runner import as_finished
 from rmc_lib.experiments.text import csv_table
-from rmc_lib.notebook.values import unknown
+from rmc_lib.notebook.values import loose, unknown
 from rmc_lib.plots.results import literal
 from rmc_lib.support.files import replacing, write_text
 
@@ -52,12 +52,12 @@ def _finished(folder: Path, key: str) -> list[dict[str, str]] | None:
 
 
 def _draw(plan: Plan, table: pd.DataFrame, path: Path) -> None:
-    columns = {name.lower(): name for name in table}
+    columns = {loose(name): name for name in table}
 
     def column(name: str) -> str:
-        if name.lower() not in columns:
+        if loose(name) not in columns:
             raise unknown("plot column", name, list(table))
-        return columns[name.lower()]
+        return columns[loose(name)]
 
     measured = [name for name in table.select_dtypes("number") if name not in plan.grid]
     x = column(plan.plot.get("x", next(iter(plan.grid))))

@@ -19,6 +19,7 @@ class Case:
     """A contract with its true `price`: the middle of [`low`, `high`] if only those are known."""
 
     name: str
+    title: str
     problem: Problem
     price: float
     low: float
@@ -64,8 +65,8 @@ def all_cases() -> dict[str, Case]:
         for row in csv.DictReader(file):
             low, high = float(row["low"] or row["price"]), float(row["high"] or row["price"])
             price, policy = float(row["price"] or (low + high) / 2), row["published_policy"]
-            name = row["name"]
-            cases[name] = Case(name, problems[name], price, low, high, float(policy or "nan"))
+            name, figures = row["name"], (price, low, high, float(policy or "nan"))
+            cases[name] = Case(name, row["title"], problems[name], *figures)
     return cases
 
 

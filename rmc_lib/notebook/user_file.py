@@ -34,12 +34,11 @@ def _decoded(raw: bytes, source: str) -> str:
 
 
 def _check_commas(node: yaml.Node, text: str, where: str) -> None:
-    """[0,2, 0,4] would silently be four numbers."""
-    gaps = [text[a.end_mark.index - 1 : b.start_mark.index + 1] for a, b in pairwise(node.value)]
-    tight = [bool(re.fullmatch(r"\d,\d", gap)) for gap in gaps]
-    wholes = [isinstance(item.value, str) and "." not in item.value for item in node.value]
-    suspect = any(t and a and b for t, (a, b) in zip(tight, pairwise(wholes), strict=True))
-    if suspect and not all(tight):
+    """[36,40] is two numbers, but [0,2], [100,000] and [36,5, 40] were probably meant otherwise."""
+    pairs = [text[a.start_mark.index : b.end_mark.index] for a, b in pairwise(node.value)]
+    tight = [pair for pair in pairs if re.fullmatch(r"[+-]?\d+,\d+%?", pair)]
+    spaced = any(re.search(r",\s", pair) for pair in pairs)
+    if any(spaced or re.search(r"^[+-]?0,|,0\d", pair) for pair in tight):
         raise ValueError(
             f"{where}: some commas in this list stand between digits. Write decimals with a "
             "point and thousands with no separator, or put a space after every comma"
@@ -77,7 +76,7 @@ def parse_yaml(text: str, source: str) -> Any:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise ValueError(
             f"{source}, line {line}: {error.problem}. Write one `name: value` a line, with a "
-            "space after the colon, and lists as [1, 2]"
+            "space after the colon and lists as [1, 2]. Indent evenly, without mixing in tabs"
         ) from None
     except (yaml.YAMLError, RecursionError) as error:
         raise ValueError(f"{source} is not YAML text: {error}") from None
@@ -94,6 +93,6 @@ def read_mapping(path: PathLike) -> dict[str, Any]:
     if not isinstance(content, dict):
         raise ValueError(
             f"{file} must hold `name: value` lines, with a space after each colon; "
-            f"it holds {checks.shown(content or 'nothing')}"
+            f"it holds {checks.shown(content) if content else 'nothing'}"
         )
     return content

@@ -5,6 +5,7 @@ A reader takes the parameter's name and its value, and returns plain data or rai
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Callable, Iterable
 from decimal import Decimal
 from typing import Any
@@ -23,16 +24,18 @@ def _trimmed(text: str) -> str:
 
 
 def loose(name: str) -> str:
-    """A name without its case, spaces and punctuation."""
-    return re.sub(r"[\W_]", "", name).lower().replace("é", "e")
+    """A name without its case, accents, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", name)).lower()
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> ValueError:
     """The error for a name that is not among the `known` ones."""
     names = list(known)
-    nearest = difflib.get_close_matches(name.lower(), names, 1, 0)
-    hint = f"; the nearest is {nearest[0]!r}. Choose from {', '.join(names)}" if names else ""
-    return ValueError(f"unknown {kind} {checks.shown(name)}{hint}")
+    spellings = {loose(known): known for known in names}
+    nearest = difflib.get_close_matches(loose(name), spellings, 1, 0.1)
+    hint = f"; the nearest is {spellings[nearest[0]]!r}" if nearest else ""
+    choices = f"Choose from {', '.join(names)}" if names else f"There is no {kind}"
+    return ValueError(f"unknown {kind} {checks.shown(name)}{hint}. {choices}")
 
 
 def number(name: str, value: Any) -> float:

@@ -85,7 +85,10 @@ def uncertainty(policy: Policy, ax: Axes | None = None, *, span: Span | None = N
     for index, rule in enumerate(policy.rules):
         if isinstance(rule.surface, Posterior):
             loss[index] = policy.local_loss(problem.dates[index], through_start(problem, x[1:]))
-    scale = PowerNorm(0.5, 0, max(loss.max(), 1e-9))
+    top = max(loss.max(), 1e-9)
+    scale, ticks = PowerNorm(0.33, 0, top), top * np.array([0, 0.01, 0.1, 0.4, 1])
     mesh = ax.pcolormesh(edges, x, loss.T, cmap="Greys", norm=scale, rasterized=True)
-    ax.figure.colorbar(mesh, ax=ax, label="Expected cost of a wrong decision")
+    ax.figure.colorbar(
+        mesh, ax=ax, ticks=ticks, format="%.2g", label="Expected cost of a wrong decision"
+    )
     return ax

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from rmc_lib.experiments.cases import case
 from rmc_lib.plots.style import BLUE, COLOURS, MARKERS, RED, axes
 
 
@@ -19,9 +20,9 @@ def literal(text: object) -> str:
 def shortfalls(results: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """Each row of a comparison as a percentage below the true price, beside the paper's."""
     ax, y = axes(ax), np.arange(len(results))
-    sizes = [name for name in ("N", "M") if results[name].nunique() > 1]
+    sizes = [name for name in ("M", "N") if results[name].nunique() > 1]
     labels = [
-        ", ".join([row["method"], *(f"{n} = {row[n]:,}" for n in sizes if pd.notna(row[n]))])
+        ", ".join([row["method"], *[f"{n} = {row[n]:,}" for n in sizes if pd.notna(row[n])][:1]])
         for row in results.to_dict("records")
     ]
     bars = 1.96 * results.shortfall_stderr_pct
@@ -51,7 +52,8 @@ def shortfall_panels(results: pd.DataFrame) -> Figure:
         layout="constrained",
     )
     for (name, group), ax in zip(groups, panels.flat, strict=True):
-        shortfalls(group, ax).set_title(f"{name}: true price {group.true_price.iloc[0]:g}")
+        known = case(str(name))
+        shortfalls(group, ax).set_title(f"{known.title}: true price {known.price:.5g}")
         ax.label_outer()
     figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return figure

@@ -1,0 +1,56 @@
+"""The notebooks as files, and the checks around them. nbval itself runs in `make test`."""
+
+import re
+import shutil
+import subprocess
+import sys
+
+import nbformat
+import papermill
+import pytest
+from helpers import ROOT
+
+from rmc_lib.commands.execute import parameter_names
+
+NOTEBOOKS = sorted([*ROOT.glob("notebooks/*.ipynb"), *ROOT.glob("notebooks/[!.]*/*.ipynb")])
+
+
+def run(*arguments, folder):
+    return subprocess.run(
+        [sys.executable, "-m", *arguments], cwd=folder, capture_output=True, text=True
+    )
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_is_executed_checked_and_parameterised(path):
+    text = path.read_text("utf-8")
+    code = [cell for cell in nbformat.reads(text, 4).cells if cell.cell_type == "code"]
+    assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
+    assert list(papermill.inspect_notebook(str(path))) == parameter_names(text) != []
+    checked = [cell for cell in code if "nbval-ignore-output" not in cell.metadata.get("tags", [])]
+    printed = "".join(output.get("text", "") for cell in checked for output in cell.outputs)
+    assert re.search(r"\d\.\d\d", printed)
+    assert not re.search("False$|MORE|ABOVE", printed, re.MULTILINE)
+    assert "stderr" not in [output.get("name") for cell in code for output in cell.outputs]
+
+
+def test_an_altered_price_fails_nbval(tmp_path):
+    notebook = nbformat.read(ROOT / "notebooks" / "figure_4_timing_value_over_time.ipynb", 4)
+    notebook.cells[1].source += f"\noutput = {str(tmp_path)!r}"
+    (output,) = (o for c in notebook.cells for o in c.get("outputs", []) if "earns" in str(o))
+    output.text = output.text.replace("earns 2.2", "earns 2.3")
+    nbformat.write(notebook, tmp_path / "altered.ipynb")
+    shutil.copy(ROOT / "notebooks" / "conftest.py", tmp_path)
+    done = run("pytest", "--nbval", "--nbval-current-env", "altered.ipynb", folder=tmp_path)
+    assert done.returncode == 1
+    assert "1 failed, 4 passed" in done.stdout
+    assert "earns 2.3" in done.stdout
+
+
+def test_a_misspelt_parameter_fails_before_computing(tmp_path):
+    notebook = ROOT / "notebooks" / "tutorials" / "price_your_option.ipynb"
+    arguments = ["-p", "n_pahts", "1000", "-p", "output", "results"]
+    done = run("papermill", str(notebook), "out.ipynb", *arguments, folder=tmp_path)
+    assert done.returncode != 0
+    assert "unknown parameter 'n_pahts'; the nearest is 'n_paths'" in done.stderr
+    assert not (tmp_path / "results").exists()

@@ -1,0 +1,115 @@
+"""The layout, the dependency lists, the Makefile and the examples in the docs."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+
+import pytest
+import yaml
+from helpers import ROOT
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+import rmc_lib as rmc
+from rmc_lib import notebook, plots
+from rmc_lib.experiments.keys import NUMERICAL
+from rmc_lib.support import checks
+
+LAYERS = [*NUMERICAL, "experiments", "plots", "notebook", "commands"]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+EXAMPLE = re.compile(r"```python\n(.*?)```", re.DOTALL)
+
+
+def test_imports_point_one_way():
+    for path in ROOT.glob("rmc_lib/*/*.py"):
+        used = re.findall(r"from rmc_lib(?:\.| import )(\w+)", path.read_text("utf-8"))
+        assert max(map(LAYERS.index, used), default=0) <= LAYERS.index(path.parent.name), path
+
+
+def test_the_core_needs_no_extra(tmp_path):
+    heavy = ["matplotlib", "pandas", "IPython", "sklearn", "joblib", "yaml"]
+    script = f"""
+import sys
+sys.modules.update(dict.fromkeys({heavy}))
+import rmc_lib as rmc
+policy = rmc.solve(rmc.Problem(rmc.GBM(36, 0.06, 0.2), rmc.Put(40), 1, 3))
+policy.save("put.npz")
+print(round(rmc.load("put.npz").price().value))
+import rmc_lib.plots
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.stdout == "4\n"
+    assert 'pip install ".[plot]"' in done.stderr
+
+
+def test_the_dependency_lists_are_in_step():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    lines = [line for line in (ROOT / "constraints.txt").read_text().splitlines() if line[0] != "#"]
+    pins = {canonicalize_name(name): pin for name, pin in (line.split("==") for line in lines)}
+    for group in (project["dependencies"], *project["optional-dependencies"].values()):
+        for needed in map(Requirement, group):
+            if needed.name != project["name"]:
+                assert pins[canonicalize_name(needed.name)] in needed.specifier
+    conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert f"python{project['requires-python']}" in conda
+    assert " ".join(conda[-1]["pip"]) in (ROOT / "Makefile").read_text().replace('"', "")
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if EXAMPLE.search(page.read_text("utf-8"))],
+    ids=lambda p: p.name,
+)
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "__main__"}
+    exec("\n".join(EXAMPLE.findall(page.read_text("utf-8"))), namespace)
+    assert any(isinstance(value, rmc.Policy) for value in namespace.values())
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!https:|#)([^)#]+)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), (page.name, target)
+
+
+def test_the_reference_covers_every_public_name_and_limit():
+    text = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    methods = [name for name in vars(rmc.Policy) if not name.startswith("_")]
+    for name in (*rmc.__all__, *plots.__all__, *notebook.__all__, *methods):
+        assert re.search(rf"[`.]{name}\b", text), name
+    for name, limit in vars(checks).items():
+        assert not name.startswith("MAX_") or f"| {limit:,} |" in text, name
+
+
+@pytest.mark.skipif(not shutil.which("make"), reason="make is not installed")
+def test_make_is_incremental_in_a_path_with_spaces(tmp_path):
+    (clone := tmp_path / "my clone").mkdir()
+    shutil.copy(ROOT / "Makefile", clone)
+    shutil.copytree(ROOT / "notebooks", clone / "notebooks")
+    (clone / "figures" / "quick" / "notebooks").mkdir(parents=True)
+    environment = {name: value for name, value in os.environ.items() if name == "PATH"}
+
+    def planned(*arguments):
+        command = ["make", "-n", "ACTIVE=1", *arguments]
+        done = subprocess.run(command, cwd=clone, env=environment, capture_output=True, text=True)
+        return re.findall(r"commands run notebooks/(\w+)\.ipynb", done.stdout)
+
+    names = planned("figures")
+    assert len(set(names)) == len(names) == 11
+    for name in names:
+        for file in (
+            f"notebooks/{name}.ipynb",
+            *(f"{name}.{e}" for e in ("png", "pdf", "csv", "md")),
+        ):
+            (clone / "figures" / "quick" / file).touch()
+    assert planned("figures") == []
+    (clone / "figures" / "quick" / "table_3_kernels.png").unlink()
+    assert planned("figures") == planned("table_3", "PROFILE=paper") == ["table_3_kernels"]
+    assert planned("sweep", "SWEEP=$(shell touch made).yaml") == []
+    assert not (clone / "made").exists()
