@@ -81,10 +81,10 @@ $(call outputs,%): %.ipynb $(LIBRARY) $(ENV)
 	@$(PY) -m rmc_lib.commands run $< --profile $(PROFILE)
 
 price: $(ENV)
-	@$(PY) -m rmc_lib.commands price --output="$$OUTPUT" -- "$${CONTRACT:?give CONTRACT=FILE}"
+	@$(PY) -m rmc_lib.commands --output="$$OUTPUT" -- price "$${CONTRACT:?give CONTRACT=FILE}"
 
 sweep: $(ENV)
-	@$(PY) -m rmc_lib.commands sweep --output="$$OUTPUT" -- "$${SWEEP:?give SWEEP=FILE}"
+	@$(PY) -m rmc_lib.commands --output="$$OUTPUT" -- sweep "$${SWEEP:?give SWEEP=FILE}"
 
 report: figures
 	@$(PY) -m rmc_lib.commands report --profile $(PROFILE)
