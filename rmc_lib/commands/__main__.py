@@ -54,7 +54,8 @@ def main(arguments: list[str] | None = None) -> int:
             began = time.perf_counter()
             _run(args.target, {"profile": args.profile}, copy)
             seconds, place = time.perf_counter() - began, os.path.relpath(figures / args.profile)
-            print(f"{target.stem}: written to {place} in {seconds:.0f} s")
+            message = f"{target.stem}: written to {place} in {seconds:.0f} s"
+            print(f"\r{message:<80}")  # Over the bar of any notebook that runs beside this one.
         elif args.command == "price":
             _price(target, folder, figures)
         elif args.command == "sweep":
