@@ -12,15 +12,15 @@ from pystopt.regression import LocalLinearRegression
 
 import rmc_lib as rmc
 from benchmarks.timing import Row, on_one_core, race, versus
-from rmc_lib.experiments.cases import case
 from rmc_lib.methods.backward import fit_rules
 from rmc_lib.methods.least_squares import PathRun
+from rmc_lib.problem.cases import case
 
 FIVE = case("max_call_5d").problem
 
 _PEAK_MEMORY = """
 import rmc_lib as rmc
-from rmc_lib.experiments.cases import case
+from rmc_lib.problem.cases import case
 rmc.solve(case("max_call_5d").problem).price(10_000_000)
 print(next(line.split()[1] for line in open("/proc/self/status") if line.startswith("VmHWM")))
 """

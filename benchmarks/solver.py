@@ -8,7 +8,7 @@ import numpy as np
 
 import rmc_lib as rmc
 from benchmarks.timing import Row, verdict
-from rmc_lib.experiments.cases import Case, all_cases, case
+from rmc_lib.problem.cases import Case, all_cases, case
 
 N_SEEDS = 5
 # The least mean value, the longest fit in seconds, and the pricing paths for each seed.

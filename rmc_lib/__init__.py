@@ -13,23 +13,30 @@ from rmc_lib.emulators.cells import BouchardWarin
 from rmc_lib.emulators.kernels import Gaussian, Matern32, Matern52
 from rmc_lib.emulators.kriging import Kriging
 from rmc_lib.emulators.polynomial import Polynomial
+from rmc_lib.emulators.radial import RadialBasis
 from rmc_lib.emulators.trends import ConstantTrend, LinearTrend, ZeroTrend
-from rmc_lib.estimates.estimate import Estimate
-from rmc_lib.features.maps import Basket, GeometricLevel, Joined, Logs, Ordered, Reward, State
-from rmc_lib.features.outlook import Outlook
-from rmc_lib.features.suggest import suggest_features
 from rmc_lib.methods.auto import Auto
 from rmc_lib.methods.batched import Batched
 from rmc_lib.methods.least_squares import LongstaffSchwartz, TsitsiklisVanRoy
 from rmc_lib.methods.loss import ZC, ZCSUR
 from rmc_lib.methods.sequential import Sequential
-from rmc_lib.problem.models import GBM
+from rmc_lib.policy.estimate import Estimate
+from rmc_lib.policy.policy import Policy
+from rmc_lib.policy.solve import european, in_sample, load, solve
+from rmc_lib.problem.curves import Curve
+from rmc_lib.problem.features import Basket, GeometricLevel, Joined, Logs, Ordered, Reward, State
+from rmc_lib.problem.gbm import GBM
+from rmc_lib.problem.memory import Asian, KnockIn, KnockOut
+from rmc_lib.problem.merton import Merton
+from rmc_lib.problem.outlook import Outlook
 from rmc_lib.problem.payoffs import Call, GeometricPut, MaxCall, MinPut, Put
 from rmc_lib.problem.problem import Problem
 from rmc_lib.problem.quadrature import quadrature
+from rmc_lib.problem.scenarios import Scenarios
+from rmc_lib.problem.suggest import suggest_features
 from rmc_lib.problem.volatility import ExpOUVol, Heston
 from rmc_lib.simulation.paths import simulate
-from rmc_lib.solution.policy import Policy, european, load, solve
+from rmc_lib.support.parts import stored
 from rmc_lib.support.threads import threads
 
 __all__ = [
@@ -37,6 +44,7 @@ __all__ = [
     "LHS",
     "ZC",
     "ZCSUR",
+    "Asian",
     "Auto",
     "Basket",
     "Batched",
@@ -44,6 +52,7 @@ __all__ = [
     "Box",
     "Call",
     "ConstantTrend",
+    "Curve",
     "Estimate",
     "ExpOUVol",
     "Gaussian",
@@ -54,6 +63,8 @@ __all__ = [
     "Halton",
     "Heston",
     "Joined",
+    "KnockIn",
+    "KnockOut",
     "Kriging",
     "LinearTrend",
     "Logs",
@@ -62,6 +73,7 @@ __all__ = [
     "Matern52",
     "MaxCall",
     "MeanAtMost",
+    "Merton",
     "MinPut",
     "NaturalSpline",
     "Ordered",
@@ -71,8 +83,10 @@ __all__ = [
     "Probabilistic",
     "Problem",
     "Put",
+    "RadialBasis",
     "Regressor",
     "Reward",
+    "Scenarios",
     "Sequential",
     "Sobol",
     "Spread",
@@ -81,10 +95,12 @@ __all__ = [
     "TsitsiklisVanRoy",
     "ZeroTrend",
     "european",
+    "in_sample",
     "load",
     "quadrature",
     "simulate",
     "solve",
+    "stored",
     "suggest_features",
     "threads",
 ]

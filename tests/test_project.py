@@ -15,7 +15,7 @@ from packaging.utils import canonicalize_name
 
 import rmc_lib as rmc
 from rmc_lib import notebook, plots
-from rmc_lib.experiments.keys import NUMERICAL
+from rmc_lib.notebook.keys import NUMERICAL
 from rmc_lib.support import checks
 
 LAYERS = [*NUMERICAL, "experiments", "plots", "notebook", "commands"]

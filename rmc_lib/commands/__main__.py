@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from rmc_lib.commands.execute import execute, find_notebook
-from rmc_lib.experiments.cache import project_root
-from rmc_lib.notebook.user_file import read_mapping
+from rmc_lib.contracts.user_file import read_mapping
+from rmc_lib.notebook.cache import project_root
 from rmc_lib.support.files import write_text
 
 

@@ -11,9 +11,9 @@ from typing import Any
 import nbformat
 import yaml
 
-from rmc_lib.experiments.cache import project_root
+from rmc_lib.contracts.values import unknown
+from rmc_lib.notebook.cache import project_root
 from rmc_lib.notebook.parameters import assigned_names
-from rmc_lib.notebook.values import unknown
 
 
 @dataclass(frozen=True)

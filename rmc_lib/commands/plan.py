@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from rmc_lib.commands.execute import check_names, find_notebook
-from rmc_lib.notebook import values
-from rmc_lib.notebook.user_file import read_mapping
+from rmc_lib.contracts import values
+from rmc_lib.contracts.user_file import read_mapping
 from rmc_lib.support import checks
 
 MAX_POINTS = 10_000

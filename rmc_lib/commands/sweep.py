@@ -15,10 +15,10 @@ from matplotlib.figure import Figure
 from rmc_lib import plots
 from rmc_lib.commands.execute import execute, parameter_names
 from rmc_lib.commands.plan import Plan, read_plan, tidy
-from rmc_lib.experiments.keys import PACKAGE, code_key, digest
-from rmc_lib.experiments.runner import as_finished
-from rmc_lib.experiments.text import csv_table
-from rmc_lib.notebook.values import loose, unknown
+from rmc_lib.contracts.values import loose, unknown
+from rmc_lib.notebook.keys import PACKAGE, code_key, digest
+from rmc_lib.notebook.runner import as_finished
+from rmc_lib.notebook.text import csv_table
 from rmc_lib.plots.results import literal
 from rmc_lib.support.files import replacing, write_text
 

@@ -10,8 +10,10 @@ from rmc_lib.emulators.emulator import Surface, training_data
 from rmc_lib.emulators.polynomial import Polynomial
 from rmc_lib.support import checks
 from rmc_lib.support.arrays import Array, spread
+from rmc_lib.support.parts import stored
 
 
+@stored
 @dataclass(frozen=True, eq=False, repr=False)
 class SplineSurface:
     """The natural cubic spline through (`knots`, `values`), straight beyond the end knots."""

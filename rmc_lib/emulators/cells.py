@@ -4,17 +4,18 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from rmc_lib.emulators.emulator import training_data
 from rmc_lib.emulators.polynomial import solve_normal_equations
 from rmc_lib.support import checks
 from rmc_lib.support.arrays import Array, Indices, assign
+from rmc_lib.support.compiled import compiled
+from rmc_lib.support.parts import stored
 
 _SITES_PER_COEFFICIENT = 3
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _grouped(points: Array, j: int, cell: Indices, bounds: Indices) -> Array:
     """Coordinate j, ordered by cell."""
     out, cursor = np.empty(len(points)), bounds.copy()
@@ -24,7 +25,7 @@ def _grouped(points: Array, j: int, cell: Indices, bounds: Indices) -> Array:
     return out
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _quantiles(values: Array, splits: int) -> Array:
     """sorted(values)[k n // splits] for k = 1, 2, ..., sorting only the bins that hold those."""
     n, low, high = len(values), values[0], values[0]
@@ -46,7 +47,7 @@ def _quantiles(values: Array, splits: int) -> Array:
     return np.sort(kept)[ranks - (counts * ~wanted).cumsum()[bins]]
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _refine(points: Array, j: int, edges: Array, cell: Indices) -> None:
     """Split each point's cell along coordinate j, at that cell's row of `edges`."""
     for i in range(len(points)):
@@ -56,7 +57,7 @@ def _refine(points: Array, j: int, edges: Array, cell: Indices) -> None:
         cell[i] = parent * (edges.shape[1] + 1) + part
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _moments(points: Array, values: Array, cell: Indices, n: int) -> tuple[Array, Array]:
     """Per cell, a point in it, and the sums of products of (1, x - that point, value)."""
     dim = points.shape[1]
@@ -75,7 +76,7 @@ def _moments(points: Array, values: Array, cell: Indices, n: int) -> tuple[Array
     return anchors, sums
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _on_planes(points: Array, cell: Indices, planes: Array) -> Array:
     out = np.empty(len(points))
     for i in range(len(points)):
@@ -86,6 +87,7 @@ def _on_planes(points: Array, cell: Indices, planes: Array) -> Array:
     return out
 
 
+@stored
 @dataclass(frozen=True, eq=False, repr=False)
 class CellSurface:
     """`edges[j]` has a row of cuts along coordinate j for each cell of the earlier coordinates.

@@ -10,9 +10,11 @@ import numpy as np
 from rmc_lib.emulators import kernel_loops as loops
 from rmc_lib.support import checks
 from rmc_lib.support.arrays import Array, assign, blocks
+from rmc_lib.support.lanes import DOUBLES
+from rmc_lib.support.parts import stored
 from rmc_lib.support.threads import in_threads
 
-_ENTRIES_PER_TASK = 2_000_000
+_ENTRIES_PER_TASK = 6_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,23 +55,36 @@ class Kernel:
             self._scales[dim] = self._unit / self.lengths * np.ones(dim)
         return self._scales[dim]
 
+    def fill(self, sites: Array, weights: Array, points: Array, out: Array) -> Array:
+        """Weights times correlations, into `out`: a row for each site, or one for their sum."""
+        if points.shape[1] != sites.shape[1]:
+            raise ValueError(
+                f"points must have {sites.shape[1]} coordinates, got {points.shape[1]}"
+            )
+        loops.entries(*self._form, self._scale(sites.shape[1]), sites, weights, points, out)
+        return out
+
     def matrix(self, sites: Array, points: Array) -> Array:
         """The covariances, of shape (sites, points)."""
-        return loops.matrix(*self._form, self._scale(sites.shape[1]), sites, self.variance, points)
+        out = np.empty((len(sites), len(points)))
+        return self.fill(sites, np.full(len(sites), self.variance), points, out)
 
     def correlation_sum(self, sites: Array, weights: Array, points: Array) -> Array:
         """At each point, the weighted sum of its correlations with the sites. Stores no matrix."""
-        fixed = (*self._form, self._scale(sites.shape[1]), sites, weights)
+        out = np.empty((1, len(points)))
         if len(sites) * len(points) <= _ENTRIES_PER_TASK:
-            return loops.weighted_sum(*fixed, points)
-        parts = [points[rows] for rows in blocks(len(points), _ENTRIES_PER_TASK // len(sites))]
-        return np.concatenate(list(in_threads(lambda x: loops.weighted_sum(*fixed, x), parts)))
+            return self.fill(sites, weights, points, out)[0]
+        parts = blocks(len(points), _ENTRIES_PER_TASK // len(sites))
+        list(in_threads(lambda s: self.fill(sites, weights, points[s], out[0, s][None]), parts))
+        return out[0]
 
     def slopes(self, sites: Array, points: Array) -> Array:
         """The covariances' derivatives in the points, of shape (points, dim, sites)."""
-        scale = self._scale(sites.shape[1])
-        relative = loops.log_slopes(*self._form, sites * scale, points * scale)
-        return relative * scale[:, None] * self.matrix(points, sites)[:, None, :]
+        (form, q), scale = self._form, self._scale(sites.shape[1])
+        gaps = (sites.T - points[:, :, None]) * scale[:, None]
+        a = np.abs(gaps) if form == loops.PRODUCT else np.linalg.norm(gaps, axis=1, keepdims=True)
+        steepness = 2.0 if form == loops.GAUSSIAN else (1 - 2 * q + q * a) / (1 + a + q * a * a)
+        return steepness * gaps * scale[:, None] * self.matrix(points, sites)[:, None, :]
 
     def slope_variances(self, dim: int) -> Array:
         """The prior variance of each partial derivative."""
@@ -80,9 +95,14 @@ class Kernel:
 
     def length_gradient(self, sites: Array, weighted: Array) -> Array:
         """The sum below the diagonal of `weighted` times d log K / d log length."""
-        return loops.length_gradient(*self._form, sites * self._scale(sites.shape[1]), weighted)
+        n, dim = sites.shape
+        columns, out = np.zeros((dim, n + DOUBLES)), np.zeros(dim)
+        columns[:, :n] = (sites * self._scale(dim)).T
+        loops.length_gradient(*self._form, columns, n, np.ascontiguousarray(weighted), out)
+        return out
 
 
+@stored
 class Gaussian(Kernel):
     """k(r) = exp(-r^2 / 2), eq. 3.3. Its product and Euclidean forms coincide."""
 
@@ -97,9 +117,10 @@ class Gaussian(Kernel):
 
     def mixture(self, sites: Array, weights: Array, points: Array, shares: Array) -> Array:
         """The sum over m of shares[m] * correlation_sum(sites, weights[m], points)."""
-        return loops.gaussian_mixture(self._scale(sites.shape[1]), sites, weights, points, shares)
+        return np.einsum("mi,mi->i", weights @ self.matrix(sites, points), shares) / self.variance
 
 
+@stored
 class Matern52(Kernel):
     """k(r) = (1 + sqrt(5) r + 5 r^2 / 3) exp(-sqrt(5) r), eq. 3.4."""
 
@@ -107,6 +128,7 @@ class Matern52(Kernel):
     _quadratic = 1 / 3
 
 
+@stored
 class Matern32(Kernel):
     """k(r) = (1 + sqrt(3) r) exp(-sqrt(3) r)."""
 

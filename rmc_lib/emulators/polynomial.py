@@ -6,11 +6,12 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from rmc_lib.emulators.emulator import training_data
 from rmc_lib.support import checks
 from rmc_lib.support.arrays import Array, Indices, assign, blocks, spread
+from rmc_lib.support.compiled import compiled
+from rmc_lib.support.parts import stored
 from rmc_lib.support.threads import in_threads
 
 _MAX_TERMS = 5_000
@@ -38,7 +39,7 @@ def _recipe(dim: int, degree: int, tensor: bool) -> tuple[Indices, Indices]:
     return np.array(terms, dtype=int), np.array(steps, dtype=int).reshape(-1, 2)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _products(x: Array, steps: Indices) -> Array:
     out = np.empty((len(steps) + 1, x.shape[1]))
     out[0] = 1
@@ -64,6 +65,7 @@ def _standardised(points: Array, centre: Array, scale: Array) -> Array:
     return (np.ascontiguousarray(points.T) - centre[:, None]) / scale[:, None]
 
 
+@stored
 @dataclass(frozen=True, eq=False, repr=False)
 class PolynomialSurface:
     """A polynomial in (x - centre) / scale, with `coefficients` in the lexical order of powers."""

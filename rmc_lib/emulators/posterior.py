@@ -12,6 +12,7 @@ from rmc_lib.emulators.linear_system import LinearSystem, cholesky, whiten
 from rmc_lib.emulators.trends import Trend, trend_values
 from rmc_lib.support import checks
 from rmc_lib.support.arrays import Array, blocks
+from rmc_lib.support.parts import stored
 
 _BLOCK_ENTRIES = 1_000_000
 
@@ -21,6 +22,7 @@ def _factorise(kernel: Kernel, trend: Trend, sites: Array, y: Array, noise: Arra
     return LinearSystem(factor, trend(sites), y)
 
 
+@stored
 @dataclass(frozen=True, eq=False, repr=False)
 class Posterior:
     """The result of `Kriging.fit`. Its variances leave out the noise of a new observation.
@@ -51,6 +53,10 @@ class Posterior:
         solution = system.weights, system.coefficients
         return Posterior(kernel, trend, sites.copy(), values.copy(), noise, *solution, nugget)
 
+    def __post_init__(self) -> None:
+        if self.sites.ndim != 2 or self.weights.shape != (len(self.sites),):
+            raise ValueError("a posterior needs one weight for each site")
+
     def __repr__(self) -> str:
         return f"Posterior({type(self.kernel).__name__}, {len(self.sites)} sites)"
 
@@ -67,10 +73,7 @@ class Posterior:
 
     def predict(self, points: Any) -> Array:
         """The mean m(x) at points of shape (n, dim), eq. 3.5."""
-        return self.mean(self._points(points))
-
-    def mean(self, points: Array) -> Array:
-        """`predict` without the checks, which would dominate the time of a small batch."""
+        points = self._points(points)
         mean = self.kernel.correlation_sum(self.sites, self.weights, points)
         mean *= self.kernel.variance
         mean += trend_values(self.trend, self.coefficients, points)

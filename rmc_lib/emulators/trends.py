@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from rmc_lib.support.arrays import Array
+from rmc_lib.support.parts import stored
 
 Trend = Callable[[Array], Array]
 
 
+@stored
 @dataclass(frozen=True)
 class ZeroTrend:
     """No trend: simple kriging."""
@@ -18,6 +20,7 @@ class ZeroTrend:
         return np.empty((len(points), 0))
 
 
+@stored
 @dataclass(frozen=True)
 class ConstantTrend:
     """An estimated mean."""
@@ -26,6 +29,7 @@ class ConstantTrend:
         return np.ones((len(points), 1))
 
 
+@stored
 @dataclass(frozen=True)
 class LinearTrend:
     """An estimated plane."""

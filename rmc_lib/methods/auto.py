@@ -1,4 +1,4 @@
-"""The default method: a sequential design whose settings follow from the problem."""
+"""The default method: settings that follow from the problem."""
 
 import math
 from dataclasses import dataclass
@@ -9,26 +9,37 @@ from rmc_lib.designs.probabilistic import Probabilistic
 from rmc_lib.designs.spread import Spread
 from rmc_lib.emulators.kernels import Matern52
 from rmc_lib.emulators.kriging import Kriging
+from rmc_lib.emulators.radial import RadialBasis
 from rmc_lib.emulators.trends import LinearTrend
-from rmc_lib.features.maps import featured
-from rmc_lib.features.suggest import suggest_features
 from rmc_lib.methods.backward import Run
+from rmc_lib.methods.least_squares import LongstaffSchwartz
 from rmc_lib.methods.sequential import Sequential
+from rmc_lib.problem.features import Features, Joined, Reward, featured
 from rmc_lib.problem.problem import Problem
-from rmc_lib.simulation.paths import has_shocks, stored_paths
+from rmc_lib.problem.suggest import suggest_features
+from rmc_lib.simulation.paths import stored_paths
 from rmc_lib.support import checks
-from rmc_lib.support.streams import Purpose, stream
+from rmc_lib.support.streams import Purpose
 
 _MAX_EFFORT = 100
 _PATHS_PER_DATE = 40_000
+_GLOBAL_PATHS = 100_000
 _LOSS_SHARE = 1e-4
+_MANY_DATES = 60
+_HORIZON = 16
 
 
-def _rough_price(problem: Problem) -> float:
-    """The best European value over the dates, from a few paths."""
-    paths = stored_paths(problem, problem.start, 200, stream(0, Purpose.PILOT))
-    means = [problem.reward(states).mean() for states in paths]
-    return float(np.max(means * problem.discounts.cumprod()))
+def _noisiness(problem: Problem) -> float:
+    """How many times the paths it takes, if the shocks leave some of the moves unexplained."""
+    if not problem.dynamics.n_shocks:
+        return 10.0
+    explained = 1.0 if problem.dynamics.reveals_shocks else problem.dynamics.response[1]
+    return float(np.clip(20 * (0.7 - explained), 1, 10))
+
+
+def _with_reward(features: Features) -> Features:
+    parts = features.parts if isinstance(features, Joined) else (features,)
+    return features if Reward() in parts else Joined([*parts, Reward()])
 
 
 @dataclass(frozen=True)
@@ -40,15 +51,38 @@ class Auto:
     def __post_init__(self) -> None:
         checks.number("effort", self.effort, 0.01, _MAX_EFFORT)
 
-    def choose(self, problem: Problem) -> Sequential:
-        """The method that `solve` will run. Vary it with `dataclasses.replace`."""
+    def choose(self, problem: Problem) -> Sequential | LongstaffSchwartz:
+        """The method that `solve` will run. Vary it with `dataclasses.replace`.
+
+        It is a sequential design, but for several rights or given paths.
+        """
         features = suggest_features(problem)
-        n_features = featured(features, problem, 0.0, problem.start[None].copy()).shape[1]
+        if not problem.dynamics.simulates:
+            return LongstaffSchwartz(RadialBasis(), features=_with_reward(features))
+        if problem.rights > 1:
+            return self._on_global_paths(problem, _with_reward(features))
+        return self._sequential(problem, features)
+
+    def _on_global_paths(self, problem: Problem, features: Features) -> LongstaffSchwartz:
+        """All numbers of rights share the paths and the basis, so each costs little."""
+        n_paths = _GLOBAL_PATHS * _noisiness(problem) * min(1, max(200 / problem.n_dates, 0.2))
+        wait = np.max(problem.reopens - np.arange(problem.n_dates)) * problem.rights
+        widest = max(problem.n_dates * (problem.dim + problem.dynamics.n_shocks), wait)
+        n_paths = max(min(n_paths * self.effort, checks.MAX_STORED_NUMBERS // widest), 100)
+        return LongstaffSchwartz(RadialBasis(), int(n_paths), features, control=True, widen=0.5)
+
+    def _sequential(self, problem: Problem, features: Features) -> Sequential:
+        paths = stored_paths(problem, problem.start, 200, 0, Purpose.PILOT)
+        # The largest European value over the dates is a rough price.
+        sizes = [
+            np.abs(problem.reward(x, t)).mean() for x, t in zip(paths, problem.dates, strict=True)
+        ]
+        rough_price = float(np.max(sizes * problem.present[1:]))
+        n_features = featured(features, problem, problem.dates[0], paths[0]).shape[1]
         n_sites = round(min(30 + 40 * n_features, 270) * np.clip(self.effort**0.3, 0.4, 2.5))
         # Paths run until they stop, so a date costs in proportion to the dates that follow it.
         n_paths = _PATHS_PER_DATE * self.effort * min(1, max(10 / problem.n_dates, 0.1))
-        if not has_shocks(problem):
-            n_paths *= 10  # With no control variate a path is cheaper, and far noisier.
+        n_paths *= _noisiness(problem)
         per_round = math.ceil(n_sites / 4)
         source = Probabilistic(widen=0.5)
         return Sequential(
@@ -57,21 +91,22 @@ class Auto:
             n_sites,
             max(round(n_paths / n_sites), 10),
             features=features,
-            control=has_shocks(problem),
+            control=problem.dynamics.n_shocks > 0,
             smooth_noise=True,
             adaptive_batches=True,
             warm_start=True,
             guard=True,
+            horizon=_HORIZON if problem.n_dates > _MANY_DATES else None,
             n_initial=n_sites - 2 * per_round,
             candidates=source,
             renew_every=per_round,
             per_round=per_round,
             refit_every=n_sites,
-            tolerance=_LOSS_SHARE * _rough_price(problem) / (self.effort * problem.n_dates),
+            tolerance=_LOSS_SHARE * rough_price / (self.effort * problem.n_dates),
             n_pilot=2000,
         )
 
     def start(self, problem: Problem, seed: int) -> Run:
         run = self.choose(problem).start(problem, seed)
-        run.choices["method"] = f"Auto(effort={self.effort:g}), which chose Sequential"
+        run.choices["method"] = f"Auto(effort={self.effort:g}), which chose {run.choices['method']}"
         return run

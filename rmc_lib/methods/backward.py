@@ -5,8 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
-from rmc_lib.policies.hedge import Hedge
-from rmc_lib.policies.strategy import Rule, Strategy
+from rmc_lib.control.variate import ControlVariate
+from rmc_lib.methods.rules import DateRule, Rule, Rules
 from rmc_lib.problem.problem import Problem
 from rmc_lib.support import checks
 from rmc_lib.support.progress import progress
@@ -18,10 +18,10 @@ class Run:
 
     def __init__(self, method: object) -> None:
         self.choices = describe(method)
-        self.hedge: Hedge | None = None
+        self.control: ControlVariate | None = None
         self.n_steps = 0
 
-    def rule(self, later: Strategy, index: int, rng: np.random.Generator) -> Rule:
+    def rule(self, later: Rules, index: int, rng: np.random.Generator) -> DateRule:
         """The rule for date `index`, given the rules of all later dates."""
         raise NotImplementedError
 
@@ -55,10 +55,12 @@ def describe(method: object) -> dict[str, str]:
     return {"method": type(method).__name__, **used}
 
 
-def fit_rules(problem: Problem, run: Run, seed: int) -> tuple[Rule, ...]:
+def fit_rules(
+    problem: Problem, run: Run, seed: int, purpose: Purpose = Purpose.FIT
+) -> tuple[DateRule, ...]:
     """Fit each date's rule, from the last but one to the first."""
-    rules = [Rule()] * (problem.n_dates - 1)
-    later = Strategy(problem, rules)
+    rules: list[DateRule] = [Rule()] * (problem.n_dates - 1)
+    later = Rules(problem, rules)
     for index in progress(reversed(range(len(rules))), len(rules), "fitting"):
-        rules[index] = run.rule(later, index, stream(seed, Purpose.FIT, index))
+        rules[index] = run.rule(later, index, stream(seed, purpose, index))
     return tuple(rules)

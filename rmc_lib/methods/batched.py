@@ -6,19 +6,22 @@ from typing import Any
 
 import numpy as np
 
+from rmc_lib.control.variate import learn_control, pilot_size
 from rmc_lib.designs.space_filling import Design
+from rmc_lib.designs.spread import prepared
 from rmc_lib.emulators.emulator import Emulator, Surface
 from rmc_lib.emulators.kriging import Kriging
 from rmc_lib.emulators.posterior import Posterior
-from rmc_lib.features.maps import Features, featured
 from rmc_lib.methods.backward import Run
+from rmc_lib.methods.horizon import Horizons
 from rmc_lib.methods.noise import NoiseModel
-from rmc_lib.policies.hedge import learn_hedge, pilot_size
-from rmc_lib.policies.strategy import Rule, Strategy
+from rmc_lib.methods.rules import ByRights, DateRule, Rule, Rules, reach_of
+from rmc_lib.problem.features import Features, featured
 from rmc_lib.problem.problem import Problem
 from rmc_lib.simulation.batches import Batches, simulate_batches
 from rmc_lib.support import checks
 from rmc_lib.support.arrays import Array, Indices, assign
+from rmc_lib.support.streams import Purpose, stream
 
 # Smaller batches say too little about their variance, so kriging fits a nugget (section 3.1).
 _SMALLEST_BATCH_WITH_VARIANCE = 20
@@ -38,6 +41,7 @@ class Batched:
     adaptive_batches: give noisier sites more paths, at the same total.
     warm_start: start the search for a kernel from the later date's.
     guard: hold predictions flat beyond the design, and never stop where waiting surely pays.
+    horizon: end paths after about this many dates, on a kriged value that has passed a test.
     """
 
     design: Design
@@ -51,6 +55,7 @@ class Batched:
     adaptive_batches: bool = False
     warm_start: bool = False
     guard: bool = False
+    horizon: int | None = None
 
     def __post_init__(self) -> None:
         checks.offers("design", self.design, "sites")
@@ -64,6 +69,8 @@ class Batched:
             n_sites=count("n_sites", self.n_sites),
             batch_size=checks.count("batch_size", self.batch_size),
         )
+        if self.horizon is not None:
+            assign(self, horizon=checks.count("horizon", self.horizon, 2))
         paths = self.n_sites * self.batch_size
         checks.within_limit("n_sites x batch_size", paths, checks.MAX_BATCH_PATHS, "lower either")
 
@@ -72,20 +79,31 @@ class Batched:
 
 
 class BatchedRun(Run):
-    """Carries the hedge, and the latest kernel and noise model, from date to date."""
+    """Carries the control variate, and each right's latest kernel and noise, from date to date."""
 
     def __init__(self, method: Batched, problem: Problem, seed: int) -> None:
         super().__init__(method)
-        self.method, self.problem = method, problem
-        self.guess: Any = None
-        self.noise_model: NoiseModel | None = None
+        problem.needs_simulator(f"{type(method).__name__}, unlike LongstaffSchwartz,")
+        if method.horizon and problem.rights > 1:
+            raise ValueError("horizon needs a problem with one right: leave it out")
+        self.method, self.problem, self.rights = method, problem, 1
+        self._guesses: dict[int, Any] = {}
+        self._noise_models: dict[int, NoiseModel] = {}
         paths = method.n_sites * method.batch_size
         checks.within_limit(
             "paths x coordinates", paths * problem.dim, checks.MAX_STORED_NUMBERS, "use fewer paths"
         )
-        if method.control and (hedge := learn_hedge(problem, problem.start, seed)):
-            self.hedge = hedge
+        self.design = prepared(method.design, problem, stream(seed, Purpose.POOL, 0))
+        if method.control and (control := learn_control(problem, problem.start, seed)):
+            self.control = control
             self.n_steps = pilot_size(problem) * problem.n_dates
+        self.horizons = None
+        if method.horizon:
+            self.horizons = Horizons(problem, method.horizon, method.features, paths, seed)
+
+    @property
+    def noise_model(self) -> NoiseModel | None:
+        return self._noise_models.get(self.rights)
 
     def draw(self, design: Design, index: int, n: int, rng: np.random.Generator) -> Array:
         """Checked sites of a design."""
@@ -93,7 +111,8 @@ class BatchedRun(Run):
         sites = design.sites(problem, float(problem.dates[index]), n, rng)
         if not len(sites):
             return np.empty((0, problem.dim))
-        return problem.checked_states("the design's sites", sites)
+        sites = problem.checked_states("the design's sites", sites)
+        return sites[problem.alive(sites)]
 
     def points(self, index: int, states: Array) -> Array:
         """What the emulator sees of these states."""
@@ -106,14 +125,26 @@ class BatchedRun(Run):
         return np.full(len(points), self.method.batch_size)
 
     def simulate(
-        self, later: Strategy, index: int, sites: Array, sizes: Indices, rng: np.random.Generator
+        self, later: Rules, index: int, sites: Array, sizes: Indices, rng: np.random.Generator
     ) -> Batches:
-        batches = simulate_batches(later, index, sites, sizes, rng, self.hedge)
+        ending = self.horizons and self.horizons.ending(index)
+        batches = simulate_batches(
+            later, index, sites, sizes, rng, self.control, rights=self.rights, ending=ending
+        )
         self.n_steps += batches.n_steps
         return batches
 
-    def noise(self, points: Array, batches: Batches) -> Array | None:
+    def emulator(self, index: int) -> Any:
+        emulator: Any = self.method.emulator
+        return emulator if hasattr(emulator, "fit") else emulator(float(self.problem.dates[index]))
+
+    def interpolates(self, index: int) -> bool:
+        return bool(getattr(self.emulator(index), "interpolate", False) is True)
+
+    def noise(self, index: int, points: Array, batches: Batches) -> Array | None:
         """The variance of each batch mean, or None if the batches are too small to tell."""
+        if self.interpolates(index):
+            return np.zeros(len(points))
         if self.method.smooth_noise and self.method.batch_size > 1:
             assert self.noise_model is not None
             return self.noise_model.smoothed(points, batches.variances) / batches.sizes
@@ -122,34 +153,41 @@ class BatchedRun(Run):
         return batches.variances / batches.sizes
 
     def fit(self, index: int, points: Array, batches: Batches) -> Surface:
-        emulator: Any = self.method.emulator
-        if not hasattr(emulator, "fit"):
-            emulator = emulator(float(self.problem.dates[index]))
-        self.noise_model = NoiseModel(points, batches.variances)
-        start = {"guess": self.guess} if isinstance(emulator, Kriging) else {}
-        surface = emulator.fit(points, batches.means, self.noise(points, batches), **start)
+        emulator = self.emulator(index)
+        self._noise_models[self.rights] = NoiseModel(points, batches.variances)
+        start = {"guess": self._guesses.get(self.rights)} if isinstance(emulator, Kriging) else {}
+        surface = emulator.fit(points, batches.means, self.noise(index, points, batches), **start)
         checks.offers("the result of emulator.fit", surface, "predict")
         if self.method.warm_start and isinstance(surface, Posterior):
-            self.guess = surface.kernel
+            self._guesses[self.rights] = surface.kernel
         return surface
 
     def finish(
         self, surface: Surface, points: Array, batches: Batches, losses: Array | None = None
     ) -> Rule:
         """The rule that a fit stands for."""
-        margin = _GUARD_MARGIN * np.ptp(points, axis=0)
-        bounds = np.stack([points.min(axis=0) - margin, points.max(axis=0) + margin])
         return Rule(
             surface,
             self.method.features,
-            bounds=bounds if self.method.guard else None,
+            bounds=reach_of(points, _GUARD_MARGIN) if self.method.guard else None,
             batches=batches,
             losses=losses,
             n_paths=int(batches.sizes.sum()),
+            reach=reach_of(points),
         )
 
-    def rule(self, later: Strategy, index: int, rng: np.random.Generator) -> Rule:
-        sites = self.draw(self.method.design, index, self.method.n_sites, rng)
+    def rule(self, later: Rules, index: int, rng: np.random.Generator) -> DateRule:
+        if self.horizons:
+            self.n_steps += self.horizons.extend(later, index + 1, self.control)
+        rules = []
+        for self.rights in range(1, self.problem.rights + 1):
+            forced = self.problem.must_stop and self.rights > self.problem.room[index + 1]
+            rules.append(Rule() if forced else self.one_rule(later, index, rng))
+        return rules[0] if len(rules) == 1 else ByRights(tuple(rules))
+
+    def one_rule(self, later: Rules, index: int, rng: np.random.Generator) -> Rule:
+        """The rule for a holder with `self.rights` left."""
+        sites = self.draw(self.design, index, self.method.n_sites, rng)
         if not len(sites):
             return Rule()
         points = self.points(index, sites)

@@ -6,29 +6,27 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from rmc_lib.support.arrays import Array
+from rmc_lib.support.compiled import compiled
 
 Acquisition = Callable[[Array, Array, Array], Array]
 """Scores candidates from their posterior mean and variance, and the noise of one more batch."""
 
 
-@njit(cache=True, nogil=True)
-def _loss(mean: float, variance: float) -> float:
-    if mean * mean >= 49 * variance:  # Beyond 7 deviations the loss is below 1e-12 of one.
-        return 0.0
-    sd = math.sqrt(variance)
-    z = abs(mean) / sd
-    return sd * (math.exp(-z * z / 2) / math.sqrt(2 * math.pi) - z * math.erfc(z / 2**0.5) / 2)
+@compiled
+def _losses(mean: Array, variance: Array, out: Array) -> None:
+    for i in range(len(mean)):
+        if mean[i] * mean[i] < 49 * variance[i]:  # Beyond 7 deviations it is below 1e-12 of one.
+            sd = math.sqrt(variance[i])
+            z = abs(mean[i]) / sd
+            density = math.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+            out[i] = sd * (density - z * math.erfc(z / math.sqrt(2.0)) / 2)
 
 
-@njit(cache=True, nogil=True)
 def losses(mean: Array, variance: Array) -> Array:
     """Eq. 3.8 for flat arrays of posterior means and variances."""
-    out = np.empty(len(mean))
-    for i in range(len(mean)):
-        out[i] = _loss(mean[i], variance[i])
+    _losses(mean, variance, out := np.zeros(len(mean)))
     return out
 
 

@@ -1,26 +1,28 @@
 """Algorithm 2: grow each date's design where a wrong decision is likely and costly."""
 
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
 from rmc_lib.designs.space_filling import Design
+from rmc_lib.designs.spread import prepared
 from rmc_lib.emulators.posterior import Posterior
 from rmc_lib.methods.backward import Run
 from rmc_lib.methods.batched import Batched, BatchedRun
 from rmc_lib.methods.loss import ZCSUR, Acquisition, losses
 from rmc_lib.methods.noise import NoiseModel, smoothing_kernel
+from rmc_lib.methods.rules import Rule, Rules
 from rmc_lib.methods.watch import Watch
-from rmc_lib.policies.strategy import Rule, Strategy
 from rmc_lib.problem.problem import Problem
 from rmc_lib.simulation.batches import Batches
 from rmc_lib.simulation.paths import stored_paths
 from rmc_lib.support import checks
 from rmc_lib.support.arrays import Array, assign
+from rmc_lib.support.parts import claim
 from rmc_lib.support.streams import Purpose, stream
 
 _LOSS_POINTS = 300
+_KNOWN = 1e-5
 
 
 @dataclass(frozen=True)
@@ -63,43 +65,54 @@ class Sequential(Batched):
             checks.number("tolerance", self.tolerance, 0)
 
     def start(self, problem: Problem, seed: int) -> Run:
-        return _SequentialRun(self, problem, seed)
+        return SequentialRun(self, problem, seed)
 
 
-class _SequentialRun(BatchedRun):
+class SequentialRun(BatchedRun):
     method: Sequential
 
     def __init__(self, method: Sequential, problem: Problem, seed: int) -> None:
         super().__init__(method, problem, seed)
-        self.pilot = stored_paths(problem, problem.start, method.n_pilot, stream(seed, Purpose.FIT))
+        self.pilot = stored_paths(problem, problem.start, method.n_pilot, seed, Purpose.VISITS)
         self.n_steps += method.n_pilot * problem.n_dates
+        self.candidates = self.design
+        if method.candidates is getattr(method.design, "source", self):
+            self.candidates = getattr(self.design, "source", self.design)
+        elif method.candidates is not None:
+            self.candidates = prepared(method.candidates, problem, stream(seed, Purpose.POOL, 1))
 
-    def rule(self, later: Strategy, index: int, rng: np.random.Generator) -> Rule:
-        sites = self.draw(self.method.design, index, self.method.n_initial or 1, rng)
-        return _Growth(self, later, index, sites, rng).grow() if len(sites) else Rule()
+    def one_rule(self, later: Rules, index: int, rng: np.random.Generator) -> Rule:
+        sites = self.draw(self.design, index, self.method.n_initial or 1, rng)
+        if not len(sites):
+            return Rule()
+        batches = self.simulate(later, index, sites, self.sizes(self.points(index, sites)), rng)
+        return Growth(self, later, index, batches, rng).grow(self.method.n_sites)
 
 
-class _Growth:
-    """One date's design as it grows."""
+class Growth:
+    """One date's design as it grows from its first `batches`."""
 
     def __init__(
         self,
-        run: _SequentialRun,
-        later: Strategy,
+        run: SequentialRun,
+        later: Rules,
         index: int,
-        sites: Array,
+        batches: Batches,
         rng: np.random.Generator,
     ) -> None:
         self.run, self.method, self.later, self.index, self.rng = run, run.method, later, index, rng
-        self.points = run.points(index, sites)
-        self.batches = run.simulate(later, index, sites, run.sizes(self.points), rng)
+        self.points, self.batches = run.points(index, batches.sites), batches
         self._refit()
         # Only states in the money face a decision, so only they carry a loss.
         pilot = run.pilot[index]
-        deciding = pilot[run.problem.reward(pilot) > 0]
+        deciding = self._deciding(pilot)
         self.share = len(deciding) / len(pilot)
         self.visited = run.points(index, deciding[:1000]) if len(deciding) else self.points[:0]
         self.history: dict[int, float] = {}
+
+    def _deciding(self, states: Array) -> Array:
+        problem = self.run.problem
+        return states[problem.deciding(states, problem.reward(states, problem.dates[self.index]))]
 
     def _refit(self) -> None:
         surface = self.run.fit(self.index, self.points, self.batches)
@@ -110,52 +123,63 @@ class _Growth:
     def _density(self, states: Array, points: Array) -> Array:
         """p(t, x | 0, X_0) up to a factor: in closed form, or else by a kernel estimate."""
         problem = self.run.problem
-        model: Any = problem.model
-        date = problem.dates[self.index]
-        if self.method.features is None and date > 0 and getattr(model, "has_density", False):
+        model, date = problem.model, problem.dates[self.index]
+        plain = self.method.features is None and date > 0 and not problem.terms.names
+        if plain and claim(model, "has_density"):
             return model.density(date, states)
         if not len(self.visited):
             return np.ones(len(points))
         weights = np.ones(len(self.visited))
         return smoothing_kernel(self.visited).correlation_sum(self.visited, weights, points)
 
-    def _good_enough(self, size: int, mean: Array, variance: Array) -> bool:
-        """Record the integrated loss (eq. 3.9), and compare it with the tolerance."""
-        loss = self.history[size] = self.share * losses(mean, variance).sum() / max(len(mean), 1)
-        return self.method.tolerance is not None and loss <= self.method.tolerance
+    def _record(self, size: int, mean: Array, variance: Array) -> None:
+        """Note the integrated loss (eq. 3.9) at this many sites."""
+        self.history[size] = self.share * losses(mean, variance).sum() / max(len(mean), 1)
+
+    def _good_enough(self, size: int) -> bool:
+        return self.method.tolerance is not None and self.history[size] <= self.method.tolerance
 
     def _add(self, n_new: int) -> bool:
         """Add up to `n_new` sites from one set of candidates; False if growth should end."""
         run, method, size = self.run, self.method, len(self.points)
-        states = run.draw(
-            method.candidates or method.design, self.index, method.n_candidates, self.rng
-        )
-        states = states[run.problem.reward(states) > 0]
+        states = self._deciding(run.draw(run.candidates, self.index, method.n_candidates, self.rng))
         if not (n := len(states)):
             return False
         points = run.points(self.index, states)
         weight, sizes = self._density(states, points), run.sizes(points)
-        if self.posterior.nugget is None:
+        if exact := run.interpolates(self.index):
+            noise = np.zeros(n)
+        elif self.posterior.nugget is None:
             noise = NoiseModel(self.points, self.batches.variances).predict(points) / sizes
         else:
             noise = np.full(n, self.posterior.nugget)
         watch = Watch(self.posterior, np.vstack([points, self.visited[:_LOSS_POINTS]]), n_new)
-        if self._good_enough(size, watch.mean[n:], watch.variance[n:]):
+        self._record(size, watch.mean[n:], watch.variance[n:])
+        if self._good_enough(size):
             return False
         chosen: list[int] = []
         parts = []
         while len(chosen) < n_new:
             done = len(chosen)
             for _ in range(min(method.per_round, n_new - done)):
+                # An interpolator cannot take a second value where it already knows one.
+                usable = watch.variance[:n] >= exact * _KNOWN * self.posterior.kernel.variance
+                if not usable.any():
+                    break
                 scores = method.acquisition(watch.mean[:n], watch.variance[:n], noise) * weight
-                best = int(scores.argmax() if scores.any() else watch.variance[:n].argmax())
+                scores = scores if scores[usable].any() else watch.variance[:n]
+                best = int((np.where(usable, scores, -np.inf) if exact else scores).argmax())
                 watch.plan(best, noise[best])
                 chosen.append(best)
-            new = np.array(chosen[done:])
+            if not len(new := np.array(chosen[done:])):
+                break
             parts.append(run.simulate(self.later, self.index, states[new], sizes[new], self.rng))
             watch.observe(parts[-1].means)
-            if self._good_enough(size + len(chosen), watch.mean[n:], watch.variance[n:]):
+            self._record(size + len(chosen), watch.mean[n:], watch.variance[n:])
+            if self._good_enough(size + len(chosen)):
                 break
+        if not chosen:
+            return False
         self._absorb(points[chosen], Batches.join(parts))
         return True
 
@@ -165,13 +189,13 @@ class _Growth:
         if len(self.points) - self.fitted_at >= (self.method.refit_every or np.inf):
             self._refit()
         else:
-            noise = self.run.noise(points, batches)
+            noise = self.run.noise(self.index, points, batches)
             self.posterior = self.posterior.update(points, batches.means, noise)
 
-    def grow(self) -> Rule:
+    def grow(self, n_sites: int) -> Rule:
         method = self.method
-        while len(self.points) < method.n_sites:
-            room = [method.n_sites - len(self.points), method.renew_every]
+        while len(self.points) < n_sites:
+            room = [n_sites - len(self.points), method.renew_every]
             if method.refit_every:
                 room.append(self.fitted_at + method.refit_every - len(self.points))
             if not self._add(min(room)):
@@ -180,7 +204,7 @@ class _Growth:
             self._refit()
         sample = self.visited[:_LOSS_POINTS]
         moments = self.posterior.predict(sample), self.posterior.variance(sample)
-        self._good_enough(len(self.points), *moments)
+        self._record(len(self.points), *moments)
         history = np.array(list(self.history.items()))
         # A copy of the posterior leaves its cached factor behind.
         return self.run.finish(replace(self.posterior), self.points, self.batches, history)

@@ -3,13 +3,7 @@
 from rmc_lib.support.display import needs_extra
 
 with needs_extra("notebooks"):
-    from rmc_lib.experiments.cache import solve_once
-    from rmc_lib.experiments.cases import case
-    from rmc_lib.experiments.comparison import Row
-    from rmc_lib.notebook.contract import CONTRACT, KERNEL, kernel_name, make_kernel, make_problem
-    from rmc_lib.notebook.job import Job
-    from rmc_lib.notebook.tables import print_checks, side_by_side, verdict
-    from rmc_lib.notebook.values import (
+    from rmc_lib.contracts.values import (
         count,
         flag,
         list_of,
@@ -20,6 +14,12 @@ with needs_extra("notebooks"):
         path_count,
         positive,
     )
+    from rmc_lib.notebook.cache import solve_once
+    from rmc_lib.notebook.comparison import Row
+    from rmc_lib.notebook.contract import CONTRACT, KERNEL, kernel_name, make_kernel, make_problem
+    from rmc_lib.notebook.job import Job
+    from rmc_lib.notebook.tables import print_checks, side_by_side, verdict
+    from rmc_lib.problem.cases import case
 
 __all__ = [
     "CONTRACT",

@@ -3,9 +3,7 @@
 from dataclasses import MISSING, fields
 from typing import Any
 
-from rmc_lib.emulators.kernels import Gaussian, Kernel, Matern32, Matern52
-from rmc_lib.notebook.job import Job
-from rmc_lib.notebook.values import (
+from rmc_lib.contracts.values import (
     Reader,
     count,
     list_of,
@@ -15,6 +13,8 @@ from rmc_lib.notebook.values import (
     optional,
     positive,
 )
+from rmc_lib.emulators.kernels import Gaussian, Kernel, Matern32, Matern52
+from rmc_lib.notebook.job import Job
 from rmc_lib.problem.payoffs import Call, GeometricPut, MaxCall, MinPut, Put
 from rmc_lib.problem.problem import BUILT_IN_MODELS, Problem
 

@@ -11,16 +11,16 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from rmc_lib import plots
-from rmc_lib.experiments.cache import project_root
-from rmc_lib.experiments.comparison import Row, compare
-from rmc_lib.experiments.keys import code_key
-from rmc_lib.experiments.manifest import hardware, versions
-from rmc_lib.experiments.runner import run_all
-from rmc_lib.experiments.text import csv_table, markdown_table
-from rmc_lib.experiments.trial import Trial, loss_trial
+from rmc_lib.contracts.values import Reader
 from rmc_lib.methods.sequential import Sequential
+from rmc_lib.notebook.cache import project_root
+from rmc_lib.notebook.comparison import Row, compare
+from rmc_lib.notebook.keys import code_key
+from rmc_lib.notebook.manifest import hardware, versions
 from rmc_lib.notebook.parameters import COMMON, MANY_RUNS, injected_names, read_parameters
-from rmc_lib.notebook.values import Reader
+from rmc_lib.notebook.runner import run_all
+from rmc_lib.notebook.text import csv_table, markdown_table
+from rmc_lib.notebook.trial import Trial, loss_trial
 from rmc_lib.problem.problem import Problem
 from rmc_lib.support.files import one_at_a_time, replacing, write_text
 

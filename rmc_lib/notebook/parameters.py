@@ -3,8 +3,8 @@
 import ast
 from typing import Any
 
-from rmc_lib.notebook import values
-from rmc_lib.notebook.values import Reader
+from rmc_lib.contracts import values
+from rmc_lib.contracts.values import Reader
 from rmc_lib.support import checks
 
 MAX_RUNS = 10_000

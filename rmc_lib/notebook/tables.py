@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from rmc_lib.estimates.estimate import Estimate
-from rmc_lib.experiments.cases import case
+from rmc_lib.policy.estimate import Estimate
+from rmc_lib.problem.cases import case
 
 
 def _text(value: Any, form: str, around: str = "{}") -> str:

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 
 from rmc_lib.emulators.posterior import Posterior
 from rmc_lib.plots.style import BLUE, RED, Span, axes, coordinate_name, grid, through_start
+from rmc_lib.policy.policy import Policy
 from rmc_lib.problem.quadrature import Quadrature
-from rmc_lib.solution.policy import Policy
 from rmc_lib.support.arrays import Array
 
 

@@ -7,8 +7,8 @@ from matplotlib.patches import Patch
 
 from rmc_lib.emulators.posterior import Posterior
 from rmc_lib.plots.style import BLUE, PALE, Span, axes, coordinate_name, grid, through_start
+from rmc_lib.policy.policy import Policy
 from rmc_lib.problem.problem import Problem
-from rmc_lib.solution.policy import Policy
 from rmc_lib.support.arrays import Array
 
 _SHADE = ListedColormap(["white", PALE])

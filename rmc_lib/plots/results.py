@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rmc_lib.experiments.cases import case
 from rmc_lib.plots.style import BLUE, COLOURS, MARKERS, RED, axes
+from rmc_lib.problem.cases import case
 
 
 def literal(text: object) -> str:

@@ -2,43 +2,74 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
-from numba import njit
 
-from rmc_lib.support import checks
+from rmc_lib.problem.factors import Fixed, Pooled, Ranked, View
+from rmc_lib.problem.features import Basket, GeometricLevel, Joined, Ordered
+from rmc_lib.problem.lognormal import Lognormal
+from rmc_lib.problem.outlook import Outlook
+from rmc_lib.support import checks, lanes
 from rmc_lib.support.arrays import Array, assign
+from rmc_lib.support.compiled import compiled
+from rmc_lib.support.parts import stored
 
-Payoff = Callable[[Array], Array]
+Payoff = Callable[..., Array]
 
 
-# NumPy reduces over a short last axis several times more slowly than these loops.
-@njit(cache=True, nogil=True)
-def _on_mean(prices: Array, sign: float, strike: float) -> Array:
-    out = np.empty(len(prices))
+# NumPy reduces over a short last axis several times more slowly than this loop.
+@compiled
+def _reduce(
+    prices: Array, extreme: bool, sign: float, shift: float, floor: float, out: Array
+) -> None:
     for i in range(len(prices)):
-        total = 0.0
-        for j in range(prices.shape[1]):
-            total += prices[i, j]
-        out[i] = max(sign * (total / prices.shape[1] - strike), 0.0)
-    return out
+        best = total = sign * prices[i, 0]
+        for j in range(1, prices.shape[1]):
+            price = sign * prices[i, j]
+            best, total = price if price > best else best, total + price
+        value = (best if extreme else total / prices.shape[1]) - shift
+        out[i] = value if value > floor else floor
 
 
-@njit(cache=True, nogil=True)
-def _on_extreme(prices: Array, sign: float, strike: float) -> Array:
-    out = np.empty(len(prices))
+def highest(prices: Array, sign: float = 1.0) -> Array:
+    """Each row's highest price, or with sign -1 its lowest."""
+    _reduce(prices, True, sign, 0.0, -np.inf, out := np.empty(len(prices)))
+    return sign * out
+
+
+@compiled
+def _mean_extreme(
+    prices: Array, growth: Array, n: int, sign: float, floor: float, out: Array
+) -> None:
+    """The mean over the first n columns of `growth` of max(floor, sign x the moved prices)."""
+    width, padded = lanes.DOUBLES, growth.shape[1]
+    work = lanes.scratch(growth, 1)
     for i in range(len(prices)):
-        best = sign * strike
-        for j in range(prices.shape[1]):
-            best = max(best, sign * prices[i, j])
-        out[i] = best - sign * strike
-    return out
+        total = lanes.filled(growth, 0.0)
+        for first in range(0, padded, width):
+            best = lanes.filled(growth, floor)
+            for j in range(len(growth)):
+                best = lanes.larger(
+                    best, lanes.load(growth, j * padded + first) * (sign * prices[i, j])
+                )
+            total += best - floor
+            if first + width > n:
+                lanes.store(work, 0, best - floor)
+                out[i] -= (padded - n) * work[width - 1]
+        lanes.store(work, 0, total)
+        for k in range(width):
+            out[i] += work[k]
+        out[i] /= n
 
 
 @dataclass(frozen=True)
 class StrikePayoff:
-    """A call (sign 1) or a put (sign -1) on some level of the prices. Each is convex."""
+    """A call (sign 1) or a put (sign -1) on some `level` of the prices.
+
+    `view` says what matters under a lognormal `law`. `sketch` is that law if the model did not
+    offer it, and `direct` says that this payoff is paid as it stands, with no memory around it.
+    """
 
     strike: float
     sign: ClassVar[float]
@@ -53,55 +84,106 @@ class StrikePayoff:
         """The payoff of a float array of shape (n, assets)."""
         raise NotImplementedError
 
+    def level(self, prices: Array) -> Array:
+        """The one number in each row on which the payoff depends."""
+        raise NotImplementedError
+
+    def view(self, law: Lognormal, sketch: Lognormal | None, direct: bool) -> View:
+        raise NotImplementedError
+
 
 class OnMean(StrikePayoff):
     """Pays on the average of the assets."""
 
+    convex = unchecked = True
+
     def pay(self, prices: Array) -> Array:
-        return _on_mean(prices, self.sign, self.strike)
+        _reduce(
+            prices, False, self.sign, self.sign * self.strike, 0.0, out := np.empty(len(prices))
+        )
+        return out
+
+    def level(self, prices: Array) -> Array:
+        return prices.mean(axis=1)
+
+    def view(self, law: Lognormal, sketch: Lognormal | None, direct: bool) -> View:
+        basket = Basket(sketch)
+        return View(basket, basket, Pooled(sketch)) if law.full_rank else View(basket)
 
 
 class OnExtreme(StrikePayoff):
     """Pays on the asset that is furthest in the money."""
 
+    convex = unchecked = True
+
     def pay(self, prices: Array) -> Array:
-        return _on_extreme(prices, self.sign, self.strike)
+        _reduce(prices, True, self.sign, self.sign * self.strike, 0.0, out := np.empty(len(prices)))
+        return out
+
+    def level(self, prices: Array) -> Array:
+        return highest(prices, self.sign)
+
+    def mean_over(self, prices: Array, growth: Array) -> Array:
+        """The mean payoff when the prices grow by each column of `growth` (assets, draws)."""
+        n, out = growth.shape[1], np.zeros(len(prices))
+        if n % lanes.DOUBLES:
+            growth = np.pad(growth, [(0, 0), (0, -n % lanes.DOUBLES)])
+        _mean_extreme(prices, growth, n, self.sign, self.sign * self.strike, out)
+        return out
+
+    def view(self, law: Lognormal, sketch: Lognormal | None, direct: bool) -> View:
+        n, lowest = len(law.vol), self.sign < 0
+        features: Any = Joined([Ordered(2, lowest), Outlook(256, sketch, self)])
+        if law.exchangeable and (n <= 5 or not direct):
+            features = Ordered(5 if direct else 4, lowest)
+        if law.full_rank and (law.exchangeable or n > 5):
+            return View(features, Ordered(3, lowest), Ranked(4 if n <= 10 else 8, lowest, sketch))
+        return View(features)
 
 
+@stored
 class Put(OnMean):
     """(strike - average price)+: a plain put on one asset, a basket put on several."""
 
     sign = -1.0
 
 
+@stored
 class Call(OnMean):
     """(average price - strike)+."""
 
     sign = 1.0
 
 
+@stored
 class MaxCall(OnExtreme):
     """(highest price - strike)+."""
 
     sign = 1.0
 
 
+@stored
 class MinPut(OnExtreme):
     """(strike - lowest price)+."""
 
     sign = -1.0
 
 
+@stored
 class GeometricPut(StrikePayoff):
     """(strike - geometric mean of the prices)+."""
 
     sign = -1.0
+    convex = unchecked = True
 
     def pay(self, prices: Array) -> Array:
-        level = np.exp(np.einsum("ij->i", np.log(prices)) / prices.shape[1])
-        return np.maximum(self.strike - level, 0.0)
+        return np.maximum(self.strike - self.level(prices), 0.0)
 
+    def level(self, prices: Array) -> Array:
+        if (lowest := prices.min(initial=1.0)) < 0:
+            raise ValueError(f"a geometric mean needs prices of at least 0, got {lowest:g}")
+        return np.exp(np.einsum("ij->i", np.log(np.maximum(prices, 1e-300))) / prices.shape[1])
 
-def is_built_in(payoff: Payoff) -> bool:
-    """Whether the payoff is one of the above, whose form the library may rely on."""
-    return type(payoff) in (Put, Call, MaxCall, MinPut, GeometricPut)
+    def view(self, law: Lognormal, sketch: Lognormal | None, direct: bool) -> View:
+        level, size = GeometricLevel(), np.linalg.norm(total := law.loadings @ law.vol)
+        return View(level, level, Fixed(total[:, None] / size)) if size > 0 else View(level)

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import map_coordinates
 
-from rmc_lib.problem.models import GBM
+from rmc_lib.problem.curves import has_curve
+from rmc_lib.problem.lognormal import Lognormal
 from rmc_lib.problem.problem import Problem
 from rmc_lib.support import checks
 from rmc_lib.support.arrays import Array
+from rmc_lib.support.parts import claim
 
 _NODES = {1: 2001, 2: 501, 3: 141}
 # The trapezoid rule's error at a kink vanishes when the kink lies this far between two nodes.
@@ -34,14 +36,34 @@ class Quadrature:
         """The true T = C - h on an exercise date, in that date's money (eq. 2.4)."""
         index = self.problem.date_index(date)
         states = checks.points("states", states, self.problem.dim)
-        model: Any = self.problem.model
-        logs = np.log(states / model.spot) - model.log_drift * self.problem.dates[index]
+        law, time = _plain_law(self.problem), self.problem.dates[index]
+        logs = np.log(states / _centre(self.problem, law, time))
         position = [
             (motion - axis[0]) / (axis[1] - axis[0])
-            for motion, axis in zip((logs / model.vol).T, self.axes, strict=True)
+            for motion, axis in zip((logs / law.vol).T, self.axes, strict=True)
         ]
         later = map_coordinates(self.continuation[index], position, order=3, mode="nearest")
-        return later - self.problem.reward(states)
+        return later - self.problem.reward(states, time)
+
+
+def _plain_law(problem: Problem) -> Lognormal:
+    """The model's law, if the grid can solve the problem."""
+    law, model = problem.dynamics.offered_law, problem.model
+    lognormal = law and law.independent and problem.dim <= 3 and claim(model, "has_density")
+    if law is None or not lognormal or has_curve(getattr(model, "vol", None)):
+        raise ValueError(
+            "quadrature needs GBM with at most 3 independent assets, constant vols above 0 and no "
+            f"cash dividends, got {model}"
+        )
+    if problem.terms.names or problem.rights > 1:
+        raise ValueError("quadrature needs one right and a payoff without memory: use upper_bound")
+    return law
+
+
+def _centre(problem: Problem, law: Lognormal, time: float) -> Array:
+    """The median prices."""
+    mean = problem.dynamics.lognormal(0.0, time) or law
+    return problem.start * np.exp((mean.rate - mean.dividend - law.vol**2 / 2) * time)
 
 
 def _transition(sources: Array, nodes: Array, dt: float) -> Array:
@@ -61,15 +83,11 @@ def quadrature(problem: Problem, n_nodes: int | None = None) -> Quadrature:
 
     On the paper's contracts the default grid errs by about 1e-4, and by 2e-3 in three dimensions.
     """
-    model = problem.model
-    if not (isinstance(model, GBM) and model.independent and model.vol.all() and problem.dim <= 3):
-        raise ValueError(
-            f"quadrature needs GBM with at most 3 independent assets and vol above 0, got {model}"
-        )
+    law = _plain_law(problem)
     n = _NODES[problem.dim] if n_nodes is None else checks.count("n_nodes", n_nodes, 11)
     stored = max(n**problem.dim * problem.n_dates, n**2)
     checks.within_limit("the grid's size", stored, checks.MAX_STORED_NUMBERS, "lower n_nodes")
-    reach = 6 * np.sqrt(problem.maturity) + model.vol.max() * problem.maturity
+    reach = 6 * np.sqrt(problem.maturity) + law.vol.max() * problem.maturity
     nodes, gap = np.linspace(-reach, reach, n, retstep=True)
     if gap**2 > problem.steps[problem.steps > 0].min():
         raise ValueError(f"n_nodes={n} is too coarse for dates this close together: raise it")
@@ -78,11 +96,12 @@ def quadrature(problem: Problem, n_nodes: int | None = None) -> Quadrature:
 
     continuation = [np.zeros((n,) * problem.dim)]
     for index in reversed(range(problem.n_dates)):
-        centre = model.spot * np.exp(model.log_drift * problem.dates[index])
-        prices = [c * np.exp(v * axis) for c, v, axis in zip(centre, model.vol, axes, strict=True)]
+        centre = _centre(problem, law, date := problem.dates[index])
+        prices = [c * np.exp(v * axis) for c, v, axis in zip(centre, law.vol, axes, strict=True)]
         grid = np.stack(np.meshgrid(*prices, indexing="ij", copy=False), axis=-1)
-        reward = problem.reward(grid.reshape(-1, problem.dim)).reshape(grid.shape[:-1])
-        value = np.maximum(reward, continuation[0]) * problem.discounts[index]
+        reward = problem.reward(grid.reshape(-1, problem.dim), date).reshape(grid.shape[:-1])
+        waiting = -np.inf if date == problem.maturity else continuation[0]
+        value = np.maximum(reward, waiting) * problem.discounts[index]
         if index:
             step = between_nodes(round(problem.steps[index], 12))
             continuation.insert(0, _expectation(value, [step] * problem.dim))
@@ -90,5 +109,5 @@ def quadrature(problem: Problem, n_nodes: int | None = None) -> Quadrature:
             from_spot = [_transition(np.zeros(1), axis, problem.steps[index]) for axis in axes]
             price = _expectation(value, from_spot).item()
         else:
-            price = max(price, problem.reward(problem.start[None])[0])
+            price = max(price, problem.reward(problem.start[None].copy(), 0.0)[0])
     return Quadrature(problem, float(price), axes, continuation)

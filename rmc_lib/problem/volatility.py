@@ -9,10 +9,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numba import njit
 
-from rmc_lib.support import checks
+from rmc_lib.problem.curves import average, has_curve, levels, number_or_curve, start_time
+from rmc_lib.problem.model import check_prices
+from rmc_lib.support import checks, lanes
 from rmc_lib.support.arrays import Array, assign, blocks
+from rmc_lib.support.compiled import compiled
+from rmc_lib.support.parts import stored
 from rmc_lib.support.streams import normals
 
 _CACHED_DRAWS = 50_000
@@ -22,27 +25,29 @@ class _SubStepped:
     """What the two models share. A subclass moves the factor in `_move`."""
 
     spot: float
-    rate: float
+    rate: Any
     mean_reversion: float
     vol_of_vol: float
     corr: float
     step: float | None
-    dividend: float
+    dividend: Any
     n_assets = 1
+    unchecked = True
+    positive = True
 
     def _check(self) -> None:
         assign(
             self,
             spot=checks.positive("spot", self.spot),
-            rate=checks.number("rate", self.rate),
+            rate=number_or_curve("rate", self.rate),
             mean_reversion=checks.number("mean_reversion", self.mean_reversion, 0),
             vol_of_vol=checks.number("vol_of_vol", self.vol_of_vol, 0),
             corr=checks.number("corr", self.corr, -1, 1),
             step=None if self.step is None else checks.positive("step", self.step),
-            dividend=checks.number("dividend", self.dividend),
+            dividend=number_or_curve("dividend", self.dividend),
         )
-        checks.warn_if_percent("rate", self.rate, 0.99)
-        checks.warn_if_percent("dividend", self.dividend, 0.99)
+        checks.warn_if_percent("rate", levels(self.rate), 0.99)
+        checks.warn_if_percent("dividend", levels(self.dividend), 0.99)
 
     def _default_step(self) -> float:
         raise NotImplementedError
@@ -66,53 +71,65 @@ class _SubStepped:
         )
 
     def advance_with_shocks(
-        self, states: Array, dt: float, rng: np.random.Generator
+        self, states: Array, dt: float, rng: np.random.Generator, t: float | None = None
     ) -> tuple[Array, Array]:
-        n = self.substeps(dt)
+        n, forward = self.substeps(dt), self.forward(start_time(t, self.rate, self.dividend), dt)
         out, shocks = np.empty((len(states), 2)), np.empty((len(states), 2))
         for rows in blocks(len(states), max(_CACHED_DRAWS // n, 64)):
             draws = normals(rng, (n + 1, rows.stop - rows.start))
             self._move(states[rows], draws, dt / n, out[rows], shocks[rows])
         # The floor keeps a price that an exploding volatility has wiped out above zero.
-        growth = np.exp(out[:, 0] + (self.rate - self.dividend) * dt)
+        growth = np.exp(out[:, 0]) * forward
         out[:, 0] = np.maximum(states[:, 0] * growth, 1e-100)
         return out, shocks
 
-    def advance(self, states: Array, dt: float, rng: np.random.Generator) -> Array:
-        return self.advance_with_shocks(states, dt, rng)[0]
+    def advance(
+        self, states: Array, dt: float, rng: np.random.Generator, t: float | None = None
+    ) -> Array:
+        # A subclass written for constant parameters may take no time.
+        timed = has_curve((self.rate, self.dividend))
+        return self.advance_with_shocks(states, dt, rng, *([t] if timed else []))[0]
+
+    def forward(self, t: float, dt: float) -> float:
+        """The factor on the mean price over a step."""
+        return math.exp((average(self.rate, t, t + dt) - average(self.dividend, t, t + dt)) * dt)
 
 
-@njit(cache=True, nogil=True)
-def _ou_path(states: Array, draws: Array, level: float, decay: float, scale: float) -> Array:
-    path = np.empty_like(draws)
-    for i in range(draws.shape[1]):
-        path[0, i] = states[i, 1]
-    for k in range(draws.shape[0] - 1):
-        now, after, z = path[k], path[k + 1], draws[k]
-        for i in range(len(z)):
-            after[i] = level + (now[i] - level) * decay + scale * z[i]
-    return path
+@compiled
+def _ou_steps(states: Array, draws: Array, constants: Any, out: Array, shocks: Array) -> None:
+    h, corr, level, decay, scale = constants
+    width, n, size = lanes.DOUBLES, draws.shape[0] - 1, draws.shape[1]
+    work = lanes.scratch(draws, 5)
+    for first in range(0, size, width):
+        count = width if first + width <= size else size - first
+        for i in range(width):
+            work[i] = states[first + i, 1] if i < count else 0.0
+        y = lanes.load(work, 0)
+        opening = vol = lanes.exp(y)
+        squares = leverage = total = lanes.filled(draws, 0.0)
+        for k in range(n):
+            if count == width:
+                z = lanes.load(draws, k * size + first)
+            else:
+                for i in range(count):
+                    work[i] = draws[k, first + i]
+                z = lanes.load(work, 0)
+            squares, leverage, total = squares + vol * vol, leverage + vol * z, total + z
+            y = level + (y - level) * decay + scale * z
+            vol = lanes.exp(y)
+        own = (1 - corr * corr) * h * (squares + (vol * vol - opening * opening) * 0.5)
+        shared = corr * math.sqrt(h) * leverage - corr * corr * h / 2 * squares
+        lanes.store(work, 0, shared - own * 0.5)
+        lanes.store(work, width, lanes.sqrt(own))
+        lanes.store(work, 2 * width, y)
+        lanes.store(work, 3 * width, total * (1 / math.sqrt(n)))
+        for i in range(count):
+            row, last = first + i, draws[n, first + i]
+            out[row, 0], out[row, 1] = work[i] + work[width + i] * last, work[2 * width + i]
+            shocks[row, 0], shocks[row, 1] = last, work[3 * width + i]
 
 
-@njit(cache=True, nogil=True)
-def _ou_returns(vol: Array, draws: Array, h: float, corr: float, out: Array, shocks: Array) -> None:
-    n, size = draws.shape[0] - 1, draws.shape[1]
-    squares, leverage, total = np.zeros(size), np.zeros(size), np.zeros(size)
-    for k in range(n):
-        v, z = vol[k], draws[k]
-        for i in range(size):
-            squares[i] += v[i] * v[i]
-            leverage[i] += v[i] * z[i]
-            total[i] += z[i]
-    for i in range(size):
-        trapezoid = squares[i] + (vol[n, i] ** 2 - vol[0, i] ** 2) / 2
-        own = (1 - corr**2) * h * trapezoid
-        shared = corr * math.sqrt(h) * leverage[i] - corr**2 * h * squares[i] / 2
-        out[i, 0] = shared + math.sqrt(own) * draws[n, i] - own / 2
-        shocks[i, 0] = draws[n, i]
-        shocks[i, 1] = total[i] / math.sqrt(n)
-
-
+@stored
 @dataclass(frozen=True)
 class ExpOUVol(_SubStepped):
     """The paper's model (eq. 6.1), with state (S, Y) and volatility exp(Y):
@@ -126,13 +143,13 @@ class ExpOUVol(_SubStepped):
 
     spot: float
     log_vol: float
-    rate: float
+    rate: Any
     mean_reversion: float
     mean_level: float
     vol_of_vol: float
     corr: float
     step: float | None = None
-    dividend: float = 0.0
+    dividend: Any = 0.0
 
     def __post_init__(self) -> None:
         self._check()
@@ -146,17 +163,18 @@ class ExpOUVol(_SubStepped):
     def start(self) -> Array:
         return np.array([self.spot, self.log_vol])
 
+    coordinates = ("Asset price", "Log volatility")
+
     def _default_step(self) -> float:
         return 0.01 / max(self.vol_of_vol**2, self.mean_reversion / 5, 0.5)
 
     def _move(self, states: Array, draws: Array, h: float, out: Array, shocks: Array) -> None:
         scale = self.vol_of_vol * math.sqrt(self._decay_time(h, 2 * self.mean_reversion))
-        path = _ou_path(states, draws, self.mean_level, math.exp(-self.mean_reversion * h), scale)
-        out[:, 1] = path[-1]
-        _ou_returns(np.exp(path, out=path), draws, h, self.corr, out, shocks)
+        constants = h, self.corr, self.mean_level, math.exp(-self.mean_reversion * h), scale
+        _ou_steps(states, draws, constants, out, shocks)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled
 def _quadratic_exponential(
     states: Array, draws: Array, constants: Any, out: Array, shocks: Array
 ) -> None:
@@ -194,6 +212,7 @@ def _quadratic_exponential(
         shocks[i, 1] = total / math.sqrt(n)
 
 
+@stored
 @dataclass(frozen=True)
 class Heston(_SubStepped):
     """Heston's model with state (S, V), by the quadratic-exponential scheme:
@@ -206,13 +225,13 @@ class Heston(_SubStepped):
 
     spot: float
     variance: float
-    rate: float
+    rate: Any
     mean_reversion: float
     mean_level: float
     vol_of_vol: float
     corr: float
     step: float | None = None
-    dividend: float = 0.0
+    dividend: Any = 0.0
 
     def __post_init__(self) -> None:
         self._check()
@@ -230,6 +249,17 @@ class Heston(_SubStepped):
     @property
     def start(self) -> Array:
         return np.array([self.spot, self.variance])
+
+    coordinates = ("Asset price", "Variance")
+
+    def factor_features(self, factors: Array) -> Array:
+        """Regressions see the variance as a volatility."""
+        return np.sqrt(factors)
+
+    def check_states(self, name: str, states: Array) -> None:
+        check_prices(name, states[:, 0])
+        if (lowest := states[:, 1].min(initial=0)) < 0:
+            raise ValueError(f"{name} must have variances of at least 0, got {lowest:g}")
 
     def _default_step(self) -> float:
         return 0.02 / max(1, self.vol_of_vol, self.mean_reversion / 2.5)

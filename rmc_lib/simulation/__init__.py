@@ -1,1 +1,1 @@
-"""Paths, and batches of paths that follow an exercise rule."""
+"""Paths, and batches of paths that follow exercise rules."""

@@ -1,19 +1,30 @@
 """Replicated simulations from design sites (eq. 3.7)."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rmc_lib.simulation.follow import Control, Outcome, Stopper, follow, fresh
+from rmc_lib.simulation.follow import (
+    Control,
+    Ending,
+    Holders,
+    Outcome,
+    Stopper,
+    follow,
+    fresh,
+    waiting_against_exercise,
+)
 from rmc_lib.simulation.paths import block_size
 from rmc_lib.support.arrays import Array, Indices
+from rmc_lib.support.parts import stored
 from rmc_lib.support.threads import in_threads
 
 # Below this many numbers a step, threads lose more at Python's lock than they gain.
 _WORTH_THREADS = 20_000
 
 
+@stored
 @dataclass(frozen=True, eq=False)
 class Batches:
     """For each site: the mean and sample variance of the pathwise timing values, and how many.
@@ -40,46 +51,69 @@ class Batches:
 
 
 def replicate(
-    strategy: Stopper,
+    rules: Stopper,
     index: int,
     starts: Array,
     rng: np.random.Generator,
     control: Control | None = None,
+    *,
+    holders: Holders | None = None,
+    ending: Ending | None = None,
+    since: float | None = None,
 ) -> tuple[Array, int]:
-    """One payoff from each start that continues on date `index`, and the steps simulated."""
-    problem = strategy.problem
+    """One payoff from each start that continues on date `index`, and the steps simulated.
 
-    def run(job: tuple[slice, np.random.Generator]) -> Outcome:
+    With two `holders`, it is the first one's less the second's.
+    """
+    problem = rules.problem
+
+    def run(job: tuple[slice, np.random.Generator]) -> tuple[Array, int]:
         rows, own = job
-        states = np.ascontiguousarray(starts[rows])
-        return follow(strategy, index, states, fresh(problem, own, control), control)
+        mover = fresh(problem, own, control, since)
+        outcome = follow(rules, index, starts[rows], mover, control, holders=holders, ending=ending)
+        return advantage(outcome), outcome.n_steps
 
     if len(starts) * problem.dim < _WORTH_THREADS:
-        outcome = run((slice(None), rng))
-        return outcome.controlled, outcome.n_steps
+        return run((slice(None), rng))
     # An even number of interleaved blocks keeps the cores equally busy.
     n_blocks = 2 * math.ceil(len(starts) / (2 * block_size(problem)))
     parts = [slice(first, None, n_blocks) for first in range(n_blocks)]
     values, n_steps = np.empty(len(starts)), 0
     jobs = list(zip(parts, rng.spawn(n_blocks), strict=True))
-    for rows, outcome in zip(parts, in_threads(run, jobs), strict=True):
-        values[rows] = outcome.controlled
-        n_steps += outcome.n_steps
+    for rows, (part, steps) in zip(parts, in_threads(run, jobs), strict=True):
+        values[rows] = part
+        n_steps += steps
     return values, n_steps
 
 
+def advantage(outcome: Outcome) -> Array:
+    """Each path's controlled payoff to its first holder, less that to any second one."""
+    values = outcome.controlled
+    return values if values.ndim == 1 else values[:, 0] - values[:, 1:].sum(axis=1)
+
+
+def summarise(sites: Array, sizes: Indices, values: Array, n_steps: int = 0) -> Batches:
+    """Batches of `sizes[i]` consecutive `values` for each site."""
+    firsts = sizes.cumsum() - sizes
+    means = np.add.reduceat(values, firsts) / sizes
+    squares = np.add.reduceat((values - means.repeat(sizes)) ** 2, firsts)
+    return Batches(sites, means, squares / np.maximum(sizes - 1, 1), sizes, n_steps)
+
+
 def simulate_batches(
-    strategy: Stopper,
+    rules: Stopper,
     index: int,
     sites: Array,
     sizes: Indices,
     rng: np.random.Generator,
     control: Control | None = None,
+    *,
+    rights: int = 1,
+    ending: Ending | None = None,
 ) -> Batches:
     """`sizes[i]` replicates of the timing value at each `sites[i]` on date `index`."""
-    values, n_steps = replicate(strategy, index, sites.repeat(sizes, axis=0), rng, control)
-    firsts = sizes.cumsum() - sizes
-    means = np.add.reduceat(values, firsts) / sizes
-    squares = np.add.reduceat((values - means.repeat(sizes)) ** 2, firsts)
-    timing = means - strategy.problem.reward(sites)
-    return Batches(sites, timing, squares / np.maximum(sizes - 1, 1), sizes, n_steps)
+    problem, starts = rules.problem, sites.repeat(sizes, axis=0)
+    holders = waiting_against_exercise(problem, index, rights) if problem.rights > 1 else None
+    later = replicate(rules, index, starts, rng, control, holders=holders, ending=ending)
+    batches = summarise(sites, sizes, *later)
+    return replace(batches, means=batches.means - problem.reward(sites, problem.dates[index]))

@@ -3,8 +3,9 @@
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from rmc_lib.support.compiled import compiled
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.integer[Any]]
@@ -23,16 +24,26 @@ def spread(points: Array) -> Array:
     return np.where(deviation > 1e-10 * np.abs(points).max(axis=0), deviation, 1.0)
 
 
-@njit(cache=True, nogil=True)
+@compiled
+def _clamp(points: Array, bounds: Array, out: Array) -> None:
+    for i in range(len(points)):
+        for j in range(points.shape[1]):
+            x, low, high = points[i, j], bounds[0, j], bounds[1, j]
+            out[i, j] = low if x < low else high if x > high else x
+
+
 def clamp(points: Array, bounds: Array) -> Array:
     """`points.clip(*bounds)`, which NumPy does slowly when there are few columns."""
     if bounds.shape != (2, points.shape[1]):
         raise ValueError("the number of features differs from the one that was fitted")
-    out = np.empty(points.shape)
-    for i in range(len(points)):
-        for j in range(points.shape[1]):
-            out[i, j] = min(max(points[i, j], bounds[0, j]), bounds[1, j])
+    _clamp(points, bounds, out := np.empty(points.shape))
     return out
+
+
+def columns(states: Array, first: int, stop: int) -> Array:
+    """A run of columns in C order: the array itself, if that is all of it."""
+    whole = first == 0 and stop == states.shape[1]
+    return states if whole else np.ascontiguousarray(states[:, first:stop])
 
 
 def assign(instance: object, **fields: object) -> None:

@@ -12,6 +12,8 @@ from rmc_lib.support.arrays import Array
 
 MAX_SITES = 5_000
 MAX_DATES = 2_000
+MAX_FIXINGS = 20_000
+MAX_RIGHTS = 200
 MAX_ASSETS = 1_000
 MAX_SUBSTEPS = 100_000
 MAX_BATCH_PATHS = 50_000_000
@@ -46,6 +48,13 @@ def count(name: str, value: Any, low: int = 1) -> int:
     if number(name, value) != int(value) or value < low:
         raise ValueError(f"{name} must be a whole number of at least {low}, got {shown(value)}")
     return int(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    """True or False, and nothing that merely counts as one, such as the text "no"."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, got {shown(value)}")
+    return bool(value)
 
 
 def within_limit(name: str, value: int, limit: int, remedy: str) -> int:

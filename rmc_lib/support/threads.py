@@ -52,9 +52,31 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def serial_blas() -> AbstractContextManager[object]:
+class _SerialBlas:
+    """BLAS's setting is the whole process's, so the first to enter sets it and the last restores it."""
+
+    def __init__(self) -> None:
+        self._lock, self._inside = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._inside:
+                self._limit = _controller().limit(limits=1, user_api="blas")
+            self._inside += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._inside -= 1
+            if not self._inside:
+                self._limit.restore_original_limits()
+
+
+_SERIAL_BLAS = _SerialBlas()
+
+
+def serial_blas() -> AbstractContextManager[None]:
     """Hold BLAS to one thread: the matrices are small, and its sums vary with the count."""
-    return _controller().limit(limits=1, user_api="blas")
+    return _SERIAL_BLAS
 
 
 @cache

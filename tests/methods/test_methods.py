@@ -10,10 +10,10 @@ from scipy.stats import norm
 from sklearn.neighbors import KNeighborsRegressor
 
 import rmc_lib as rmc
-from rmc_lib.experiments.cases import case
 from rmc_lib.methods.loss import local_loss
 from rmc_lib.methods.noise import NoiseModel
 from rmc_lib.methods.watch import Watch
+from rmc_lib.problem.cases import case
 
 PROBLEM = put(spot=36, n_dates=8)
 TRUTH = rmc.quadrature(PROBLEM).price

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import rmc_lib as rmc
 from rmc_lib import notebook as nb
-from rmc_lib.notebook.user_file import read_mapping
+from rmc_lib.contracts.user_file import read_mapping
 
 
 @pytest.mark.parametrize(

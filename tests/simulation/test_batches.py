@@ -3,7 +3,7 @@ import pytest
 from helpers import Flat, black_scholes_put, put
 
 import rmc_lib as rmc
-from rmc_lib.policies.strategy import Rule, Strategy
+from rmc_lib.methods.rules import Rule, Rules
 from rmc_lib.simulation.batches import replicate, simulate_batches
 
 PROBLEM = put(n_dates=5)
@@ -11,7 +11,7 @@ SITES = np.array([[30.0], [38.0], [44.0]])
 
 
 def test_batches_summarise_their_replicates_as_in_eq_3_7():
-    waiting, sizes = Strategy(PROBLEM, [Rule()] * 4), np.array([20_000, 10_000, 5_000])
+    waiting, sizes = Rules(PROBLEM, [Rule()] * 4), np.array([20_000, 10_000, 5_000])
     batches = simulate_batches(waiting, 1, SITES, sizes, np.random.default_rng(0))
     values, _ = replicate(waiting, 1, SITES.repeat(sizes, axis=0), np.random.default_rng(0))
     parts = np.split(values, sizes.cumsum()[:-1])
@@ -22,7 +22,7 @@ def test_batches_summarise_their_replicates_as_in_eq_3_7():
 
 @pytest.mark.parametrize(("timing_value", "steps"), [(-1.0, 100), (1.0, 400)])
 def test_paths_are_simulated_only_while_alive(timing_value, steps):
-    strategy = Strategy(PROBLEM, [Rule(Flat(timing_value))] * 4)
+    strategy = Rules(PROBLEM, [Rule(Flat(timing_value))] * 4)
     assert replicate(strategy, 0, np.full((100, 1), 5.0), np.random.default_rng(0))[1] == steps
 
 

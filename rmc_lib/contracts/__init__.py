@@ -1,0 +1,1 @@
+"""Contracts and parameters as people type them. Needs no extra."""

@@ -1,0 +1,1 @@
+"""The martingale control variate."""

@@ -1,1 +1,0 @@
-"""Prices, bounds and Greeks of a fitted strategy."""

@@ -1,1 +1,0 @@
-"""Repeated runs, tables, sweeps and notebook helpers. Needs the `notebooks` extra."""

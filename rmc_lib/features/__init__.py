@@ -1,1 +1,0 @@
-"""Feature maps: the few numbers about a state on which a regression is run."""

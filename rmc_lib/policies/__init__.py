@@ -1,1 +1,0 @@
-"""Exercise rules, the features they read, and the martingale that hedges them."""

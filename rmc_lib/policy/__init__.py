@@ -1,0 +1,1 @@
+"""`solve`, the policy that it returns, and its prices, bounds, Greeks and file."""

@@ -1,0 +1,93 @@
+"""Runs that grow until they reach the accuracy that was asked for, or say why they cannot."""
+
+import math
+import time
+import warnings
+from collections.abc import Callable
+
+from rmc_lib.policy.estimate import Estimate, UpperBound
+from rmc_lib.support import checks
+
+_MOST_GROWTH = 30
+_MOST_INNER = 32_000
+
+
+class _Growing:
+    """An estimate that can be run again, larger, until a deadline."""
+
+    def __init__(self, run: Callable[[int], Estimate], n: int, deadline: float) -> None:
+        self.run, self.deadline = run, deadline
+        self.again(n)
+
+    def again(self, n: int) -> None:
+        began = time.perf_counter()
+        self.n, self.estimate = n, self.run(n)
+        self.seconds = time.perf_counter() - began
+
+    def reach(self, stderr: float) -> str | None:
+        """None once the error is that low, or else what stands in the way."""
+        while self.estimate.stderr > stderr:
+            factor = 1.1 * min(self.estimate.stderr / stderr, 1e100) ** 2
+            left = self.deadline - time.perf_counter()
+            need = f"it would take about {self.n * factor:.1e} paths"
+            if self.n * factor > checks.MAX_PRICING_PATHS:
+                return f"{need}, above the limit of {checks.MAX_PRICING_PATHS:,}"
+            # A short run's time is mostly overhead, so it is no guide to a long one's.
+            if self.seconds * factor > left and self.seconds > min(0.5, left / _MOST_GROWTH):
+                return f"{need} and {self.seconds * factor:,.0f} s: raise max_seconds"
+            self.again(math.ceil(self.n * min(factor, _MOST_GROWTH)))
+        return None
+
+
+def _deadline(max_seconds: float) -> float:
+    return time.perf_counter() + checks.positive("max_seconds", max_seconds)
+
+
+def price_within(
+    run: Callable[[int], Estimate], n: int, stderr: float, max_seconds: float
+) -> Estimate:
+    """`run` on `n` paths or more, with at most that standard error."""
+    price = _Growing(run, n, _deadline(max_seconds))
+    if reason := price.reach(stderr):
+        found = price.estimate.stderr
+        warnings.warn(f"the standard error is {found:.2g}, not {stderr:g}: {reason}", stacklevel=3)
+    return price.estimate
+
+
+def bound_within(
+    price: Callable[[int], Estimate],
+    gap: Callable[[int, int], Estimate],
+    sizes: tuple[int, int, int],
+    width: float,
+    max_seconds: float,
+) -> UpperBound:
+    """Bounds whose 95% interval is at most that wide, from `sizes` of pricing, outer and inner paths."""
+    (n_paths, n_outer, n_inner), deadline = sizes, _deadline(max_seconds)
+    lower = _Growing(price, n_paths, deadline)
+    above = _Growing(lambda n: gap(n, n_inner), n_outer, deadline)
+    reason, inner_helps = None, True
+    while True:
+        bound = UpperBound.of(lower.estimate, above.estimate)
+        (low, high), size = bound.interval(), above.estimate.value
+        if high - low <= width:
+            return bound
+        if reason:
+            warnings.warn(
+                f"the interval is {high - low:.2g} wide, not {width:g}: {reason}", stacklevel=3
+            )
+            return bound
+        affordable = time.perf_counter() + 5 * above.seconds < deadline and n_inner < _MOST_INNER
+        if size > 0.5 * width and inner_helps and affordable:
+            n_inner *= 4
+            above.again(above.n)
+            inner_helps = above.estimate.value < 0.8 * size
+        elif size < width:
+            # The price's error counts at both ends, and the gap's at one.
+            error = (width - size) / (1.96 * 2.7)
+            reason = above.reach(1.3 * error) or lower.reach(error)
+        elif inner_helps:
+            reason = (
+                f"the duality gap is {above.estimate}, and more inner paths need more max_seconds"
+            )
+        else:
+            reason = f"the duality gap of this policy is {above.estimate}: solve with more effort"

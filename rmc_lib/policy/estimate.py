@@ -1,0 +1,87 @@
+"""Monte Carlo estimates with their standard errors."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from rmc_lib.support import checks
+from rmc_lib.support.arrays import Array
+from rmc_lib.support.progress import progress
+from rmc_lib.support.threads import in_threads
+
+
+def with_error(value: float, stderr: float) -> str:
+    """`value ± stderr`, to two digits of the error."""
+    if stderr <= 1e-9 * abs(value):
+        return f"{value:.6g} ± 0"
+    decimals = max(1 - math.floor(math.log10(stderr)), 0)
+    return f"{value:.{decimals}f} ± {stderr:.{decimals}f}"
+
+
+def _z_score(level: float) -> float:
+    return float(ndtri((1 + checks.number("level", level, 0, 1)) / 2))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate:
+    """A `value` and its standard error: two numbers, or two arrays of one shape."""
+
+    value: Any
+    stderr: Any
+
+    def interval(self, level: float = 0.95) -> tuple[Any, Any]:
+        """The two ends of a normal interval."""
+        margin = _z_score(level) * self.stderr
+        return self.value - margin, self.value + margin
+
+    def __str__(self) -> str:
+        texts = np.vectorize(with_error, otypes=[object])(self.value, self.stderr)
+        return np.array2string(texts, separator=", ", formatter={"all": str}, threshold=24)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class UpperBound(Estimate):
+    """A dual bound: the policy's price `lower` plus the duality `gap`."""
+
+    lower: Estimate
+    gap: Estimate
+
+    @staticmethod
+    def of(lower: Estimate, gap: Estimate) -> "UpperBound":
+        """The sum of two independent estimates."""
+        return UpperBound(lower.value + gap.value, math.hypot(lower.stderr, gap.stderr), lower, gap)
+
+    def interval(self, level: float = 0.95) -> tuple[float, float]:
+        """An interval for the true price, from the lower bound's low end to this one's high end."""
+        return self.lower.interval(level)[0], super().interval(level)[1]
+
+    def __repr__(self) -> str:
+        low, high = self.interval()
+        return f"UpperBound({self}; 95% interval for the true price [{low:.6g}, {high:.6g}])"
+
+
+def average(sample: Callable[[int, int], Array], n: int, size: int, label: str) -> Estimate:
+    """The mean of `n` independent rows, made by `sample(block, rows)` and dropped at once."""
+
+    def summary(block: int) -> tuple[int, Array, Array]:
+        values = sample(block, min(size, n - block * size))
+        mean = values.mean(axis=0)
+        return len(values), mean, np.sum((values - mean) ** 2, axis=0)
+
+    n_blocks, seen = math.ceil(n / size), 0
+    mean: Any = 0.0
+    squares: Any = 0.0
+    for rows, own_mean, own in progress(in_threads(summary, range(n_blocks)), n_blocks, label):
+        gap = own_mean - mean
+        squares = squares + own + gap**2 * seen * rows / (seen + rows)
+        seen += rows
+        mean = mean + gap * (rows / seen)
+    stderr = np.sqrt(squares / (n * (n - 1)))
+    return Estimate(mean, stderr) if np.ndim(mean) else Estimate(float(mean), float(stderr))

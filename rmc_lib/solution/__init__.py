@@ -1,1 +1,0 @@
-"""The fitted policy as users see it: its methods, its plots and its file."""
