@@ -1,53 +1,96 @@
 """Least squares on products of a basis in the state and Hermite polynomials in the shocks."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
+from rmc_lib.control.positions import Positions, hermite
 from rmc_lib.support.arrays import Array, blocks
 from rmc_lib.support.threads import in_threads
 
-_RIDGE = 0.02
-_ITERATIONS = 3
+_RIDGE = 0.002
+_ITERATIONS = 16
+_LEAST_GAIN = 0.04
+_BLOCK_ROWS = 1250
 _WORTH_THREADS = 400_000
 
 
-def gram_factor(basis: Array) -> Any:
-    """The factorised ridge matrix of a basis of shape (functions, n)."""
-    return cho_factor(basis @ basis.T + _RIDGE * np.eye(len(basis)))
+class Regression:
+    """One step's pilot paths, held in blocks of single precision that fit the cache."""
 
+    def __init__(self, blank: Positions, points: Array, factors: Array) -> None:
+        self.points, self._rows = points, blocks(len(points), _BLOCK_ROWS)
+        self._shared = len(points) * len(blank.centres) > _WORTH_THREADS
 
-def regress(basis: Array, hermite: Array, target: Array, gram: Any) -> Array:
-    """Ridge coefficients of `target` on every product of a basis row and a Hermite row.
+        def made(block: int) -> tuple[Any, Any, Array]:
+            basis = blank.basis(points[self._rows[block]])
+            terms = hermite(factors[self._rows[block]], blank.terms)
+            return basis.astype(np.float32), terms.astype(np.float32), basis @ basis.T
 
-    The Hermite rows are orthonormal in expectation, so the normal equations are nearly one small
-    Gram matrix repeated. Conjugate gradients with that as preconditioner need few steps.
-    """
-    # Two halves, so that two cores can share the products.
-    halves = blocks(len(target), len(target) // (1 + (basis.size > _WORTH_THREADS)) + 1)
+        self._bases, self._terms, grams = zip(*self._each(made), strict=True)
+        self._gram = cho_factor(sum(grams) + _RIDGE * np.eye(len(grams[0])))
 
-    def summed(work: Callable[[Array, Array, Array], Array]) -> Array:
-        parts = in_threads(lambda s: work(basis[:, s], hermite[:, s], target[s]), halves)
-        return sum(parts, np.zeros(1))
+    def _each(self, work: Callable[[int], Any]) -> list[Any]:
+        n = len(self._rows)
+        shares = np.array_split(np.arange(n), 1 + self._shared)
+        done = in_threads(lambda share: [work(block) for block in share], shares)
+        return [result for share in done for result in share]
 
-    def times(coefficients: Array, b: Array, h: Array, _: Array) -> Array:
-        return (h * np.einsum("ki,ki->i", coefficients @ b, h)) @ b.T
+    def _scaled(self, values: Array, work: Callable[[int, Any], Any]) -> list[Array]:
+        """Work that is linear in `values`, on a copy that single precision can hold."""
+        unit = float(np.abs(values).max()) or 1.0
+        single = (values / unit).astype(np.float32)
+        return self._each(lambda block: unit * work(block, single).astype(float))
 
-    solution = np.zeros((len(hermite), len(basis)))
-    solution[0] = level = cho_solve(gram, basis @ target)
-    residual = summed(lambda b, h, y: (h * (y - level @ b)) @ b.T) - _RIDGE * solution
-    direction, last_size = np.zeros_like(solution), 1.0
-    for _ in range(_ITERATIONS):
-        eased = cho_solve(gram, residual.T).T
-        size = np.vdot(residual, eased)
-        if size <= 1e-24 * (target @ target):
-            break
-        direction, last_size = eased + size / last_size * direction, size
-        image = summed(partial(times, direction)) + _RIDGE * direction
-        length = size / np.vdot(direction, image)
-        solution += length * direction
-        residual -= length * image
-    return solution
+    def _along(self, block: int, coefficients: Any) -> Any:
+        return np.einsum("ki,ki->i", coefficients @ self._bases[block], self._terms[block])
+
+    def levels(self, targets: Array) -> Array:
+        """Coefficients on the basis alone, a row for each row of `targets`."""
+        moments = self._scaled(targets, lambda i, y: self._bases[i] @ y[:, self._rows[i]].T)
+        return cho_solve(self._gram, sum(moments), check_finite=False).T
+
+    def at_points(self, levels: Array) -> Array:
+        """The functions with those coefficients."""
+        return np.hstack(self._scaled(levels, lambda i, c: c @ self._bases[i]))
+
+    def fitted(self, solution: Array) -> Array:
+        """What a result of `solve` gives for each path."""
+        return np.concatenate(self._scaled(solution, self._along))
+
+    def solve(self, target: Array, guess: Array | None = None) -> Array:
+        """Ridge coefficients with a row for the constant, and one for each Hermite term.
+
+        The terms are orthonormal in expectation, so the normal equations are nearly one small Gram
+        matrix repeated. Conjugate gradients with that as preconditioner need few steps, and
+        fewer from a `guess` of each row's function at the points.
+        """
+
+        def moments(block: int, values: Any) -> Any:
+            return (self._terms[block] * values) @ self._bases[block].T
+
+        solution = np.zeros((len(self._terms[0]), len(self._bases[0])))
+        if guess is not None:
+            solution[1:] = self.levels(guess[1:])
+        left = target if guess is None else target - self.fitted(solution)
+        solution[:1] = self.levels(left[None])
+        left = left - self.at_points(solution[:1])[0]
+        residual = sum(self._scaled(left, lambda i, y: moments(i, y[self._rows[i]]))) - _RIDGE * solution
+        direction, last_size, gains = np.zeros_like(solution), 1.0, []
+        for _ in range(_ITERATIONS):
+            eased = cho_solve(self._gram, residual.T, check_finite=False).T
+            size = np.vdot(residual, eased)
+            if size <= 1e-24 * (target @ target):
+                break
+            direction, last_size = eased + size / last_size * direction, size
+            image = sum(self._scaled(direction, lambda i, c: moments(i, self._along(i, c))))
+            image = image + _RIDGE * direction
+            length = size / np.vdot(direction, image)
+            solution += length * direction
+            residual -= length * image
+            gains.append(length * size)
+            if len(gains) > 1 and sum(gains[-2:]) < _LEAST_GAIN * (left @ left - sum(gains)):
+                break
+        return solution

@@ -9,13 +9,12 @@ b_k costs variance and never adds bias.
 import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_solve
 
-from rmc_lib.control.positions import Positions, hermite, hermite_terms
-from rmc_lib.control.regression import gram_factor, regress
+from rmc_lib.control.positions import Positions, hermite_terms
+from rmc_lib.control.regression import Regression
 from rmc_lib.emulators.radial import place_bumps
 from rmc_lib.problem.dynamics import Shocks
 from rmc_lib.problem.factors import Factors
@@ -31,6 +30,7 @@ from rmc_lib.support.threads import in_threads
 
 _WIDEN = 0.5
 _MOST_SETS = 6
+_MANY_DATES = 30
 
 
 def _anchors(rights: int) -> Indices:
@@ -153,7 +153,7 @@ class _Values:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.fits: dict[int, tuple[Positions, Array]] = {}
-        self.latest: tuple[int, Array, Array] | None = None
+        self.latest: tuple[int, Regression] | None = None
 
     def _before(self, step: int, index: int, points: Array) -> Array:
         """The value before `step`, in the money of date `index`, were the state to stay put."""
@@ -161,12 +161,12 @@ class _Values:
             return np.zeros((self.problem.rights, len(points)))
         (blank, levels), present = self.fits[step], self.problem.present
         if len(blank.centres) == 1:
-            basis = blank.basis(blank.centres)
-        elif self.latest and self.latest[0] == step and np.array_equal(self.latest[1], points):
-            basis = self.latest[2]
+            values = (levels @ blank.basis(blank.centres)).repeat(len(points), axis=1)
+        elif self.latest and self.latest[0] == step and np.array_equal(self.latest[1].points, points):
+            values = self.latest[1].at_points(levels)
         else:
-            basis = blank.basis(points)
-        return present[step + 1] / present[index + 1] * (levels @ basis) + np.zeros(len(points))
+            values = levels @ blank.basis(points)
+        return present[step + 1] / present[index + 1] * values
 
     def on(self, index: int, arrival: _Arrival) -> Array:
         """The values on date `index`, of shape (rights, n)."""
@@ -201,34 +201,36 @@ def learn_control(problem: Problem, start: Array, seed: int) -> ControlVariate |
         _anchors(problem.rights) - 1,
     )
     indices = np.flatnonzero(problem.steps).tolist()
+    later: tuple[Positions, Array] | None = None
     for index in progress(reversed(indices), len(indices), "control variate"):
         step = _stacked(tuple(steps.pop() for steps in pilots))
         assert isinstance(step, _Step)
         blank = _blank_positions(step.points, step.factors.shape[1], rng)
-        basis, rows, terms = (
-            blank.basis(step.points),
-            hermite(step.factors, blank.terms),
-            blank.terms,
-        )
-        gram, targets, on_jumps = gram_factor(basis), values.on(index, step.arrival), []
+        sample, terms = Regression(blank, step.points, step.factors), blank.terms
+        targets, on_jumps = values.on(index, step.arrival), []
         if step.jumped is not None:
             # The coefficient of a Poisson count is the mean effect of one more jump, so it can be
             # learnt from every path, however rare the jumps are.
             effects = values.on(index, step.jumped) - targets
-            on_jumps = [regress(basis, rows, effects[k], gram) for k in sets]
+            on_jumps = [sample.solve(effects[k]) for k in sets]
             for k, solution in zip(sets, on_jumps, strict=True):
-                targets[k] -= step.jumps * np.einsum("ki,ki->i", solution @ basis, rows)
+                targets[k] -= step.jumps * sample.fitted(solution)
             terms = np.vstack(
                 [terms, np.vstack([np.zeros(5, int), terms]) + np.eye(5, dtype=int)[4]]
             )
-        solutions = np.array([regress(basis, rows, targets[k], gram) for k in sets])
+        # With many dates each step is much like the next, and errors would add up.
+        guesses: Any = [None] * len(sets)
+        if problem.n_dates > _MANY_DATES and later and later[0].centres.shape[1] == step.points.shape[1]:
+            guesses = later[1] @ later[0].basis(step.points)
+        solutions = np.array([sample.solve(targets[k], g) for k, g in zip(sets, guesses, strict=True)])
+        later = (blank, solutions)
         levels = solutions[:, 0]
         if len(sets) < problem.rights:
             # The shocks' part of the nearest set takes the noise out of the other levels too.
-            noise = np.array([np.einsum("ki,ki->i", s[1:] @ basis, rows[1:]) for s in solutions])
-            levels = cho_solve(gram, basis @ (targets - noise[control._set_of[1:]]).T).T
+            noise = np.array([sample.fitted(s) for s in solutions]) - sample.at_points(levels)
+            levels = sample.levels(targets - noise[control._set_of[1:]])
         weights = np.concatenate([solutions[:, 1:], *([np.array(on_jumps)] if on_jumps else [])], 1)
         bumps, planes = np.split(weights, [len(blank.centres)], axis=2)
         control.steps[index] = replace(blank, terms=terms, bumps=bumps.copy(), planes=planes.copy())
-        values.fits[index], values.latest = (blank, levels), (index, step.points, basis)
+        values.fits[index], values.latest = (blank, levels), (index, sample)
     return control

@@ -8,6 +8,8 @@ Points go through in padded groups of one vector, so that a point's result does 
 neighbours.
 """
 
+from typing import Any
+
 from rmc_lib.support import lanes
 from rmc_lib.support.arrays import Array
 from rmc_lib.support.compiled import compiled
@@ -25,33 +27,39 @@ def entries(
     sites: Array,
     weights: Array,
     points: Array,
-    out: Array,
+    scaled: Any,
+    out: Any,
 ) -> None:
     """Each site's weight times its correlation with each point.
 
-    `out` has a row for each site, or one row that takes the sum over them.
+    `out` has a row for each site, or one row that takes the sum over them. It sets the precision,
+    which `weights` and the workspace `scaled`, of the sites' shape, share.
     """
     n, dim = points.shape
     group, spare = lanes.scratch(out, dim), lanes.scratch(out, 1)
-    summed = len(out) == 1
-    for first in range(0, n, _WIDTH):
-        size = _WIDTH if first + _WIDTH <= n else n - first
+    width, summed = lanes.width(out), len(out) == 1
+    reach = 149.0 if width == _WIDTH else 29.0
+    for k in range(len(sites)):
         for j in range(dim):
-            for i in range(_WIDTH):
-                group[j * _WIDTH + i] = points[first + i, j] * scale[j] if i < size else 0.0
+            scaled[k, j] = (sites[k, j] - sites[0, j]) * scale[j]
+    for first in range(0, n, width):
+        size = width if first + width <= n else n - first
+        for j in range(dim):
+            for i in range(width):
+                group[j * width + i] = (points[first + i, j] - sites[0, j]) * scale[j] if i < size else 0
         total = lanes.filled(out, 0.0)
         for k in range(len(sites)):
             distance, factor = lanes.filled(out, 0.0), lanes.filled(out, weights[k])
             if form == PRODUCT:
                 for j in range(dim):
-                    a = lanes.absolute(lanes.load(group, j * _WIDTH) - sites[k, j] * scale[j])
+                    a = lanes.absolute(lanes.load(group, j * width) - scaled[k, j])
                     distance += a
                     factor *= 1.0 + a * (1.0 + quadratic * a)
-                # exp stops falling at 150, beyond which the polynomials must not grow either.
-                factor *= lanes.larger(1.0 - lanes.larger(distance - 149.0, 0.0), 0.0)
+                # exp stops falling at some point, beyond which the polynomials must not grow.
+                factor *= lanes.larger(1.0 - lanes.larger(distance - reach, 0.0), 0.0)
             else:
                 for j in range(dim):
-                    gap = lanes.load(group, j * _WIDTH) - sites[k, j] * scale[j]
+                    gap = lanes.load(group, j * width) - scaled[k, j]
                     distance += gap * gap
                 if form == EUCLIDEAN:
                     a = lanes.sqrt(distance)
@@ -60,7 +68,7 @@ def entries(
             value = factor * lanes.exp(0.0 - distance)
             if summed:
                 total += value
-            elif size == _WIDTH:
+            elif size == width:
                 lanes.store(out, k * n + first, value)
             else:
                 lanes.store(spare, 0, value)

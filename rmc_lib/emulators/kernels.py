@@ -61,7 +61,8 @@ class Kernel:
             raise ValueError(
                 f"points must have {sites.shape[1]} coordinates, got {points.shape[1]}"
             )
-        loops.entries(*self._form, self._scale(sites.shape[1]), sites, weights, points, out)
+        scale, work = self._scale(sites.shape[1]), np.empty(sites.shape, out.dtype)
+        loops.entries(*self._form, scale, sites, weights, points, work, out)
         return out
 
     def matrix(self, sites: Array, points: Array) -> Array:
@@ -70,8 +71,11 @@ class Kernel:
         return self.fill(sites, np.full(len(sites), self.variance), points, out)
 
     def correlation_sum(self, sites: Array, weights: Array, points: Array) -> Array:
-        """At each point, the weighted sum of its correlations with the sites. Stores no matrix."""
-        out = np.empty((1, len(points)))
+        """At each point, the weighted sum of its correlations with the sites. Stores no matrix.
+
+        It is worked out in the precision of the weights.
+        """
+        out = np.empty((1, len(points)), np.result_type(weights, np.float32))
         if len(sites) * len(points) <= _ENTRIES_PER_TASK:
             return self.fill(sites, weights, points, out)[0]
         parts = blocks(len(points), _ENTRIES_PER_TASK // len(sites))

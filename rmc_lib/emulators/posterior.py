@@ -15,6 +15,7 @@ from rmc_lib.support.arrays import Array, blocks
 from rmc_lib.support.parts import stored
 
 _BLOCK_ENTRIES = 1_000_000
+_FEW_POINTS = 150
 
 
 def _factorise(kernel: Kernel, trend: Trend, sites: Array, y: Array, noise: Array) -> LinearSystem:
@@ -77,6 +78,26 @@ class Posterior:
         mean = self.kernel.correlation_sum(self.sites, self.weights, points)
         mean *= self.kernel.variance
         mean += trend_values(self.trend, self.coefficients, points)
+        return mean
+
+    @cached_property
+    def _rough(self) -> tuple[Any, float] | None:
+        """Weights in single precision and a generous margin for their sum's error, if that is small."""
+        weights = self.kernel.variance * self.weights
+        extent = np.max(np.ptp(self.sites, axis=0) / self.kernel.lengths)
+        margin = float(np.linalg.norm(weights) * (3e-6 + 1e-6 * extent))
+        usable = 1e-20 < margin < 0.02 * self.values.std() < 1e20
+        return (weights.astype(np.float32), margin) if usable else None
+
+    def signed(self, points: Array) -> Array:
+        """Numbers with the sign of the mean, and its value near zero. Twice as fast as `predict`."""
+        if self._rough is None or len(points) < _FEW_POINTS:
+            return self.predict(points)
+        weights, margin = self._rough
+        mean = self.kernel.correlation_sum(self.sites, weights, points).astype(float)
+        mean += trend_values(self.trend, self.coefficients, points)
+        if len(close := (~(np.abs(mean) > margin)).nonzero()[0]):
+            mean[close] = self.predict(points[close])
         return mean
 
     def covariance_parts(self, points: Array) -> tuple[Array, Array]:

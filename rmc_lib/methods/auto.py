@@ -26,7 +26,7 @@ _PATHS_PER_DATE = 40_000
 _GLOBAL_PATHS = 100_000
 _LOSS_SHARE = 1e-4
 _MANY_DATES = 60
-_HORIZON = 16
+_HORIZON = 12
 
 
 def _noisiness(problem: Problem) -> float:
@@ -81,14 +81,15 @@ class Auto:
         n_features = featured(features, problem, problem.dates[0], paths[0]).shape[1]
         n_sites = round(min(30 + 40 * n_features, 270) * np.clip(self.effort**0.3, 0.4, 2.5))
         # Paths run until they stop, so a date costs in proportion to the dates that follow it.
-        n_paths = _PATHS_PER_DATE * self.effort * min(1, max(10 / problem.n_dates, 0.1))
+        n_paths = _PATHS_PER_DATE * self.effort * min(1, max(10 / problem.n_dates, 0.2))
         n_paths *= _noisiness(problem)
         per_round = math.ceil(n_sites / 4)
+        n_initial, many = n_sites - 2 * per_round, problem.n_dates > _MANY_DATES
         source = Probabilistic(widen=0.5)
         return Sequential(
             Spread(source, features),
-            Kriging(Matern52(), LinearTrend(), tolerance=0.2),
-            n_sites,
+            Kriging(Matern52(), LinearTrend(), tolerance=1.0),
+            n_initial if many else n_sites,  # The next date's boundary is guide enough.
             max(round(n_paths / n_sites), 10),
             features=features,
             control=problem.dynamics.n_shocks > 0,
@@ -96,14 +97,15 @@ class Auto:
             adaptive_batches=True,
             warm_start=True,
             guard=True,
-            horizon=_HORIZON if problem.n_dates > _MANY_DATES else None,
-            n_initial=n_sites - 2 * per_round,
+            horizon=_HORIZON if many else None,
+            n_initial=n_initial,
             candidates=source,
             renew_every=per_round,
             per_round=per_round,
             refit_every=n_sites,
-            tolerance=_LOSS_SHARE * rough_price / (self.effort * problem.n_dates),
+            tolerance=_LOSS_SHARE * rough_price / (self.effort * min(problem.n_dates, 25)),
             n_pilot=2000,
+            n_boundary=per_round if problem.n_dates > _MANY_DATES / 2 else 0,
         )
 
     def start(self, problem: Problem, seed: int) -> Run:

@@ -1,7 +1,7 @@
 """Algorithm 1: a static design, a batch of paths from each site, and one regression."""
 
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from rmc_lib.designs.space_filling import Design
 from rmc_lib.designs.spread import prepared
 from rmc_lib.emulators.emulator import Emulator, Surface
 from rmc_lib.emulators.kriging import Kriging
+from rmc_lib.emulators.trends import ConstantTrend
 from rmc_lib.emulators.posterior import Posterior
 from rmc_lib.methods.backward import Run
 from rmc_lib.methods.horizon import Horizons
@@ -152,8 +153,17 @@ class BatchedRun(Run):
             return None
         return batches.variances / batches.sizes
 
-    def fit(self, index: int, points: Array, batches: Batches) -> Surface:
+    def can_borrow(self, index: int) -> bool:
+        """Whether there is a later date's kernel to stand in for one that would be fitted."""
         emulator = self.emulator(index)
+        fitted = isinstance(emulator, Kriging) and emulator.kernel.lengths is None
+        return fitted and self.rights in self._guesses
+
+    def fit(self, index: int, points: Array, batches: Batches, borrow: bool = False) -> Surface:
+        emulator = self.emulator(index)
+        if borrow:
+            trend = emulator.trend or ConstantTrend()
+            emulator = replace(emulator, kernel=self._guesses[self.rights], trend=trend)
         self._noise_models[self.rights] = NoiseModel(points, batches.variances)
         start = {"guess": self._guesses.get(self.rights)} if isinstance(emulator, Kriging) else {}
         surface = emulator.fit(points, batches.means, self.noise(index, points, batches), **start)

@@ -77,6 +77,12 @@ class Rule:
     def timing_values(self, problem: Problem, index: int, states: Array, rights: Indices) -> Array:
         return np.broadcast_to(self.timing_value(problem, index, states)[:, None], rights.shape)
 
+    def stops(self, problem: Problem, index: int, states: Array) -> Mask:
+        """Where the timing value is not positive."""
+        if isinstance(self.surface, Posterior) and len(states) and not self.fits_continuation:
+            return self.surface.signed(self.inputs(problem, index, states)) <= 0
+        return self.timing_value(problem, index, states) <= 0
+
     def timing_sd(self, problem: Problem, index: int, states: Array) -> Array:
         """The posterior deviation of a kriged timing value."""
         if not isinstance(self.surface, Posterior):
@@ -181,7 +187,7 @@ class Rules:
         if index == len(self.by_date):
             return rows
         rule = self.by_date[index].at(1)
-        return rows[rule.timing_value(self.problem, index, states.take(rows, axis=0)) <= 0]
+        return rows[rule.stops(self.problem, index, states.take(rows, axis=0))]
 
     def exercising(self, index: int, states: Array, reward: Array, rights: Indices) -> Mask:
         """Whether each holder exercises, given `rights` (n, holders) that are free to use."""

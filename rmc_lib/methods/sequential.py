@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 import numpy as np
 
 from rmc_lib.designs.space_filling import Design
-from rmc_lib.designs.spread import prepared
+from rmc_lib.designs.spread import far_apart, prepared
 from rmc_lib.emulators.posterior import Posterior
 from rmc_lib.methods.backward import Run
 from rmc_lib.methods.batched import Batched, BatchedRun
@@ -15,13 +15,15 @@ from rmc_lib.methods.rules import Rule, Rules
 from rmc_lib.methods.watch import Watch
 from rmc_lib.problem.problem import Problem
 from rmc_lib.simulation.batches import Batches
+from rmc_lib.simulation.moves import move
 from rmc_lib.simulation.paths import stored_paths
 from rmc_lib.support import checks
-from rmc_lib.support.arrays import Array, assign
+from rmc_lib.support.arrays import Array, assign, spread
 from rmc_lib.support.parts import claim
 from rmc_lib.support.streams import Purpose, stream
 
 _LOSS_POINTS = 300
+_ASTRIDE_DRAWS = 2000
 _KNOWN = 1e-5
 
 
@@ -38,6 +40,8 @@ class Sequential(Batched):
     refit_every: fit the kernel again after this many sites, and at the end.
     tolerance: stop once the integrated loss is this low, in the date's money.
     n_pilot: paths over which the loss is integrated, and an unknown density is estimated.
+    n_boundary: add up to this many first sites along the next date's boundary. With close dates,
+        a boundary that is misplaced once is slow to move back.
     """
 
     _: KW_ONLY
@@ -50,6 +54,7 @@ class Sequential(Batched):
     refit_every: int | None = None
     tolerance: float | None = None
     n_pilot: int = 1000
+    n_boundary: int = 0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -58,7 +63,9 @@ class Sequential(Batched):
         counts = ["n_initial", "n_candidates", "renew_every", "per_round", "n_pilot"]
         for name in counts + ([] if self.refit_every is None else ["refit_every"]):
             assign(self, **{name: checks.count(name, getattr(self, name))})
+        assign(self, n_boundary=checks.count("n_boundary", self.n_boundary, 0))
         checks.within_limit("n_initial", self.n_initial or 0, self.n_sites, "raise n_sites")
+        checks.site_count("n_initial + n_boundary", (self.n_initial or 0) + self.n_boundary)
         checks.within_limit("n_candidates", self.n_candidates, 10 * checks.MAX_SITES, "use fewer")
         checks.offers("acquisition", self.acquisition, "__call__")
         if self.tolerance is not None:
@@ -81,10 +88,28 @@ class SequentialRun(BatchedRun):
         elif method.candidates is not None:
             self.candidates = prepared(method.candidates, problem, stream(seed, Purpose.POOL, 1))
 
+    def _astride(self, later: Rules, index: int, rng: np.random.Generator) -> Array:
+        """States that one step carries across the next date's boundary, or from which it could."""
+        problem = self.problem
+        states = self.draw(self.candidates, index, _ASTRIDE_DRAWS, rng)
+        if not len(states):
+            return states
+        sides = []
+        for x in (states, move(problem, index + 1, states, rng)[0]):
+            reward, rights = problem.reward(x, problem.dates[index + 1]), np.full((len(x), 1), self.rights)
+            sides.append(later.exercising(index + 1, x, reward, rights)[:, 0])
+        crossing = states[sides[0] != sides[1]]
+        if not len(crossing):
+            return crossing
+        points = self.points(index, crossing)
+        return crossing[far_apart(points / spread(points), self.method.n_boundary, rng)]
+
     def one_rule(self, later: Rules, index: int, rng: np.random.Generator) -> Rule:
         sites = self.draw(self.design, index, self.method.n_initial or 1, rng)
         if not len(sites):
             return Rule()
+        if self.method.n_boundary:
+            sites = np.vstack([sites, self._astride(later, index, rng)])
         batches = self.simulate(later, index, sites, self.sizes(self.points(index, sites)), rng)
         return Growth(self, later, index, batches, rng).grow(self.method.n_sites)
 
@@ -102,7 +127,9 @@ class Growth:
     ) -> None:
         self.run, self.method, self.later, self.index, self.rng = run, run.method, later, index, rng
         self.points, self.batches = run.points(index, batches.sites), batches
-        self._refit()
+        # A kernel that will be fitted at the end can start as the later date's.
+        growing = len(self.points) < self.method.n_sites
+        self._refit(borrow=bool(self.method.refit_every) and growing and run.can_borrow(index))
         # Only states in the money face a decision, so only they carry a loss.
         pilot = run.pilot[index]
         deciding = self._deciding(pilot)
@@ -114,11 +141,11 @@ class Growth:
         problem = self.run.problem
         return states[problem.deciding(states, problem.reward(states, problem.dates[self.index]))]
 
-    def _refit(self) -> None:
-        surface = self.run.fit(self.index, self.points, self.batches)
+    def _refit(self, borrow: bool = False) -> None:
+        surface = self.run.fit(self.index, self.points, self.batches, borrow)
         if not isinstance(surface, Posterior):
             raise TypeError(f"a sequential design needs Kriging, got {self.method.emulator!r}")
-        self.posterior, self.fitted_at = surface, len(self.points)
+        self.posterior, self.fitted_at, self.borrowed = surface, len(self.points), borrow
 
     def _density(self, states: Array, points: Array) -> Array:
         """p(t, x | 0, X_0) up to a factor: in closed form, or else by a kernel estimate."""
@@ -200,7 +227,7 @@ class Growth:
                 room.append(self.fitted_at + method.refit_every - len(self.points))
             if not self._add(min(room)):
                 break
-        if method.refit_every and self.fitted_at < len(self.points):
+        if method.refit_every and (self.borrowed or self.fitted_at < len(self.points)):
             self._refit()
         sample = self.visited[:_LOSS_POINTS]
         moments = self.posterior.predict(sample), self.posterior.variance(sample)

@@ -29,6 +29,8 @@ from rmc_lib.support.streams import Purpose, stream
 # At the default n_inner, a departure that looks like a loss is simulated until that loss is this
 # many standard errors.
 _MARGIN = 6.0
+# And until one path that strays by this many deviations could not make up for it.
+_OUTLIER = 60.0
 _DEFAULT_INNER = 500
 _LEAST_SHARE = 1 / 60
 
@@ -147,7 +149,8 @@ def duality_gap(
         # A departure must make up for its own loss and for those on the way to it.
         loss = np.maximum(np.abs(fitted) - arriving, 1e-100)
         wanted = paths.choice & np.isfinite(arriving)
-        share = (np.minimum(_MARGIN * noise, 1e50) / loss) ** 2 / _DEFAULT_INNER
+        ratio = np.minimum(noise, 1e50) / loss
+        share = ((_MARGIN * ratio) ** 2 + _OUTLIER * ratio) / _DEFAULT_INNER
         sizes = np.ceil(n_inner * share.clip(_LEAST_SHARE, 1)).astype(np.int64) * wanted
         timing = np.zeros(sizes.shape)
         if wanted.any():

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rmc_lib.problem.lognormal import Lognormal
-from rmc_lib.support import checks
+from rmc_lib.support import checks, lanes
 from rmc_lib.support.arrays import Array, Indices, assign, columns
 from rmc_lib.support.compiled import compiled
 from rmc_lib.support.parts import stored
@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 Features = Callable[["Problem", float, Array], Array]
 """From a problem, a date in years and states (n, dim) to features (n, features)."""
 
-_GROUP = 64
+_WIDTH = lanes.DOUBLES
+_TAG = 2**14 - 1
 
 
 def featured(features: Features | None, problem: Problem, date: float, states: Array) -> Array:
@@ -39,35 +40,38 @@ def _log(problem: Problem, prices: Array) -> Array:
 
 
 @compiled
-def _insert(
-    prices: Array, sign: float, best: Array, where: Indices, out: Array, by: Indices
-) -> None:
-    """An insertion sort without branches, on a group of rows at once, so that it vectorises."""
-    n, dim = prices.shape
-    count = out.shape[1]
-    for first in range(0, n, _GROUP):
-        size = _GROUP if first + _GROUP <= n else n - first
-        for k in range(count):
-            for i in range(_GROUP):
-                best[k, i] = -np.inf
+def _rank(prices: Array, sign: float, by: Indices, out: Array) -> None:
+    """An insertion sort on a vector of rows. Each price carries its column in its last bits."""
+    (n, dim), count = prices.shape, out.shape[1]
+    best, keys = lanes.scratch(out, count), lanes.scratch(out, dim)
+    for first in range(0, n, _WIDTH):
+        size = _WIDTH if first + _WIDTH <= n else n - first
+        for i in range(_WIDTH):
+            row = np.uint64(first + i if i < size else first)
+            for j in range(dim):
+                bits = np.float64(sign * prices[row, j]).view(np.int64)
+                keys[j * _WIDTH + i] = np.int64(bits & ~_TAG | j).view(np.float64)
         for j in range(dim):
-            for i in range(size):
-                best[count, i], where[count, i] = sign * prices[first + i, j], j
-            for k in range(j + 1 if j < count else count):
-                for i in range(_GROUP):
-                    a, b, p, q = best[k, i], best[count, i], where[k, i], where[count, i]
-                    best[k, i], best[count, i] = (b if b > a else a), (a if b > a else b)
-                    where[k, i], where[count, i] = (q if b > a else p), (p if b > a else q)
+            new = lanes.load(keys, j * _WIDTH)
+            for k in range(j if j < count else count):
+                old = lanes.load(best, k * _WIDTH)
+                lanes.store(best, k * _WIDTH, lanes.larger(new, old))
+                new = lanes.smaller(old, new)
+            if j < count:
+                lanes.store(best, j * _WIDTH, new)
         for i in range(size):
+            row = np.uint64(first + i)
             for k in range(count):
-                by[first + i, k], out[first + i, k] = where[k, i], sign * best[k, i]
+                column = np.float64(best[k * _WIDTH + i]).view(np.int64) & _TAG
+                by[row, k], out[row, k] = column, prices[row, np.uint64(column)]
 
 
 def leaders(prices: Array, count: int, lowest: bool) -> tuple[Indices, Array]:
     """In each row, the columns and values of the `count` highest or lowest prices."""
+    checks.within_limit("the number of assets", prices.shape[1], checks.MAX_ASSETS, "group them")
     shape = len(prices), min(count, prices.shape[1])
-    values, by, work = np.empty(shape), np.empty(shape, dtype=np.int64), (shape[1] + 1, _GROUP)
-    _insert(prices, -1.0 if lowest else 1.0, np.zeros(work), np.zeros(work, np.int64), values, by)
+    by, values = np.empty(shape, dtype=np.int64), np.empty(shape)
+    _rank(prices, -1.0 if lowest else 1.0, by, values)
     return by, values
 
 

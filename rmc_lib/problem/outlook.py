@@ -77,6 +77,8 @@ class Outlook:
     def _european(self, problem: Problem, date: float, end: float, states: Array) -> Array:
         growth, discount = _growth(problem.dynamics, self.law, date, end, self.n_draws)
         if quick := claim(self.payoff or problem.payoff, "mean_over"):
+            # A stand-in is a sketch anyway, so single precision will do for it.
+            growth = growth.astype(np.float32) if self.payoff else growth
             return discount * quick(problem.prices(states), growth)
         factors = np.ones((growth.shape[1], problem.dim))
         factors[:, : len(growth)] = growth.T

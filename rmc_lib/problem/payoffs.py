@@ -39,28 +39,32 @@ def highest(prices: Array, sign: float = 1.0) -> Array:
 
 
 @compiled
-def _mean_extreme(
-    prices: Array, growth: Array, n: int, sign: float, floor: float, out: Array
-) -> None:
-    """The mean over the first n columns of `growth` of max(floor, sign x the moved prices)."""
-    width, padded = lanes.DOUBLES, growth.shape[1]
-    work = lanes.scratch(growth, 1)
+def _mean_extreme(prices: Array, growth: Any, n: int, sign: float, floor: float, out: Array) -> None:
+    """The mean over the first n columns of `growth` of max(0, sign x the moved prices - floor)."""
+    width, (assets, padded) = lanes.width(growth), growth.shape
+    work, row = lanes.scratch(growth, 4), lanes.scratch(growth, assets // width + 1)
     for i in range(len(prices)):
-        total = lanes.filled(growth, 0.0)
-        for first in range(0, padded, width):
-            best = lanes.filled(growth, floor)
-            for j in range(len(growth)):
-                best = lanes.larger(
-                    best, lanes.load(growth, j * padded + first) * (sign * prices[i, j])
-                )
-            total += best - floor
-            if first + width > n:
-                lanes.store(work, 0, best - floor)
-                out[i] -= (padded - n) * work[width - 1]
-        lanes.store(work, 0, total)
-        for k in range(width):
-            out[i] += work[k]
-        out[i] /= n
+        for j in range(assets):
+            row[j] = sign * prices[i, j]
+        total = 0.0
+        for first in range(0, padded, 4 * width):
+            a = b = c = d = lanes.filled(growth, floor)
+            for j in range(assets):
+                at = j * padded + first
+                a = lanes.larger(lanes.load(growth, at) * row[j], a)
+                b = lanes.larger(lanes.load(growth, at + width) * row[j], b)
+                c = lanes.larger(lanes.load(growth, at + 2 * width) * row[j], c)
+                d = lanes.larger(lanes.load(growth, at + 3 * width) * row[j], d)
+            count = n - first
+            if count >= 4 * width:
+                a, count = (a - floor) + (b - floor) + (c - floor) + (d - floor) + floor, width
+            lanes.store(work, 0, a - floor)
+            lanes.store(work, width, b - floor)
+            lanes.store(work, 2 * width, c - floor)
+            lanes.store(work, 3 * width, d - floor)
+            for k in range(count):
+                total += work[k]
+        out[i] = total / n
 
 
 @dataclass(frozen=True)
@@ -126,8 +130,8 @@ class OnExtreme(StrikePayoff):
     def mean_over(self, prices: Array, growth: Array) -> Array:
         """The mean payoff when the prices grow by each column of `growth` (assets, draws)."""
         n, out = growth.shape[1], np.zeros(len(prices))
-        if n % lanes.DOUBLES:
-            growth = np.pad(growth, [(0, 0), (0, -n % lanes.DOUBLES)])
+        if missing := -n % (4 * lanes.SINGLES):
+            growth = np.pad(growth, [(0, 0), (0, missing)])
         _mean_extreme(prices, growth, n, self.sign, self.sign * self.strike, out)
         return out
 

@@ -81,6 +81,12 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 
 @intrinsic
+def _width(typing: Any, like: Any) -> Any:
+    count = Lanes(like.dtype).vector.count
+    return types.intp(like), lambda context, *_: context.get_constant(types.intp, count)
+
+
+@intrinsic
 def _scratch(typing: Any, like: Any, vectors: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = Lanes(like.dtype).vector
@@ -115,13 +121,15 @@ def _filled(typing: Any, like: Any, value: Any) -> Any:
     return Lanes(like.dtype)(like, value), generate
 
 
-@intrinsic
-def _larger(typing: Any, x: Any, y: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pair = arguments[0], _spread(context, builder, arguments[1], y, x)
-        return builder.select(builder.fcmp_ordered(">", *pair), *pair)
+def _chooser(relation: str) -> Any:
+    def function(typing: Any, x: Any, y: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            pair = arguments[0], _spread(context, builder, arguments[1], y, x)
+            return builder.select(builder.fcmp_ordered(relation, *pair), *pair)
 
-    return x(x, y), generate
+        return x(x, y), generate
+
+    return intrinsic(function)
 
 
 def _unary(emit: Callable[[Any, Lanes, Any], Any]) -> Any:
@@ -163,13 +171,17 @@ def _exp(builder: Any, kind: Lanes, x: Any) -> Any:
     rounded = fused(x, constant(1 / math.log(2)), rounder)
     rest = fused(builder.fsub(rounded, rounder), constant(-math.log(2)), x)
     series: Any = Chebyshev.interpolate(np.exp, degree, domain=[-0.3466, 0.3466])
-    *lower, total = map(constant, series.convert(kind=Polynomial).coef)
-    for coefficient in reversed(lower):
-        total = fused(total, rest, coefficient)
+    c, square = list(map(constant, series.convert(kind=Polynomial).coef)), builder.fmul(rest, rest)
+    # Pairs of terms first, which halves the chain of dependent steps.
+    *lower, total = (fused(odd, rest, even) for even, odd in zip(c[::2], c[1::2], strict=True))
+    for pair in reversed(lower):
+        total = fused(total, square, pair)
     power = builder.shl(builder.bitcast(rounded, whole), whole([mantissa] * whole.count))
     return builder.fmul(total, builder.bitcast(power, kind.vector))
 
 
+width: Any = _width
+"""`width(array)`: the lanes of a vector of the array's precision."""
 scratch: Any = _scratch
 """`scratch(array, n)`: stack memory for n vectors of the array's precision. Not for use in a loop."""
 load: Any = _load
@@ -178,6 +190,5 @@ store: Any = _store
 """`store(memory, offset, value)`: the reverse; a number fills every lane."""
 filled: Any = _filled
 """`filled(array, number)`: a vector of the array's precision."""
-larger: Any = _larger
-"""`larger(x, y)`: the maximum in each lane."""
+larger, smaller = _chooser(">"), _chooser("<")
 sqrt, absolute, exp = _unary(_llvm("sqrt")), _unary(_llvm("fabs")), _unary(_exp)

@@ -64,7 +64,7 @@ def _fill(state: Any, out: Array) -> None:
         count += u(1)
         if stage == 0:
             layer, size = bits & u(255), (bits >> u(9)) & u(2**52 - 1)
-            x = np.int64(size) * _WIDTHS[layer] * (1 - np.int64((bits >> u(7)) & u(2)))
+            x = np.int64(size) * (1 - np.int64((bits >> u(7)) & u(2))) * _WIDTHS[layer]
             if size < _EDGES[layer]:
                 out[u(i)] = x
                 i += 1
@@ -74,7 +74,8 @@ def _fill(state: Any, out: Array) -> None:
         uniform = np.int64(bits >> u(11)) * 2.0**-53
         if stage == 1:  # In a layer's wedge.
             low, high, stage = _HEIGHTS[layer], _HEIGHTS[layer - u(1)], 0
-            if (high - low) * uniform + low < math.exp(-0.5 * x * x):
+            # In logs, or LLVM would lift an exp of x alone out to every draw.
+            if math.log((high - low) * uniform + low) < -0.5 * x * x:
                 out[i] = x
                 i += 1
         elif stage == 2:  # In the tail, which takes pairs of uniforms.
