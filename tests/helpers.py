@@ -26,7 +26,7 @@ def black_scholes_put(spot, strike, rate, vol, maturity):
 def assert_earns(price, truth, shortfall=0.0, rounding=5e-5):
     """Within four standard errors of the truth, less the method's relative `shortfall`."""
     slack = 4 * price.stderr + rounding
-    assert truth * (1 - shortfall) - slack <= price.value <= truth + slack, (price, truth)
+    assert truth - shortfall * abs(truth) - slack <= price.value <= truth + slack, (price, truth)
 
 
 def assert_mean(samples, truth):

@@ -18,7 +18,7 @@ from rmc_lib import notebook, plots
 from rmc_lib.notebook.keys import NUMERICAL
 from rmc_lib.support import checks
 
-LAYERS = [*NUMERICAL, "experiments", "plots", "notebook", "commands"]
+LAYERS = [*NUMERICAL, "contracts", "plots", "notebook", "commands"]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLE = re.compile(r"```python\n(.*?)```", re.DOTALL)
 

@@ -77,7 +77,9 @@ class Regression:
         left = target if guess is None else target - self.fitted(solution)
         solution[:1] = self.levels(left[None])
         left = left - self.at_points(solution[:1])[0]
-        residual = sum(self._scaled(left, lambda i, y: moments(i, y[self._rows[i]]))) - _RIDGE * solution
+        residual = (
+            sum(self._scaled(left, lambda i, y: moments(i, y[self._rows[i]]))) - _RIDGE * solution
+        )
         direction, last_size, gains = np.zeros_like(solution), 1.0, []
         for _ in range(_ITERATIONS):
             eased = cho_solve(self._gram, residual.T, check_finite=False).T

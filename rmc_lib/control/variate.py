@@ -162,7 +162,9 @@ class _Values:
         (blank, levels), present = self.fits[step], self.problem.present
         if len(blank.centres) == 1:
             values = (levels @ blank.basis(blank.centres)).repeat(len(points), axis=1)
-        elif self.latest and self.latest[0] == step and np.array_equal(self.latest[1].points, points):
+        elif (
+            self.latest and self.latest[0] == step and np.array_equal(self.latest[1].points, points)
+        ):
             values = self.latest[1].at_points(levels)
         else:
             values = levels @ blank.basis(points)
@@ -220,9 +222,15 @@ def learn_control(problem: Problem, start: Array, seed: int) -> ControlVariate |
             )
         # With many dates each step is much like the next, and errors would add up.
         guesses: Any = [None] * len(sets)
-        if problem.n_dates > _MANY_DATES and later and later[0].centres.shape[1] == step.points.shape[1]:
+        if (
+            problem.n_dates > _MANY_DATES
+            and later
+            and later[0].centres.shape[1] == step.points.shape[1]
+        ):
             guesses = later[1] @ later[0].basis(step.points)
-        solutions = np.array([sample.solve(targets[k], g) for k, g in zip(sets, guesses, strict=True)])
+        solutions = np.array(
+            [sample.solve(targets[k], g) for k, g in zip(sets, guesses, strict=True)]
+        )
         later = (blank, solutions)
         levels = solutions[:, 0]
         if len(sets) < problem.rights:

@@ -46,7 +46,9 @@ def entries(
         size = width if first + width <= n else n - first
         for j in range(dim):
             for i in range(width):
-                group[j * width + i] = (points[first + i, j] - sites[0, j]) * scale[j] if i < size else 0
+                group[j * width + i] = (
+                    (points[first + i, j] - sites[0, j]) * scale[j] if i < size else 0
+                )
         total = lanes.filled(out, 0.0)
         for k in range(len(sites)):
             distance, factor = lanes.filled(out, 0.0), lanes.filled(out, weights[k])

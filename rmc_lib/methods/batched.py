@@ -11,8 +11,8 @@ from rmc_lib.designs.space_filling import Design
 from rmc_lib.designs.spread import prepared
 from rmc_lib.emulators.emulator import Emulator, Surface
 from rmc_lib.emulators.kriging import Kriging
-from rmc_lib.emulators.trends import ConstantTrend
 from rmc_lib.emulators.posterior import Posterior
+from rmc_lib.emulators.trends import ConstantTrend
 from rmc_lib.methods.backward import Run
 from rmc_lib.methods.horizon import Horizons
 from rmc_lib.methods.noise import NoiseModel

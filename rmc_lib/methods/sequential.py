@@ -96,7 +96,10 @@ class SequentialRun(BatchedRun):
             return states
         sides = []
         for x in (states, move(problem, index + 1, states, rng)[0]):
-            reward, rights = problem.reward(x, problem.dates[index + 1]), np.full((len(x), 1), self.rights)
+            reward, rights = (
+                problem.reward(x, problem.dates[index + 1]),
+                np.full((len(x), 1), self.rights),
+            )
             sides.append(later.exercising(index + 1, x, reward, rights)[:, 0])
         crossing = states[sides[0] != sides[1]]
         if not len(crossing):

@@ -8,7 +8,8 @@ from typing import Any
 
 from rmc_lib.methods.backward import Method
 from rmc_lib.notebook.keys import PACKAGE, digest, settings_key
-from rmc_lib.policy.policy import Policy, load, solve
+from rmc_lib.policy.policy import Policy
+from rmc_lib.policy.solve import load, solve
 from rmc_lib.problem.problem import Problem
 from rmc_lib.support.files import write_text
 

@@ -4,6 +4,7 @@ import csv
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,11 @@ import pandas as pd
 
 from rmc_lib.methods.auto import Auto
 from rmc_lib.methods.batched import Batched
-from rmc_lib.methods.least_squares import LongstaffSchwartz
+from rmc_lib.methods.least_squares import GlobalPaths
 from rmc_lib.methods.sequential import Sequential
 from rmc_lib.notebook.runner import run_all
 from rmc_lib.notebook.trial import Trial, price_trial
-from rmc_lib.problem.cases import DATA, Case
+from rmc_lib.problem.cases import Case
 from rmc_lib.simulation.paths import check_storable
 
 _PRINTED = ("value", "sd", "simulations", "seconds")
@@ -47,7 +48,7 @@ class Row:
 
 @cache
 def _printed() -> list[dict[str, str]]:
-    with (DATA / "printed_values.csv").open(encoding="utf-8") as file:
+    with (Path(__file__).parent / "data" / "printed_values.csv").open(encoding="utf-8") as file:
         return list(csv.DictReader(line for line in file if not line.startswith("#")))
 
 
@@ -113,8 +114,8 @@ def compare(
     for row in rows:
         if n_test:
             check_storable(row.case.problem, n_test, "n_test")
-        if isinstance(row.method, LongstaffSchwartz):
-            check_storable(row.case.problem, row.method.n_paths)
+        if isinstance(row.method, GlobalPaths):
+            row.method.check(row.case.problem)
         spots = (float(row.repriced.problem.start[0]),) if row.repriced else ()
         first = Trial(row.case.problem, row.method, seed, 0, n_test, n_fresh, spots)
         trials += [replace(first, run=run) for run in range(runs)]

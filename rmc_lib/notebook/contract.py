@@ -3,6 +3,7 @@
 from dataclasses import MISSING, fields
 from typing import Any
 
+import rmc_lib as r
 from rmc_lib.contracts.values import (
     Reader,
     count,
@@ -16,7 +17,9 @@ from rmc_lib.contracts.values import (
 from rmc_lib.emulators.kernels import Gaussian, Kernel, Matern32, Matern52
 from rmc_lib.notebook.job import Job
 from rmc_lib.problem.payoffs import Call, GeometricPut, MaxCall, MinPut, Put
-from rmc_lib.problem.problem import BUILT_IN_MODELS, Problem
+from rmc_lib.problem.problem import Problem
+
+BUILT_IN_MODELS = r.GBM, r.Heston, r.ExpOUVol
 
 _KERNELS = {kind.__name__: kind for kind in (Matern52, Matern32, Gaussian)}
 _MODELS = {kind.__name__: kind for kind in BUILT_IN_MODELS}

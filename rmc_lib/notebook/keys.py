@@ -16,14 +16,12 @@ PACKAGE = Path(__file__).parent.parent
 NUMERICAL = (
     "support",
     "problem",
-    "features",
-    "designs",
     "simulation",
+    "designs",
     "emulators",
-    "policies",
+    "control",
     "methods",
-    "estimates",
-    "solution",
+    "policy",
 )
 
 
@@ -47,7 +45,7 @@ def _code(path: Path) -> str:
 def code_key(package: Path = PACKAGE) -> str:
     """Changes with the numerical code and the libraries under it, but not with plots or prose."""
     files = [file for folder in NUMERICAL for file in sorted((package / folder).glob("*.py"))]
-    sources = [_code(file) for file in (*files, package / "experiments" / "trial.py")]
+    sources = [_code(file) for file in (*files, package / "notebook" / "trial.py")]
     return digest([sources, [version(name) for name in ("numpy", "scipy", "numba")]])
 
 

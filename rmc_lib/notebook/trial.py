@@ -73,10 +73,10 @@ def price_trial(trial: Trial) -> dict[str, Any]:
             paths = _shared(rmc.simulate, problem, trial.n_test, seed=trial.seed, spot=spot)
             test = policy.price(paths=paths)
         if trial.n_fresh:
-            start, strategy = problem.start_from(spot), Rules(problem, policy.rules)
+            start, rules = problem.start_from(spot), Rules(problem, policy.rules)
             with serial_blas():
-                hedge = _shared(learn_control, problem, start, trial.seed)
-                fresh = fresh_price(strategy, start, hedge, trial.n_fresh, trial.own_seed)
+                control = _shared(learn_control, problem, start, trial.seed)
+                fresh = fresh_price(rules, start, control, trial.n_fresh, trial.own_seed)
         prices.append([test.value, test.stderr, fresh.value, fresh.stderr])
     return {"prices": prices, "simulations": policy.n_simulations, "seconds": seconds}
 

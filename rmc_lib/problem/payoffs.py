@@ -39,7 +39,9 @@ def highest(prices: Array, sign: float = 1.0) -> Array:
 
 
 @compiled
-def _mean_extreme(prices: Array, growth: Any, n: int, sign: float, floor: float, out: Array) -> None:
+def _mean_extreme(
+    prices: Array, growth: Any, n: int, sign: float, floor: float, out: Array
+) -> None:
     """The mean over the first n columns of `growth` of max(0, sign x the moved prices - floor)."""
     width, (assets, padded) = lanes.width(growth), growth.shape
     work, row = lanes.scratch(growth, 4), lanes.scratch(growth, assets // width + 1)
