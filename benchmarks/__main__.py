@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import rmc_lib as rmc
-from benchmarks import kriging, pricing, solver
+from benchmarks import everyday, kriging, pricing, quantlib, solver
 from benchmarks.timing import Row
 from rmc_lib.notebook.manifest import hardware
 from rmc_lib.notebook.text import markdown_table
@@ -20,12 +20,18 @@ TABLES: dict[str, list[Callable[[], Iterator[Row]]]] = {
         kriging.other_kernels,
         kriging.likelihood,
         pricing.backward_pass,
-        pricing.sequential,
         pricing.many_paths,
         pricing.sub_steps,
-        pricing.quantlib,
+    ],
+    "quantlib": [quantlib.max_call, quantlib.daily_put],
+    "everyday": [
+        everyday.many_dates,
+        everyday.own_payoffs,
+        everyday.own_model,
+        everyday.first_call,
     ],
     "values": [solver.values],
+    "general": [solver.general],
     "intervals": [solver.intervals],
     "coverage": [solver.coverage],
 }

@@ -8,7 +8,7 @@ import numpy as np
 
 import rmc_lib as rmc
 from benchmarks.timing import Row, verdict
-from rmc_lib.problem.cases import Case, all_cases, case
+from rmc_lib.problem.cases import Case, case, general_problems, plain_problems
 
 N_SEEDS = 5
 # The least mean value, the longest fit in seconds, and the pricing paths for each seed.
@@ -24,13 +24,15 @@ _MAX_CALLS = {
 def _target(known: Case) -> tuple[float, int, int]:
     if known.name in _MAX_CALLS:
         return _MAX_CALLS[known.name]
+    if known.name == "sv5":  # Never exercising early earns 16.45.
+        return 16.46, 20, 1_000_000
     if not isinstance(known.problem.model, rmc.GBM):
         return 0.997 * known.price, 20, 200_000
     return 0.999 * known.price, 20 if known.problem.dim == 40 else 5, 500_000
 
 
 def values() -> Iterator[Row]:
-    for name, known in all_cases().items():
+    for name, known in ((name, case(name)) for name in plain_problems()):
         least, longest, n_paths = _target(known)
         policies = [rmc.solve(known.problem, seed=seed) for seed in range(N_SEEDS)]
         prices = [policy.price(n_paths, seed=policy.seed) for policy in policies]
@@ -51,8 +53,37 @@ def values() -> Iterator[Row]:
         }
 
 
+def general() -> Iterator[Row]:
+    """Each fit beside that of a put under GBM, with the same dates and as many coordinates."""
+    for known in map(case, general_problems()):
+        problem, size = known.problem, abs(known.price)
+        plain = rmc.Problem(
+            rmc.GBM([100] * problem.dim, 0.05, 0.25), rmc.Put(100), dates=problem.dates
+        )
+        fits = [[rmc.solve(p, seed=seed) for p in (problem, plain)] for seed in range(N_SEEDS)]
+        fit, plain_fit = np.median([[policy.seconds for policy in pair] for pair in fits], axis=0)
+        bounds = [policy.upper_bound(seed=policy.seed) for policy, _ in fits]
+        error = math.hypot(*(bound.lower.stderr for bound in bounds)) / N_SEEDS
+        mean = np.mean([bound.lower.value for bound in bounds])
+        width = max(np.ptp(bound.interval()) for bound in bounds) / size
+        without, controlled = (fits[0][0].price(control=on).stderr for on in (False, True))
+        met = fit <= 3 * plain_fit * problem.rights and width <= (
+            0.003 if problem.rights == 1 else 0.005
+        )
+        yield {
+            "Case": f"`{known.name}`",
+            "True price": f"{known.price:g}",
+            "Mean value": str(rmc.Estimate(mean, error)),
+            "Widest interval": f"{width:.3%}",
+            "Fit, s": f"{fit:.1f}",
+            "Beside the plain fit": f"{fit / plain_fit:.1f}x",
+            "Paths saved by the control": f"{(without / controlled) ** 2:.0f}x",
+            "Met": verdict(met and abs(mean - known.price) <= 0.001 * size),
+        }
+
+
 def intervals() -> Iterator[Row]:
-    for name, known in all_cases().items():
+    for name, known in ((name, case(name)) for name in plain_problems()):
         if not isinstance(known.problem.model, rmc.GBM) or known.problem.dim > 5:
             continue
         began = time.perf_counter()
@@ -64,8 +95,8 @@ def intervals() -> Iterator[Row]:
         yield {
             "Case": f"`{name}`",
             "95% interval": f"{low:.5g} to {high:.5g}",
-            "Width": f"{width:.2%}",
-            "Fit and bounds, s": f"{seconds:.0f}",
+            "Width": f"{width:.3%}",
+            "Fit and bounds, s": f"{seconds:.1f}",
             "Paths saved by the control": f"{saving:.0f}x",
             "Met": verdict(width <= 0.004 and seconds <= 60 and saving >= 5),
         }

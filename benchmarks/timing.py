@@ -34,7 +34,7 @@ def race(*rivals: Callable[[], Any], rounds: int = 5) -> tuple[list[float], list
 
 
 def verdict(met: object) -> str:
-    return "yes" if met else "**no**"
+    return "" if met is None else "yes" if met else "**no**"
 
 
 def versus(

@@ -25,6 +25,7 @@ from rmc_lib.policy.policy import Policy
 from rmc_lib.policy.solve import european, in_sample, load, solve
 from rmc_lib.problem.curves import Curve
 from rmc_lib.problem.features import Basket, GeometricLevel, Joined, Logs, Ordered, Reward, State
+from rmc_lib.problem.formula import Formula
 from rmc_lib.problem.gbm import GBM
 from rmc_lib.problem.memory import Asian, KnockIn, KnockOut
 from rmc_lib.problem.merton import Merton
@@ -55,6 +56,7 @@ __all__ = [
     "Curve",
     "Estimate",
     "ExpOUVol",
+    "Formula",
     "Gaussian",
     "GeometricLevel",
     "GeometricPut",

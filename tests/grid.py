@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.stats import norm, poisson
 
-_Z = np.linspace(-7, 7, 561)
-_WEIGHTS = norm.pdf(_Z) / norm.pdf(_Z).sum()
-
 
 def _smoothed(values, logs, drift, sd):
-    return np.interp(logs[:, None] + drift + sd * _Z, logs, values) @ _WEIGHTS
+    step = logs[1] - logs[0]
+    reach = int((8 * sd + abs(drift)) / step)
+    weights = norm.pdf(np.arange(-reach, reach + 1) * step, drift, sd)
+    return np.correlate(np.pad(values, reach, "edge"), weights / weights.sum(), "valid")
 
 
 def grid_value(
@@ -35,7 +35,7 @@ def grid_value(
     logs = np.log(spot) + np.linspace(-1, 1, 4001) * (6 * np.sqrt(vol**2 @ steps) + 2 * bool(jumps))
     prices, (intensity, mean, sd) = np.exp(logs), jumps or (0, 0, 0)
     # Each node stands for its cell, of which a barrier may cut a part.
-    cell = np.exp(np.linspace(-0.5, 0.5, 41) * (logs[1] - logs[0]))
+    cell = np.exp(np.linspace(-0.5, 0.5, 1000) * (logs[1] - logs[0]))
     hit = barrier(prices[:, None] * cell).mean(axis=1) if barrier else 0
 
     def back(values, i):

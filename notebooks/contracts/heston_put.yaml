@@ -1,4 +1,4 @@
-# make price CONTRACT=notebooks/contracts/heston_put.yaml
+# A put under Heston's stochastic volatility.
 model: Heston
 spot: 100
 variance: 0.0348

@@ -1,4 +1,4 @@
-# make price CONTRACT=notebooks/contracts/max_call.yaml
+# A call on the better of two correlated assets.
 model: GBM
 spot: [95, 100]
 rate: 5%

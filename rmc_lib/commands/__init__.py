@@ -1,1 +1,1 @@
-"""What the make targets run: notebooks through papermill, sweeps and the report."""
+"""The `rmc` command, and what the make targets run: notebooks, sweeps and the report."""

@@ -7,14 +7,17 @@ import time
 from pathlib import Path
 from typing import Any
 
-from rmc_lib.commands.execute import execute, find_notebook
-from rmc_lib.contracts.user_file import read_mapping
-from rmc_lib.notebook.cache import project_root
-from rmc_lib.support.files import write_text
+from rmc_lib.commands.cli import reporting
+from rmc_lib.contracts.contract import read_contract
+from rmc_lib.support.files import project_root, write_text
+
+# Jupyter, pandas and matplotlib are imported late, so that a mistake is reported at once.
 
 
-def _run(name: str, parameters: dict[str, Any], copy: Path) -> None:
+def _execute(name: str, parameters: dict[str, Any], copy: Path) -> None:
     """Keep the executed notebook as `copy`, or under another name if it failed."""
+    from rmc_lib.commands.execute import execute, find_notebook
+
     notebook = find_notebook(name, Path.cwd()).read_text("utf-8")
     done = execute(notebook, parameters, {"RMC_PROGRESS": os.environ.get("RMC_PROGRESS", "1")})
     failed = copy.parent / "failed" / copy.name
@@ -24,55 +27,54 @@ def _run(name: str, parameters: dict[str, Any], copy: Path) -> None:
     failed.unlink(missing_ok=True)
 
 
-def _price(contract: Path, folder: Path | None, figures: Path) -> None:
-    parameters = read_mapping(contract)
-    if "output" in parameters:
-        raise ValueError("a contract file cannot choose where files are written: use OUTPUT=")
-    folder = folder or figures / "contracts" / _folder_name(contract)
-    _run("price_your_option", parameters | {"output": str(folder)}, folder / "notebook.ipynb")
+def _folder(args: argparse.Namespace, kind: str) -> Path:
+    name = Path(args.target).stem.lstrip(".") or "unnamed"
+    return Path(args.output) if args.output else project_root() / "figures" / kind / name
+
+
+def _run(args: argparse.Namespace) -> int:
+    folder, name = project_root() / "figures" / args.profile, Path(args.target).stem
+    began = time.perf_counter()
+    _execute(args.target, {"profile": args.profile}, folder / "notebooks" / f"{name}.ipynb")
+    message = f"{name}: written to {os.path.relpath(folder)} in {time.perf_counter() - began:.0f} s"
+    print(f"\r{message:<80}")  # Over the bar of any notebook that runs beside this one.
+    return 0
+
+
+def _price(args: argparse.Namespace) -> int:
+    contract, folder = read_contract(args.target), _folder(args, "contracts")
+    parameters = contract.stated | contract.assumed | {"output": str(folder)}
+    _execute("price_your_option", parameters, folder / "notebook.ipynb")
     print((folder / "price_your_option.md").read_text("utf-8"))
     print(f"The JSON result, policy and plots are in {os.path.relpath(folder)}")
+    return 0
 
 
-def _folder_name(file: Path) -> str:
-    return file.stem.lstrip(".") or "unnamed"
+def _sweep(args: argparse.Namespace) -> int:
+    from rmc_lib.commands.sweep import sweep
+
+    return min(sweep(Path(args.target), _folder(args, "sweeps")), 1)
+
+
+def _report(args: argparse.Namespace) -> int:
+    from rmc_lib.commands.report import report
+
+    print(f"Wrote {os.path.relpath(report(project_root() / 'figures', args.profile))}")
+    return 0
 
 
 def main(arguments: list[str] | None = None) -> int:
+    commands = {"run": _run, "price": _price, "sweep": _sweep, "report": _report}
     parser = argparse.ArgumentParser(prog="python -m rmc_lib.commands", description=__doc__)
-    parser.add_argument("command", choices=["run", "price", "sweep", "report"])
+    parser.add_argument("command", choices=list(commands))
     parser.add_argument("target", nargs="?", default="", help="a notebook's name, or a YAML file")
     parser.add_argument("--profile", choices=["quick", "paper"], default="quick")
     parser.add_argument("--output", default="", help="the folder for a contract or a sweep")
-    args, figures = parser.parse_args(arguments), project_root() / "figures"
-    target, folder = Path(args.target), Path(args.output) if args.output else None
+    args = parser.parse_args(arguments)
     if not args.target and args.command != "report":
         parser.error(f"{args.command} needs a file")
-    try:
-        if args.command == "run":
-            copy = figures / args.profile / "notebooks" / f"{target.stem}.ipynb"
-            began = time.perf_counter()
-            _run(args.target, {"profile": args.profile}, copy)
-            seconds, place = time.perf_counter() - began, os.path.relpath(figures / args.profile)
-            message = f"{target.stem}: written to {place} in {seconds:.0f} s"
-            print(f"\r{message:<80}")  # Over the bar of any notebook that runs beside this one.
-        elif args.command == "price":
-            _price(target, folder, figures)
-        elif args.command == "sweep":
-            from rmc_lib.commands.sweep import sweep
-
-            return min(sweep(target, folder or figures / "sweeps" / _folder_name(target)), 1)
-        else:
-            from rmc_lib.commands.report import report
-
-            print(f"Wrote {os.path.relpath(report(figures, args.profile))}")
-    except (ValueError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
-        return 1
-    except KeyboardInterrupt:
-        print("\nInterrupted. The same command resumes from what has finished.", file=sys.stderr)
-        return 130
-    return 0
+    resumes = "Interrupted. The same command resumes from what has finished."
+    return reporting(lambda: commands[args.command](args), resumes)
 
 
 if __name__ == "__main__":

@@ -12,8 +12,8 @@ import nbformat
 import yaml
 
 from rmc_lib.contracts.values import unknown
-from rmc_lib.notebook.cache import project_root
 from rmc_lib.notebook.parameters import assigned_names
+from rmc_lib.support.files import project_root
 
 
 @dataclass(frozen=True)
@@ -62,15 +62,8 @@ def execute(notebook: str, parameters: dict[str, Any], environment: dict[str, st
         (folder / "in.ipynb").write_text(notebook, "utf-8")
         (folder / "values.yaml").write_text(yaml.safe_dump(parameters), "utf-8")
         command = [sys.executable, "-m", "papermill", "in.ipynb", "out.ipynb", "-f", "values.yaml"]
-        command += [
-            "-k",
-            "python3",
-            "--no-progress-bar",
-            "--stderr-file",
-            "-",
-            "--cwd",
-            os.getcwd(),
-        ]
+        command += ["-k", "python3", "--no-progress-bar", "--stderr-file", "-"]
+        command += ["--cwd", os.getcwd()]
         inherited = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
         done = subprocess.run(
             command, cwd=folder, env=inherited | environment, stderr=subprocess.PIPE, check=False

@@ -22,6 +22,7 @@ from rmc_lib.notebook.text import csv_table
 from rmc_lib.plots.results import literal
 from rmc_lib.support.files import replacing, write_text
 
+_NOT_DRAWN = ["error", "settings", "run_values"]
 _RECEIPT = "point.json"
 _ONE_CORE = {"RMC_WORKERS": "1", "RMC_THREADS": "1", "RMC_SCHEDULER": "", "RMC_PROGRESS": "0"}
 
@@ -83,9 +84,8 @@ def _draw(plan: Plan, table: pd.DataFrame, path: Path) -> None:
         figure.savefig(file, format="png", dpi=160)
 
 
-def sweep(path: Path, folder: Path) -> int:
-    """Run the points that `folder` does not hold yet, and return how many failed."""
-    plan = read_plan(path)
+def _run(plan: Plan, folder: Path) -> tuple[list[Any], dict[int, str]]:
+    """Each point's result lines, and the errors of those that failed."""
     points = plan.points
     tasks = [(plan.notebook, plan.parameters | point) for point in points]
     files = [file for kind in ("*.py", "*.csv") for file in sorted(PACKAGE.rglob(kind))]
@@ -108,7 +108,11 @@ def sweep(path: Path, folder: Path) -> int:
             write_text(homes[i] / _RECEIPT, json.dumps({"key": keys[i], "lines": lines[i]}))
         settings = ", ".join(f"{name}={tidy(value)!r}" for name, value in points[i].items())
         print(f"point {i + 1} ({settings}): {f'FAILED: {error}' if error else 'done'}", flush=True)
+    return lines, errors
 
+
+def _gathered(points: list[dict[str, Any]], lines: list[Any], errors: dict[int, str]) -> str:
+    """One CSV table, with each point's settings in front."""
     rows = []
     for i, point in enumerate(points):
         settings_of = {name: tidy(value) for name, value in point.items()}
@@ -116,12 +120,19 @@ def sweep(path: Path, folder: Path) -> int:
             settings_of | line | settings_of | {"error": errors.get(i)} for line in lines[i] or [{}]
         ]
     header = [*dict.fromkeys(name for row in rows for name in row if name != "error"), "error"]
-    text = csv_table(header, [[row.get(name) for name in header] for row in rows])
+    return csv_table(header, [[row.get(name) for name in header] for row in rows])
+
+
+def sweep(path: Path, folder: Path) -> int:
+    """Run the points that `folder` does not hold yet, and return how many failed."""
+    plan = read_plan(path)
+    lines, errors = _run(plan, folder)
+    text = _gathered(plan.points, lines, errors)
     write_text(folder / "results.csv", text)
     (folder / "plot.png").unlink(missing_ok=True)
     table = pd.read_csv(io.StringIO(text), skip_blank_lines=False)
-    table = table[table["error"].isna()].drop(columns="error")
+    table = table[table["error"].isna()].drop(columns=_NOT_DRAWN, errors="ignore")
     if set(table.select_dtypes("number")) - set(plan.grid):
         _draw(plan, table, folder / "plot.png")
-    print(f"{len(errors)} of {len(points)} points failed; results are in {os.path.relpath(folder)}")
+    print(f"{len(errors)} of {len(lines)} points failed; results are in {os.path.relpath(folder)}")
     return len(errors)

@@ -60,7 +60,8 @@ def _plain(node: yaml.Node, text: str, source: str, seen: set[int], depth: int) 
         where = f"{source}, line {key.start_mark.line + 1}"
         if not isinstance(key, yaml.ScalarNode):
             raise ValueError(f"{where}: a name must come before the colon")
-        if (name := re.sub(r"[ -]+", "_", key.value.strip().lower())) in entries:
+        name = key.value.strip().lower()
+        if (name := re.sub(r"[ -]+", "_", name) if name[:1].isalpha() else name) in entries:
             raise ValueError(f"{where}: {checks.shown(name)} is given twice")
         entries[name] = _plain(value, text, source, seen, depth + 1)
     return entries

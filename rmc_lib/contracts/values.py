@@ -6,11 +6,12 @@ A reader takes the parameter's name and its value, and returns plain data or rai
 import difflib
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
 from typing import Any
 
 from rmc_lib.contracts.user_file import parse_yaml
+from rmc_lib.problem.calendar import calendar_date, moment
 from rmc_lib.support import checks
 
 Reader = Callable[[str, Any], Any]
@@ -105,6 +106,9 @@ def one_of(*names: str) -> Reader:
     return read
 
 
+PROFILE = one_of("quick", "paper")
+
+
 def optional(reader: Reader) -> Reader:
     """None, or what `reader` accepts."""
 
@@ -140,3 +144,36 @@ def numbers(name: str, value: Any) -> Any:
     """A number, a list of numbers, or a matrix."""
     items = _items(name, value)
     return number(name, value) if items is None else [numbers(name, item) for item in items]
+
+
+def time(name: str, value: Any) -> float | str:
+    """Years, or the text of a calendar date or a tenor."""
+    if not isinstance(value, str):
+        return moment(name, value)
+    if calendar_date(name, word := _trimmed(value)) or word[-1:].isalpha():
+        return moment(name, word)
+    if re.fullmatch(r"\d{8}", word):
+        raise ValueError(f"{name} is {word}: write a date with hyphens, as in 2027-06-18")
+    return number(name, word)
+
+
+def day(name: str, value: Any) -> str:
+    """A calendar date, as ISO text."""
+    if not (found := calendar_date(name, _trimmed(value) if isinstance(value, str) else value)):
+        raise ValueError(f"{name} must be a date such as 2027-06-18, got {checks.shown(value)}")
+    return found.isoformat()
+
+
+def over_time(name: str, value: Any) -> Any:
+    """A number, a mapping from times to numbers, or a list with either for each asset."""
+    if isinstance(value, str) and value.strip().startswith("{"):
+        value = parse_yaml(value, name)
+    if hasattr(value, "points"):
+        value = dict(value.points)
+    if isinstance(value, Mapping):
+        points = {time(f"a time of {name}", k): numbers(name, v) for k, v in value.items()}
+        if len(points) < len(value):
+            raise ValueError(f"{name} gives a time twice, in {checks.shown(value)}")
+        return points
+    items = _items(name, value)
+    return number(name, value) if items is None else [over_time(name, item) for item in items]

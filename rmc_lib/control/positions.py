@@ -112,8 +112,8 @@ def _gains(
 class Positions:
     """The b_k for one step, as Gaussian bumps around `centres` plus a plane.
 
-    `bumps` and `planes` have shape (sets, terms, coefficients), with a set for each of a few numbers
-    of rights. Features are held within `bounds`.
+    `bumps` and `planes` have shape (sets, terms, coefficients), with a set for each of a few
+    numbers of rights. Features are held within `bounds`.
     """
 
     kernel: Gaussian

@@ -97,7 +97,7 @@ class _Step(NamedTuple):
     jumped: _Arrival | None
 
 
-def _stacked(parts: tuple) -> object:
+def _stacked(parts: tuple) -> Any:
     first = parts[0]
     if isinstance(first, tuple):
         return type(first)(*map(_stacked, zip(*parts, strict=True)))
@@ -206,7 +206,6 @@ def learn_control(problem: Problem, start: Array, seed: int) -> ControlVariate |
     later: tuple[Positions, Array] | None = None
     for index in progress(reversed(indices), len(indices), "control variate"):
         step = _stacked(tuple(steps.pop() for steps in pilots))
-        assert isinstance(step, _Step)
         blank = _blank_positions(step.points, step.factors.shape[1], rng)
         sample, terms = Regression(blank, step.points, step.factors), blank.terms
         targets, on_jumps = values.on(index, step.arrival), []

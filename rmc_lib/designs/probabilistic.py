@@ -93,7 +93,7 @@ class Probabilistic:
         return found[:n]
 
     def prepared(self, problem: Problem, rng: np.random.Generator) -> "Probabilistic | _Pool":
-        """The design for one fit. Where states must be walked to, all dates share one set of walks."""
+        """The design for one fit. Where states must be walked to, all dates share the walks."""
         if _leaps(problem):
             return self
         groups = self._groups(problem)

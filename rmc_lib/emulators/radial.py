@@ -105,7 +105,8 @@ class RadialBasis:
             return basis, basis @ basis.T, basis @ y.T, np.einsum("ki,ki->k", y, y)
 
         bases, *parts = zip(*in_threads(sums, blocks(n, _BLOCK_ROWS)), strict=True)
-        coefficients = _ridge(*map(sum, parts), n, len(centres))
+        gram, moments, squares = map(sum, parts)
+        coefficients = _ridge(gram, moments, squares, n, len(centres))
         coefficients[:, len(centres)] += means[:, 0]
         fitted = np.hstack(list(in_threads(lambda basis: coefficients @ basis, bases)))
         return RadialSurface(kernel, centres, coefficients), fitted

@@ -65,7 +65,8 @@ class Auto:
 
     def _on_global_paths(self, problem: Problem, features: Features) -> LongstaffSchwartz:
         """All numbers of rights share the paths and the basis, so each costs little."""
-        n_paths = _GLOBAL_PATHS * _noisiness(problem) * min(1, max(200 / problem.n_dates, 0.2))
+        share = float(np.clip((100 / (problem.n_dates * problem.rights)) ** 0.5, 0.1, 1))
+        n_paths = _GLOBAL_PATHS * _noisiness(problem) * share
         wait = np.max(problem.reopens - np.arange(problem.n_dates)) * problem.rights
         widest = max(problem.n_dates * (problem.dim + problem.dynamics.n_shocks), wait)
         n_paths = max(min(n_paths * self.effort, checks.MAX_STORED_NUMBERS // widest), 100)

@@ -128,7 +128,7 @@ class BatchedRun(Run):
     def simulate(
         self, later: Rules, index: int, sites: Array, sizes: Indices, rng: np.random.Generator
     ) -> Batches:
-        ending = self.horizons and self.horizons.ending(index)
+        ending = self.horizons.ending(index) if self.horizons else None
         batches = simulate_batches(
             later, index, sites, sizes, rng, self.control, rights=self.rights, ending=ending
         )
@@ -190,8 +190,8 @@ class BatchedRun(Run):
         if self.horizons:
             self.n_steps += self.horizons.extend(later, index + 1, self.control)
         rules = []
-        for self.rights in range(1, self.problem.rights + 1):
-            forced = self.problem.must_stop and self.rights > self.problem.room[index + 1]
+        for rights in range(1, self.problem.rights + 1):
+            self.rights, forced = rights, later.forced(index, rights)
             rules.append(Rule() if forced else self.one_rule(later, index, rng))
         return rules[0] if len(rules) == 1 else ByRights(tuple(rules))
 

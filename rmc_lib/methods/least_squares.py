@@ -80,6 +80,10 @@ class TsitsiklisVanRoy(GlobalPaths):
     by_value = True
 
 
+def _of_paths(values: Array, rows: Any) -> Array:
+    return values if isinstance(rows, slice) else values.take(rows, axis=1)
+
+
 class PathRun(Run):
     """A backward pass over `paths` of shape (dates, n, dim).
 
@@ -137,14 +141,17 @@ class PathRun(Run):
         values = self.ahead[index + 1] - self.behind
         reward = problem.reward(states, date)
         deciding = problem.deciding(states, reward)
-        rows = (problem.alive(states) if by_value else deciding).nonzero()[0]
+        rows: Any = (problem.alive(states) if by_value else deciding).nonzero()[0]
         rule: DateRule = Rule()
         if len(rows):
-            waiting, reward = values.take(rows, axis=1), reward[rows]
+            rows = slice(None) if len(rows) == len(states) else rows
+            waiting, reward = _of_paths(values, rows), reward[rows]
             used = np.zeros_like(waiting)
             if problem.rights > 1 and reopens < problem.n_dates:
-                used[1:] = (self.ahead[reopens] - self.behind)[:-1].take(rows, axis=1)
-            points = featured(self.method.features, problem, date, states.take(rows, axis=0))
+                fewer = values if reopens == index + 1 else self.ahead[reopens] - self.behind
+                used[1:] = _of_paths(fewer[:-1], rows)
+            chosen = states if isinstance(rows, slice) else states.take(rows, axis=0)
+            points = featured(self.method.features, problem, date, chosen)
             rule, margin = self._fit(points, (waiting - used) / unit)
             if by_value:
                 used = unit * self._fit(points, used / unit)[1] if used.any() else used

@@ -8,6 +8,7 @@ import numpy as np
 
 from rmc_lib.emulators.emulator import Surface
 from rmc_lib.emulators.posterior import Posterior
+from rmc_lib.methods.noise import NoiseModel
 from rmc_lib.problem.features import Features, featured
 from rmc_lib.problem.problem import Problem
 from rmc_lib.simulation.batches import Batches
@@ -89,6 +90,13 @@ class Rule:
             raise ValueError(f"date {problem.dates[index]:.4g} has no kriging fit, but {self}")
         return self.surface.sd(self.inputs(problem, index, states))
 
+    def path_sd(self, problem: Problem, index: int, states: Array) -> Array:
+        """The deviation of one path from each state, by the batches nearby; 0 without batches."""
+        if self.batches is None or not isinstance(self.surface, Posterior):
+            return np.zeros(len(states))
+        noise = NoiseModel(self.surface.sites, self.batches.variances)
+        return np.sqrt(noise.predict(self.inputs(problem, index, states)))
+
     def outside(self, problem: Problem, index: int, states: Array) -> Mask:
         """Which states lie clearly beyond the fit's data."""
         reach = self.reach
@@ -97,7 +105,7 @@ class Rule:
         if reach is None or not len(states):
             return np.full(len(states), self.surface is None)
         points, (low, high) = featured(self.features, problem, problem.dates[index], states), reach
-        margin = 0.05 * (high - low) + 1e-9 * np.abs(high)
+        margin = 0.02 * (high - low) + 1e-9 * np.abs(high)
         return ((points < low - margin) | (points > high + margin)).any(axis=1)
 
 
@@ -115,7 +123,7 @@ class ByRights:
         values = np.zeros(rights.shape)
         for k in np.bincount(rights.ravel())[1:].nonzero()[0] + 1:
             rows, who = (rights == k).nonzero()
-            values[rows, who] = self.at(k).timing_value(problem, index, states[rows])
+            values[rows, who] = self.at(int(k)).timing_value(problem, index, states[rows])
         return values
 
 
@@ -147,11 +155,8 @@ def waiting_floor(problem: Problem, index: int, states: Array) -> Array | float:
         growth = problem.dynamics.forward(dates[index], problem.steps[index + 1])
     if growth is None:
         return -np.inf
-    sign = (
-        None
-        if problem.terms.timed
-        else claim(problem.terms.core, "unchecked") and getattr(problem.terms.core, "sign", None)
-    )
+    core = problem.terms.core
+    sign = not problem.terms.timed and claim(core, "unchecked") and getattr(core, "sign", None)
     if sign and discount < 1 and np.all(sign * (growth - 1) <= 0):
         return -np.inf  # The bound lies below the payoff everywhere, so it decides nothing.
     factors = np.ones(problem.dim)
@@ -161,7 +166,7 @@ def waiting_floor(problem: Problem, index: int, states: Array) -> Array | float:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Rules:
-    """A rule for each date but the last, on which the payoff is taken if it is positive or forced."""
+    """A rule for each date but the last, when the payoff is taken if it is positive or forced."""
 
     problem: Problem
     by_date: Sequence[DateRule]

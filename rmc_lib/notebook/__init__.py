@@ -3,6 +3,8 @@
 from rmc_lib.support.display import needs_extra
 
 with needs_extra("notebooks"):
+    from rmc_lib.contracts.contract import SETTINGS
+    from rmc_lib.contracts.quote import quote
     from rmc_lib.contracts.values import (
         count,
         flag,
@@ -15,15 +17,17 @@ with needs_extra("notebooks"):
         positive,
     )
     from rmc_lib.notebook.cache import solve_once
+    from rmc_lib.notebook.checks import print_checks, verdict
     from rmc_lib.notebook.comparison import Row
     from rmc_lib.notebook.contract import CONTRACT, KERNEL, kernel_name, make_kernel, make_problem
     from rmc_lib.notebook.job import Job
-    from rmc_lib.notebook.tables import print_checks, side_by_side, verdict
+    from rmc_lib.notebook.tables import side_by_side
     from rmc_lib.problem.cases import case
 
 __all__ = [
     "CONTRACT",
     "KERNEL",
+    "SETTINGS",
     "Job",
     "Row",
     "case",
@@ -40,6 +44,7 @@ __all__ = [
     "path_count",
     "positive",
     "print_checks",
+    "quote",
     "side_by_side",
     "solve_once",
     "verdict",

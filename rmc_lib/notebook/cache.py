@@ -7,16 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from rmc_lib.methods.backward import Method
-from rmc_lib.notebook.keys import PACKAGE, digest, settings_key
+from rmc_lib.notebook.keys import digest, settings_key
 from rmc_lib.policy.policy import Policy
 from rmc_lib.policy.solve import load, solve
 from rmc_lib.problem.problem import Problem
-from rmc_lib.support.files import write_text
-
-
-def project_root() -> Path:
-    """The clone that this library runs from, or else the working folder."""
-    return PACKAGE.parent if (PACKAGE.parent / "notebooks").is_dir() else Path.cwd()
+from rmc_lib.support.files import project_root, write_text
 
 
 def cache_folder() -> Path:

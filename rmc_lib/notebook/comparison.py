@@ -1,7 +1,7 @@
 """Many runs of several methods, beside the true prices and the paper's."""
 
 import csv
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -11,9 +11,11 @@ import numpy as np
 import pandas as pd
 
 from rmc_lib.methods.auto import Auto
+from rmc_lib.methods.backward import describe
 from rmc_lib.methods.batched import Batched
 from rmc_lib.methods.least_squares import GlobalPaths
 from rmc_lib.methods.sequential import Sequential
+from rmc_lib.notebook.keys import digest
 from rmc_lib.notebook.runner import run_all
 from rmc_lib.notebook.trial import Trial, price_trial
 from rmc_lib.problem.cases import Case
@@ -66,34 +68,46 @@ def _printed_for(table: str, case: Case, row: Row) -> dict[str, str]:
     return {}
 
 
-def _summary(table: str, row: Row, case: Case, prices: Any, runs: list[Any]) -> dict[str, Any]:
-    test, test_error, fresh, fresh_error = np.transpose(prices)
-    n, batch_size = len(runs), getattr(row.method, "batch_size", None)
-    printed = _printed_for(table, case, row)
+def _summary(case: Case, prices: Any) -> dict[str, Any]:
+    """From each run's value and standard error on the test set, and on fresh paths."""
+    (test, test_error, fresh, fresh_error), n = np.transpose(prices), len(prices)
     # The runs' spread holds the pricing noise too, but a few runs can agree by chance.
-    variance = max(fresh.var(ddof=1) if n > 1 else 0, np.mean(fresh_error**2))
-    costs = pd.DataFrame(runs, columns=["simulations", "seconds"]) * (case is row.case or np.nan)
+    error = np.sqrt(max(fresh.var(ddof=1) if n > 1 else 0, np.mean(fresh_error**2)) / n)
     return {
-        "case": case.name,
-        "method": row.label,
-        "N": row.budget,
-        "M": batch_size,
         "runs": n,
         "value": test.mean(),
         "sd": test.std(ddof=1) if n > 1 else np.nan,
         "test_stderr": test_error.mean(),
         "true_price": case.price,
         "fresh_value": fresh.mean(),
-        "fresh_stderr": np.sqrt(variance / n),
+        "fresh_stderr": error,
         "best_run": fresh.max(),
         "run_stderr": fresh_error.mean(),
-        "shortfall_pct": 100 * (1 - fresh.mean() / case.price),
-        "shortfall_stderr_pct": 100 * np.sqrt(variance / n) / case.price,
-        "simulations": costs.simulations.mean(),
-        "seconds": costs.seconds.median() if case is row.case else np.nan,
-        **{f"paper_{name}": float(printed.get(name) or "nan") for name in _PRINTED},
-        "repeatable": row.repeatable,
+        "shortfall_pct": 100 * (case.price - fresh.mean()) / abs(case.price),
+        "shortfall_stderr_pct": 100 * error / abs(case.price),
     }
+
+
+def _lines(table: str, row: Row, runs: list[Any], sample: Any) -> Iterator[dict[str, Any]]:
+    """A line for the row's case, and one without costs for any that is only repriced."""
+    costs = {
+        "simulations": np.mean([run["simulations"] for run in runs]),
+        "seconds": np.median([run["seconds"] for run in runs]),
+    }
+    for j, case in enumerate(filter(None, (row.case, row.repriced))):
+        prices, printed = [run["prices"][j] for run in runs], _printed_for(table, case, row)
+        yield {
+            "case": case.name,
+            "method": row.label,
+            "N": row.budget,
+            "M": getattr(row.method, "batch_size", None),
+            **_summary(case, prices),
+            **(dict.fromkeys(costs, np.nan) if j else costs),
+            **{f"paper_{name}": float(printed.get(name) or "nan") for name in _PRINTED},
+            "repeatable": row.repeatable,
+            "settings": digest([case.name, row.label, describe(row.method), sample]),
+            "run_values": " ".join(f"{price[2]:.5g}" for price in prices),
+        }
 
 
 def compare(
@@ -119,11 +133,12 @@ def compare(
         spots = (float(row.repriced.problem.start[0]),) if row.repriced else ()
         first = Trial(row.case.problem, row.method, seed, 0, n_test, n_fresh, spots)
         trials += [replace(first, run=run) for run in range(runs)]
-    results, lines = run_all(price_trial, trials, workers, scheduler, table), []
+    results = run_all(price_trial, trials, workers, scheduler, table)
+    lines: list[dict[str, Any]] = []
     for i, row in enumerate(rows):
-        own = results[i * runs : (i + 1) * runs]
-        for j, case in enumerate(filter(None, (row.case, row.repriced))):
-            lines.append(_summary(table, row, case, [run["prices"][j] for run in own], own))
+        lines += _lines(
+            table, row, results[i * runs : (i + 1) * runs], [n_test and seed, n_test, n_fresh]
+        )
     order = list(dict.fromkeys(line["case"] for line in lines))
     lines.sort(key=lambda line: order.index(line["case"]))
     return pd.DataFrame(lines).astype({"N": "Int64", "M": "Int64"})

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from rmc_lib import plots
 from rmc_lib.contracts.values import Reader
 from rmc_lib.methods.sequential import Sequential
-from rmc_lib.notebook.cache import project_root
+from rmc_lib.notebook.checks import against_full_size
 from rmc_lib.notebook.comparison import Row, compare
 from rmc_lib.notebook.keys import code_key
 from rmc_lib.notebook.manifest import hardware, versions
@@ -22,7 +22,7 @@ from rmc_lib.notebook.runner import run_all
 from rmc_lib.notebook.text import csv_table, markdown_table
 from rmc_lib.notebook.trial import Trial, loss_trial
 from rmc_lib.problem.problem import Problem
-from rmc_lib.support.files import one_at_a_time, replacing, write_text
+from rmc_lib.support.files import one_at_a_time, project_root, replacing, write_text
 
 
 class Job:
@@ -62,6 +62,11 @@ class Job:
         p = self.parameters
         settings = {name: p[name] for name in ("runs", "seed", "n_fresh", "workers", "scheduler")}
         return compare(rows, n_test=p.get("n_test", 0), table=self.name, **settings)
+
+    def check(self, results: pd.DataFrame) -> None:
+        """Print how each row's mean compares with its own in figures/paper."""
+        stored = project_root() / "figures" / "paper" / f"{self.name}.csv"
+        print(*against_full_size(results, stored), sep="\n")
 
     def losses(self, problem: Problem, method: Sequential) -> pd.DataFrame:
         """The integrated loss of a sequential design by run, date and number of sites."""

@@ -4,6 +4,7 @@ import ast
 import hashlib
 import json
 from dataclasses import fields
+from datetime import date
 from functools import cache
 from importlib.metadata import version
 from inspect import isfunction
@@ -52,6 +53,8 @@ def code_key(package: Path = PACKAGE) -> str:
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
+    if isinstance(value, date):
+        return value.isoformat()
     owner = value if isfunction(value) else type(value)
     if not owner.__module__.startswith("rmc_lib.") or "<" in owner.__qualname__:
         raise TypeError("a user's code can change without notice")
@@ -62,6 +65,7 @@ def _plain(value: Any) -> Any:
 def settings_key(settings: object) -> str | None:
     """A key for the library's own objects and functions; None if a user's code is among them."""
     try:
-        return digest([code_key(), json.dumps(settings, default=_plain, sort_keys=True)])
+        text = json.dumps(settings, default=_plain, sort_keys=True)
     except TypeError:
         return None
+    return digest([code_key(), text])

@@ -4,6 +4,7 @@ import ast
 from typing import Any
 
 from rmc_lib.contracts import values
+from rmc_lib.contracts.contract import FURTHER
 from rmc_lib.contracts.values import Reader
 from rmc_lib.support import checks
 
@@ -15,7 +16,7 @@ def _runs(name: str, value: Any) -> int:
 
 
 COMMON: dict[str, Reader] = {
-    "profile": values.one_of("quick", "paper"),
+    "profile": values.PROFILE,
     "seed": values.whole,
     "output": values.optional(values.text),
 }
@@ -43,6 +44,9 @@ def read_parameters(namespace: dict[str, Any], readers: dict[str, Reader]) -> di
     for name in injected_names(namespace):
         if name not in readers:
             raise values.unknown("parameter", name, readers)
+    readers = {
+        k: read for k, read in readers.items() if k in namespace or read is not FURTHER.get(k)
+    }
     if missing := [name for name in readers if name not in namespace]:
         raise ValueError(f"the parameters cell must set {', '.join(missing)}")
     checked = {name: read(name, namespace[name]) for name, read in readers.items()}

@@ -1,11 +1,8 @@
-"""Comparisons laid out for reading, and the lines that nbval checks."""
+"""Comparisons laid out for reading."""
 
 from typing import Any
 
 import pandas as pd
-
-from rmc_lib.policy.estimate import Estimate
-from rmc_lib.problem.cases import case
 
 
 def _text(value: Any, form: str, around: str = "{}") -> str:
@@ -36,28 +33,3 @@ def side_by_side(results: pd.DataFrame) -> pd.DataFrame:
     table = pd.DataFrame([_line(row) for row in results.itertuples()])
     table.index += 1
     return table.loc[:, table.ne("").any()]
-
-
-def verdict(price: Estimate, truth: float, shortfall: float, ceiling: float | None = None) -> str:
-    """Whether a price is within a fraction below the truth, give or take four standard errors.
-
-    Unlike the last digits of a fitted policy's price, this text is the same on every machine.
-    """
-    slack = 4 * price.stderr + 1e-4 * truth
-    if price.value > (ceiling or truth) + slack:
-        return f"ABOVE the true {truth:.5g}: {price}"
-    if price.value < truth * (1 - shortfall) - slack:
-        return f"MORE than {shortfall:.1%} below the true {truth:.5g}: {price}"
-    return f"within {shortfall:.1%} below the true {truth:.5g}"
-
-
-def print_checks(results: pd.DataFrame, shortfall: float) -> None:
-    """Print each repeatable row's price, and for the others a `verdict` on the best run."""
-    row: Any
-    for row in results.itertuples():
-        name = f"{row.case}, {row.method}{_text(row.N, 'd', ', N={}')}{_text(row.M, 'd', ', M={}')}"
-        if row.repeatable:
-            print(f"{name}: {row.fresh_value if pd.isna(row.value) else row.value:.3f}")
-        else:
-            best = Estimate(row.best_run, row.run_stderr)
-            print(f"{name}: {verdict(best, row.true_price, shortfall, case(row.case).high)}")

@@ -84,4 +84,5 @@ def price_trial(trial: Trial) -> dict[str, Any]:
 def loss_trial(trial: Trial) -> list[list[list[float]]]:
     """For each date before maturity, a sequential design's rows of (size, integrated loss)."""
     rules = rmc.solve(trial.problem, trial.method, seed=trial.own_seed).rules
-    return [[] if rule.losses is None else rule.losses.tolist() for rule in rules]
+    histories = [rule.at(trial.problem.rights).losses for rule in rules]
+    return [[] if history is None else history.tolist() for history in histories]

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from rmc_lib.emulators.posterior import Posterior
-from rmc_lib.plots.style import BLUE, RED, Span, axes, coordinate_name, grid, through_start
+from rmc_lib.plots.style import BLUE, RED, Span, axes, grid, slice_on
 from rmc_lib.policy.policy import Policy
 from rmc_lib.problem.quadrature import Quadrature
 from rmc_lib.support.arrays import Array
@@ -20,10 +20,10 @@ def _curve(
     ax: Axes | None,
     span: Span | None,
 ) -> tuple[Axes, Array, Array]:
-    ax, states = axes(ax), through_start(policy.problem, grid(policy.problem, 0, span, 400))
+    ax, states = axes(ax), slice_on(policy.problem, date, grid(policy.problem, 0, span, 400))
     values = function(date, states)
     ax.plot(states[:, 0], values, color=BLUE, label="Fit", zorder=3)
-    ax.set(xlabel=coordinate_name(policy.problem, 0), ylabel=label)
+    ax.set(xlabel=policy.problem.coordinates[0], ylabel=label)
     return ax, states, values
 
 

@@ -6,7 +6,7 @@ from matplotlib.colors import ListedColormap, PowerNorm
 from matplotlib.patches import Patch
 
 from rmc_lib.emulators.posterior import Posterior
-from rmc_lib.plots.style import BLUE, PALE, Span, axes, coordinate_name, grid, through_start
+from rmc_lib.plots.style import BLUE, COLOURS, MARKERS, PALE, Span, axes, grid, slice_on, slices
 from rmc_lib.policy.policy import Policy
 from rmc_lib.problem.problem import Problem
 from rmc_lib.support.arrays import Array
@@ -21,26 +21,37 @@ def _over_time(problem: Problem, ax: Axes | None, span: Span | None) -> tuple[Ax
     edges = np.concatenate(
         [dates[:1] - half[0], (dates[:-1] + dates[1:]) / 2, dates[-1:] + half[-1]]
     )
-    rest = "" if problem.dim == 1 else "\n(the rest of the state as at time 0)"
-    ax.set(xlabel="Date, years", ylabel=coordinate_name(problem, 0) + rest)
+    rest = "" if problem.dynamics.dim == 1 else "\n(the rest of the state as at time 0)"
+    rest += "\n(on a path that has stayed there)" if problem.terms.names else ""
+    ax.set(xlabel="Date, years", ylabel=problem.coordinates[0] + rest)
     return ax, edges, grid(problem, 0, span, 600)
 
 
-def _shading_key(ax: Axes) -> None:
-    patches = [Patch(fc=PALE, ec="grey", label="Exercise"), Patch(fc="w", ec="grey", label="Wait")]
-    ax.legend(handles=patches, frameon=True)
+def _shading_key(ax: Axes, label: str = "Exercise") -> None:
+    patches = [Patch(fc=PALE, ec="grey", label=label), Patch(fc="w", ec="grey", label="Wait")]
+    ax.legend(handles=[*patches, *ax.get_legend_handles_labels()[0]], frameon=True)
 
 
-def exercise_boundary(policy: Policy, ax: Axes | None = None, *, span: Span | None = None) -> Axes:
-    """The first asset's prices at which to exercise on each date, with dots on the boundary."""
+def exercise_boundary(
+    policy: Policy, ax: Axes | None = None, *, span: Span | None = None, rights: int | None = None
+) -> Axes:
+    """The first asset's prices at which to exercise on each date, with dots on the boundary.
+
+    With several rights, it shows the boundaries for a few numbers of them, or else for `rights`.
+    """
     problem = policy.problem
     ax, edges, x = _over_time(problem, ax, span)
-    states = through_start(problem, x)
-    stop = np.array([policy.should_exercise(date, states) for date in problem.dates])
-    ax.pcolormesh(edges, x, stop.T[:-1], cmap=_SHADE, vmin=0, vmax=1, rasterized=True)
-    when, where = np.nonzero(np.diff(stop))
-    ax.plot(problem.dates[when], x[where + 1], "o", ms=3, color=BLUE)
-    _shading_key(ax)
+    spaced = np.unique(np.geomspace(1, problem.rights, 4).round().astype(int)).tolist()
+    shown = [rights] if rights else spaced if problem.rights > 6 else range(1, problem.rights + 1)
+    for i, left in enumerate(shown):
+        pairs = zip(problem.dates, slices(problem, x), strict=True)
+        stop = np.array([policy.should_exercise(*pair, rights=left, warn=False) for pair in pairs])
+        if not i:
+            ax.pcolormesh(edges, x, stop.T[:-1], cmap=_SHADE, vmin=0, vmax=1, rasterized=True)
+        when, where = np.nonzero(np.diff(stop))
+        label = f"Boundary, {left} left" if problem.rights > 1 else None
+        ax.plot(problem.dates[when], x[where + 1], MARKERS[i], ms=3, color=COLOURS[i], label=label)
+    _shading_key(ax, "Exercise" if len(shown) == 1 else "Exercise, even the last right")
     return ax
 
 
@@ -50,16 +61,18 @@ def exercise_region(
     ax: Axes | None = None,
     *,
     spans: tuple[Span | None, Span | None] = (None, None),
+    rights: int | None = None,
 ) -> Axes:
     """Where to exercise on one date, over the first two coordinates; others are as at time 0."""
     problem = policy.problem
     if problem.dim < 2:
         raise ValueError("exercise_region needs two state coordinates: use exercise_boundary")
     x, y = np.meshgrid(*(grid(problem, j, span, 250) for j, span in enumerate(spans)))
-    stop = policy.should_exercise(date, through_start(problem, x, y)).reshape(x.shape)
+    states = slice_on(problem, date, x, y)
+    stop = policy.should_exercise(date, states, rights=rights, warn=False).reshape(x.shape)
     ax = axes(ax)
     ax.pcolormesh(x, y, stop, cmap=_SHADE, vmin=0, vmax=1, rasterized=True)
-    ax.set(xlabel=coordinate_name(problem, 0), ylabel=coordinate_name(problem, 1))
+    ax.set(xlabel=problem.coordinates[0], ylabel=problem.coordinates[1])
     ax.set_title(f"t = {date:.3g}")
     _shading_key(ax)
     return ax
@@ -73,7 +86,8 @@ def exercise_times(
     odds = policy.exercise_probabilities(n_paths, seed=seed).value
     ax.bar(dates, 100 * odds, 0.8 * np.diff(dates).min(initial=dates[-1] / 4), color=BLUE)
     ax.set(xlabel="Date, years", ylabel="Probability of exercise, %", ylim=(0, None))
-    ax.set_title(f"Never exercised: {max(1 - odds.sum(), 0):.0%}")
+    unused = max(1 - odds.sum() / (rights := policy.problem.rights), 0)
+    ax.set_title(f"{'Rights never' if rights > 1 else 'Never'} exercised: {unused:.0%}")
     return ax
 
 
@@ -82,9 +96,11 @@ def uncertainty(policy: Policy, ax: Axes | None = None, *, span: Span | None = N
     problem = policy.problem
     ax, edges, x = _over_time(problem, ax, span)
     loss = np.zeros((problem.n_dates, len(x) - 1))
-    for index, rule in enumerate(policy.rules):
-        if isinstance(rule.surface, Posterior):
-            loss[index] = policy.local_loss(problem.dates[index], through_start(problem, x[1:]))
+    for index, states in zip(range(problem.n_dates - 1), slices(problem, x[1:]), strict=False):
+        if isinstance(policy.rule(date := problem.dates[index]).surface, Posterior):
+            loss[index] = policy.local_loss(date, states)
+    if not loss.any():
+        ax.text(0.5, 0.5, "No kriged decision here", ha="center", transform=ax.transAxes)
     top = max(loss.max(), 1e-9)
     scale, ticks = PowerNorm(0.33, 0, top), top * np.array([0, 0.01, 0.1, 0.4, 1])
     mesh = ax.pcolormesh(edges, x, loss.T, cmap="Greys", norm=scale, rasterized=True)

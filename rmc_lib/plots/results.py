@@ -29,7 +29,7 @@ def shortfalls(results: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ours = "Ours on fresh paths, 95% interval"
     ax.errorbar(results.shortfall_pct, y, xerr=bars, fmt="o", ms=4, color=BLUE, label=ours)
     if results.paper_value.notna().any():
-        printed = 100 * (1 - results.paper_value / results.true_price)
+        printed = 100 * (results.true_price - results.paper_value) / results.true_price.abs()
         ax.plot(printed, y, "D", mfc="none", color=RED, label="Printed in the paper")
     ax.axvline(0, color="k", lw=0.8)
     ax.set_yticks(y, labels)

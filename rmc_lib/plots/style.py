@@ -1,13 +1,15 @@
 """Okabe and Ito's colours, which colour-blind readers can tell apart, and shared axis ranges."""
 
+from collections.abc import Iterator
+from itertools import islice
+
 import matplotlib.pyplot as plt
 import numpy as np
 from cycler import cycler
 from matplotlib.axes import Axes
 
 from rmc_lib.problem.problem import Problem
-from rmc_lib.problem.volatility import ExpOUVol, Heston
-from rmc_lib.simulation.paths import simulate
+from rmc_lib.simulation.paths import scenario_paths, simulate
 from rmc_lib.support.arrays import Array
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -38,27 +40,37 @@ def axes(ax: Axes | None) -> Axes:
     return plt.subplots(layout="constrained")[1] if ax is None else ax
 
 
-def coordinate_name(problem: Problem, j: int) -> str:
-    """The axis label of state coordinate j."""
-    if j < problem.model.n_assets:
-        return "Asset price" if problem.model.n_assets == 1 else f"Price of asset {j + 1}"
-    known: dict[type, str] = {Heston: "Variance", ExpOUVol: "Log volatility"}
-    return known.get(type(problem.model), f"State coordinate {j + 1}")
-
-
 def grid(problem: Problem, j: int, span: Span | None, n: int) -> Array:
-    """Values of coordinate j over `span`, or over where nearly all paths stay."""
+    """Values of coordinate j over `span`, or where nearly all paths stay; 0 and 1 for a flag."""
     if span is None:
-        ends = Problem(problem.model, problem.payoff, problem.maturity, 4)
-        low, high = np.quantile(simulate(ends, 2000).states[..., j], [0.002, 0.99])
-        start = problem.start[j]
+        if problem.dynamics.simulates:
+            n_paths = int(np.clip(20_000_000 // (problem.n_dates * problem.dim), 50, 2000))
+            paths = simulate(problem, n_paths).states
+        else:
+            paths = scenario_paths(problem, None)
+        seen, start = paths[:: -max(len(paths) // 4, 1), :, j], problem.start[j]
+        if j >= problem.dynamics.dim and np.isin(seen, (0, 1)).all():
+            return np.arange(2.0)
+        low, high = np.quantile(seen, [0.002, 0.99])
         span = min(low, start - abs(start) / 20), max(high, start + (abs(start) or 1) / 20)
     return np.linspace(*span, n)
 
 
-def through_start(problem: Problem, *coordinates: Array) -> Array:
-    """States with these leading coordinates, and the others as at time 0."""
-    states = np.tile(problem.start, (coordinates[0].size, 1))
-    for j, values in enumerate(coordinates):
-        states[:, j] = values.ravel()
-    return states
+def slices(problem: Problem, *coordinates: Array) -> Iterator[Array]:
+    """For each date, states with these leading coordinates and the model's others as at time 0.
+
+    Any further memory is that of a path which has stayed there.
+    """
+    leading = np.column_stack([values.ravel() for values in coordinates])
+    states = np.tile(problem.start, (len(leading), 1))
+    states[:, : len(coordinates)] = leading
+    for legs in problem.legs:
+        for _, end in legs:
+            states = problem.fixed(states, end)
+            states[:, : len(coordinates)] = leading
+        yield states
+
+
+def slice_on(problem: Problem, date: float, *coordinates: Array) -> Array:
+    """One date's states of `slices`."""
+    return next(islice(slices(problem, *coordinates), problem.date_index(date), None))

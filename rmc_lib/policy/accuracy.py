@@ -61,7 +61,7 @@ def bound_within(
     width: float,
     max_seconds: float,
 ) -> UpperBound:
-    """Bounds whose 95% interval is at most that wide, from `sizes` of pricing, outer and inner paths."""
+    """Bounds whose 95% interval is that narrow, from `sizes` of pricing, outer and inner paths."""
     (n_paths, n_outer, n_inner), deadline = sizes, _deadline(max_seconds)
     lower = _Growing(price, n_paths, deadline)
     above = _Growing(lambda n: gap(n, n_inner), n_outer, deadline)

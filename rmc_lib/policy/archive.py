@@ -50,7 +50,8 @@ def _entry(archive: zipfile.ZipFile, name: str) -> Any:
         size = archive.getinfo(name).file_size
         if math.prod(shape) * max(kind.itemsize, 1) > size:
             raise _Oversized(
-                f"{name} declares {math.prod(shape):,} numbers, above the limit of its {size:,} bytes"
+                f"{name} declares {math.prod(shape):,} numbers, "
+                f"above the limit of its {size:,} bytes"
             )
         entry.seek(0)
         return npy.read_array(entry, allow_pickle=False)

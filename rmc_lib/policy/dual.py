@@ -39,26 +39,28 @@ _LEAST_SHARE = 1 / 60
 class _Outer:
     """Outer paths, with arrays of shape (dates but the last, rights, paths).
 
-    Where `choice`, the holder may depart from the policy. `fitted` is the rule's timing value.
+    Where `choice`, the holder may depart from the policy. `fitted` is the rule's timing value,
+    and `sd` what its fit saw of one path's deviation there.
     """
 
     states: Array
     choice: Mask
     stops: Mask
     fitted: Array
+    sd: Array
 
 
 def _outer_paths(rules: Rules, n: int, rng: np.random.Generator) -> _Outer:
     problem, every = rules.problem, np.arange(1, rules.problem.rights + 1)
     shape = problem.n_dates - 1, problem.rights, n
     paths = _Outer(
-        np.empty((shape[0], n, problem.dim)), *np.zeros((2, *shape), bool), np.zeros(shape)
+        np.empty((shape[0], n, problem.dim)), *np.zeros((2, *shape), bool), *np.zeros((2, *shape))
     )
     states = np.tile(problem.start, (n, 1))
     for index, rule in enumerate(rules.by_date):
         states = paths.states[index] = move(problem, index, states, rng)[0]
         reward = problem.reward(states, problem.dates[index])
-        rows = problem.deciding(states, reward).nonzero()[0]
+        rows: Indices = problem.deciding(states, reward).nonzero()[0]
         if problem.rights == 1:
             rows = rules.open_rows(index, states, reward, guarded=True)
             rows = np.union1d(rows, rules.stopping_rows(index, states, reward))
@@ -72,6 +74,8 @@ def _outer_paths(rules: Rules, n: int, rng: np.random.Generator) -> _Outer:
                 (timing <= 0) | forced,
             )
             paths.fitted[index][:, rows] = problem.present[index + 1] * timing
+            sd = rule.at(problem.rights).path_sd(problem, index, states[rows])
+            paths.sd[index][:, rows] = problem.present[index + 1] * sd
     return paths
 
 
@@ -92,7 +96,7 @@ def _best_departure(problem: Problem, paths: _Outer, timing: Array) -> tuple[Arr
 def _inner(
     rules: Rules, paths: _Outer, sizes: Indices, control: Control | None, rng: np.random.Generator
 ) -> Batches:
-    """Timing values in money of time 0 wherever `sizes` is positive, in one sweep over the dates."""
+    """Timing values in money of time 0 wherever `sizes` is positive, in one sweep of the dates."""
     problem, (index, right, row) = rules.problem, sizes.nonzero()
     sites, counts = paths.states[index, row], sizes[sizes > 0]
     reward, values = np.empty(len(sites)), []
@@ -149,7 +153,7 @@ def duality_gap(
         # A departure must make up for its own loss and for those on the way to it.
         loss = np.maximum(np.abs(fitted) - arriving, 1e-100)
         wanted = paths.choice & np.isfinite(arriving)
-        ratio = np.minimum(noise, 1e50) / loss
+        ratio = np.minimum(np.maximum(noise, paths.sd), 1e50) / loss
         share = ((_MARGIN * ratio) ** 2 + _OUTLIER * ratio) / _DEFAULT_INNER
         sizes = np.ceil(n_inner * share.clip(_LEAST_SHARE, 1)).astype(np.int64) * wanted
         timing = np.zeros(sizes.shape)

@@ -153,7 +153,7 @@ def _by_likelihood_ratio(
         later = fresh(problem, rng, control)
         assert shocks is not None
 
-        # The first step goes without its control, which would cancel the very move that is measured.
+        # The first step has no control, which would cancel the very move that is measured.
         def mover(index: int, alive: Indices, live: Array) -> tuple[Array, Shocks | None]:
             return (moved[alive], None) if index == first else later(index, alive, live)
 

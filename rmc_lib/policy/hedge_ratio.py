@@ -132,8 +132,8 @@ def hedge_ratios(
     time = nearest if abs(nearest - time) <= 1e-4 else time
     if time not in (0, nearest) and not problem.dynamics.divisible:
         warnings.warn(
-            f"time {time:g} lies inside one of the contract's steps, so the model is moved over the "
-            "rest of it. If that is sound for yours, give it exact_steps = True",
+            f"time {time:g} lies inside one of the contract's steps, so the model is moved over "
+            "the rest of it. If that is sound for yours, give it exact_steps = True",
             stacklevel=3,
         )
     mean, sd = np.zeros((2, len(states), problem.dynamics.n_assets))

@@ -131,9 +131,10 @@ def paired_premium(
     source, one = _sampler(problem, paths, seed, control is not None), np.array([1])
 
     def sample(block: int, n: int) -> Array:
-        own = follow(rules, START, *source(block, n), control)
+        (starts, mover), (_, same) = source(block, n), source(block, n)
+        own = follow(rules, START, starts, mover, control)
         held = follow(
-            never_early(problem), START, *source(block, n), control, holders=Holders(one, 0 * one)
+            never_early(problem), START, starts, same, control, holders=Holders(one, 0 * one)
         )
         return own.controlled - held.controlled.ravel()
 

@@ -26,7 +26,7 @@ def _numeric(value: Any) -> bool:
 
 def _moved(value: Any, shift: float, asset: int | None) -> Any:
     """A parameter plus a shift: of every entry or one asset's, and of a matrix off its diagonal."""
-    if isinstance(value, Curve) or not np.iterable(value):
+    if isinstance(value, Curve) or not np.ndim(value):
         return value + shift
     if np.ndim(value) == 2:
         return np.add(value, shift * (1 - np.eye(len(value))))

@@ -92,7 +92,8 @@ def _needs_code(node: Any) -> bool:
 
 def _settings(problem: Problem) -> dict[str, Any]:
     """The numeric fields of a model that is a dataclass. Curves and dividends are text."""
-    model, settings = problem.model, {}
+    model = problem.model
+    settings: dict[str, Any] = {}
     for field in fields(model) if is_dataclass(model) and problem.dynamics.simulates else ():
         value = getattr(model, field.name, None)
         if isinstance(value, int | float | np.number | np.ndarray):

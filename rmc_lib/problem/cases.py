@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
-import numpy as np
-
 from rmc_lib.problem.curves import Curve
+from rmc_lib.problem.formula import Formula
 from rmc_lib.problem.gbm import GBM
 from rmc_lib.problem.memory import Asian, KnockIn
 from rmc_lib.problem.merton import Merton
@@ -37,7 +36,8 @@ def max_call(n_assets: int, spot: float, vol: float | list[float] = 0.2) -> Prob
     return Problem(GBM([spot] * n_assets, 0.05, vol, dividend=0.1), MaxCall(100), 3, 9)
 
 
-def _problems() -> dict[str, Problem]:
+def plain_problems() -> dict[str, Problem]:
+    """The paper's contracts, and others of their kind."""
     # The paper prints a vol of vol of 3 / sqrt(2) for SV5, but its prices fit 3.
     sv5 = ExpOUVol(90, math.log(0.35), 0.0225, 0.015, 2.95, 3, -0.03, step=1 / 2520)
     ajs = ExpOUVol(90, -1, 0.1, 1, -2, math.sqrt(2), -0.3, step=0.001)
@@ -62,7 +62,7 @@ def _problems() -> dict[str, Problem]:
     }
 
 
-def _general_problems() -> dict[str, Problem]:
+def general_problems() -> dict[str, Problem]:
     """Contracts with time, memory, forced stopping or several rights."""
     curves = GBM(100, Curve({1: 0.02, 2: 0.06}), Curve({1: 0.35, 2: 0.2}))
     paying = GBM(100, 0.05, 0.25, cash_dividends={0.3: 3, 0.8: 3})
@@ -73,10 +73,10 @@ def _general_problems() -> dict[str, Problem]:
         "cash_put": Problem(paying, Put(100), 1, 12),
         "cash_last_day": Problem(index, Call(2800), 28 / 365, 28),
         "rising_strike": Problem(
-            GBM(100, 0.05, 0.3, 0.02), lambda s, t: s[:, 0] - 100 * math.exp(0.08 * t), 5, 20
+            GBM(100, 0.05, 0.3, 0.02), Formula("S - 100 * exp(0.08 * t)"), 5, 20
         ),
         "must_stop": Problem(
-            GBM(100, 0.05, 0.25, 0.06), lambda s: np.abs(s[:, 0] - 100) - 35, 2, 16, must_stop=True
+            GBM(100, 0.05, 0.25, 0.06), Formula("abs(S - 100) - 35"), 2, 16, must_stop=True
         ),
         "merton": Problem(Merton(100, 0.05, 0.15, 0.1, -0.9, 0.45), Put(100), 0.25, 25),
         "asian": Problem(GBM(100, 0.05, 0.2), Asian(Call(100)), 1, 25),
@@ -89,7 +89,7 @@ def _general_problems() -> dict[str, Problem]:
 @cache
 def all_cases() -> dict[str, Case]:
     """Every benchmark, by name."""
-    problems, cases = _problems() | _general_problems(), {}
+    problems, cases = plain_problems() | general_problems(), {}
     with (DATA / "true_prices.csv").open(encoding="utf-8") as file:
         for row in csv.DictReader(file):
             low, high = float(row["low"] or row["price"]), float(row["high"] or row["price"])

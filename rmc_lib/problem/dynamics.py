@@ -63,6 +63,13 @@ def _standard_normal(z: Array) -> bool:
     return all(np.abs(m).max(initial=0) * len(z) ** 0.5 < _SIGMAS for m in (*misfits, quartic))
 
 
+def _surprise(move: _Move) -> Array:
+    """Each coordinate's change, less what a line in its value beforehand foretells."""
+    before, after = (x - x.mean(axis=0) for x in (move.before, move.after))
+    size = np.mean(before**2, axis=0) + 1e-20 * np.mean(move.before**2, axis=0) + 1e-300
+    return after - before * (np.mean(before * after, axis=0) / size)
+
+
 def _do_without(what: str) -> bool:
     warnings.warn(f"the model's {what}, so that is ignored", stacklevel=3)
     return False
@@ -184,17 +191,17 @@ class Dynamics:
         """How the standardised state responds to the normals, of shape (shocks, dim), and the
         share of the prices' variance that the shocks explain."""
         moves = self._own_shocks or self._moves
-        changes = np.vstack(
-            [(m.after - m.before) - (m.after - m.before).mean(axis=0) for m in moves]
-        )
+        changes = np.vstack([_surprise(move) for move in moves])
         sizes = changes.std(axis=0)
-        changes = changes / np.where(sizes > 1e-12 * np.abs(self.start), sizes, np.inf)
+        changes = changes / np.where(
+            sizes > 1e-9 * np.abs(moves[-1].after).max(axis=0), sizes, np.inf
+        )
         z = np.vstack([self._normals(move) for move in moves])
         if self.has_jumps:
             none = np.zeros(_PROBE_PATHS)
             jumps = np.hstack([none if m.shocks.jumps is None else m.shocks.jumps for m in moves])
             z = np.column_stack([z, jumps, jumps[:, None] * z[:, :3]])
-        slopes = np.linalg.lstsq(z.T @ z, z.T @ changes, rcond=None)[0]
+        slopes: Any = np.linalg.lstsq(z.T @ z, z.T @ changes, rcond=None)[0]
         left = (changes - z @ slopes)[:, : self.n_assets].var(axis=0).mean()
         return slopes[: self.n_shocks], 1 - float(left)
 

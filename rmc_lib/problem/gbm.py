@@ -112,7 +112,9 @@ class GBM:
             "dividend": _per_asset("dividend", self.dividend),
         }
         given = {name: getattr(self, name) for name in per_asset}
-        listed = {k: v for k, v in given.items() if np.iterable(v) and not isinstance(v, Mapping)}
+        listed: dict[str, Any] = {
+            k: v for k, v in given.items() if np.iterable(v) and not isinstance(v, Mapping)
+        }
         n = max(map(len, per_asset.values()))
         if any(len(values) != n for values in listed.values()):
             found = ", ".join(f"{name}={checks.shown(v)}" for name, v in listed.items())
@@ -256,7 +258,7 @@ class GBM:
         return Lognormal(average(self.rate, start, end), dividend, vol, self.corr_root)
 
     def first_step(self, dt: float) -> Array | None:
-        """The matrix that takes the first step's shocks to its log returns, if that is all it does."""
+        """The matrix from the first step's shocks to its log returns, if the step is that plain."""
         first, *others = self._pieces(0.0, dt)
         regular = not others and self.lognormal(0, dt).full_rank
         return self.corr_root * first.scale if regular else None

@@ -108,6 +108,7 @@ class Problem:
         """Run the model and payoff on a few paths, so that a fault shows before long work."""
         dynamics, rng = self.dynamics, np.random.default_rng(0)
         states, before = np.tile(self.start, (self.dim + 61, 1)), 0.0
+        self.reward(states, self.maturity)
         for t in dynamics.times[: 8 if dynamics.simulates else 0]:
             own = dynamics.advance(columns(states, 0, dynamics.dim), before, t - before, rng)
             states, before = self.fixed(np.hstack([own, states[:, dynamics.dim :]]), t), t
@@ -207,7 +208,7 @@ class Problem:
 
     @cached_property
     def legs(self) -> list[list[tuple[float, float]]]:
-        """For each date, the beginnings and ends of the steps that lead to it from the one before."""
+        """For each date, the beginning and end of each step since the date before."""
         legs: list[list[tuple[float, float]]] = [[] for _ in self.dates]
         for begin, end in pairwise([0.0, *self.dynamics.times.tolist()]):
             legs[self.dates.searchsorted(end)].append((begin, end))

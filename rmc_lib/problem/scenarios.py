@@ -54,8 +54,8 @@ class Scenarios:
             )
         if len(gaps := np.argwhere(~np.isfinite(paths))):
             raise ValueError(
-                f"paths has {len(gaps):,} gaps or infinities, the first in row {gaps[0, 0]}, column "
-                f"{gaps[0, 1]}. Fill them in: dropping those paths could bias the price"
+                f"paths has {len(gaps):,} gaps or infinities, the first in row {gaps[0, 0]}, "
+                f"column {gaps[0, 1]}. Fill them in: dropping those paths could bias the price"
             )
         paths = np.ascontiguousarray(np.atleast_3d(paths))
         paths.flags.writeable = False
@@ -99,13 +99,15 @@ class Observed(Dynamics):
         if not fits or (with_time_0 and not has_spot):
             first = "the same on every path, so it is read as" if has_spot else "not one spot for"
             raise ValueError(
-                f"paths has {given} columns, and the contract {needed} dates and fixings after time "
-                f"0{', and one at time 0' if with_time_0 else ''}. The first column is {first} time 0"
+                f"paths has {given} columns, and the contract {needed} dates and fixings after "
+                f"time 0{', and one at time 0' if with_time_0 else ''}. "
+                f"The first column is {first} time 0"
             )
         if n > 3 and np.array_equal(np.diff(paths[:, 0, 0]), np.ones(n - 1)):
             raise ValueError("the first column of paths counts the rows: drop that index")
         if self.n_assets > self.dim:
             raise ValueError(f"n_assets is {self.n_assets}, but paths has {self.dim} coordinates")
+        self._share = model.held_out
         self.paths = paths[:, int(has_spot) :]
         # Without a spot, the start only sets the scale of features and plots.
         self.start = paths[0, 0].copy() if has_spot else paths[:, 0].mean(axis=0)
@@ -123,7 +125,7 @@ class Observed(Dynamics):
         for column in np.ascontiguousarray(self.paths[:, :, 0].T).view(np.uint64):
             keys = (keys ^ column) * np.uint64(0x9E3779B97F4A7C15)
             keys ^= keys >> np.uint64(29)
-        return keys < np.sort(keys)[int(self.model.held_out * len(keys))]
+        return keys < np.sort(keys)[int(self._share * len(keys))]
 
     @cached_property
     def positive_paths(self) -> bool:
@@ -131,7 +133,7 @@ class Observed(Dynamics):
 
     @cached_property
     def sketch(self) -> Lognormal | None:
-        """The lognormal law nearest to the fit's paths, if there are too many assets to regress on."""
+        """The lognormal law nearest to the fit's paths, if the assets are many."""
         if not (3 < self.n_assets == self.dim and self.positive_paths and len(self.times) > 1):
             return None
         first, last = self.paths[~self.held_out][:, [0, -1]].transpose(1, 0, 2)

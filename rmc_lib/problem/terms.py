@@ -26,7 +26,7 @@ class Setting:
     must_stop: bool
 
     def fixings(self, given: Any) -> Array:
-        """Checked times, which are the exercise dates by default and are put onto those they meet."""
+        """Checked times, by default the exercise dates. One that meets a date is put onto it."""
         if given is None:
             return self.dates
         times = schedule("fixings", given, self.today, "state it as the contract's past")

@@ -46,7 +46,8 @@ class Holders(NamedTuple):
     free: Indices
 
 
-class Ending(NamedTuple):
+@dataclass(frozen=True)
+class Ending:
     """Paths that continue on date `index` end there, and are paid its `value`."""
 
     index: int
@@ -125,10 +126,9 @@ def follow(
     states, joined = starts[:0], 0
     for index in range(afters[0] + 1 if n else problem.n_dates, problem.n_dates):
         if joined < n and afters[joined] < index:
-            new = np.arange(
-                joined, joined := n if afters[-1] < index else afters.searchsorted(index)
-            )
-            alive, states = np.append(alive, new), np.vstack([states, starts[new[0] : joined]])
+            first, joined = joined, n if afters[-1] < index else int(afters.searchsorted(index))
+            new = np.arange(first, joined)
+            alive, states = np.append(alive, new), np.vstack([states, starts[first:joined]])
         if not len(alive):
             if joined == n:
                 break

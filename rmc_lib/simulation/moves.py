@@ -47,7 +47,8 @@ def move(
     n, dim, skipping = len(states), dynamics.dim, problem.terms.mortal and not everyone
     total, jumps, idle = np.zeros((n, dynamics.n_shocks * with_shocks)), np.zeros(n), np.zeros(n)
     for begin, end in legs:
-        share, rows = (end - begin) / (last - first), slice(None)
+        share = (end - begin) / (last - first)
+        rows: Any = slice(None)
         if skipping and not (alive := problem.alive(states)).all():
             rows, idle = alive.nonzero()[0], idle + share * ~alive
             if not len(rows):
@@ -100,5 +101,5 @@ def revived(problem: Problem, states: Array, rng: np.random.Generator) -> Array:
     if not problem.terms.mortal or (alive := problem.alive(states)).all() or not alive.any():
         return states
     rows = np.arange(len(states))
-    rows[~alive] = rng.choice(rows[alive], np.sum(~alive))
+    rows[~alive] = rng.choice(rows[alive], int(np.sum(~alive)))
     return states[rows]

@@ -50,3 +50,9 @@ def write_text(path: PathLike, text: str) -> None:
     """Write UTF-8 text atomically."""
     with replacing(path) as file:
         file.write(text.encode())
+
+
+def project_root() -> Path:
+    """The clone that this library runs from, or else the working folder."""
+    clone = Path(__file__).parents[2]
+    return clone if (clone / "notebooks").is_dir() else Path.cwd()

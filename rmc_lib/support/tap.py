@@ -73,7 +73,7 @@ class Tap(np.random.Generator):
             where = tuple(axis[going] for axis in where)
         if (surprise := self._by_row(counts - means)) is not None:
             if self._extra_jump and self.jumps is None:
-                first = np.moveaxis(counts, counts.shape.index(self._rows), 0)
+                first: Any = np.moveaxis(counts, counts.shape.index(self._rows), 0)
                 first[(slice(None), *[0] * (counts.ndim - 1))] += 1
             self.jumps = surprise.sum(axis=1) + (0 if self.jumps is None else self.jumps)
         return counts

@@ -53,7 +53,7 @@ def _controller() -> ThreadpoolController:
 
 
 class _SerialBlas:
-    """BLAS's setting is the whole process's, so the first to enter sets it and the last restores it."""
+    """The setting is the whole process's: the first to enter sets it and the last restores it."""
 
     def __init__(self) -> None:
         self._lock, self._inside = threading.Lock(), 0

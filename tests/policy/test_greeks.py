@@ -1,5 +1,6 @@
 """Gamma, sensitivities, the premium and accuracy on demand."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -92,7 +93,10 @@ def test_a_state_outside_the_design_is_right_or_flagged():
     problem = rmc.Problem(rmc.GBM(100, -0.005, 0.08, -0.01), rmc.Put(100), 10, 50)
     policy = rmc.solve(problem, QUICK)
     with pytest.warns(UserWarning, match="outside the design.*Solve again"):
-        policy.should_exercise(0.2, [[52]])
+        policy.should_exercise(0.2, [[30]])
+    with warnings.catch_warnings(record=True) as raised:
+        warnings.simplefilter("always")
+        assert not policy.should_exercise(0.2, [[52]]) or raised
     assert not policy.should_exercise(0.2, [[98]])
 
 

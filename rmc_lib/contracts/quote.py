@@ -1,0 +1,93 @@
+"""All that is reported about one contract, by the command and by the notebook."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rmc_lib.policy.estimate import Estimate, UpperBound
+from rmc_lib.policy.policy import Policy
+from rmc_lib.policy.solve import european
+from rmc_lib.problem.problem import Problem
+
+_LABELS = {
+    "european": "European value",
+    "premium": "Early-exercise premium",
+    "by_rights": "Price with 1, 2, ... rights",
+}
+
+
+@dataclass(frozen=True)
+class Quote:
+    """A `price`, any dual `bound` around it, and `further` estimates by name."""
+
+    problem: Problem
+    price: Estimate
+    bound: UpperBound | None
+    further: dict[str, Estimate]
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return (self.bound or self.price).interval()
+
+    def lines(self) -> dict[str, str]:
+        """The contract and its figures, as text."""
+        lines = {name.capitalize(): text for name, text in self.problem.describe().items()}
+        covered = "the true price" if self.bound else "this policy"
+        lines["Price"] = str(self.price)
+        lines[f"95% interval for {covered}"] = "{:.6g} to {:.6g}".format(*self.interval)
+        lines["Duality gap"] = str(self.bound.gap) if self.bound else "not computed"
+        for name, estimate in self.further.items():
+            label = name.capitalize().replace("Sensitivity_", "Sensitivity to ")
+            lines[_LABELS.get(name, label)] = " ".join(str(estimate).split())
+        return lines
+
+    def __str__(self) -> str:
+        lines = self.lines()
+        return "\n".join(f"{k:<{max(map(len, lines))}}  {text}" for k, text in lines.items())
+
+    def record(self) -> dict[str, Any]:
+        """The same as plain data."""
+        estimates = {"price": self.price, "upper_bound": self.bound} | self.further
+        record: dict[str, Any] = {
+            name: e
+            and {part: np.asarray(getattr(e, part)).tolist() for part in ("value", "stderr")}
+            for name, e in estimates.items()
+        }
+        return record | {"interval": list(self.interval), "contract": self.problem.describe()}
+
+
+def quote(
+    policy: Policy,
+    n_paths: int = 500_000,
+    *,
+    seed: int = 0,
+    upper_bound: bool = True,
+    width: float | None = None,
+    greeks: bool = True,
+    announce: Callable[[str], object] = str,
+) -> Quote:
+    """A policy's price, interval, premium and delta; with `greeks` also gamma, vega and rho.
+
+    `announce` is told of each stage as it begins.
+    """
+    problem, fewer = policy.problem, max(n_paths // 5, 2)
+    announce("pricing")
+    bound = policy.upper_bound(seed=seed, n_paths=n_paths, width=width) if upper_bound else None
+    price = bound.lower if bound else policy.price(n_paths, seed=seed)
+    further = {"european": european(problem, n_paths, seed=seed + 1)}
+    if problem.rights == 1:
+        further["premium"] = policy.premium(fewer, seed=seed)
+    else:
+        further["by_rights"] = policy.price_by_rights(fewer, seed=seed)
+    announce("Greeks")
+    further["delta"] = policy.delta(n_paths, seed=seed)
+    if greeks:
+        further["gamma"] = policy.gamma(n_paths, seed=seed)
+        names = {"vol": "vega", "variance": None, "log_vol": None, "rate": "rho"}
+        for name in (name for name in names if hasattr(problem.model, name)):
+            further[names[name] or f"sensitivity_{name}"] = policy.sensitivity(
+                name, fewer, seed=seed
+            )
+    return Quote(problem, price, bound, further)

@@ -1,0 +1,65 @@
+"""The lines that nbval compares. Unlike a fitted policy's last digits, they suit every machine."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from rmc_lib.policy.estimate import Estimate
+from rmc_lib.problem.cases import case
+
+_ERRORS = 4
+_ROUNDING = 1e-4
+
+
+def verdict(price: Estimate, truth: float, shortfall: float, ceiling: float | None = None) -> str:
+    """Whether a price is within a fraction below the truth, give or take four standard errors."""
+    slack = _ERRORS * price.stderr + _ROUNDING * abs(truth)
+    margin = (
+        f"{shortfall + _ROUNDING:.2%} plus {_ERRORS} standard errors below the true {truth:.5g}"
+    )
+    if price.value > (ceiling or truth) + slack:
+        return f"ABOVE the true {truth:.5g}: {price}"
+    if price.value < truth - shortfall * abs(truth) - slack:
+        return f"MORE than {margin}: {price}"
+    return f"within {margin}"
+
+
+def _name(row: Any) -> str:
+    sizes = "".join(f", {k}={v:d}" for k, v in (("N", row.N), ("M", row.M)) if pd.notna(v))
+    return f"{row.case}, {row.method}{sizes}"
+
+
+def _mean(row: Any) -> tuple[float, float]:
+    """A row's mean, on the shared test set if it has one, and the deviation between its runs."""
+    if pd.notna(row.value):
+        return row.value, row.sd
+    return row.fresh_value, row.fresh_stderr * math.sqrt(row.runs)
+
+
+def print_checks(results: pd.DataFrame, shortfall: float) -> None:
+    """Print each repeatable row's price, and for the others a `verdict` on the mean."""
+    row: Any
+    for row in results.itertuples():
+        mean = Estimate(row.fresh_value, row.fresh_stderr)
+        judged = verdict(mean, row.true_price, shortfall, case(row.case).high)
+        print(f"{_name(row)}: {f'{_mean(row)[0]:.3f}' if row.repeatable else judged}")
+
+
+def against_full_size(results: pd.DataFrame, path: Path) -> list[str]:
+    """For each row, how its mean compares with that of the same settings in a stored table."""
+    stored = pd.read_csv(path, dtype={"settings": str}) if path.exists() else pd.DataFrame()
+    known: dict[Any, Any] = {getattr(row, "settings", None): row for row in stored.itertuples()}
+    lines = []
+    row: Any
+    for row in results.itertuples():
+        mean, judged = _mean(row)[0], "no full-size row has these settings"
+        if (full := known.get(row.settings)) is not None and full.runs > 1:
+            target, sd = _mean(full)
+            margin = _ERRORS * sd * math.sqrt(1 / row.runs + 1 / full.runs)
+            judged = f"{margin:.4f} ({_ERRORS} standard errors) of the full-size mean {target:.4f}"
+            near = abs(mean - target) <= margin
+            judged = f"within {judged}" if near else f"{mean:.4f} is OFF, and not within {judged}"
+        lines.append(f"{_name(row)}: {f'{mean:.3f}, ' if row.repeatable else ''}{judged}")
+    return lines
