@@ -21,8 +21,8 @@ def _asset(spot: float, rate: float, dividend: float, days: Any, sigma: float = 
     return ql.BlackScholesMertonProcess(ql.QuoteHandle(ql.SimpleQuote(spot)), *curves, vol)
 
 
-def _ours(problem: rmc.Problem, n_paths: int = 200_000) -> rmc.Estimate:
-    return rmc.solve(problem, seed=1).price(n_paths, seed=2)
+def _ours(problem: rmc.Problem, effort: float = 1, n_paths: int = 200_000) -> rmc.Estimate:
+    return rmc.solve(problem, seed=1, effort=effort).price(n_paths, seed=2)
 
 
 def _basket_engine() -> rmc.Estimate:
@@ -47,8 +47,8 @@ def _basket_engine() -> rmc.Estimate:
 def max_call() -> Iterator[Row]:
     """QuantLib is run once, between two sets of our runs."""
     work, problem = "5-D max-call", case("max_call_5d").problem
-    sizes = 200_000, 70_000
-    runs = [partial(_ours, problem, n) for n in sizes]
+    sizes = {"default settings": (1, 200_000), "effort 0.1 and 70,000 paths": (0.1, 70_000)}
+    runs = [partial(_ours, problem, *size) for size in sizes.values()]
     before = race(*runs, rounds=3)[0]
     (theirs,), (b,) = race(_basket_engine, rounds=1)
     after, prices = race(*runs, rounds=3)
@@ -56,7 +56,7 @@ def max_call() -> Iterator[Row]:
         met = theirs >= 100 * ours and a.value > b.value and a.stderr <= b.stderr
         result = f"{theirs / ours:.0f}x faster; {a} against {b}"
         yield versus(
-            f"{work}, {n:,} paths",
+            f"{work}, {n}",
             "Monte Carlo",
             ours,
             theirs,
@@ -67,7 +67,7 @@ def max_call() -> Iterator[Row]:
 
 
 def daily_put() -> Iterator[Row]:
-    """250 dates in a year. For QuantLib they are 250 days, with the rate and vol scaled to match."""
+    """250 dates in a year. QuantLib gets 250 days, with the rate and vol scaled to match."""
     problem = rmc.Problem(rmc.GBM(40, 0.06, 0.2), rmc.Put(40), 1, 250)
     days, dates = ql.Business252(ql.NullCalendar()), [TODAY + day for day in range(1, 251)]
     stretch, payoff = 252 / 250, ql.PlainVanillaPayoff(ql.Option.Put, 40)

@@ -15,7 +15,7 @@ from rmc_lib.support.arrays import Array, blocks
 from rmc_lib.support.parts import stored
 
 _BLOCK_ENTRIES = 1_000_000
-_FEW_POINTS = 150
+_FEW = 120
 
 
 def _factorise(kernel: Kernel, trend: Trend, sites: Array, y: Array, noise: Array) -> LinearSystem:
@@ -82,7 +82,7 @@ class Posterior:
 
     @cached_property
     def _rough(self) -> tuple[Any, float] | None:
-        """Weights in single precision and a generous margin for their sum's error, if that is small."""
+        """Single-precision weights and a generous margin for their sum's error, if it is small."""
         weights = self.kernel.variance * self.weights
         extent = np.max(np.ptp(self.sites, axis=0) / self.kernel.lengths)
         margin = float(np.linalg.norm(weights) * (3e-6 + 1e-6 * extent))
@@ -90,8 +90,8 @@ class Posterior:
         return (weights.astype(np.float32), margin) if usable else None
 
     def signed(self, points: Array) -> Array:
-        """Numbers with the sign of the mean, and its value near zero. Twice as fast as `predict`."""
-        if self._rough is None or len(points) < _FEW_POINTS:
+        """The mean near zero, and elsewhere numbers of its sign. Twice as fast as `predict`."""
+        if min(len(points), len(self.sites)) < _FEW or self._rough is None:
             return self.predict(points)
         weights, margin = self._rough
         mean = self.kernel.correlation_sum(self.sites, weights, points).astype(float)

@@ -99,7 +99,7 @@ def _settings(problem: Problem) -> dict[str, Any]:
         if isinstance(value, int | float | np.number | np.ndarray):
             with suppress(TypeError, ValueError):
                 settings[field.name] = np.asarray(value, dtype=float)
-        elif has_curve(value) or hasattr(value, "points"):
+        elif value is None or has_curve(value) or hasattr(value, "points"):
             settings[field.name] = repr(value)
     return settings
 
@@ -180,6 +180,7 @@ def read(
     given = _traits(problem, section("probe"), version)
     # What version 1 could not state had these values.
     plain = {"must_stop": False, "rights": 1, "wait": 0, "fixings": np.empty(0)}
+    plain |= {"cash_dividends": "None"} if version == 1 else {}
     for name, saved in (plain | section("traits")).items():
         if not _same(own := given.get(name, saved), saved):
             raise ValueError(

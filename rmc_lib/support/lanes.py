@@ -183,7 +183,7 @@ def _exp(builder: Any, kind: Lanes, x: Any) -> Any:
 width: Any = _width
 """`width(array)`: the lanes of a vector of the array's precision."""
 scratch: Any = _scratch
-"""`scratch(array, n)`: stack memory for n vectors of the array's precision. Not for use in a loop."""
+"""`scratch(array, n)`: stack memory for n vectors of the array's precision. Not for a loop."""
 load: Any = _load
 """`load(memory, offset)`: the vector that starts at that entry of an array or of scratch."""
 store: Any = _store

@@ -42,7 +42,7 @@ class Purpose(IntEnum):
 def stream(seed: int, purpose: Purpose, *index: int) -> np.random.Generator:
     """The generator for one purpose. SFC64 is NumPy's fastest source of normals.
 
-    Without an index, its children are numbered beyond any index, or they would repeat those streams.
+    Without an index, its children are numbered beyond any index, so as to repeat no stream.
     """
     sequence = np.random.SeedSequence(
         checks.count("seed", seed, 0),

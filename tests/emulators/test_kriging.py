@@ -13,7 +13,7 @@ from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Matern
 import rmc_lib as rmc
 from rmc_lib.emulators.likelihood import Likelihood
 
-ORACLE = ROOT.parent / "shared" / "kriging-oracle.json"
+ORACLE = ROOT / "tests" / "emulators" / "kriging-oracle.json"  # It names its source.
 FAMILIES = {"gauss": rmc.Gaussian, "matern5_2": rmc.Matern52, "matern3_2": rmc.Matern32}
 TRENDS = {"zero": rmc.ZeroTrend(), "constant": rmc.ConstantTrend(), "linear": rmc.LinearTrend()}
 
@@ -29,7 +29,6 @@ def data(seed=0, n=30, dim=3):
     return x, y, noise, rng.uniform(0, 4, (70, dim))
 
 
-@pytest.mark.skipif(not ORACLE.exists(), reason="DiceKriging's outputs are not beside the project")
 def test_matches_dicekriging():
     oracle = json.loads(ORACLE.read_text())
     observed = oracle["sites"], oracle["y"], oracle["noise_variance"]

@@ -123,6 +123,7 @@ def contract(tmp_path):
     return make
 
 
+@pytest.mark.filterwarnings("ignore:the contract does not state")
 def test_contracts_from_parameters(contract):
     two = nb.make_problem(contract(spot="[36, 40]", payoff="max-call", dates="[0.5, 2]"))
     assert (two.dim, two.payoff, two.maturity) == (2, rmc.MaxCall(40), 2)

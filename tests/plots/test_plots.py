@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -63,3 +65,25 @@ def test_labels_are_never_read_as_formulas(ax):
     table = pd.DataFrame({"x": [1, 2], "y": [3, 4], "name": ["$\\nonsense{$"] * 2})
     plots.curves(table, "x", "y", ax, by=["name"]).figure.canvas.draw()
     assert "nonsense" in ax.get_legend().get_texts()[0].get_text()
+
+
+@pytest.mark.parametrize(
+    "name", ["asian", "knock_in", "must_stop", "cash_put", "swing_monthly", "scenarios"]
+)
+def test_general_problems_show_a_boundary(name, ax):
+    if name == "scenarios":
+        paths = rmc.simulate(put(n_dates=6), 4000).states.transpose(1, 0, 2)
+        problem = rmc.Problem(rmc.Scenarios(paths, 0.06), rmc.Put(40), 1, 6)
+    else:
+        problem = replace(case(name).problem, n_dates=8, dates=None)
+    policy = rmc.solve(problem, QUICK)
+    lines = plots.exercise_boundary(policy, ax).lines
+    assert len(lines) == problem.rights
+    assert all(len(line.get_xdata()) > 1 for line in lines)
+    for draw in (plots.uncertainty, plots.exercise_times):
+        draw(policy).figure.canvas.draw()
+    plots.timing_value(policy, problem.dates[3])
+    if problem.dim > 1:
+        region = plots.exercise_region(policy, problem.dates[5])
+        assert region.collections[0].get_array().any()
+        assert region.get_ylabel() in ("Average", "Barrier hit")
