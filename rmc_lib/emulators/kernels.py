@@ -75,7 +75,7 @@ class Kernel:
 
         It is worked out in the precision of the weights.
         """
-        out = np.empty((1, len(points)), np.result_type(weights, np.float32))
+        out = np.empty((1, len(points)), np.float32 if weights.dtype == np.float32 else float)
         if len(sites) * len(points) <= _ENTRIES_PER_TASK:
             return self.fill(sites, weights, points, out)[0]
         parts = blocks(len(points), _ENTRIES_PER_TASK // len(sites))
@@ -118,10 +118,6 @@ class Gaussian(Kernel):
 
     def _curvature(self) -> float:
         return 2.0
-
-    def mixture(self, sites: Array, weights: Array, points: Array, shares: Array) -> Array:
-        """The sum over m of shares[m] * correlation_sum(sites, weights[m], points)."""
-        return np.einsum("mi,mi->i", weights @ self.matrix(sites, points), shares) / self.variance
 
 
 @stored

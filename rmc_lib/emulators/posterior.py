@@ -1,5 +1,6 @@
 """A Gaussian process conditioned on data."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -74,7 +75,9 @@ class Posterior:
 
     def predict(self, points: Any) -> Array:
         """The mean m(x) at points of shape (n, dim), eq. 3.5."""
-        points = self._points(points)
+        return self._mean(self._points(points))
+
+    def _mean(self, points: Array) -> Array:
         mean = self.kernel.correlation_sum(self.sites, self.weights, points)
         mean *= self.kernel.variance
         mean += trend_values(self.trend, self.coefficients, points)
@@ -91,8 +94,10 @@ class Posterior:
 
     def signed(self, points: Array) -> Array:
         """The mean near zero, and elsewhere numbers of its sign. Twice as fast as `predict`."""
+        if not math.isfinite(points.sum()):
+            return self.predict(points)  # Which names the fault.
         if min(len(points), len(self.sites)) < _FEW or self._rough is None:
-            return self.predict(points)
+            return self._mean(points)
         weights, margin = self._rough
         mean = self.kernel.correlation_sum(self.sites, weights, points).astype(float)
         mean += trend_values(self.trend, self.coefficients, points)

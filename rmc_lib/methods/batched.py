@@ -126,13 +126,28 @@ class BatchedRun(Run):
         return np.full(len(points), self.method.batch_size)
 
     def simulate(
-        self, later: Rules, index: int, sites: Array, sizes: Indices, rng: np.random.Generator
+        self,
+        later: Rules,
+        index: int,
+        sites: Array,
+        sizes: Indices,
+        rng: np.random.Generator,
+        lives: Indices | None = None,
     ) -> Batches:
+        """Batches that count toward `n_steps`, unless the caller keeps count in `lives`."""
         ending = self.horizons.ending(index) if self.horizons else None
         batches = simulate_batches(
-            later, index, sites, sizes, rng, self.control, rights=self.rights, ending=ending
+            later,
+            index,
+            sites,
+            sizes,
+            rng,
+            self.control,
+            rights=self.rights,
+            ending=ending,
+            lives=lives,
         )
-        self.n_steps += batches.n_steps
+        self.n_steps += batches.n_steps if lives is None else 0
         return batches
 
     def emulator(self, index: int) -> Any:

@@ -18,7 +18,7 @@ from rmc_lib.simulation.batches import Batches
 from rmc_lib.simulation.moves import move
 from rmc_lib.simulation.paths import stored_paths
 from rmc_lib.support import checks
-from rmc_lib.support.arrays import Array, assign, spread
+from rmc_lib.support.arrays import Array, Indices, assign, spread
 from rmc_lib.support.parts import claim
 from rmc_lib.support.streams import Purpose, stream
 
@@ -42,6 +42,9 @@ class Sequential(Batched):
     n_pilot: paths over which the loss is integrated, and an unknown density is estimated.
     n_boundary: add up to this many first sites along the next date's boundary. With close dates,
         a boundary that is misplaced once is slow to move back.
+    lookahead: simulate this many leading candidates at once, and keep each batch unseen until its
+        site is chosen. The design's law is the same, and small batches cost far less time.
+        Batches that are never chosen are not counted as simulations.
     """
 
     _: KW_ONLY
@@ -55,12 +58,13 @@ class Sequential(Batched):
     tolerance: float | None = None
     n_pilot: int = 1000
     n_boundary: int = 0
+    lookahead: int = 1
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.n_initial is None:
             assign(self, n_initial=max(self.n_sites // 3, 1))
-        counts = ["n_initial", "n_candidates", "renew_every", "per_round", "n_pilot"]
+        counts = ["n_initial", "n_candidates", "renew_every", "per_round", "n_pilot", "lookahead"]
         for name in counts + ([] if self.refit_every is None else ["refit_every"]):
             assign(self, **{name: checks.count(name, getattr(self, name))})
         assign(self, n_boundary=checks.count("n_boundary", self.n_boundary, 0))
@@ -188,6 +192,7 @@ class Growth:
         if self._good_enough(size):
             return False
         chosen: list[int] = []
+        stock: dict[int, Batches] = {}
         parts = []
         while len(chosen) < n_new:
             done = len(chosen)
@@ -203,7 +208,16 @@ class Growth:
                 chosen.append(best)
             if not len(new := np.array(chosen[done:])):
                 break
-            parts.append(run.simulate(self.later, self.index, states[new], sizes[new], self.rng))
+            if method.lookahead > 1:
+                parts.append(
+                    Batches.join(
+                        [self._take(i, stock, scores, states, sizes) for i in new.tolist()]
+                    )
+                )
+            else:
+                parts.append(
+                    run.simulate(self.later, self.index, states[new], sizes[new], self.rng)
+                )
             watch.observe(parts[-1].means)
             self._record(size + len(chosen), watch.mean[n:], watch.variance[n:])
             if self._good_enough(size + len(chosen)):
@@ -212,6 +226,21 @@ class Growth:
             return False
         self._absorb(points[chosen], Batches.join(parts))
         return True
+
+    def _take(
+        self, i: int, stock: dict[int, Batches], scores: Array, states: Array, sizes: Indices
+    ) -> Batches:
+        """Candidate i's batch. If it is not in `stock`, the best-scored others are run with it."""
+        if i not in stock:
+            leading = np.argsort(-scores)[: self.method.lookahead + len(stock)].tolist()
+            rows = [i, *(j for j in leading if j != i and j not in stock)][: self.method.lookahead]
+            lives = np.zeros(sizes[rows].sum(), dtype=np.int64)
+            batches = self.run.simulate(
+                self.later, self.index, states[rows], sizes[rows], self.rng, lives
+            )
+            stock.update(zip(rows, batches.apart(lives), strict=True))
+        self.run.n_steps += stock[i].n_steps
+        return stock.pop(i)
 
     def _absorb(self, points: Array, batches: Batches) -> None:
         self.points = np.vstack([self.points, points])

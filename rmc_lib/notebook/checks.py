@@ -1,7 +1,6 @@
 """The lines that nbval compares. Unlike a fitted policy's last digits, they suit every machine."""
 
 import math
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -47,9 +46,8 @@ def print_checks(results: pd.DataFrame, shortfall: float) -> None:
         print(f"{_name(row)}: {f'{_mean(row)[0]:.3f}' if row.repeatable else judged}")
 
 
-def against_full_size(results: pd.DataFrame, path: Path) -> list[str]:
+def against_full_size(results: pd.DataFrame, stored: pd.DataFrame) -> list[str]:
     """For each row, how its mean compares with that of the same settings in a stored table."""
-    stored = pd.read_csv(path, dtype={"settings": str}) if path.exists() else pd.DataFrame()
     known: dict[Any, Any] = {getattr(row, "settings", None): row for row in stored.itertuples()}
     lines = []
     row: Any

@@ -15,7 +15,7 @@ from rmc_lib.methods.backward import describe
 from rmc_lib.methods.batched import Batched
 from rmc_lib.methods.least_squares import GlobalPaths
 from rmc_lib.methods.sequential import Sequential
-from rmc_lib.notebook.keys import digest
+from rmc_lib.notebook.keys import digest, settings_key
 from rmc_lib.notebook.runner import run_all
 from rmc_lib.notebook.trial import Trial, price_trial
 from rmc_lib.problem.cases import Case
@@ -45,7 +45,11 @@ class Row:
         """False if rounding on another processor can flip an optimiser or a greedy choice."""
         kernel = getattr(getattr(self.method, "emulator", None), "kernel", None)
         fitted = kernel is not None and kernel.lengths is None
-        return not (fitted or isinstance(self.method, Sequential | Auto))
+        return not (
+            settings_key(self.method) is None
+            or fitted
+            or isinstance(self.method, Sequential | Auto)
+        )
 
 
 @cache

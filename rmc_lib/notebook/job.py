@@ -63,10 +63,14 @@ class Job:
         settings = {name: p[name] for name in ("runs", "seed", "n_fresh", "workers", "scheduler")}
         return compare(rows, n_test=p.get("n_test", 0), table=self.name, **settings)
 
-    def check(self, results: pd.DataFrame) -> None:
-        """Print how each row's mean compares with its own in figures/paper."""
+    def full_size(self) -> pd.DataFrame:
+        """This notebook's table in figures/paper; empty if there is none."""
         stored = project_root() / "figures" / "paper" / f"{self.name}.csv"
-        print(*against_full_size(results, stored), sep="\n")
+        return pd.read_csv(stored, dtype={"settings": str}) if stored.exists() else pd.DataFrame()
+
+    def check(self, results: pd.DataFrame) -> None:
+        """Print how each row's mean compares with its own at full size."""
+        print(*against_full_size(results, self.full_size()), sep="\n")
 
     def losses(self, problem: Problem, method: Sequential) -> pd.DataFrame:
         """The integrated loss of a sequential design by run, date and number of sites."""

@@ -122,7 +122,8 @@ def _suggest(problem: Problem) -> Suggestion:
     extras = terms.extras(coarse or (summary if n > 2 and law else State()))
     if own := own_features(problem):
         stop = dim if not getattr(terms.core, "features", None) else dim + terms.core_width
-        parts = [general := up_to(stop, own)]
+        # They need only carry the timing value, but the control variate tracks the whole value.
+        parts, general = [up_to(stop, own)], Joined([Reward(), up_to(stop, own)])
     factors = (view and view.factors) or _general_factors(problem, sketch)
 
     def joined(maps: list[Features]) -> Features:

@@ -6,11 +6,12 @@ the price, however many sub-steps it has, which halves the cost.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from rmc_lib.problem.curves import average, has_curve, levels, number_or_curve, start_time
+from rmc_lib.problem.curves import Curve, average, levels, number_or_curve, start_time
 from rmc_lib.problem.model import check_prices
 from rmc_lib.support import checks, lanes
 from rmc_lib.support.arrays import Array, assign, blocks
@@ -70,10 +71,17 @@ class _SubStepped:
             "the number of sub-steps between dates", n, checks.MAX_SUBSTEPS, "use a longer step"
         )
 
+    @cached_property
+    def _known_steps(self) -> dict[tuple[float | None, float], tuple[int, float]]:
+        return {}
+
     def advance_with_shocks(
         self, states: Array, dt: float, rng: np.random.Generator, t: float | None = None
     ) -> tuple[Array, Array]:
-        n, forward = self.substeps(dt), self.forward(start_time(t, self.rate, self.dividend), dt)
+        if (t, dt) not in self._known_steps:
+            begin = start_time(t, self.rate, self.dividend)
+            self._known_steps[t, dt] = self.substeps(dt), self.forward(begin, dt)
+        n, forward = self._known_steps[t, dt]
         out, shocks = np.empty((len(states), 2)), np.empty((len(states), 2))
         for rows in blocks(len(states), max(_CACHED_DRAWS // n, 64)):
             draws = normals(rng, (n + 1, rows.stop - rows.start))
@@ -87,7 +95,7 @@ class _SubStepped:
         self, states: Array, dt: float, rng: np.random.Generator, t: float | None = None
     ) -> Array:
         # A subclass written for constant parameters may take no time.
-        timed = has_curve((self.rate, self.dividend))
+        timed = isinstance(self.rate, Curve) or isinstance(self.dividend, Curve)
         return self.advance_with_shocks(states, dt, rng, *([t] if timed else []))[0]
 
     def forward(self, t: float, dt: float) -> float:

@@ -11,12 +11,13 @@ from rmc_lib.simulation.follow import (
     Holders,
     Outcome,
     Stopper,
+    counting,
     follow,
     fresh,
     waiting_against_exercise,
 )
 from rmc_lib.simulation.paths import block_size
-from rmc_lib.support.arrays import Array, Indices
+from rmc_lib.support.arrays import Array, Indices, blocks
 from rmc_lib.support.parts import stored
 from rmc_lib.support.threads import in_threads
 
@@ -37,6 +38,14 @@ class Batches:
     variances: Array
     sizes: Indices
     n_steps: int
+
+    def apart(self, lives: Indices) -> "list[Batches]":
+        """Each site on its own, given the steps of every path."""
+        steps = np.add.reduceat(lives, self.sizes.cumsum() - self.sizes).tolist()
+        return [
+            Batches(self.sites[i], self.means[i], self.variances[i], self.sizes[i], n)
+            for i, n in zip(blocks(len(steps), 1), steps, strict=True)
+        ]
 
     @staticmethod
     def join(parts: "list[Batches]") -> "Batches":
@@ -60,16 +69,18 @@ def replicate(
     holders: Holders | None = None,
     ending: Ending | None = None,
     since: float | None = None,
+    lives: Indices | None = None,
 ) -> tuple[Array, int]:
     """One payoff from each start that continues on date `index`, and the steps simulated.
 
-    With two `holders`, it is the first one's less the second's.
+    With two `holders`, it is the first one's less the second's. `lives` counts each path's steps.
     """
     problem = rules.problem
 
     def run(job: tuple[slice, np.random.Generator]) -> tuple[Array, int]:
         rows, own = job
         mover = fresh(problem, own, control, since)
+        mover = mover if lives is None else counting(mover, lives[rows])
         outcome = follow(rules, index, starts[rows], mover, control, holders=holders, ending=ending)
         return advantage(outcome), outcome.n_steps
 
@@ -110,10 +121,13 @@ def simulate_batches(
     *,
     rights: int = 1,
     ending: Ending | None = None,
+    lives: Indices | None = None,
 ) -> Batches:
     """`sizes[i]` replicates of the timing value at each `sites[i]` on date `index`."""
     problem, starts = rules.problem, sites.repeat(sizes, axis=0)
     holders = waiting_against_exercise(problem, index, rights) if problem.rights > 1 else None
-    later = replicate(rules, index, starts, rng, control, holders=holders, ending=ending)
+    later = replicate(
+        rules, index, starts, rng, control, holders=holders, ending=ending, lives=lives
+    )
     batches = summarise(sites, sizes, *later)
     return replace(batches, means=batches.means - problem.reward(sites, problem.dates[index]))

@@ -90,6 +90,16 @@ def common(problem: Problem, starts: Array, rng: np.random.Generator, shocks: bo
     return mover
 
 
+def counting(mover: Mover, lives: Indices) -> Mover:
+    """Also adds each path's moves to its entry of `lives`."""
+
+    def counted(index: int, alive: Indices, states: Array) -> tuple[Array, Shocks | None]:
+        lives[alive] += 1
+        return mover(index, alive, states)
+
+    return counted
+
+
 def replay(paths: Array) -> Mover:
     """Reads the moves from `paths` of shape (dates, n, dim)."""
     return lambda index, alive, _: (paths[index].take(alive, axis=0), None)
@@ -140,9 +150,12 @@ def follow(
             martingale[alive] += discount * control.increment(index, states, shocks, rights)
         states, n_steps = moved, n_steps + len(alive)
         reward = problem.reward(states, problem.dates[index])
-        going = problem.alive(states)
         if rights is None:
             rows = rules.stopping_rows(index, states, reward)
+            if not (len(rows) or problem.terms.mortal or ending):
+                continue
+        going = problem.alive(states)
+        if rights is None:
             payoff[alive[rows]], going[rows] = discount * reward[rows], False
         else:
             usable = rights * (free[alive] <= index)

@@ -14,7 +14,7 @@ try:
     from numba.np.random import _constants as _ziggurat
 
     _EDGES, _WIDTHS, _HEIGHTS = _ziggurat.ki_double, _ziggurat.wi_double, _ziggurat.fi_double
-    _TAIL, _FEW = _ziggurat.ziggurat_nor_r, 1500.0
+    _TAIL, _FEW = _ziggurat.ziggurat_nor_r, 600.0
 except (ImportError, AttributeError):  # Without the tables, NumPy draws the same numbers.
     _FEW = math.inf
 

@@ -173,3 +173,13 @@ def test_a_users_parts_get_what_the_built_in_ones_get():
 def test_sv5_beats_never_exercising_early():
     premium = rmc.solve(case("sv5").problem).premium(100_000)
     assert premium.value > 4 * premium.stderr
+
+
+def test_looking_ahead_keeps_batches_sound_and_counts_only_those_used():
+    method = rmc.Sequential(BOX, rmc.Kriging(rmc.Matern52(4)), 40, 200, lookahead=8, n_pilot=10)
+    policy = rmc.solve(put(n_dates=2), method)
+    batches = policy.rule(0.5).batches
+    truth = black_scholes_put(batches.sites[:, 0], 40, 0.06, 0.2, 0.5) - (40 - batches.sites[:, 0])
+    assert np.abs((batches.means - truth) / np.sqrt(batches.variances / 200)).max() < 4
+    assert len(set(batches.means)) == 40
+    assert policy.n_simulations == 40 * 200 + 10 * 2
