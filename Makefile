@@ -31,27 +31,30 @@ endif
 OUT := figures/$(PROFILE)
 PAPER := $(basename $(notdir $(sort $(wildcard notebooks/figure_*.ipynb notebooks/table_*.ipynb))))
 OTHERS := $(basename $(notdir $(wildcard notebooks/tutorials/*.ipynb notebooks/benchmarks/*.ipynb)))
+GALLERY := $(basename $(notdir $(wildcard notebooks/gallery/*.ipynb)))
 NUMBERED := figure_1 figure_2 figure_3 figure_4 figure_5 figure_6 \
             table_1 table_2 table_3 table_4 table_5
 LIBRARY := $(wildcard rmc_lib/*.py rmc_lib/*/*.py rmc_lib/*/data/*.csv)
 PYTEST := $(PY) -m pytest -q -n auto --maxprocesses 4
 outputs = $(OUT)/notebooks/$(1).ipynb $(addprefix $(OUT)/$(1).,png pdf csv md)
 
-vpath %.ipynb notebooks notebooks/tutorials notebooks/benchmarks
+vpath %.ipynb notebooks notebooks/tutorials notebooks/benchmarks notebooks/gallery
 MAKEFLAGS += --no-print-directory
-.PHONY: help figures test lint lab report price sweep bench notebooks install \
-        $(PAPER) $(OTHERS) $(NUMBERED)
+.PHONY: help figures gallery mutants test lint lab report price sweep bench notebooks install \
+        $(PAPER) $(OTHERS) $(GALLERY) $(NUMBERED)
 
 help:
 	@echo 'make figures              the six figures and five tables, into figures/quick'
 	@echo '     PROFILE=paper        with 100 runs each, into figures/paper'
 	@echo 'make table_4              one item: figure_1 to table_5, or any notebook by name'
+	@echo 'make gallery              six published problems; also takes PROFILE=paper'
 	@echo 'make price CONTRACT=FILE  price the contract in a YAML file'
 	@echo 'make sweep SWEEP=FILE     run a notebook over the grid in a YAML file'
 	@echo 'make report               one HTML page of all results'
 	@echo 'make lab                  open the notebooks in JupyterLab'
 	@echo 'make test                 unit tests, then the numbers in the notebooks'
 	@echo 'make lint                 ruff and mypy'
+	@echo 'make mutants              how many wrong changes to the numerical core the tests catch'
 	@echo 'make bench                time and accuracy, into docs/performance.md'
 	@echo 'make notebooks            run the committed notebooks and store their new outputs'
 	@echo 'make install              only create .venv, as the other targets do when needed'
@@ -63,7 +66,7 @@ help:
 install: $(ENV)
 
 .venv/.installed: pyproject.toml constraints.txt
-	@"$(PYTHON)" -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: set PYTHON=")'
+	@"$(PYTHON)" -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15) and "Python 3.11 to 3.14 is needed: set PYTHON=")'
 	test -x .venv/bin/pip || "$(PYTHON)" -m venv .venv
 	$(PY) -m pip install --quiet --constraint constraints.txt --editable ".[test]"
 	@touch $@
@@ -73,7 +76,11 @@ figures: $(ENV)
 	@$(MAKE) -s -j $(JOBS) $(filter table_5%,$(PAPER)) $(filter-out table_5%,$(PAPER))
 	@echo 'All figures and tables are up to date in $(OUT)'
 
-$(foreach name,$(PAPER) $(OTHERS),$(eval $(name): $(call outputs,$(name))))
+gallery: $(ENV)
+	@$(MAKE) -s -j $(JOBS) $(GALLERY)
+	@echo 'The gallery is up to date in $(OUT)'
+
+$(foreach name,$(PAPER) $(OTHERS) $(GALLERY),$(eval $(name): $(call outputs,$(name))))
 $(foreach short,$(NUMBERED),$(eval $(short): $(filter $(short)_%,$(PAPER))))
 
 $(call outputs,%): %.ipynb $(LIBRARY) $(ENV)
@@ -96,6 +103,9 @@ test: $(ENV)
 	$(PYTEST)
 	$(PYTEST) --dist loadfile --no-loadscope-reorder --nbval --nbval-current-env notebooks
 
+mutants: $(ENV)
+	PYTHONPATH=tests $(PY) -m mutation $(MUTANTS)
+
 lint: $(ENV)
 	$(PY) -m ruff check .
 	$(PY) -m ruff format --check .
@@ -106,5 +116,6 @@ bench: $(ENV)
 	$(PY) -m benchmarks $(TABLES)
 
 notebooks: $(ENV)
-	RMC_PROGRESS=0 $(PY) -m nbconvert --to notebook --inplace --execute \
-	    --ExecutePreprocessor.record_timing=False $(wildcard notebooks/*.ipynb notebooks/*/*.ipynb)
+	printf '%s\n' $(wildcard notebooks/*.ipynb notebooks/*/*.ipynb) | \
+	    RMC_PROGRESS=0 xargs -n 4 -P 2 $(PY) -m nbconvert --to notebook --inplace --execute \
+	    --ExecutePreprocessor.record_timing=False

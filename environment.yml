@@ -4,7 +4,7 @@ name: rmc-lib
 channels:
   - conda-forge
 dependencies:
-  - python>=3.11
+  - python>=3.11,<3.15
   - make
   - pip
   - pip:

@@ -30,7 +30,7 @@ def test_a_notebook_is_executed_checked_and_parameterised(path):
     checked = [cell for cell in code if "nbval-ignore-output" not in cell.metadata.get("tags", [])]
     printed = "".join(output.get("text", "") for cell in checked for output in cell.outputs)
     assert re.search(r"\d\.\d\d", printed)
-    assert not re.search("False$|MORE|ABOVE", printed, re.MULTILINE)
+    assert not re.search("False$|MORE|ABOVE|OFF|no full-size", printed, re.MULTILINE)
     assert "stderr" not in [output.get("name") for cell in code for output in cell.outputs]
 
 

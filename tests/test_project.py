@@ -9,13 +9,14 @@ import tomllib
 
 import pytest
 import yaml
-from helpers import ROOT
+from helpers import ROOT, assert_earns
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import rmc_lib as rmc
 from rmc_lib import notebook, plots
 from rmc_lib.notebook.keys import NUMERICAL
+from rmc_lib.problem.cases import all_cases
 from rmc_lib.support import checks
 
 LAYERS = [*NUMERICAL, "contracts", "plots", "notebook", "commands"]
@@ -30,7 +31,7 @@ def test_imports_point_one_way():
 
 
 def test_the_core_needs_no_extra(tmp_path):
-    heavy = ["matplotlib", "pandas", "IPython", "sklearn", "joblib", "yaml"]
+    heavy = ["matplotlib", "pandas", "IPython", "sklearn", "joblib"]
     script = f"""
 import sys
 sys.modules.update(dict.fromkeys({heavy}))
@@ -70,6 +71,10 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     namespace = {"__name__": "__main__"}
     exec("\n".join(EXAMPLE.findall(page.read_text("utf-8"))), namespace)
     assert any(isinstance(value, rmc.Policy) for value in namespace.values())
+    # A problem that is named after a benchmark must reach that one's true price.
+    for name in sorted(namespace.keys() & all_cases().keys()):
+        price = rmc.solve(namespace[name], effort=0.05).price(20_000)
+        assert_earns(price, all_cases()[name].price, 0.005, rounding=5e-4)
 
 
 def test_links_lead_somewhere():

@@ -1,16 +1,31 @@
-"""One HTML page of every executed notebook and every sweep."""
+"""One HTML page of every executed notebook and every sweep. It needs no network and no script."""
 
 import base64
+import re
+import uuid
 from html import escape
 from pathlib import Path
 from typing import Any
 
 import nbformat
 import pandas as pd
+from latex2mathml.converter import convert
 from nbconvert import HTMLExporter
 from nbformat import v4
 
 from rmc_lib.support.files import write_text
+
+_MATH = re.compile(r"`[^`]*`|\$\$(.+?)\$\$|\$([^$\n]+)\$", re.DOTALL)
+_STYLE = """
+body { font: 16px/1.5 sans-serif; max-width: 62em; margin: 2em auto; padding: 0 1em }
+h1 { margin-top: 2em; font-size: 1.6em }
+img { max-width: 100% }
+pre, .output_subarea { overflow-x: auto }
+table { border-collapse: collapse; border: 0; margin: 1em 0; font-size: 0.85em }
+th, td { border: 0; border-bottom: 1px solid #ccc; padding: 0.2em 0.6em; text-align: left }
+math[display="block"] { margin: 1em 0 }
+.anchor-link, .prompt { display: none }
+"""
 
 
 def _display(data: dict[str, str]) -> Any:
@@ -18,17 +33,51 @@ def _display(data: dict[str, str]) -> Any:
 
 
 def _heading(text: str) -> Any:
-    return _display({"text/html": f'<h1 class="tex2jax_ignore">{escape(text)}</h1>'})
+    return _display({"text/html": f"<h1>{escape(text)}</h1>"})
 
 
 def _sweep_cells(folder: Path) -> list[Any]:
-    table = pd.read_csv(folder / "results.csv").to_html(
-        index=False, na_rep="", classes="tex2jax_ignore"
+    table = pd.read_csv(folder / "results.csv").drop(
+        columns=["settings", "run_values"], errors="ignore"
     )
-    cells = [_heading(f"Sweep: {folder.name}"), _display({"text/html": table})]
+    cells = [
+        _heading(f"Sweep: {folder.name}"),
+        _display({"text/html": table.to_html(index=False, na_rep="")}),
+    ]
     if (plot := folder / "plot.png").exists():
         cells.append(_display({"image/png": base64.b64encode(plot.read_bytes()).decode()}))
     return cells
+
+
+def _body(cells: list[Any]) -> str:
+    """The cells' text and outputs, with formulas as MathML, which browsers draw themselves."""
+    mark, formulas = uuid.uuid4().hex, []
+
+    def set_aside(found: re.Match[str]) -> str:
+        if not (tex := found[1] or found[2]):
+            return found[0]
+        formulas.append(convert(tex, display="block" if found[1] else "inline"))
+        return f"{mark}{len(formulas) - 1}x"
+
+    for number, cell in enumerate(cells):
+        cell.id = f"cell-{number}"
+        if cell.cell_type == "markdown":
+            cell.source = _MATH.sub(set_aside, cell.source)
+    exporter = HTMLExporter(template_name="basic", exclude_input=True, exclude_output_prompt=True)
+    body, _ = exporter.from_notebook_node(v4.new_notebook(cells=cells))
+    body = re.sub(r'<a class="anchor-link".*?</a>|(?<=<h\d) id="[^"]*"', "", body)
+    return re.sub(rf"{mark}(\d+)x", lambda found: formulas[int(found[1])], body)
+
+
+def _with_contents(body: str) -> str:
+    entries: list[str] = []
+
+    def numbered(found: re.Match[str]) -> str:
+        entries.append(f'<li><a href="#part-{len(entries) + 1}">{found[1]}</a></li>')
+        return f'<h1 id="part-{len(entries)}">{found[1]}</h1>'
+
+    body = re.sub(r"<h1[^>]*>(.*?)</h1>", numbered, body, flags=re.DOTALL)
+    return f"<nav><h2>Contents</h2><ol>{''.join(entries)}</ol></nav>\n{body}"
 
 
 def report(figures: Path, profile: str) -> Path:
@@ -42,10 +91,9 @@ def report(figures: Path, profile: str) -> Path:
         cells += _sweep_cells(path.parent)
     if not cells:
         raise ValueError(f"{figures} holds no results yet: run make figures")
-    for number, cell in enumerate(cells):
-        cell.id = f"cell-{number}"
-    exporter = HTMLExporter(exclude_input=True, exclude_output_prompt=True)
-    title = {"title": f"Kriging for Bermudan options: the {profile} profile"}
-    page, _ = exporter.from_notebook_node(v4.new_notebook(cells=cells, metadata=title))
+    title = f"Kriging for Bermudan options: the {profile} profile"
+    head = f'<meta charset="utf-8"><title>{title}</title><style>{_STYLE}</style>'
+    body = f"<h1>{title}</h1>\n{_with_contents(_body(cells))}"
+    page = f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body>{body}</body></html>\n'
     write_text(target := figures / profile / "report.html", page)
     return target

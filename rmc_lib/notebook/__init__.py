@@ -20,17 +20,20 @@ with needs_extra("notebooks"):
     from rmc_lib.notebook.checks import print_checks, verdict
     from rmc_lib.notebook.comparison import Row
     from rmc_lib.notebook.contract import CONTRACT, KERNEL, kernel_name, make_kernel, make_problem
+    from rmc_lib.notebook.gallery import GALLERY, certify
     from rmc_lib.notebook.job import Job
     from rmc_lib.notebook.tables import side_by_side
     from rmc_lib.problem.cases import case
 
 __all__ = [
     "CONTRACT",
+    "GALLERY",
     "KERNEL",
     "SETTINGS",
     "Job",
     "Row",
     "case",
+    "certify",
     "count",
     "flag",
     "kernel_name",

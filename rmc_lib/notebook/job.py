@@ -50,12 +50,15 @@ class Job:
         if runs:
             self.default("runs", *runs)
 
-    def default(self, name: str, quick: int, paper: int) -> None:
+    def default(self, name: str, quick: Any, paper: Any) -> Any:
         """Give a parameter that is None its profile's value, and say if that is a reduced one."""
         p = self.parameters
         p[name] = p[name] or (paper if p["profile"] == "paper" else quick)
-        fewer = f", where the paper profile has {paper:,}" if p[name] < paper else ""
-        print(f"Profile {p['profile']}: {name} is {p[name]:,}{fewer}.")
+        form = "" if isinstance(paper, list) else ","
+        reduced = p[name] < paper if form else len(p[name]) < len(paper)
+        fewer = f", where the paper profile has {paper:{form}}" if reduced else ""
+        print(f"Profile {p['profile']}: {name} is {p[name]:{form}}{fewer}.")
+        return p[name]
 
     def compare(self, rows: Sequence[Row]) -> pd.DataFrame:
         """Fit and price every row `runs` times, on `n_test` shared and `n_fresh` own paths."""

@@ -15,10 +15,11 @@ with needs_extra("plot"):
         exercise_times,
         uncertainty,
     )
-    from rmc_lib.plots.results import curves, shortfall_panels, shortfalls
+    from rmc_lib.plots.results import beside_published, curves, shortfall_panels, shortfalls
     from rmc_lib.plots.style import use_style
 
 __all__ = [
+    "beside_published",
     "curves",
     "exercise_boundary",
     "exercise_region",

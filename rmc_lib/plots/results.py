@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rmc_lib.plots.style import BLUE, COLOURS, MARKERS, RED, axes
+from rmc_lib.plots.style import BLUE, COLOURS, MARKERS, PALE, RED, axes
 from rmc_lib.problem.cases import case
 
 
@@ -57,6 +57,44 @@ def shortfall_panels(results: pd.DataFrame) -> Figure:
         ax.label_outer()
     figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return figure
+
+
+def beside_published(
+    table: pd.DataFrame,
+    published: dict[str, str],
+    ax: Axes | None = None,
+    *,
+    relative: bool = False,
+) -> Axes:
+    """Each `case`'s interval and published figures, as distances from our `value`.
+
+    `published` maps columns of the table to their labels. `relative` distances are in percent.
+    """
+    if ax is None:
+        ax = plt.subplots(figsize=(7, 1.7 + 0.3 * len(table)), layout="constrained")[1]
+    y, ours = np.arange(len(table)), "Our 95% interval for the true value"
+    unit = table.value.abs() / 100 if relative else 1
+    ax.barh(
+        y,
+        (table.high - table.low) / unit,
+        0.6,
+        (table.low - table.value) / unit,
+        color=PALE,
+        label=ours,
+    )
+    for (column, label), colour, marker in zip(
+        published.items(), COLOURS[1:], "Dos^", strict=False
+    ):
+        ax.plot(
+            (table[column] - table.value) / unit, y, marker, mfc="none", color=colour, label=label
+        )
+    ax.axvline(0, color=BLUE, lw=1.2, label="Our policy")
+    ax.use_sticky_edges = False
+    ax.set_yticks(y, [f"{row['case']}: {row['value']:.5g}" for row in table.to_dict("records")])
+    ax.set(xlabel="Distance from our policy's value" + ", %" * relative, ylim=(len(y) - 0.5, -0.5))
+    ax.locator_params(axis="x", nbins=6)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+    return ax
 
 
 def curves(

@@ -133,6 +133,11 @@ class Policy:
                 self._rules, self.problem.start, self._control(seed), n, seed, holders
             )
 
+    def with_rights(self, rights: int) -> "Policy":
+        """The policy for the same contract with fewer rights, with no new fit."""
+        problem = replace(self.problem, rights=self._rights(rights))
+        return replace(self, problem=problem, _fitted_control=None)
+
     def premium(self, n_paths: int = 200_000, *, seed: int = 0) -> Estimate:
         """What the policy earns over one exercise at maturity, from paired paths."""
         n = checks.path_count("n_paths", n_paths)

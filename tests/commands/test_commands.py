@@ -2,6 +2,10 @@
 
 import json
 import os
+import re
+import shutil
+import subprocess
+import sys
 
 import nbformat
 import pandas as pd
@@ -83,6 +87,26 @@ def test_a_faulty_sweep_is_refused_before_it_runs(sweep_file, text, words, tmp_p
     assert main(["sweep", str(sweep_file(text)), "--output", str(tmp_path / "out")]) == 1
     assert words in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
+
+
+def test_the_report_is_self_contained(tmp_path):
+    (folder := tmp_path / "quick" / "notebooks").mkdir(parents=True)
+    for path in ROOT.glob("notebooks/**/[!.]*.ipynb"):
+        shutil.copy(path, folder)
+    page = report(tmp_path, "quick").read_text("utf-8")
+    assert not re.search(r'<script|<link|src="(?!data:)|\$|\\(big|frac|sqrt|math)', page)
+    assert page.count("<math") > 50
+    links = re.findall(r'href="#(part-\d+)"', page)
+    assert links == re.findall(r'<h1 id="(.*?)"', page)
+    assert len(links) == len(list(folder.iterdir()))
+
+
+def test_make_price_reports_a_mistake_before_jupyter_loads(tmp_path):
+    (path := tmp_path / "put.yaml").write_text("strke: 40")
+    script = "import sys; sys.modules['nbformat'] = None\n"
+    script += "from rmc_lib.commands.__main__ import main; sys.exit(main())"
+    done = subprocess.run([sys.executable, "-c", script, "price", path], capture_output=True)
+    assert done.stderr.startswith(b"error: unknown parameter 'strke'")
 
 
 def test_the_shipped_sweeps_are_valid():

@@ -19,6 +19,9 @@ def test_one_fit_prices_every_number_of_rights():
     prices = policy.price_by_rights(50_000)
     for k, truth in BY_RIGHTS.items():
         assert_earns(rmc.Estimate(prices.value[k - 1], prices.stderr[k - 1]), truth, 0.001)
+    for k in (1, 2):
+        bound = policy.with_rights(k).upper_bound(n_outer=100, n_paths=20_000)
+        assert_earns(bound, BY_RIGHTS[k], 0.001, rounding=0.001 * BY_RIGHTS[k])
     assert policy.exercise_probabilities(5000).value.sum() > 2
     # With more rights in hand, a smaller payoff is enough.
     spots = np.linspace(15, 30, 100)[:, None]

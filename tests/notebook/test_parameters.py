@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import rmc_lib as rmc
 from rmc_lib import notebook as nb
 from rmc_lib.contracts.user_file import read_mapping
+from rmc_lib.notebook.checks import against_full_size
 
 
 @pytest.mark.parametrize(
@@ -163,3 +164,13 @@ def test_a_job_writes_its_table_and_the_manifest(contract, tmp_path):
 def test_a_verdict_can_fail_on_either_side():
     texts = [nb.verdict(rmc.Estimate(value, 0.01), 10, 0.01) for value in (9.8, 9.9, 10.03, 10.1)]
     assert [text.split()[0] for text in texts] == ["MORE", "within", "within", "ABOVE"]
+
+
+def test_a_mean_is_checked_against_its_own_full_size_mean():
+    row = {"case": "put_1d", "method": "LHS", "N": 10, "M": 2, "repeatable": False, "settings": "a"}
+    stored = pd.DataFrame([row | {"value": 2.0, "sd": 0.03, "runs": 100}])
+    runs = [row | {"value": value, "sd": 9.0, "runs": 4} for value in (1.93, 1.95, 2.05, 2.07)]
+    lines = against_full_size(pd.DataFrame([*runs, runs[1] | {"settings": "b"}]), stored)
+    assert ["OFF" in line for line in lines[:4]] == [True, False, False, True]
+    assert "within 0.0612 (4 standard errors)" in lines[1]
+    assert "no full-size row" in lines[4]
