@@ -26,6 +26,7 @@ TABLES: dict[str, list[Callable[[], Iterator[Row]]]] = {
     "quantlib": [quantlib.max_call, quantlib.daily_put],
     "everyday": [
         everyday.many_dates,
+        everyday.many_rights,
         everyday.own_payoffs,
         everyday.own_model,
         everyday.first_call,

@@ -44,6 +44,14 @@ def many_dates() -> Iterator[Row]:
             yield versus("Its `upper_bound()`", "its fit", seconds, ours, result, "none", None)
 
 
+def many_rights() -> Iterator[Row]:
+    method = rmc.LongstaffSchwartz(rmc.RadialBasis(), 20_000, control=True)
+    swings = [replace(case("swing").problem, rights=k, wait=0) for k in (40, 10)]
+    (many, few), _ = race(*(partial(rmc.solve, swing, method) for swing in swings), rounds=1)
+    result, met = f"{many / few:.1f}x its time", many <= 4 * few
+    yield versus("Fit of a swing put, 40 rights", "10 rights", many, few, result, "4x at most", met)
+
+
 def own_payoffs() -> Iterator[Row]:
     def price(problem: rmc.Problem) -> rmc.Estimate:
         return rmc.solve(replace(problem), seed=1).price(seed=2)

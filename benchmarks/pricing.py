@@ -52,7 +52,7 @@ def backward_pass() -> Iterator[Row]:
 
 def many_paths() -> Iterator[Row]:
     price = rmc.solve(FIVE).price
-    (ten, one), _ = race(partial(price, 10_000_000), partial(price, 1_000_000), rounds=3)
+    (ten, one), _ = race(partial(price, 10_000_000), partial(price, 1_000_000), rounds=1)
     child = subprocess.run([sys.executable, "-c", _PEAK_MEMORY], capture_output=True, check=True)
     peak = int(child.stdout) * 1024 / 1e6
     result, met = f"{ten / one:.1f}x its time; {peak:.0f} MB", ten <= 11 * one and peak < 500

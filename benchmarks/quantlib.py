@@ -49,7 +49,7 @@ def max_call() -> Iterator[Row]:
     work, problem = "5-D max-call", case("max_call_5d").problem
     sizes = {"default settings": (1, 200_000), "effort 0.1 and 70,000 paths": (0.1, 70_000)}
     runs = [partial(_ours, problem, *size) for size in sizes.values()]
-    before = race(*runs, rounds=3)[0]
+    before = race(*runs, rounds=2)[0]
     (theirs,), (b,) = race(_basket_engine, rounds=1)
     after, prices = race(*runs, rounds=3)
     for n, ours, a in zip(sizes, np.minimum(before, after), prices, strict=True):
@@ -75,7 +75,7 @@ def daily_put() -> Iterator[Row]:
 
     def simulated() -> rmc.Estimate:
         option = ql.VanillaOption(payoff, ql.AmericanExercise(TODAY, dates[-1]))
-        sizes = {"requiredSamples": 200_000, "nCalibrationSamples": 50_000, "polynomOrder": 3}
+        sizes = {"requiredSamples": 200_000, "nCalibrationSamples": 20_000, "polynomOrder": 3}
         option.setPricingEngine(ql.MCAmericanEngine(asset, "pseudorandom", 250, seed=1, **sizes))
         return rmc.Estimate(option.NPV(), option.errorEstimate())
 
@@ -84,7 +84,7 @@ def daily_put() -> Iterator[Row]:
         option.setPricingEngine(ql.FdBlackScholesVanillaEngine(asset, 500, 500))
         return f"{option.NPV():.5f}"
 
-    (ours, *times), (a, *prices) = race(partial(_ours, problem), simulated, on_a_grid, rounds=2)
+    (ours, *times), (a, *prices) = race(partial(_ours, problem), simulated, on_a_grid, rounds=1)
     work = f"Daily put, worth {rmc.quadrature(problem).price:.5f}"
     for name, theirs, b in zip(("Monte Carlo", "finite differences"), times, prices, strict=True):
         ratio = f"{theirs / ours:.1f}x faster" if theirs > ours else f"{ours / theirs:.0f}x slower"

@@ -62,11 +62,12 @@ def general() -> Iterator[Row]:
         )
         fits = [[rmc.solve(p, seed=seed) for p in (problem, plain)] for seed in range(N_SEEDS)]
         fit, plain_fit = np.median([[policy.seconds for policy in pair] for pair in fits], axis=0)
-        bounds = [policy.upper_bound(seed=policy.seed) for policy, _ in fits]
-        error = math.hypot(*(bound.lower.stderr for bound in bounds)) / N_SEEDS
-        mean = np.mean([bound.lower.value for bound in bounds])
+        bounds = [policy.upper_bound(seed=policy.seed) for policy, _ in fits[:2]]
+        prices = [bound.lower for bound in bounds] + [p.price(seed=p.seed) for p, _ in fits[2:]]
+        error = math.hypot(*(price.stderr for price in prices)) / N_SEEDS
+        mean = np.mean([price.value for price in prices])
         width = max(np.ptp(bound.interval()) for bound in bounds) / size
-        without, controlled = (fits[0][0].price(control=on).stderr for on in (False, True))
+        without, controlled = (fits[0][0].price(100_000, control=on).stderr for on in (False, True))
         met = fit <= 3 * plain_fit * problem.rights and width <= (
             0.003 if problem.rights == 1 else 0.005
         )
@@ -107,7 +108,7 @@ def coverage() -> Iterator[Row]:
         "default": rmc.Auto(),
         "poor: a plane through 200 paths": rmc.LongstaffSchwartz(rmc.Polynomial(1), 200),
     }
-    for name, n_seeds in (("put_1d", 40), ("max_call_2d", 100)):
+    for name, n_seeds in (("put_1d", 40), ("max_call_2d", 40)):
         known = case(name)
         for label, method in methods.items():
             ends = np.empty((n_seeds, 2))

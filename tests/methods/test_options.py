@@ -183,3 +183,29 @@ def test_looking_ahead_keeps_batches_sound_and_counts_only_those_used():
     assert np.abs((batches.means - truth) / np.sqrt(batches.variances / 200)).max() < 4
     assert len(set(batches.means)) == 40
     assert policy.n_simulations == 40 * 200 + 10 * 2
+
+
+def test_the_acquisition_sees_the_noise_of_one_more_batch():
+    seen = []
+
+    def watching(mean, variance, noise):
+        seen.append(noise)
+        return variance
+
+    method = rmc.Sequential(BOX, n_sites=21, batch_size=50, n_initial=20, acquisition=watching)
+    variances = rmc.solve(put(n_dates=2), method).rule(0.5).batches.variances[:20] / 50
+    assert variances.min() <= seen[0].min() < seen[0].max() <= variances.max()
+
+
+def test_only_states_beyond_the_design_draw_a_warning():
+    policy = rmc.solve(put(n_dates=2), rmc.Batched(rmc.GivenSites([20, 25, 30]), n_sites=3))
+    with pytest.warns(UserWarning, match="2 of 5 states"):
+        policy.should_exercise(0.5, [19.5, 19.9, 25, 30.1, 30.5])
+
+
+def test_the_default_budget_shrinks_with_dates_and_rights():
+    swing = case("swing").problem
+    assert rmc.Auto().choose(replace(swing, rights=20)).n_paths < rmc.Auto().choose(swing).n_paths
+    assert [rmc.Auto().choose(put(n_dates=n)).horizon for n in (25, 250)] == [None, 12]
+    with pytest.raises(ValueError, match="rights x dates in a wait"):
+        rmc.solve(replace(swing, rights=200), rmc.LongstaffSchwartz(n_paths=1_000_000))

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from grid import grid_value
 from helpers import QUICK, OwnGBM, assert_earns, black_scholes_put, put
+from scipy.stats import norm
 
 import rmc_lib as rmc
 from rmc_lib.problem.cases import case
@@ -126,3 +127,34 @@ def test_refining_keeps_the_old_batches_and_earns_more():
     assert_earns(finer.price(50_000), known.price, 0.01)
     with pytest.raises(ValueError, match="fitted by kriging"):
         rmc.solve(known.problem, rmc.LongstaffSchwartz(n_paths=500)).refine()
+
+
+def test_a_hedge_ratio_inside_a_step_is_black_scholes():
+    policy, spots = rmc.solve(put(rate=0.3, n_dates=1)), np.array([34.0, 38, 42])
+    ratio = policy.hedge_ratio(0.5, spots, n_paths=100_000)
+    up, down = (black_scholes_put(spots + h, 40, 0.3, 0.2, 0.5) for h in (0.01, -0.01))
+    assert_near(ratio, ((up - down) / 0.02)[:, None], 0)
+    assert ratio.stderr.max() < 0.03
+
+
+def test_a_sensitivity_at_the_edge_of_its_range():
+    def value(intensity):
+        return grid_value(40, [1.0], 0.06, 0.2, lambda s, t: 40 - s, jumps=(intensity, -0.2, 0.1))
+
+    policy = rmc.solve(rmc.Problem(rmc.Merton(40, 0.06, 0.2, 0, -0.2, 0.1), rmc.Put(40), 1, 1))
+    assert_near(policy.sensitivity("intensity"), (value(1e-4) - value(0)) / 1e-4)
+
+    # A perfect correlation can only fall. The geometric mean is lognormal, with a yield.
+    def geometric(corr):
+        variance = 0.02 * (1 + corr)
+        return black_scholes_put(40 * np.exp(variance / 2 - 0.02), 40, 0.06, variance**0.5, 1)
+
+    pair = rmc.Problem(rmc.GBM([40, 40], 0.06, 0.2, corr=0.99), rmc.GeometricPut(40), 1, 1)
+    assert_near(rmc.solve(pair).sensitivity("corr"), (geometric(0.991) - geometric(0.989)) / 0.002)
+
+
+def test_exercise_probabilities_have_binomial_errors():
+    odds = rmc.solve(put(n_dates=1)).exercise_probabilities(10_000)
+    truth = norm.cdf(-0.2)
+    assert_near(odds, truth, 0)
+    assert odds.stderr == pytest.approx((truth * (1 - truth) / 10_000) ** 0.5, rel=0.02)
