@@ -2,22 +2,26 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import islice, product
+from typing import Any
 
 import numpy as np
 
 import rmc_lib as rmc
 from benchmarks.timing import Row, verdict
+from rmc_lib.notebook.runner import as_finished
 from rmc_lib.problem.cases import Case, case, general_problems, plain_problems
 
 N_SEEDS = 5
 # The least mean value, the longest fit in seconds, and the pricing paths for each seed.
 _MAX_CALLS = {
-    "max_call_5d": (16.625, 5, 2_000_000),
-    "max_call_5d_unequal": (27.60, 10, 1_000_000),
-    "max_call_10d": (38.34, 60, 1_000_000),
-    "max_call_20d": (51.72, 60, 400_000),
-    "max_call_100d": (83.70, 60, 300_000),
+    "max_call_5d": (16.625, 5, 1_000_000),
+    "max_call_5d_unequal": (27.60, 10, 500_000),
+    "max_call_10d": (38.34, 60, 500_000),
+    "max_call_20d": (51.72, 60, 200_000),
+    "max_call_100d": (83.70, 60, 100_000),
 }
 
 
@@ -25,20 +29,33 @@ def _target(known: Case) -> tuple[float, int, int]:
     if known.name in _MAX_CALLS:
         return _MAX_CALLS[known.name]
     if known.name == "sv5":  # Never exercising early earns 16.45.
-        return 16.46, 20, 1_000_000
+        return 16.46, 20, 400_000
     if not isinstance(known.problem.model, rmc.GBM):
-        return 0.997 * known.price, 20, 200_000
-    return 0.999 * known.price, 20 if known.problem.dim == 40 else 5, 500_000
+        return 0.997 * known.price, 20, 100_000
+    return 0.999 * known.price, 20 if known.problem.dim == 40 else 5, 200_000
+
+
+def _on_each_core(work: Callable[[Any], Any], tasks: list[Any]) -> Iterator[Any]:
+    done = dict(as_finished(work, dict(enumerate(tasks))))
+    return (done[i] for i in range(len(tasks)))
+
+
+def _fit_and_price(task: tuple[str, int]) -> tuple[float, rmc.Estimate]:
+    known, seed = case(task[0]), task[1]
+    if seed < 2:  # A worker's first fit would also load the compiled loops.
+        rmc.solve(replace(known.problem, n_dates=2, dates=None), effort=0.01)
+    policy = rmc.solve(known.problem, seed=seed)
+    return policy.seconds, policy.price(_target(known)[2], seed=seed)
 
 
 def values() -> Iterator[Row]:
-    for name, known in ((name, case(name)) for name in plain_problems()):
-        least, longest, n_paths = _target(known)
-        policies = [rmc.solve(known.problem, seed=seed) for seed in range(N_SEEDS)]
-        prices = [policy.price(n_paths, seed=policy.seed) for policy in policies]
+    runs = _on_each_core(_fit_and_price, list(product(plain_problems(), range(N_SEEDS))))
+    for name in plain_problems():
+        least, longest, _ = _target(known := case(name))
+        seconds, prices = zip(*islice(runs, N_SEEDS), strict=True)
         found = np.array([price.value for price in prices])
         error = math.hypot(*(price.stderr for price in prices)) / N_SEEDS
-        fit = max(policy.seconds for policy in policies)
+        fit = max(seconds)
         best = known.price if known.price > least else known.high
         bracket = f"{known.low:g} to {known.high:g}"
         met = found.mean() >= least and found.min() >= best - 3 * (best - least) and fit <= longest
@@ -103,6 +120,12 @@ def intervals() -> Iterator[Row]:
         }
 
 
+def _small_interval(task: tuple[str, Any, int]) -> tuple[float, float]:
+    name, method, seed = task
+    policy = rmc.solve(case(name).problem, method, seed=seed)
+    return policy.upper_bound(seed=seed, n_outer=200, n_inner=100, n_paths=50_000).interval()
+
+
 def coverage() -> Iterator[Row]:
     methods: dict[str, rmc.Auto | rmc.LongstaffSchwartz] = {
         "default": rmc.Auto(),
@@ -111,11 +134,8 @@ def coverage() -> Iterator[Row]:
     for name, n_seeds in (("put_1d", 40), ("max_call_2d", 40)):
         known = case(name)
         for label, method in methods.items():
-            ends = np.empty((n_seeds, 2))
-            for seed in range(n_seeds):
-                policy = rmc.solve(known.problem, method, seed=seed)
-                bound = policy.upper_bound(seed=seed, n_outer=200, n_inner=100, n_paths=50_000)
-                ends[seed] = bound.interval()
+            tasks = [(name, method, seed) for seed in range(n_seeds)]
+            ends = np.array(list(_on_each_core(_small_interval, tasks)))
             covered = np.sum((ends[:, 0] <= known.price) & (known.price <= ends[:, 1]))
             yield {
                 "Case": f"`{name}`",

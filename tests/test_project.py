@@ -52,6 +52,7 @@ def test_the_dependency_lists_are_in_step():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     lines = [line for line in (ROOT / "constraints.txt").read_text().splitlines() if line[0] != "#"]
     pins = {canonicalize_name(name): pin for name, pin in (line.split("==") for line in lines)}
+    assert project["name"] not in pins  # A pin on the project itself blocks its next version.
     for group in (project["dependencies"], *project["optional-dependencies"].values()):
         for needed in map(Requirement, group):
             if needed.name != project["name"]:

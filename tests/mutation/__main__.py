@@ -17,24 +17,14 @@ import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from mutation.mutants import sample
+from mutation.mutants import CORE, sample
 
 from rmc_lib.support.files import write_text
 from rmc_lib.support.threads import thread_count
 
 ROOT = Path(__file__).parents[2]
 STATE = ROOT / ".cache" / "mutation"
-FOLDERS = [
-    "problem",
-    "simulation",
-    "designs",
-    "emulators",
-    "control",
-    "methods",
-    "policy",
-    "solution",
-    "contracts",
-]
+FOLDERS = [*CORE, "solution", "contracts"]
 ENVIRONMENT = os.environ | {"RMC_THREADS": "1", "PYTHONPATH": os.pathsep.join([".", "tests"])}
 PYTEST = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider"]
 
