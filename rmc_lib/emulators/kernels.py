@@ -119,6 +119,11 @@ class Gaussian(Kernel):
     def _curvature(self) -> float:
         return 2.0
 
+    def mixture(self, sites: Array, weights: Array, points: Array, shares: Array) -> Array:
+        """The sum over m of shares[m] * correlation_sum(sites, weights[m], points)."""
+        sums = [self.correlation_sum(sites, row, points) for row in weights]
+        return np.einsum("mi,mi->i", shares, sums)
+
 
 @stored
 class Matern52(Kernel):

@@ -98,15 +98,22 @@ class Rule:
         return np.sqrt(noise.predict(self.inputs(problem, index, states)))
 
     def outside(self, problem: Problem, index: int, states: Array) -> Mask:
-        """Which states lie clearly beyond the fit's data."""
+        """Which states lie beyond the fit's data, or at an edge too thin to tell the sign."""
         reach = self.reach
         if reach is None and (sites := getattr(self.surface, "sites", None)) is not None:
             reach = reach_of(sites)
         if reach is None or not len(states):
             return np.full(len(states), self.surface is None)
         points, (low, high) = featured(self.features, problem, problem.dates[index], states), reach
-        margin = 0.02 * (high - low) + 1e-9 * np.abs(high)
-        return ((points < low - margin) | (points > high + margin)).any(axis=1)
+        beyond = np.maximum(low - points, points - high) - 1e-9 * np.abs(high)
+        out = (beyond > 0.02 * (high - low)).any(axis=1)
+        edge = (beyond > -0.15 * (high - low)).any(axis=1) & ~out
+        if isinstance(self.surface, Posterior) and edge.any():
+            usual = np.median(self.surface.sd(self.surface.sites))
+            sd = self.timing_sd(problem, index, states[edge])
+            unsure = np.abs(self.timing_value(problem, index, states[edge])) < 3 * sd
+            out[edge] = unsure & (sd > 4 * usual)
+        return out
 
 
 @stored

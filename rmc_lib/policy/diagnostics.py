@@ -38,8 +38,8 @@ def warn_if_outside(rules: Rules, index: int, states: Array, rights: int) -> Non
     if len(far := asked[rules.by_date[index].at(rights).outside(problem, index, asked)]):
         warnings.warn(
             f"{len(far):,} of {len(states):,} states, such as {checks.shown(far[0])}, lie outside "
-            f"the design of date {date:.4g}, so the answer there is an extrapolation. Solve again "
-            "with a spot near them, or with a design that covers them",
+            f"the design of date {date:.4g} or on its thin edge, so the answer there is a guess. "
+            "Solve again with a spot near them, or with a design that covers them",
             stacklevel=3,
         )
 

@@ -45,7 +45,7 @@ def positive(name: str, value: Any) -> float:
 
 def count(name: str, value: Any, low: int = 1) -> int:
     """A whole number of at least `low`; 1e5 passes and 2.5 does not."""
-    if number(name, value) != int(value) or value < low:
+    if number(name, value) % 1 or value < low:
         raise ValueError(f"{name} must be a whole number of at least {low}, got {shown(value)}")
     return int(value)
 

@@ -167,3 +167,11 @@ def test_a_million_points_need_little_memory_and_blocks_do_not_matter():
 def test_too_many_sites_are_refused():
     with pytest.raises(ValueError, match=r"limit of 5,000.*larger batch_size"):
         rmc.Kriging().fit(np.arange(50_000), np.zeros(50_000))
+
+
+def test_a_mixture_adds_up_several_weighted_sums():
+    rng, kernel = np.random.default_rng(0), rmc.Gaussian([1.0, 2.0])
+    sites, weights, points, shares = (rng.normal(size=s) for s in [(5, 2), (3, 5), (7, 2), (3, 7)])
+    correlations = np.exp(-0.5 * np.sum(((sites[:, None] - points) / [1, 2]) ** 2, axis=2))
+    expected = np.sum(shares * (weights @ correlations), axis=0)
+    np.testing.assert_allclose(kernel.mixture(sites, weights, points, shares), expected)

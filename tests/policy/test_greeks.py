@@ -90,15 +90,16 @@ def test_the_premium_is_paired(put_policy):
     assert (never.value, never.stderr) == (0, 0)
 
 
-def test_a_state_outside_the_design_is_right_or_flagged():
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_state_outside_the_design_is_flagged(seed):
     problem = rmc.Problem(rmc.GBM(100, -0.005, 0.08, -0.01), rmc.Put(100), 10, 50)
-    policy = rmc.solve(problem, QUICK)
+    policy = rmc.solve(problem, QUICK, seed=seed)
     with pytest.warns(UserWarning, match="outside the design.*Solve again"):
-        policy.should_exercise(0.2, [[30]])
-    with warnings.catch_warnings(record=True) as raised:
-        warnings.simplefilter("always")
-        assert not policy.should_exercise(0.2, [[52]]) or raised
-    assert not policy.should_exercise(0.2, [[98]])
+        policy.should_exercise(0.2, [[52]])
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        # At 30 waiting surely pays, whatever the fit says.
+        assert not policy.should_exercise(0.2, [[30], [85], [98], [99.9]]).any()
 
 
 def test_accuracy_on_demand(put_policy):
@@ -119,7 +120,7 @@ def test_refining_keeps_the_old_batches_and_earns_more():
     rough = rmc.solve(
         known.problem, rmc.Batched(rmc.Sobol(rmc.Box(50, 160)), n_sites=25, batch_size=30)
     )
-    finer = rough.refine(80, 200)
+    finer = rough.refine(80, 200, seed=3)
     old, new = (policy.rule(1).batches for policy in (rough, finer))
     np.testing.assert_array_equal(new.means[:25], old.means)
     assert len(new.means) == 105

@@ -63,7 +63,8 @@ def test_a_model_may_draw_fewer_normals_on_some_steps():
             return states
 
     price = rmc.european(replace(put(n_dates=3), model=Uneven()), N)
-    assert abs(price.value - 2.0664) < 4 * price.stderr < 0.03
+    assert abs(price.value - 2.0664) < 4 * price.stderr
+    assert price.stderr < 0.75 * 3.27 / N**0.5  # 3.27 is the deviation of a plain payoff.
 
 
 def test_a_model_with_an_atom_is_not_taken_for_exact():
