@@ -13,6 +13,7 @@ from rmc_lib.problem.curves import average, dated, number_or_curve
 from rmc_lib.problem.dynamics import Dynamics
 from rmc_lib.problem.memory import payoff_name
 from rmc_lib.problem.terms import Setting, Terms, bind
+from rmc_lib.problem.trial_run import try_out
 from rmc_lib.support import checks
 from rmc_lib.support.arrays import Array, Indices, Mask, assign, columns
 from rmc_lib.support.display import html_table
@@ -70,7 +71,7 @@ class Problem:
                 f"must_stop forces all {rights} rights, but the dates and the wait leave room for "
                 f"{self.room[0]}"
             )
-        self._try_out()
+        try_out(self)
 
     def _checked_dates(self) -> Array:
         if self.dates is None and (self.maturity is None or self.n_dates is None):
@@ -103,17 +104,6 @@ class Problem:
         )
         changed = {k: new for k, v in given.items() if (new := dated(v, self.today)) is not v}
         return replace(self.model, **changed) if changed else model
-
-    def _try_out(self) -> None:
-        """Run the model and payoff on a few paths, so that a fault shows before long work."""
-        dynamics, rng = self.dynamics, np.random.default_rng(0)
-        states, before = np.tile(self.start, (self.dim + 61, 1)), 0.0
-        self.reward(states, self.maturity)
-        for t in dynamics.times[: 8 if dynamics.simulates else 0]:
-            own = dynamics.advance(columns(states, 0, dynamics.dim), before, t - before, rng)
-            states, before = self.fixed(np.hstack([own, states[:, dynamics.dim :]]), t), t
-        for date in (*self.dates[:: max(self.n_dates // 8, 1)], self.maturity):
-            self.reward(states, date)
 
     @cached_property
     def terms(self) -> Terms:
