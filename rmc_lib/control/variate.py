@@ -185,13 +185,18 @@ class _Values:
         return np.maximum(taking, waiting) * arrival.alive
 
 
-def learn_control(problem: Problem, start: Array, seed: int) -> ControlVariate | None:
-    """Fit the positions by value iteration on pilot paths; None if the model shows no shocks."""
+def learn_control(
+    problem: Problem, start: Array, seed: int, widen: float = 0.0
+) -> ControlVariate | None:
+    """Fit the positions by value iteration on pilot paths; None if the model shows no shocks.
+
+    Positions are held flat beyond the pilots, so those spread further than paths with `widen`.
+    """
     if not problem.dynamics.n_shocks:
         return None
     _, features, factors = suggest(problem)
     control = ControlVariate(problem, factors, features, [None] * problem.n_dates)
-    groups = list(enumerate(widenings(problem, _WIDEN)))
+    groups = list(enumerate(widenings(problem, max(_WIDEN, 2 * widen))))
     pilots = list(
         in_threads(
             lambda g: _pilot(control, start, g[1], stream(seed, Purpose.CONTROL, g[0])), groups

@@ -70,7 +70,7 @@ class Auto:
         wait = np.max(problem.reopens - np.arange(problem.n_dates)) * problem.rights
         widest = max(problem.n_dates * (problem.dim + problem.dynamics.n_shocks), wait)
         n_paths = max(min(n_paths * self.effort, checks.MAX_STORED_NUMBERS // widest), 100)
-        return LongstaffSchwartz(RadialBasis(), int(n_paths), features, control=True, widen=0.5)
+        return LongstaffSchwartz(RadialBasis(), int(n_paths), features, control=True, widen=1.0)
 
     def _sequential(self, problem: Problem, features: Features) -> Sequential:
         paths = stored_paths(problem, problem.start, 200, 0, Purpose.PILOT)

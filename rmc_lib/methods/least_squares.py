@@ -58,7 +58,7 @@ class GlobalPaths:
         self.check(problem)
         if not problem.dynamics.simulates:
             return PathRun(self, problem, scenario_paths(problem, held_out=False))
-        control = learn_control(problem, problem.start, seed) if self.control else None
+        control = learn_control(problem, problem.start, seed, self.widen) if self.control else None
         shocks: list[list[Shocks | None]] | None = [] if control else None
         paths = stored_paths(
             problem, problem.start, self.n_paths, seed, Purpose.FIT, widen=self.widen, shocks=shocks

@@ -93,7 +93,7 @@ def beside_published(
     ax.set_yticks(y, [f"{row['case']}: {row['value']:.5g}" for row in table.to_dict("records")])
     ax.set(xlabel="Distance from our policy's value" + ", %" * relative, ylim=(len(y) - 0.5, -0.5))
     ax.locator_params(axis="x", nbins=6)
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, columnspacing=1)
     return ax
 
 

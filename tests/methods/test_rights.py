@@ -77,3 +77,11 @@ def test_the_delta_and_hedge_ratio_of_a_swing(waiting_truth):
     assert abs(delta.value[0] - truth) < 4 * delta.stderr[0] + 0.002 * abs(truth)
     ratio = policy.hedge_ratio(0, [[30]], n_paths=50_000)
     assert abs(ratio.value.item() - truth) < 4 * ratio.stderr.item() + 0.002 * abs(truth)
+
+
+def test_a_swing_put_is_exercised_far_below_where_its_paths_go():
+    """Below the perpetual put's boundary, 2 r K / (2 r + vol²) = 75, waiting never pays."""
+    problem = rmc.Problem(rmc.GBM(100, 0.06, 0.2), rmc.Put(100), 1, 40, rights=2)
+    policy, deep = rmc.solve(problem, seed=1), np.linspace(60, 74, 30)[:, None]
+    stops = [policy.should_exercise(t, deep, rights=1, warn=False) for t in problem.dates]
+    assert np.mean(stops) > 0.98
