@@ -69,8 +69,8 @@ def max_call() -> Iterator[Row]:
 def daily_put() -> Iterator[Row]:
     """250 dates in a year. QuantLib gets 250 days, with the rate and vol scaled to match."""
     problem = rmc.Problem(rmc.GBM(40, 0.06, 0.2), rmc.Put(40), 1, 250)
-    days, dates = ql.Business252(ql.NullCalendar()), [TODAY + day for day in range(1, 251)]
-    stretch, payoff = 252 / 250, ql.PlainVanillaPayoff(ql.Option.Put, 40)
+    days, dates = ql.Actual365Fixed(), [TODAY + day for day in range(1, 251)]
+    stretch, payoff = 365 / 250, ql.PlainVanillaPayoff(ql.Option.Put, 40)
     asset = _asset(40, 0.06 * stretch, 0, days, 0.2 * stretch**0.5)
 
     def simulated() -> rmc.Estimate:
