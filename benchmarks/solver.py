@@ -28,7 +28,7 @@ _MAX_CALLS = {
 def _target(known: Case) -> tuple[float, int, int]:
     if known.name in _MAX_CALLS:
         return _MAX_CALLS[known.name]
-    if known.name == "sv5":  # Never exercising early earns 16.45.
+    if known.name == "sv5":  # Never exercising early earns about 16.44.
         return 16.46, 20, 400_000
     if not isinstance(known.problem.model, rmc.GBM):
         return 0.997 * known.price, 20, 100_000
