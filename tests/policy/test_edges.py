@@ -80,7 +80,8 @@ def test_sites_along_the_boundary_do_not_depend_on_units():
         )
         return rmc.solve(problem, method).rules[0].batches.sites
 
-    assert len(plain := sites(1)) > 30
+    plain = sites(1)
+    assert len(plain) > 30
     np.testing.assert_array_equal(sites(1024), plain)
 
 
