@@ -59,5 +59,7 @@ def against_full_size(results: pd.DataFrame, stored: pd.DataFrame) -> list[str]:
             judged = f"{margin:.4f} ({_ERRORS} standard errors) of the full-size mean {target:.4f}"
             near = abs(mean - target) <= margin
             judged = f"within {judged}" if near else f"{mean:.4f} is OFF, and not within {judged}"
-        lines.append(f"{_name(row)}: {f'{mean:.3f}, ' if row.repeatable else ''}{judged}")
+        # A control variate's last digits vary with the processor, and the test set uses none.
+        exact = row.repeatable and pd.notna(row.value)
+        lines.append(f"{_name(row)}: {f'{mean:.3f}, ' if exact else ''}{judged}")
     return lines
