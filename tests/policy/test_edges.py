@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import QUICK, OwnGBM, put
+from helpers import QUICK, put
 from scipy import stats
 
 import rmc_lib as rmc
@@ -48,20 +48,6 @@ def test_the_dual_bound_skips_states_where_waiting_surely_pays():
     problem = rmc.Problem(rmc.GBM(40, 0.001, 0.4), rmc.Call(40), 1, 5)
     gap = rmc.solve(problem, QUICK).upper_bound(n_outer=200, n_inner=1, n_paths=1000).gap
     assert gap.value == 0
-
-
-def test_a_rare_default_is_not_taken_for_exact():
-    class Defaulting(OwnGBM):
-        """Falls with the same small odds on every call, so that no decile moves."""
-
-        exact_steps = True
-
-        def advance(self, states, dt, rng):
-            return np.where(rng.random(states.shape) < 0.03, 30.0, states)
-
-    with pytest.warns(UserWarning, match="exact_steps"):
-        price = rmc.european(replace(put(n_dates=3), model=Defaulting()), 100_000)
-    assert abs(price.value - np.exp(-0.06) * 10 * (1 - 0.97**3)) < 4 * price.stderr
 
 
 def test_sites_along_the_boundary_do_not_depend_on_units():

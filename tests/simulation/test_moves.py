@@ -67,18 +67,22 @@ def test_a_model_may_draw_fewer_normals_on_some_steps():
     assert price.stderr < 0.75 * 3.27 / N**0.5  # 3.27 is the deviation of a plain payoff.
 
 
-def test_a_model_with_an_atom_is_not_taken_for_exact():
+@pytest.mark.parametrize(
+    ("odds", "n_dates", "fallen"),
+    [(0.3, 2, 0.51), pytest.param(0.03, 3, 1 - 0.97**3, id="so rare that no decile moves")],
+)
+def test_a_model_with_an_atom_is_not_taken_for_exact(odds, n_dates, fallen):
     class Once(OwnGBM):
         """Falls with the same odds on every call, however long the step."""
 
         exact_steps = True
 
         def advance(self, states, dt, rng):
-            return np.where(rng.random(states.shape) < 0.3, 30.0, states)
+            return np.where(rng.random(states.shape) < odds, 30.0, states)
 
     with pytest.warns(UserWarning, match="exact_steps"):
-        price = rmc.european(replace(put(n_dates=2), model=Once()), N)
-    assert abs(price.value - np.exp(-0.06) * 10 * 0.51) < 4 * price.stderr
+        price = rmc.european(replace(put(n_dates=n_dates), model=Once()), 100_000)
+    assert abs(price.value - np.exp(-0.06) * 10 * fallen) < 4 * price.stderr
 
 
 def test_the_steps_of_hestons_variance_have_its_exact_moments():
