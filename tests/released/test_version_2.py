@@ -9,7 +9,7 @@ from helpers import OwnGBM, assert_earns
 
 import rmc_lib as rmc
 
-FOLDER = Path(__file__).parent / "version_2"
+FOLDER = Path(__file__).parent / "policy_files" / "version_2"
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())
 OWN = rmc.Problem(OwnGBM(), rmc.KnockIn(lambda s, t: 42 - t - s[:, 0], below=38), 1, 3)
 

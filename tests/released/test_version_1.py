@@ -9,7 +9,7 @@ from helpers import assert_earns
 
 import rmc_lib as rmc
 
-FOLDER = Path(__file__).parent / "version_1"
+FOLDER = Path(__file__).parent / "policy_files" / "version_1"
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())
 OWN = rmc.Problem(rmc.GBM([90] * 6, 0.05, 0.2, 0.1), lambda s: s[:, 0] - s[:, 1], 1, 2)
 
