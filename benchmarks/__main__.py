@@ -8,9 +8,9 @@ from pathlib import Path
 import rmc_lib as rmc
 from benchmarks import everyday, kriging, pricing, quantlib, solver
 from benchmarks.timing import Row
+from rmc_lib.contracts.cases import case
 from rmc_lib.notebook.manifest import hardware
 from rmc_lib.notebook.text import markdown_table
-from rmc_lib.problem.cases import case
 from rmc_lib.support.files import write_text
 
 PAGE = Path(__file__).parent.parent / "docs" / "performance.md"

@@ -13,7 +13,7 @@ import numpy as np
 
 import rmc_lib as rmc
 from benchmarks.timing import Row, race, versus
-from rmc_lib.problem.cases import case, max_call
+from rmc_lib.contracts.cases import case, max_call
 from rmc_lib.support.arrays import Array
 
 _FIRST_CALL = """
@@ -46,7 +46,7 @@ def many_dates() -> Iterator[Row]:
 
 def many_rights() -> Iterator[Row]:
     method = rmc.LongstaffSchwartz(rmc.RadialBasis(), 20_000, control=True)
-    swings = [replace(case("swing").problem, rights=k, wait=0) for k in (40, 10)]
+    swings = [rmc.Problem(rmc.GBM(100, 0.05, 0.3), rmc.Put(100), 1, 50, rights=k) for k in (40, 10)]
     (many, few), _ = race(*(partial(rmc.solve, swing, method) for swing in swings), rounds=1)
     result, met = f"{many / few:.1f}x its time", many <= 4 * few
     yield versus("Fit of a swing put, 40 rights", "10 rights", many, few, result, "4x at most", met)

@@ -10,15 +10,15 @@ from pystopt.regression import LocalLinearRegression
 
 import rmc_lib as rmc
 from benchmarks.timing import Row, on_one_core, race, versus
-from rmc_lib.methods.backward import fit_rules
-from rmc_lib.methods.least_squares import PathRun
-from rmc_lib.problem.cases import case
+from rmc_lib.contracts.cases import case
+from rmc_lib.methods.algorithm_1 import backward_induction
+from rmc_lib.solvers.least_squares import PathRun
 
 FIVE = case("max_call_5d").problem
 
 _PEAK_MEMORY = """
 import rmc_lib as rmc
-from rmc_lib.problem.cases import case
+from rmc_lib.contracts.cases import case
 rmc.solve(case("max_call_5d").problem).price(10_000_000)
 print(next(line.split()[1] for line in open("/proc/self/status") if line.startswith("VmHWM")))
 """
@@ -29,9 +29,9 @@ def backward_pass() -> Iterator[Row]:
     paths = rmc.simulate(problem, 300_000).states
 
     def ours() -> float:
-        run = PathRun(rmc.LongstaffSchwartz(rmc.BouchardWarin(5)), problem, paths)
-        fit_rules(problem, run, 0)
-        return float(run.ahead[0].mean() / problem.present[1])
+        run = PathRun(rmc.LongstaffSchwartz(rmc.BouchardWarin(5)), problem, 0, paths)
+        backward_induction(problem, run.rule, 0)
+        return float(run.cash_flows.mean() / problem.discount_factors[1])
 
     def theirs() -> float:
         values, mesh = problem.reward(paths[-1]), np.full(3, 5, dtype=np.int32)
@@ -72,6 +72,6 @@ def sub_steps() -> Iterator[Row]:
             price += (0.1 - vol**2 / 2) * h + vol * (-0.3 * b + 0.91**0.5 * w)
             y += (-2 - y) * h + 2**0.5 * b
 
-    (ours, plain), _ = race(partial(problem.model.advance, states, 0.05, rng), euler)
+    (ours, plain), _ = race(partial(problem.dynamics.advance, states, 0.0, 0.05, rng), euler)
     work, result = "5 million volatility sub-steps, one core", f"{plain / ours:.1f}x faster"
     yield versus(work, "Euler in NumPy", ours, plain, result, "faster", ours < plain)

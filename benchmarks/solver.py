@@ -11,8 +11,8 @@ import numpy as np
 
 import rmc_lib as rmc
 from benchmarks.timing import Row, verdict
+from rmc_lib.contracts.cases import Case, case, general_problems, plain_problems
 from rmc_lib.notebook.runner import as_finished
-from rmc_lib.problem.cases import Case, case, general_problems, plain_problems
 
 N_SEEDS = 5
 # The least mean value, the longest fit in seconds, and the pricing paths for each seed.
@@ -43,7 +43,7 @@ def _on_each_core(work: Callable[[Any], Any], tasks: list[Any]) -> Iterator[Any]
 def _fit_and_price(task: tuple[str, int]) -> tuple[float, rmc.Estimate]:
     known, seed = case(task[0]), task[1]
     if seed < 2:  # A worker's first fit would also load the compiled loops.
-        rmc.solve(replace(known.problem, n_dates=2, dates=None), effort=0.01)
+        rmc.solve(replace(known.problem, n_dates=2, dates=known.problem.dates[-2:]), effort=0.01)
     policy = rmc.solve(known.problem, seed=seed)
     return policy.seconds, policy.price(_target(known)[2], seed=seed)
 

@@ -8,36 +8,40 @@ from rmc_lib.designs.probabilistic import Probabilistic
 from rmc_lib.designs.regions import Box, MeanAtMost
 from rmc_lib.designs.space_filling import LHS, GivenSites, Grid, Halton, Sobol
 from rmc_lib.designs.spread import Spread
-from rmc_lib.emulators.adapters import NaturalSpline, Regressor, ThinPlateSpline
-from rmc_lib.emulators.cells import BouchardWarin
-from rmc_lib.emulators.kernels import Gaussian, Matern32, Matern52
-from rmc_lib.emulators.kriging import Kriging
-from rmc_lib.emulators.polynomial import Polynomial
-from rmc_lib.emulators.radial import RadialBasis
-from rmc_lib.emulators.trends import ConstantTrend, LinearTrend, ZeroTrend
-from rmc_lib.methods.auto import Auto
-from rmc_lib.methods.batched import Batched
-from rmc_lib.methods.least_squares import LongstaffSchwartz, TsitsiklisVanRoy
-from rmc_lib.methods.loss import ZC, ZCSUR
-from rmc_lib.methods.sequential import Sequential
+from rmc_lib.features.maps import Basket, GeometricLevel, Joined, Logs, Ordered, Reward, State
+from rmc_lib.features.outlook import Outlook
+from rmc_lib.features.suggest import suggest_features
+from rmc_lib.kriging.kernels import Gaussian, Matern32, Matern52
+from rmc_lib.kriging.kriging import Kriging
+from rmc_lib.kriging.trends import ConstantTrend, LinearTrend, ZeroTrend
+from rmc_lib.methods.acquisition import ZC, ZCSUR
+from rmc_lib.models.exp_ou import ExpOUVol
+from rmc_lib.models.gbm import GBM
+from rmc_lib.models.heston import Heston
+from rmc_lib.models.merton import Merton
+from rmc_lib.models.scenarios import Scenarios
+from rmc_lib.payoffs.asian import Asian
+from rmc_lib.payoffs.barriers import KnockIn, KnockOut
+from rmc_lib.payoffs.basket import Call, Put
+from rmc_lib.payoffs.extreme import MaxCall, MinPut
+from rmc_lib.payoffs.formula import Formula
+from rmc_lib.payoffs.geometric import GeometricPut
 from rmc_lib.policy.estimate import Estimate
 from rmc_lib.policy.policy import Policy
 from rmc_lib.policy.solve import european, in_sample, load, solve
-from rmc_lib.problem.curves import Curve
-from rmc_lib.problem.features import Basket, GeometricLevel, Joined, Logs, Ordered, Reward, State
-from rmc_lib.problem.formula import Formula
-from rmc_lib.problem.gbm import GBM
-from rmc_lib.problem.memory import Asian, KnockIn, KnockOut
-from rmc_lib.problem.merton import Merton
-from rmc_lib.problem.outlook import Outlook
-from rmc_lib.problem.payoffs import Call, GeometricPut, MaxCall, MinPut, Put
 from rmc_lib.problem.problem import Problem
 from rmc_lib.problem.quadrature import quadrature
-from rmc_lib.problem.scenarios import Scenarios
-from rmc_lib.problem.suggest import suggest_features
-from rmc_lib.problem.volatility import ExpOUVol, Heston
+from rmc_lib.regressions.adapters import NaturalSpline, Regressor, ThinPlateSpline
+from rmc_lib.regressions.cells import BouchardWarin
+from rmc_lib.regressions.polynomial import Polynomial
+from rmc_lib.regressions.radial import RadialBasis
 from rmc_lib.simulation.paths import simulate
-from rmc_lib.support.parts import stored
+from rmc_lib.solvers.auto import Auto
+from rmc_lib.solvers.batched import Batched
+from rmc_lib.solvers.least_squares import LongstaffSchwartz, TsitsiklisVanRoy
+from rmc_lib.solvers.sequential import Sequential
+from rmc_lib.support.curves import Curve
+from rmc_lib.support.storable import stored
 from rmc_lib.support.threads import threads
 
 __all__ = [

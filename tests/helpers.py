@@ -9,6 +9,11 @@ from scipy.stats import norm
 import rmc_lib as rmc
 
 ROOT = Path(__file__).parent.parent
+PROBLEM_LAYERS = ["support", "models", "payoffs", "problem"]
+PAPER_LAYERS = ["simulation", "designs", "kriging", "regressions", "methods"]
+BEYOND_LAYERS = ["probing", "features", "control", "extensions", "solvers", "policy"]
+LAYERS = [*PROBLEM_LAYERS, *PAPER_LAYERS, *BEYOND_LAYERS]
+LAYERS += ["contracts", "plots", "notebook", "commands"]
 QUICK = rmc.Auto(effort=0.2)
 
 

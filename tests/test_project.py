@@ -15,8 +15,7 @@ from packaging.utils import canonicalize_name
 
 import rmc_lib as rmc
 from rmc_lib import notebook, plots
-from rmc_lib.notebook.keys import NUMERICAL
-from rmc_lib.problem.cases import all_cases
+from rmc_lib.contracts.cases import all_cases
 from rmc_lib.support import checks
 
 LAYERS = [*NUMERICAL, "contracts", "plots", "notebook", "commands"]

@@ -4,9 +4,9 @@ import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import nbformat
 import yaml
@@ -46,7 +46,7 @@ def parameter_names(notebook: str) -> list[str]:
     return [name for cell in tagged for name in assigned_names(cell.source)]
 
 
-def check_names(notebook: str, names: Any) -> None:
+def check_names(notebook: str, names: Iterable[str]) -> None:
     """papermill would paste any name into the notebook as code."""
     known = parameter_names(notebook)
     for name in names:
@@ -54,13 +54,15 @@ def check_names(notebook: str, names: Any) -> None:
             raise unknown("parameter", name, known)
 
 
-def execute(notebook: str, parameters: dict[str, Any], environment: dict[str, str]) -> Executed:
+def execute(
+    notebook: str, parameters: Mapping[str, object], environment: dict[str, str]
+) -> Executed:
     """Run a notebook's text in the working folder. What its cells send to stderr is passed on."""
     check_names(notebook, parameters)
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         (folder / "in.ipynb").write_text(notebook, "utf-8")
-        (folder / "values.yaml").write_text(yaml.safe_dump(parameters), "utf-8")
+        (folder / "values.yaml").write_text(yaml.safe_dump(dict(parameters)), "utf-8")
         command = [sys.executable, "-m", "papermill", "in.ipynb", "out.ipynb", "-f", "values.yaml"]
         command += ["-k", "python3", "--no-progress-bar", "--stderr-file", "-"]
         command += ["--cwd", os.getcwd()]

@@ -41,7 +41,7 @@ class Plan:
         return [dict(zip(self.grid, point, strict=True)) for point in combinations]
 
 
-def tidy(value: Any) -> Any:
+def tidy(value: object) -> str | float:
     """A grid value as the table shows it: a number however it was typed, or else text."""
     if isinstance(value, list):
         return f"[{', '.join(str(tidy(item)) for item in value)}]"

@@ -5,13 +5,12 @@ import re
 import uuid
 from html import escape
 from pathlib import Path
-from typing import Any
 
 import nbformat
 import pandas as pd
 from latex2mathml.converter import convert
 from nbconvert import HTMLExporter
-from nbformat import v4
+from nbformat import NotebookNode, v4
 
 from rmc_lib.support.files import write_text
 
@@ -28,18 +27,17 @@ math[display="block"] { margin: 1em 0 }
 """
 
 
-def _display(data: dict[str, str]) -> Any:
+def _display(data: dict[str, str]) -> NotebookNode:
     return v4.new_code_cell(outputs=[v4.new_output("display_data", data)])
 
 
-def _heading(text: str) -> Any:
+def _heading(text: str) -> NotebookNode:
     return _display({"text/html": f"<h1>{escape(text)}</h1>"})
 
 
-def _sweep_cells(folder: Path) -> list[Any]:
-    table = pd.read_csv(folder / "results.csv").drop(
-        columns=["settings", "run_values"], errors="ignore"
-    )
+def _sweep_cells(folder: Path) -> list[NotebookNode]:
+    table = pd.read_csv(folder / "results.csv")
+    table = table.drop(columns=["settings", "run_values"], errors="ignore")
     cells = [
         _heading(f"Sweep: {folder.name}"),
         _display({"text/html": table.to_html(index=False, na_rep="")}),
@@ -49,7 +47,7 @@ def _sweep_cells(folder: Path) -> list[Any]:
     return cells
 
 
-def _body(cells: list[Any]) -> str:
+def _body(cells: list[NotebookNode]) -> str:
     """The cells' text and outputs, with formulas as MathML, which browsers draw themselves."""
     mark, formulas = uuid.uuid4().hex, []
 

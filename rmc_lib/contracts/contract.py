@@ -1,7 +1,6 @@
 """A problem from named parameters: the one reader behind contract files and notebooks."""
 
-import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import MISSING, dataclass, fields
 from typing import Any
 
@@ -10,28 +9,36 @@ import numpy as np
 from rmc_lib.contracts import values
 from rmc_lib.contracts.user_file import read_mapping
 from rmc_lib.contracts.values import Reader, list_of, number, numbers, optional, positive
-from rmc_lib.methods.auto import Auto
-from rmc_lib.problem.calendar import calendar_date, years
-from rmc_lib.problem.curves import Curve
-from rmc_lib.problem.formula import Formula
-from rmc_lib.problem.gbm import GBM
-from rmc_lib.problem.memory import Asian, KnockIn, KnockOut
-from rmc_lib.problem.merton import Merton
-from rmc_lib.problem.payoffs import Call, GeometricPut, MaxCall, MinPut, Put
+from rmc_lib.models.exp_ou import ExpOUVol
+from rmc_lib.models.gbm import GBM
+from rmc_lib.models.heston import Heston
+from rmc_lib.models.merton import Merton
+from rmc_lib.models.protocols import Model
+from rmc_lib.payoffs.asian import Asian
+from rmc_lib.payoffs.barriers import KnockIn, KnockOut
+from rmc_lib.payoffs.basket import Call, Put
+from rmc_lib.payoffs.bound import Binds
+from rmc_lib.payoffs.extreme import MaxCall, MinPut
+from rmc_lib.payoffs.formula import Formula
+from rmc_lib.payoffs.geometric import GeometricPut
+from rmc_lib.payoffs.protocols import Payoff
 from rmc_lib.problem.problem import Problem
-from rmc_lib.problem.volatility import ExpOUVol, Heston
+from rmc_lib.solvers.auto import Auto
 from rmc_lib.support import checks
+from rmc_lib.support.calendar import TimeLike, calendar_date, years
+from rmc_lib.support.curves import Curve
 from rmc_lib.support.files import PathLike
 
 _MODELS: dict[str, Any] = {kind.__name__: kind for kind in (GBM, Heston, ExpOUVol, Merton)}
 _PAYOFFS = {kind.__name__: kind for kind in (Put, Call, MaxCall, MinPut, GeometricPut)}
+_MARKET = ("spot", "rate", "vol", "dividend", "corr", "cash_dividends")
 _FACTOR = ("variance", "log_vol", "mean_reversion", "mean_level", "vol_of_vol", "step")
 _JUMPS = ("intensity", "jump_mean", "jump_sd")
 _QUOTED = {
     "zero_rates": ("rate", Curve.from_zero_rates),
     "implied_vols": ("vol", Curve.from_implied_vols),
 }
-_BARRIERS = {"in": KnockIn, "out": KnockOut}
+_BARRIERS: dict[str, type[KnockIn | KnockOut]] = {"in": KnockIn, "out": KnockOut}
 _AVERAGE: dict[str, Reader] = {
     "window": values.count,
     "past": list_of(numbers),
@@ -92,7 +99,7 @@ DEFAULTS |= {"dividend": 0.0, "corr": 0.0, "effort": 1.0, "n_paths": 500_000, "s
 DEFAULTS |= {"upper_bound": True, "greeks": True, "draw": True, "profile": "quick"}
 
 
-class _Terms:
+class _Statement:
     """Checked parameters, of which those in `given` were stated. Notes which others were used."""
 
     def __init__(self, parameters: dict[str, Any], given: Collection[str]) -> None:
@@ -114,26 +121,18 @@ class _Terms:
         if len(stated) > 1:
             raise ValueError(f"give only one of {' and '.join(stated)}")
 
-    def model(self) -> Any:
+    def model(self) -> Model:
         kind = _MODELS[self["model"]]
         needed = {field.name: field.default is MISSING for field in fields(kind)}
         settings: dict[str, Any] = {}
         for quotes, (name, curve) in _QUOTED.items():
             self.only_one(name, quotes)
-            if isinstance(points := self[quotes], list):
+            points = self[quotes]
+            if isinstance(points, list):
                 settings[name] = [curve(own, self.today) for own in points]
             elif points is not None:
                 settings[name] = curve(points, self.today)
-        for name in (
-            "spot",
-            "rate",
-            "vol",
-            "dividend",
-            "corr",
-            "cash_dividends",
-            *_FACTOR,
-            *_JUMPS,
-        ):
+        for name in (*_MARKET, *_FACTOR, *_JUMPS):
             # The default vol and corr suit GBM; any other stray value is a mistake.
             idle = name not in {*needed, *self.given} and self.values[name] == DEFAULTS[name]
             if name not in settings and not idle and self[name] is not None:
@@ -150,39 +149,37 @@ class _Terms:
         self.only_one("n_dates", "dates_per_year")
         self.only_one("dates", "dates_per_year")
         if self["dates"] is not None:
-            return {n: self[n] for n in ("maturity", "n_dates") if n in self.given} | {
-                "dates": self["dates"]
-            }
+            implied = {name: self[name] for name in ("maturity", "n_dates") if name in self.given}
+            return implied | {"dates": self["dates"]}
         if self["dates_per_year"] is None:
             return {"maturity": self["maturity"], "n_dates": self["n_dates"]}
         n_dates = round(years("maturity", self["maturity"], self.today) * self["dates_per_year"])
         return {"maturity": self["maturity"], "n_dates": max(n_dates, 1)}
 
-    def fixings(self, schedule: dict[str, Any]) -> Any:
+    def fixings(self, schedule: dict[str, Any]) -> Iterable[TimeLike] | None:
         self.only_one("fixings", "n_fixings")
-        if (n := self["n_fixings"]) is None:
+        n = self["n_fixings"]
+        if n is None:
             return self["fixings"]
         checks.within_limit("n_fixings", n, checks.MAX_FIXINGS, "use fewer")
         end = (schedule.get("dates") or [schedule.get("maturity")])[-1]
         return np.linspace(0, years("maturity", end, self.today), n + 1)[1:]
 
-    def payoff(self, fixings: Any) -> Any:
+    def payoff(self, fixings: Iterable[TimeLike] | None) -> Payoff | Binds:
         """An average is taken first, and barriers watch the prices themselves."""
         self.only_one("payoff", "formula")
         self.only_one("strike", "formula")
         text = self["formula"]
         plain = _PAYOFFS[self["payoff"]](self["strike"]) if text is None else Formula(text)
-        payoff: Any = plain
+        payoff: Payoff | Binds = plain
         history = {name: self[name] for name in _AVERAGE if self[name] is not None}
         if history and self["average"] is False:
             raise ValueError(f"{min(history)} belongs to an average, but average is false")
         if history or self["average"]:
             payoff = Asian(payoff, fixings=fixings, **history)
         for way, kind in _BARRIERS.items():
-            levels, hit = (
-                [self[f"knock_{way}_{s}"] for s in ("above", "below")],
-                self[f"knocked_{way}"],
-            )
+            levels = [self[f"knock_{way}_{side}"] for side in ("above", "below")]
+            hit = self[f"knocked_{way}"]
             if hit or levels != [None, None]:
                 payoff = kind(payoff, *levels, fixings=fixings, hit=bool(hit))
         if fixings is not None and payoff is plain:
@@ -197,14 +194,14 @@ def build_problem(
 
     It warns of those, unless no term at all was given.
     """
-    terms = _Terms(parameters, given)
+    terms = _Statement(parameters, given)
     model, schedule = terms.model(), terms.schedule()
     payoff = terms.payoff(terms.fixings(schedule))
     rest = {n: terms[n] for n in ("today", "must_stop", "rights", "wait") if terms[n] is not None}
     problem = Problem(model, payoff, **schedule, **rest)
     if terms.assumed and terms.given & {*BASIC, *FURTHER}:
         listed = ", ".join(f"{name} = {value}" for name, value in terms.assumed.items())
-        warnings.warn(f"the contract does not state all its terms. Assumed: {listed}", stacklevel=3)
+        checks.warn(f"the contract does not state all its terms. Assumed: {listed}")
     return problem, terms.assumed
 
 
@@ -228,7 +225,7 @@ def read_contract(path: PathLike) -> ContractFile:
         if name not in readers:
             raise values.unknown("parameter", name, readers)
     if not stated.keys() & {*BASIC, *FURTHER}:
-        warnings.warn(f"{path} states no term. Assumed: {_ASSUMED}", stacklevel=2)
+        checks.warn(f"{path} states no term. Assumed: {_ASSUMED}")
     parameters = DEFAULTS | {name: readers[name](name, value) for name, value in stated.items()}
     Auto(parameters["effort"])
     if parameters["width"] and not parameters["upper_bound"]:

@@ -48,7 +48,7 @@ class Quote:
         return "\n".join(f"{k:<{max(map(len, lines))}}  {text}" for k, text in lines.items())
 
     def record(self) -> dict[str, Any]:
-        """The same as plain data."""
+        """The contract and its figures, as plain data."""
         estimates = {"price": self.price, "upper_bound": self.bound} | self.further
         record: dict[str, Any] = {
             name: e
@@ -68,11 +68,32 @@ def quote(
     greeks: bool = True,
     announce: Callable[[str], object] = str,
 ) -> Quote:
-    """A policy's price, interval, premium and delta; with `greeks` also gamma, vega and rho.
+    """All that `rmc price` reports about a contract.
 
-    `announce` is told of each stage as it begins.
+    Parameters
+    ----------
+    policy : Policy
+        A fitted policy.
+    n_paths : int, default 500_000
+        For the price, delta and gamma. The other figures take a fifth.
+    seed : int, default 0
+        Of the random numbers.
+    upper_bound : bool, default True
+        Whether to run the dual bound, for an interval around the true price.
+    width : float, optional
+        Add paths until that interval is this narrow, in money.
+    greeks : bool, default True
+        Whether to add gamma, vega and rho to the delta.
+    announce : callable, optional
+        It is called with the name of each stage as that begins.
+
+    Returns
+    -------
+    Quote
+        Print it, or take its `price`, `interval` and `further` estimates.
     """
-    problem, fewer = policy.problem, max(n_paths // 5, 2)
+    problem = policy.problem
+    fewer = max(n_paths // 5, 2)
     announce("pricing")
     bound = policy.upper_bound(seed=seed, n_paths=n_paths, width=width) if upper_bound else None
     price = bound.lower if bound else policy.price(n_paths, seed=seed)
@@ -85,9 +106,8 @@ def quote(
     further["delta"] = policy.delta(n_paths, seed=seed)
     if greeks:
         further["gamma"] = policy.gamma(n_paths, seed=seed)
-        names = {"vol": "vega", "variance": None, "log_vol": None, "rate": "rho"}
-        for name in (name for name in names if hasattr(problem.model, name)):
-            further[names[name] or f"sensitivity_{name}"] = policy.sensitivity(
-                name, fewer, seed=seed
-            )
+        for name in ("vol", "variance", "log_vol", "rate"):
+            if hasattr(problem.model, name):
+                label = {"vol": "vega", "rate": "rho"}.get(name, f"sensitivity_{name}")
+                further[label] = policy.sensitivity(name, fewer, seed=seed)
     return Quote(problem, price, bound, further)

@@ -27,6 +27,8 @@ def _decoded(raw: bytes, source: str) -> str:
     try:
         return raw.decode(encoding)
     except UnicodeDecodeError as error:
+        if encoding == "utf-8":  # In any legacy code page, all that is ASCII means the same.
+            return raw.removeprefix(codecs.BOM_UTF8).decode("ascii", "replace")
         line = raw.count(b"\n", 0, error.start) + 1
         raise ValueError(
             f"{source}, line {line}: the text is not {encoding.upper()}; save the file as UTF-8"
@@ -48,6 +50,8 @@ def _check_commas(node: yaml.Node, text: str, where: str) -> None:
 def _plain(node: yaml.Node, text: str, source: str, seen: set[int], depth: int) -> Any:
     where = f"{source}, line {node.start_mark.line + 1}"
     if isinstance(node, yaml.ScalarNode):
+        if "\ufffd" in node.value:
+            raise ValueError(f"{where}: the text is not UTF-8; save the file as UTF-8")
         return node.value.strip()
     if id(node) in seen or depth > _MAX_DEPTH:
         raise ValueError(f"{where}: write lists out in full, with no alias or deep nesting")
@@ -60,8 +64,9 @@ def _plain(node: yaml.Node, text: str, source: str, seen: set[int], depth: int) 
         where = f"{source}, line {key.start_mark.line + 1}"
         if not isinstance(key, yaml.ScalarNode):
             raise ValueError(f"{where}: a name must come before the colon")
-        name = key.value.strip().lower()
-        if (name := re.sub(r"[ -]+", "_", name) if name[:1].isalpha() else name) in entries:
+        name = _plain(key, text, source, seen, depth).lower()
+        name = re.sub(r"[ -]+", "_", name) if name[:1].isalpha() else name
+        if name in entries:
             raise ValueError(f"{where}: {checks.shown(name)} is given twice")
         entries[name] = _plain(value, text, source, seen, depth + 1)
     return entries
@@ -85,7 +90,7 @@ def parse_yaml(text: str, source: str) -> Any:
 
 
 def read_mapping(path: PathLike) -> dict[str, Any]:
-    """A file of `name: value` lines, in UTF-8, UTF-16 or UTF-32."""
+    """A file of `name: value` lines, in UTF-8, UTF-16 or UTF-32. Comments may be in anything."""
     file = Path(path)
     if not file.is_file():
         raise ValueError(f"there is no file {file}")

@@ -8,14 +8,19 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar, cast
 
 from rmc_lib.contracts.user_file import parse_yaml
-from rmc_lib.problem.calendar import calendar_date, moment
 from rmc_lib.support import checks
+from rmc_lib.support.calendar import calendar_date, moment
+from rmc_lib.support.curves import is_curve
 
 Reader = Callable[[str, Any], Any]
 
+Value = TypeVar("Value")
+
+_LEAST_LIKENESS = 0.75
 _NUMBER = re.compile(r"[+-]?(\d+(_\d+)*\.?\d*|\.\d+)(e[+-]?\d{1,3})?", re.IGNORECASE)
 _QUOTES = "\"'\u2018\u2019\u201c\u201d"
 
@@ -29,65 +34,95 @@ def loose(name: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", name)).lower()
 
 
+def _close(typed: str, known: str) -> bool:
+    """Whether one name could be a slip for another, or a longer or shorter form of it."""
+    if min(len(typed), len(known)) >= 3 and (typed.startswith(known) or known.startswith(typed)):
+        return True
+    like_length = abs(len(typed) - len(known)) <= max(len(known) // 4, 1)
+    return like_length and difflib.SequenceMatcher(None, typed, known).ratio() >= _LEAST_LIKENESS
+
+
 def unknown(kind: str, name: str, known: Iterable[str]) -> ValueError:
-    """The error for a name that is not among the `known` ones."""
+    """The error for a name that is not among the `known` ones, with a hint if one is close."""
     names = list(known)
-    spellings = {loose(known): known for known in names}
-    nearest = difflib.get_close_matches(loose(name), spellings, 1, 0.1)
+    spellings = {loose(known): known for known in names if _close(loose(name), loose(known))}
+    nearest = difflib.get_close_matches(loose(name), spellings, 1, 0)
     hint = f"; the nearest is {spellings[nearest[0]]!r}" if nearest else ""
     choices = f"Choose from {', '.join(names)}" if names else f"There is no {kind}"
     return ValueError(f"unknown {kind} {checks.shown(name)}{hint}. {choices}")
 
 
-def number(name: str, value: Any) -> float:
-    """0.06, "6e-2", "6%" or "3/50"."""
+def parsed(name: str, value: object) -> object:
+    """The number that text such as "6e-2", "6%" or "3/50" stands for. Other values pass through."""
     if not isinstance(value, str):
-        return checks.number(name, value)
+        return value
     text = _trimmed(value).replace("\u2212", "-").replace("\u2013", "-")
     if "," in text:
         raise ValueError(
             f"{name} has a comma, in {checks.shown(value)}: write decimals with a point (0.2), "
             "thousands with no separator (100000), and lists in brackets ([36, 40])"
         )
+    if text.isdecimal() and len(text) < 40:
+        return int(text)  # A long seed has more digits than a float.
     top, slash, bottom = (part.strip() for part in text.removesuffix("%").partition("/"))
     bottom = bottom if slash else "1"
     if not (_NUMBER.fullmatch(top) and _NUMBER.fullmatch(bottom) and Decimal(bottom)):
         raise ValueError(f"{name} must be a number, got {checks.shown(value)}")
-    divisor = Decimal(bottom) * (100 if text.endswith("%") else 1)
-    return checks.number(name, float(Decimal(top) / divisor))
+    return float(Decimal(top) / Decimal(bottom) / (100 if text.endswith("%") else 1))
 
 
-def positive(name: str, value: Any) -> float:
-    """A number above zero."""
-    return checks.positive(name, number(name, value))
+def _reader(check: Callable[[str, object], Value], what: str) -> Callable[[str, object], Value]:
+    """One of the library's checks, applied to a number as it was typed."""
+
+    def read(name: str, value: object) -> Value:
+        return check(name, parsed(name, value))
+
+    read.__doc__ = f"""Read {what}. Pass this to `Job` under the parameter's name.
+
+    Parameters
+    ----------
+    name : str
+        The parameter, for the message of a ValueError.
+    value : number or str
+        As it was typed: 0.06, "6e-2", "6%" and "3/50" are all one number.
+
+    Returns
+    -------
+    int or float
+        The checked number.
+    """
+    return read
 
 
-def whole(name: str, value: Any, low: int = 0) -> int:
-    """A whole number from zero up: 1e5 passes and 2.5 does not."""
-    digits = isinstance(value, str) and value.isdecimal() and len(value) < 40
-    exact = int(value) if digits or type(value) is int else number(name, value)
-    return checks.count(name, exact, low)
+number = _reader(checks.number, "a finite number")
+positive = _reader(checks.positive, "a number above zero")
+whole = _reader(partial(checks.count, low=0), "a whole number from zero up")
+count = _reader(checks.count, "a whole number from one up: 1e5 passes, and 2.5 does not")
+path_count = _reader(checks.path_count, "a number of pricing paths, within the library's limit")
 
 
-def count(name: str, value: Any) -> int:
-    """A whole number from one up."""
-    return whole(name, value, 1)
+def flag(name: str, value: object) -> bool:
+    """Read true or false. Pass this to `Job` under the parameter's name.
 
+    Parameters
+    ----------
+    name : str
+        The parameter, for the message of a ValueError.
+    value : bool or str
+        Also yes or no, on or off, 1 or 0.
 
-def path_count(name: str, value: Any) -> int:
-    """A number of pricing paths, within the library's limit."""
-    return checks.path_count(name, whole(name, value))
-
-
-def flag(name: str, value: Any) -> bool:
-    """True or false, also as yes or no, on or off, 1 or 0."""
+    Returns
+    -------
+    bool
+        The checked value.
+    """
     word = _trimmed(str(value)).lower()
     if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
         raise ValueError(f"{name} must be true or false, got {checks.shown(value)}")
     return word in ("true", "yes", "on", "1")
 
 
-def text(name: str, value: Any) -> str:
+def text(name: str, value: object) -> str:
     """Text, or a path."""
     if isinstance(value, bool | list | tuple | dict) or value is None:
         raise ValueError(f"{name} must be text, got {checks.shown(value)}")
@@ -95,14 +130,40 @@ def text(name: str, value: Any) -> str:
 
 
 def one_of(*names: str) -> Reader:
-    """One of these names, whatever its case and punctuation."""
+    """A reader of one of some names, whatever its case and punctuation.
+
+    Parameters
+    ----------
+    *names : str
+        The choices.
+
+    Returns
+    -------
+    callable
+        From (name, value) to the choice, as it is spelt here.
+    """
     spellings = {loose(name): name for name in names}
 
-    def read(name: str, value: Any) -> str:
-        if (word := loose(str(value))) not in spellings or not isinstance(value, str):
+    def read(name: str, value: object) -> str:
+        word = loose(str(value))
+        if word not in spellings or not isinstance(value, str):
             raise unknown(name, str(value), names)
         return spellings[word]
 
+    read.__doc__ = f"""Read one of {", ".join(names)}, whatever its case and punctuation.
+
+    Parameters
+    ----------
+    name : str
+        The parameter, for the message of a ValueError.
+    value : str
+        As it was typed.
+
+    Returns
+    -------
+    str
+        The choice, as it is spelt here.
+    """
     return read
 
 
@@ -110,27 +171,51 @@ PROFILE = one_of("quick", "paper")
 
 
 def optional(reader: Reader) -> Reader:
-    """None, or what `reader` accepts."""
+    """A reader that also accepts None, and text that stands for it.
 
-    def read(name: str, value: Any) -> Any:
+    Parameters
+    ----------
+    reader : callable
+        Reads any other value.
+
+    Returns
+    -------
+    callable
+        From (name, value) to None or the checked value.
+    """
+
+    def read(name: str, value: object) -> object:
         blank = isinstance(value, str) and value.strip().lower() in ("", "none", "null", "~")
         return None if value is None or blank else reader(name, value)
 
     return read
 
 
-def _items(name: str, value: Any) -> list[Any] | None:
+def _items(name: str, value: object) -> list[object] | None:
     """The entries of a list, which may come as text; None for a single value."""
-    if isinstance(value, str) and (listed := value.strip()).startswith(("[", "(")):
-        value = parse_yaml(listed.replace("(", "[").replace(")", "]"), name)
+    if isinstance(value, str) and value.strip().startswith(("[", "(")):
+        value = parse_yaml(value.strip().replace("(", "[").replace(")", "]"), name)
     plain = value.tolist() if hasattr(value, "tolist") else value
     return list(plain) if isinstance(plain, list | tuple | range) else None
 
 
 def list_of(reader: Reader, length: int | None = None) -> Reader:
-    """A list of what `reader` accepts. A single value is a list of one."""
+    """A reader of a list. A single value is a list of one.
 
-    def read(name: str, value: Any) -> list[Any]:
+    Parameters
+    ----------
+    reader : callable
+        Reads each entry.
+    length : int, optional
+        How many entries there must be.
+
+    Returns
+    -------
+    callable
+        From (name, value) to the checked list.
+    """
+
+    def read(name: str, value: object) -> list[object]:
         items = _items(name, value)
         items = [value] if items is None else items
         if length not in (None, len(items)):
@@ -140,36 +225,49 @@ def list_of(reader: Reader, length: int | None = None) -> Reader:
     return read
 
 
-def numbers(name: str, value: Any) -> Any:
-    """A number, a list of numbers, or a matrix."""
+def numbers(name: str, value: object) -> object:
+    """Read a number, a list of them or a matrix. Pass this to `Job` under the parameter's name.
+
+    Parameters
+    ----------
+    name : str
+        The parameter, for the message of a ValueError.
+    value : number, list or str
+        As it was typed, such as "[36, 40]".
+
+    Returns
+    -------
+    float or list
+        The checked numbers.
+    """
     items = _items(name, value)
     return number(name, value) if items is None else [numbers(name, item) for item in items]
 
 
-def time(name: str, value: Any) -> float | str:
+def time(name: str, value: object) -> float | str:
     """Years, or the text of a calendar date or a tenor."""
     if not isinstance(value, str):
         return moment(name, value)
-    if calendar_date(name, word := _trimmed(value)) or word[-1:].isalpha():
+    word = _trimmed(value)
+    if calendar_date(name, word) or word[-1:].isalpha():
         return moment(name, word)
-    if re.fullmatch(r"\d{8}", word):
-        raise ValueError(f"{name} is {word}: write a date with hyphens, as in 2027-06-18")
-    return number(name, word)
+    return moment(name, number(name, word))
 
 
-def day(name: str, value: Any) -> str:
+def day(name: str, value: object) -> str:
     """A calendar date, as ISO text."""
-    if not (found := calendar_date(name, _trimmed(value) if isinstance(value, str) else value)):
+    found = calendar_date(name, _trimmed(value) if isinstance(value, str) else value)
+    if not found:
         raise ValueError(f"{name} must be a date such as 2027-06-18, got {checks.shown(value)}")
     return found.isoformat()
 
 
-def over_time(name: str, value: Any) -> Any:
+def over_time(name: str, value: object) -> object:
     """A number, a mapping from times to numbers, or a list with either for each asset."""
     if isinstance(value, str) and value.strip().startswith("{"):
         value = parse_yaml(value, name)
-    if hasattr(value, "points"):
-        value = dict(value.points)
+    if hasattr(value, "points") or is_curve(value):
+        value = dict(getattr(value, "points", cast(Mapping, value)))
     if isinstance(value, Mapping):
         points = {time(f"a time of {name}", k): numbers(name, v) for k, v in value.items()}
         if len(points) < len(value):

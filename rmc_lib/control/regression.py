@@ -1,17 +1,21 @@
 """Least squares on products of a basis in the state and Hermite polynomials in the shocks."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from rmc_lib.control.positions import Positions, hermite
-from rmc_lib.support.arrays import Array, blocks
+from rmc_lib.control.hermite import hermite
+from rmc_lib.control.positions import Positions
+from rmc_lib.support.arrays import Array, Floats, blocks
 from rmc_lib.support.threads import in_threads
+
+Result = TypeVar("Result")
 
 _RIDGE = 0.002
 _ITERATIONS = 16
+# The iteration ends once two steps remove less than this share of the squared residual.
 _LEAST_GAIN = 0.04
 _BLOCK_ROWS = 1250
 _WORTH_THREADS = 400_000
@@ -21,30 +25,32 @@ class Regression:
     """One step's pilot paths, held in blocks of single precision that fit the cache."""
 
     def __init__(self, blank: Positions, points: Array, factors: Array) -> None:
-        self.points, self._rows = points, blocks(len(points), _BLOCK_ROWS)
+        self.points = points
+        self._rows = blocks(len(points), _BLOCK_ROWS)
+        with_constant = np.vstack([0 * blank.terms[0], blank.terms])
         self._shared = len(points) * len(blank.centres) > _WORTH_THREADS
 
-        def made(block: int) -> tuple[Any, Any, Array]:
+        def made(block: int) -> tuple[Floats, Floats, Array]:
             basis = blank.basis(points[self._rows[block]])
-            terms = hermite(factors[self._rows[block]], blank.terms)
-            return basis.astype(np.float32), terms.astype(np.float32), basis @ basis.T
+            terms = hermite(factors[self._rows[block]], with_constant)
+            return basis.astype(np.float32), terms, basis @ basis.T
 
         self._bases, self._terms, grams = zip(*self._each(made), strict=True)
         self._gram = cho_factor(sum(grams) + _RIDGE * np.eye(len(grams[0])))
 
-    def _each(self, work: Callable[[int], Any]) -> list[Any]:
+    def _each(self, work: Callable[[int], Result]) -> list[Result]:
         n = len(self._rows)
         shares = np.array_split(np.arange(n), 1 + self._shared)
         done = in_threads(lambda share: [work(block) for block in share], shares)
         return [result for share in done for result in share]
 
-    def _scaled(self, values: Array, work: Callable[[int, Any], Any]) -> list[Array]:
+    def _scaled(self, values: Array, work: Callable[[int, Floats], Floats]) -> list[Array]:
         """Work that is linear in `values`, on a copy that single precision can hold."""
         unit = float(np.abs(values).max()) or 1.0
         single = (values / unit).astype(np.float32)
         return self._each(lambda block: unit * work(block, single).astype(float))
 
-    def _along(self, block: int, coefficients: Any) -> Any:
+    def _along(self, block: int, coefficients: Floats) -> Floats:
         return np.einsum("ki,ki->i", coefficients @ self._bases[block], self._terms[block])
 
     def levels(self, targets: Array) -> Array:
@@ -68,7 +74,7 @@ class Regression:
         fewer from a `guess` of each row's function at the points.
         """
 
-        def moments(block: int, values: Any) -> Any:
+        def moments(block: int, values: Floats) -> Floats:
             return (self._terms[block] * values) @ self._bases[block].T
 
         solution = np.zeros((len(self._terms[0]), len(self._bases[0])))
@@ -77,16 +83,18 @@ class Regression:
         left = target if guess is None else target - self.fitted(solution)
         solution[:1] = self.levels(left[None])
         left = left - self.at_points(solution[:1])[0]
-        residual = (
-            sum(self._scaled(left, lambda i, y: moments(i, y[self._rows[i]]))) - _RIDGE * solution
-        )
-        direction, last_size, gains = np.zeros_like(solution), 1.0, []
+        residual = -_RIDGE * solution
+        residual += sum(self._scaled(left, lambda i, y: moments(i, y[self._rows[i]])))
+        direction = np.zeros_like(solution)
+        last_size = 1.0
+        gains = []
         for _ in range(_ITERATIONS):
             eased = cho_solve(self._gram, residual.T, check_finite=False).T
             size = np.vdot(residual, eased)
             if size <= 1e-24 * (target @ target):
                 break
-            direction, last_size = eased + size / last_size * direction, size
+            direction = eased + size / last_size * direction
+            last_size = size
             image = sum(self._scaled(direction, lambda i, c: moments(i, self._along(i, c))))
             image = image + _RIDGE * direction
             length = size / np.vdot(direction, image)

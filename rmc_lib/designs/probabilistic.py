@@ -5,36 +5,42 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rmc_lib.designs.design import Design
 from rmc_lib.problem.problem import Problem
-from rmc_lib.simulation.moves import move_widely, revived, widenings
+from rmc_lib.simulation.widening import move_widely, revived, widenings
 from rmc_lib.support import checks
 from rmc_lib.support.arrays import Array
-from rmc_lib.support.tap import Tap
+from rmc_lib.support.calendar import years
+from rmc_lib.support.recording import RecordingGenerator
 from rmc_lib.support.threads import in_threads
 
 _MAX_DRAWS = 200_000
 _POOL_PATHS = (2000, 20_000)
 _POOL_STEPS = 500_000
+# A pool with fewer sites on a date draws afresh, if a walk has no more steps than this.
+_FEW_SITES = 200
+_CHEAP_WALK = 60
 
 
 def _leaps(problem: Problem) -> bool:
     """Whether a state on any date is one step away."""
-    return problem.dynamics.exact_steps and not problem.terms.names
+    return problem.dynamics.exact_steps and not problem.has_memory
 
 
 def _other_spots(problem: Problem, n: int, rng: np.random.Generator, scales: Array) -> Array:
     """States at time 0, with the prices that paths reach by the next date."""
     states = move_widely(problem, 1, np.tile(problem.start, (n, 1)), rng, scales[1])
-    states[:, problem.dynamics.n_assets :] = problem.start[problem.dynamics.n_assets :]
+    states[:, problem.n_assets :] = problem.start[problem.n_assets :]
     own = states[:, : problem.dynamics.dim]
-    return np.array([problem.opening(row) for row in own]) if problem.terms.names else states
+    return np.array([problem.initial_state(row) for row in own]) if problem.has_memory else states
 
 
 def _walk(
     problem: Problem, last: int, n: int, rng: np.random.Generator, scales: Array
 ) -> list[Array]:
     """`n` living states on each date up to index `last`, with the normals times `scales`."""
-    states, visited = np.tile(problem.start, (n, 1)), []
+    states = np.tile(problem.start, (n, 1))
+    visited = []
     for index in range(last + 1):
         states = revived(problem, move_widely(problem, index, states, rng, scales[index]), rng)
         spread_out = problem.dates[index] == 0 and scales.max() > 1
@@ -47,11 +53,18 @@ def _interleaved(parts: list[Array]) -> Array:
 
 
 @dataclass(frozen=True)
-class Probabilistic:
-    """Sites drawn from the law of X_t, by default given that exercise is a real choice.
+class Probabilistic(Design):
+    """Sites drawn from the law of the state on each date (section 4.2).
 
-    With `widen`, half of the draws have their normals scaled up, which adds the variance of up to
-    that fraction of the maturity. If the money is too far away there are fewer sites, or none.
+    If the money is too far away there are fewer sites than were asked for, or none.
+
+    Parameters
+    ----------
+    in_the_money : bool, default True
+        Whether to keep only states in which exercise is a real choice.
+    widen : float, default 0
+        Scales up the normals of half the draws, which adds the variance of up to this fraction of
+        the maturity.
     """
 
     in_the_money: bool = True
@@ -61,21 +74,22 @@ class Probabilistic:
         checks.number("widen", self.widen, 0)
 
     def _groups(self, problem: Problem) -> list[Array]:
-        return widenings(problem, self.widen)[0 if self.widen else 3 :]
+        return widenings(problem, self.widen) if self.widen else [np.ones(problem.n_dates)]
 
     def kept(self, problem: Problem, date: float, states: Array) -> Array:
-        """The states that can be sites."""
+        """Those `states` (n, dim) that can be sites for `problem` on `date`."""
         if self.in_the_money:
             return states[problem.deciding(states, problem.reward(states, date))]
         return states[problem.alive(states)]
 
     def _draw(self, problem: Problem, date: float, n: int, rng: np.random.Generator) -> Array:
-        groups, parts = self._groups(problem), []
+        groups = self._groups(problem)
+        parts = []
         starts = np.tile(problem.start, (math.ceil(n / len(groups)), 1))
         for scales in groups:
             if date > 0 and _leaps(problem):
                 scale = math.sqrt(1 + (scales**2 - 1) @ problem.steps / date)
-                source = Tap(rng.bit_generator, scale=scale) if scale > 1 else rng
+                source = RecordingGenerator(rng, scale=scale) if scale > 1 else rng
                 parts.append(problem.dynamics.advance(starts, 0.0, date, source))
             else:
                 parts.append(_walk(problem, problem.date_index(date), len(starts), rng, scales)[-1])
@@ -83,7 +97,9 @@ class Probabilistic:
 
     def sites(self, problem: Problem, date: float, n: int, rng: np.random.Generator) -> Array:
         problem.needs_simulator("a probabilistic design")
-        found, drawn = self._draw(problem, date, n, rng), n
+        date = years("date", date, problem.today)
+        found = self._draw(problem, date, n, rng)
+        drawn = n
         budget = max(_MAX_DRAWS // problem.dim, 20 * n)
         while len(found) < n and drawn < budget:
             missing = (n - len(found)) * drawn / max(len(found), 1)
@@ -92,8 +108,8 @@ class Probabilistic:
             drawn += more
         return found[:n]
 
-    def prepared(self, problem: Problem, rng: np.random.Generator) -> "Probabilistic | _Pool":
-        """The design for one fit. Where states must be walked to, all dates share the walks."""
+    def prepared(self, problem: Problem, rng: np.random.Generator) -> Design:
+        """The design for one fit of `problem`: all dates share any walks, drawn from `rng`."""
         if _leaps(problem):
             return self
         groups = self._groups(problem)
@@ -113,6 +129,6 @@ class _Pool:
 
     def sites(self, problem: Problem, date: float, n: int, rng: np.random.Generator) -> Array:
         kept = self.source.kept(problem, date, self.states[problem.date_index(date)])
-        if len(kept) < min(n, 200) and len(problem.times) <= 60:
-            return self.source.sites(problem, date, min(n, 200), rng)
+        if len(kept) < min(n, _FEW_SITES) and len(problem.times) <= _CHEAP_WALK:
+            return self.source.sites(problem, date, min(n, _FEW_SITES), rng)
         return kept[rng.permutation(len(kept))[:n]]

@@ -2,21 +2,29 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from rmc_lib.support import checks
-from rmc_lib.support.arrays import Array, Mask, assign
+from rmc_lib.support.arrays import Array, Mask
+from rmc_lib.support.frozen import assign
 
 
 @dataclass(frozen=True, eq=False)
 class Box:
-    """The states between `low` and `high`, which are numbers or one per coordinate.
+    """A region of states for a space-filling design.
 
-    `keep` cuts the box down: it maps states of shape (n, dim) to a mask of shape (n,).
+    Parameters
+    ----------
+    low, high : float or array of shape (dim,)
+        The corners.
+    keep : callable, optional
+        Cuts the box down: maps states of shape (n, dim) to a mask of shape (n,).
     """
 
-    low: Any
-    high: Any
+    low: ArrayLike
+    high: ArrayLike
     keep: Callable[[Array], Mask] | None = None
 
     def __post_init__(self) -> None:
@@ -29,19 +37,26 @@ class Box:
         assign(self, low=low, high=high)
 
     def accept(self, unit: Array) -> Array:
-        """Map points of the unit cube into the box, and drop those that `keep` rejects."""
-        if max(len(self.low), len(self.high)) not in (1, unit.shape[1]):
+        """Map `unit`, points (n, dim) of the unit cube, into the box, less any that it rejects."""
+        low, high = np.asarray(self.low), np.asarray(self.high)
+        if max(len(low), len(high)) not in (1, unit.shape[1]):
             raise ValueError(
                 f"the box from {checks.shown(self.low)} to {checks.shown(self.high)} does not "
                 f"match a state of {unit.shape[1]} coordinates"
             )
-        states = self.low + unit * (self.high - self.low)
+        states = low + unit * (high - low)
         return states if self.keep is None else states[self.keep(states)]
 
 
 @dataclass(frozen=True)
 class MeanAtMost:
-    """Keeps the states whose average is at most `level`, the edge included."""
+    """A `keep` for `Box` that cuts it to a triangle, such as a basket put's money.
+
+    Parameters
+    ----------
+    level : float
+        States whose average coordinate is at most this are kept.
+    """
 
     level: float
 

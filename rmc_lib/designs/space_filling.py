@@ -2,40 +2,41 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from rmc_lib.designs.design import Design
 from rmc_lib.designs.regions import Box
 from rmc_lib.problem.problem import Problem
 from rmc_lib.support import checks
-from rmc_lib.support.arrays import Array, assign
+from rmc_lib.support.arrays import Array
+from rmc_lib.support.frozen import assign
 
 _MAX_PROPOSED_NUMBERS = 2**24
 
 
-class Design(Protocol):
-    """Chooses the states from which simulations start."""
-
-    def sites(self, problem: Problem, date: float, n: int, rng: np.random.Generator) -> Array:
-        """About `n` states of shape (n, dim) for a date in years. None at all means "continue"."""
-
-
 @dataclass(frozen=True, eq=False)
-class GivenSites:
-    """The same `points` on every date, whatever number of sites is asked for."""
+class GivenSites(Design):
+    """The same sites on every date, whatever number is asked for.
 
-    points: Any
+    Parameters
+    ----------
+    points : array of shape (n, dim)
+        The sites.
+    """
+
+    points: ArrayLike
 
     def __post_init__(self) -> None:
         assign(self, points=checks.points("points", self.points).copy())
 
     def sites(self, problem: Problem, date: float, n: int, rng: np.random.Generator) -> Array:
-        return self.points
+        return np.asarray(self.points)
 
 
 @dataclass(frozen=True)
-class _Filling:
+class _Filling(Design):
     """Acceptance-rejection: propose more points of the unit cube until `n` land in the region."""
 
     region: Box
@@ -60,13 +61,18 @@ class _Filling:
 
 
 class Grid(_Filling):
-    """The coarsest regular lattice with `n` points in the region, evenly thinned to `n`."""
+    """The coarsest lattice with enough points in a region, evenly thinned (section 4.1).
+
+    Parameters
+    ----------
+    region : Box
+        The states to cover.
+    """
 
     def _propose(self, dim: int, n: int, rng: np.random.Generator) -> Array:
         side = math.ceil(n ** (1 / dim) - 1e-9)
-        checks.within_limit(
-            "the lattice's size", side**dim, _MAX_PROPOSED_NUMBERS // dim, "use Sobol instead"
-        )
+        limit = _MAX_PROPOSED_NUMBERS // dim
+        checks.within_limit("the lattice's size", side**dim, limit, "use Sobol instead")
         axis = np.linspace(0, 1, side) if side > 1 else np.array([0.5])
         return axis[np.indices((side,) * dim).reshape(dim, -1).T]
 
@@ -75,7 +81,13 @@ class Grid(_Filling):
 
 
 class LHS(_Filling):
-    """A Latin hypercube, drawn anew on every date."""
+    """A Latin hypercube, drawn anew on every date (section 4.1).
+
+    Parameters
+    ----------
+    region : Box
+        The states to cover.
+    """
 
     def _propose(self, dim: int, n: int, rng: np.random.Generator) -> Array:
         from scipy.stats import qmc
@@ -85,7 +97,15 @@ class LHS(_Filling):
 
 @dataclass(frozen=True)
 class Sobol(_Filling):
-    """The Sobol sequence after its corner point: the same on every date, unless scrambled."""
+    """The Sobol sequence, after its corner point (section 4.1).
+
+    Parameters
+    ----------
+    region : Box
+        The states to cover.
+    scramble : bool, default False
+        Whether to randomise the sequence anew on each date.
+    """
 
     scramble: bool = False
 
@@ -98,7 +118,15 @@ class Sobol(_Filling):
 
 @dataclass(frozen=True)
 class Halton(_Filling):
-    """The Halton sequence after its corner point: the same on every date, unless scrambled."""
+    """The Halton sequence, after its corner point (section 4.1).
+
+    Parameters
+    ----------
+    region : Box
+        The states to cover.
+    scramble : bool, default False
+        Whether to randomise the sequence anew on each date.
+    """
 
     scramble: bool = False
 

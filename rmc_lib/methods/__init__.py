@@ -1,1 +1,1 @@
-"""Ways to fit exercise rules, all driven by one backward loop."""
+"""Algorithm 1, Algorithm 2 and least squares, as the paper states them."""

@@ -1,165 +1,76 @@
-"""Regression on one global set of paths."""
+"""Least-squares Monte Carlo on one global set of paths (section 2.1).
 
-from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+Each function is one date of the backward induction. `cash_flows` holds what each path earns after
+that date, in money of time 0, and is updated in place to what it earns from that date on.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from rmc_lib.control.variate import learn_control, pilot_size
-from rmc_lib.emulators.emulator import Emulator
-from rmc_lib.emulators.polynomial import Polynomial
-from rmc_lib.methods.backward import Run
-from rmc_lib.methods.rules import ByRights, DateRule, Rule, Rules, SharedFit, reach_of
-from rmc_lib.problem.dynamics import Shocks
-from rmc_lib.problem.features import Features, featured
+from rmc_lib.methods.rules import DateRule, Rule, reach_of
+from rmc_lib.problem.feature_map import Features, featured
 from rmc_lib.problem.problem import Problem
-from rmc_lib.simulation.paths import block_size, check_storable, scenario_paths, stored_paths
-from rmc_lib.support import checks
-from rmc_lib.support.arrays import Array, assign, blocks
-from rmc_lib.support.streams import Purpose
-from rmc_lib.support.threads import in_threads
+from rmc_lib.support.arrays import Array
+from rmc_lib.support.emulator import Emulator
+
+Regress = Callable[[Array, Array], tuple[DateRule, Array]]
+"""From states and their discounted cash flows to a rule, and the fitted continuation values."""
+DateStep = Callable[[Problem, int, Array, Array, Regress], DateRule]
+"""One date of either method."""
 
 
-@dataclass(frozen=True)
-class GlobalPaths:
-    """`n_paths` paths from time 0, or all those of `Scenarios` that are not held out.
+def regression(
+    problem: Problem, date: float, emulator: Emulator, features: Features | None
+) -> Regress:
+    """The least-squares fit of eq. 2.12 on one date."""
 
-    control: subtract a martingale control variate from the payoffs that are regressed.
-    widen: spread the first move, as `Probabilistic` does.
-    """
+    def regress(states: Array, targets: Array) -> tuple[Rule, Array]:
+        points = featured(features, problem, date, states)
+        surface = emulator.fit(points, targets, None)
+        rule = Rule(surface, features, True, n_paths=len(points), reach=reach_of(points))
+        return rule, surface.predict(points)
 
-    emulator: Emulator = field(default_factory=Polynomial)
-    n_paths: int = 100_000
-    features: Features | None = None
-    _: KW_ONLY
-    control: bool = False
-    widen: float = 0.0
-
-    by_value = False
-
-    def __post_init__(self) -> None:
-        checks.offers("emulator", self.emulator, "fit")
-        checks.number("widen", self.widen, 0)
-        assign(self, n_paths=checks.count("n_paths", self.n_paths, 2))
-
-    def check(self, problem: Problem) -> None:
-        """Refuse at once what would not fit in memory, or cannot work."""
-        if not problem.dynamics.simulates:
-            if self.control or self.widen:
-                problem.needs_simulator("control" if self.control else "widen")
-            n = len(problem.model.paths)
-        else:
-            n = check_storable(problem, self.n_paths)
-        held = int(np.max(problem.reopens - np.arange(problem.n_dates))) * (problem.rights > 1)
-        name = "n_paths x rights x dates in a wait"
-        checks.within_limit(name, n * problem.rights * held, checks.MAX_STORED_NUMBERS, "use fewer")
-
-    def start(self, problem: Problem, seed: int) -> "PathRun":
-        self.check(problem)
-        if not problem.dynamics.simulates:
-            return PathRun(self, problem, scenario_paths(problem, held_out=False))
-        control = learn_control(problem, problem.start, seed, self.widen) if self.control else None
-        shocks: list[list[Shocks | None]] | None = [] if control else None
-        paths = stored_paths(
-            problem, problem.start, self.n_paths, seed, Purpose.FIT, widen=self.widen, shocks=shocks
-        )
-        run = PathRun(self, problem, paths)
-        if control and shocks:
-            run.control, run.shocks = control, shocks
-            run.n_steps += pilot_size(problem) * problem.n_dates
-        return run
+    return regress
 
 
-class LongstaffSchwartz(GlobalPaths):
-    """Regresses the realised payoffs of the paths that are in the money."""
+def longstaff_schwartz(
+    problem: Problem, index: int, states: Array, cash_flows: Array, regress: Regress
+) -> DateRule:
+    """Longstaff and Schwartz (2001): regress the payoffs that the paths go on to realise."""
+    discount = problem.discount_factors[index + 1]
+
+    # 1. Only the paths in the money face a decision.
+    reward = problem.reward(states, problem.dates[index])
+    rows = problem.deciding(states, reward).nonzero()[0]
+    if not len(rows):
+        return Rule()
+
+    # 2. Regress their pathwise payoffs (eq. 2.8) on their states (eqs. 2.10 and 2.12).
+    realised = cash_flows.take(rows, axis=-1)
+    rule, continuation = regress(states.take(rows, axis=0), realised / discount)
+
+    # 3. Stop where the payoff is at least the fitted continuation value (eq. 2.11).
+    stops = continuation <= reward[rows]
+
+    # 4. Those paths now earn the payoff. The others keep what they realise later (eq. 2.7).
+    cash_flows[..., rows] = np.where(stops, discount * reward[rows], realised)
+    return rule
 
 
-class TsitsiklisVanRoy(GlobalPaths):
-    """Regresses the next date's fitted value on all paths, so errors add up over the dates."""
+def tsitsiklis_van_roy(
+    problem: Problem, index: int, states: Array, cash_flows: Array, regress: Regress
+) -> DateRule:
+    """Tsitsiklis and Van Roy (2001): regress the next date's fitted values, on all paths."""
+    discount = problem.discount_factors[index + 1]
+    rows = problem.alive(states).nonzero()[0]
+    if not len(rows):
+        return Rule()
+    living = states.take(rows, axis=0)
+    rule, continuation = regress(living, cash_flows.take(rows, axis=-1) / discount)
 
-    by_value = True
-
-
-def _of_paths(values: Array, rows: Any) -> Array:
-    return values if isinstance(rows, slice) else values.take(rows, axis=1)
-
-
-class PathRun(Run):
-    """A backward pass over `paths` of shape (dates, n, dim).
-
-    `ahead[i]`, of shape (rights, n), is what each path earns from date i on with each number of
-    rights. It is in money of time 0, and less the martingale's moves after that date, plus
-    `behind`: the martingale's moves after the date that the pass has reached.
-    """
-
-    def __init__(self, method: GlobalPaths, problem: Problem, paths: Array) -> None:
-        super().__init__(method)
-        self.method, self.problem, self.paths = method, problem, paths
-        self.shocks: list[list[Shocks | None]] = []
-        last = problem.present[-1] * problem.reward(paths[-1], problem.maturity)
-        self.ahead = {problem.n_dates - 1: np.tile(last, (problem.rights, 1))}
-        self.behind: Any = 0.0
-        self.n_steps = paths.shape[0] * paths.shape[1] * problem.dynamics.simulates
-        self.choices["n_paths"] = str(paths.shape[1])
-
-    def _gains(self, index: int) -> Array:
-        """The martingale's move to date `index`, of shape (rights, n)."""
-        problem, parts = self.problem, blocks(self.paths.shape[1], block_size(self.problem))
-
-        def gains(block: int) -> Array:
-            states, shocks = self.paths[index - 1, parts[block]], self.shocks[block].pop()
-            assert self.control is not None and shocks is not None
-            return self.control.by_rights(index, states, shocks) * problem.alive(states)
-
-        return problem.present[index + 1] * np.hstack(list(in_threads(gains, range(len(parts)))))
-
-    def _fit(self, points: Array, targets: Array) -> tuple[DateRule, Array]:
-        """A rule for each row of `targets`, and the fitted values."""
-        emulator: Any = self.method.emulator
-        reach = reach_of(points)
-
-        def rule(surface: Any) -> Rule:
-            return Rule(surface, self.method.features, True, n_paths=len(points), reach=reach)
-
-        if len(targets) > 1 and hasattr(emulator, "fit_columns"):
-            surface, fitted = emulator.fit_columns(points, targets)
-            return SharedFit(rule(surface)), fitted
-        surfaces = [emulator.fit(points, target, None) for target in targets]
-        fitted = np.array([surface.predict(points) for surface in surfaces])
-        rules = tuple(map(rule, surfaces))
-        return rules[0] if len(rules) == 1 else ByRights(rules), fitted
-
-    def rule(self, later: Rules, index: int, rng: np.random.Generator) -> DateRule:
-        problem, states, by_value = self.problem, self.paths[index], self.method.by_value
-        date, unit, reopens = (
-            problem.dates[index],
-            problem.present[index + 1],
-            problem.reopens[index],
-        )
-        if self.control:
-            self.behind = self.behind + self._gains(index + 1)
-        values = self.ahead[index + 1] - self.behind
-        reward = problem.reward(states, date)
-        deciding = problem.deciding(states, reward)
-        rows: Any = (problem.alive(states) if by_value else deciding).nonzero()[0]
-        rule: DateRule = Rule()
-        if len(rows):
-            rows = slice(None) if len(rows) == len(states) else rows
-            waiting, reward = _of_paths(values, rows), reward[rows]
-            used = np.zeros_like(waiting)
-            if problem.rights > 1 and reopens < problem.n_dates:
-                fewer = values if reopens == index + 1 else self.ahead[reopens] - self.behind
-                used[1:] = _of_paths(fewer[:-1], rows)
-            chosen = states if isinstance(rows, slice) else states.take(rows, axis=0)
-            points = featured(self.method.features, problem, date, chosen)
-            rule, margin = self._fit(points, (waiting - used) / unit)
-            if by_value:
-                used = unit * self._fit(points, used / unit)[1] if used.any() else used
-                waiting = used + unit * margin
-            forced = later.forced(index, np.arange(1, problem.rights + 1))[:, None]
-            stopping = ((margin <= reward) | forced) & deciding[rows]
-            values[:, rows] = np.where(stopping, used + unit * reward, waiting)
-        needed = problem.reopens[max(index - 1, 0)] if problem.rights > 1 else index
-        self.ahead = {i: v for i, v in self.ahead.items() if i <= needed}
-        self.ahead[index] = values + self.behind if self.control else values
-        return rule
+    # The recursion of eq. 2.2, with the fit in place of the continuation value.
+    reward = problem.reward(living, problem.dates[index])
+    stops = (continuation <= reward) & problem.deciding(living, reward)
+    cash_flows[..., rows] = discount * np.where(stops, reward, continuation)
+    return rule

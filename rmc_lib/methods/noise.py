@@ -5,10 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from rmc_lib.emulators.kernels import Gaussian
-from rmc_lib.support.arrays import Array, Indices, spread
+from rmc_lib.kriging.kernels import Gaussian
+from rmc_lib.support.arrays import Array, spread
 
 _FLOOR = 0.02
+# The pooled variance counts as this share of one site, wherever the point lies.
+_POOLED_WEIGHT = 0.01
 
 
 def smoothing_kernel(points: Array) -> Gaussian:
@@ -33,17 +35,8 @@ class NoiseModel:
         A batch whose paths all stop at once can show almost no variance. Taken at face value, it
         would pin the fit to that site.
         """
-        pooled, near = self.variances.mean(), self._kernel.correlation_sum
-        total = near(self.points, self.variances, points) + 0.01 * pooled
-        weight = near(self.points, np.ones(len(self.points)), points) + 0.01
+        pooled = self.variances.mean()
+        near = self._kernel.correlation_sum
+        total = near(self.points, self.variances, points) + _POOLED_WEIGHT * pooled
+        weight = near(self.points, np.ones(len(self.points)), points) + _POOLED_WEIGHT
         return np.maximum(total / weight, _FLOOR * pooled)
-
-    def smoothed(self, points: Array, variances: Array) -> Array:
-        """Halfway between batches' own variances and those of their neighbours."""
-        return (variances + self.predict(points)) / 2
-
-    def batch_sizes(self, points: Array, mean_size: int) -> Indices:
-        """Sizes in proportion to the standard deviation, within reason, with about that mean."""
-        deviation = np.sqrt(self.predict(points))
-        share = np.clip(deviation / deviation.mean(), 0.5, 2) if deviation.any() else deviation + 1
-        return np.maximum(np.rint(mean_size * share / share.mean()), min(2, mean_size)).astype(int)

@@ -3,6 +3,7 @@
 from rmc_lib.support.display import needs_extra
 
 with needs_extra("notebooks"):
+    from rmc_lib.contracts.cases import case
     from rmc_lib.contracts.contract import SETTINGS
     from rmc_lib.contracts.quote import quote
     from rmc_lib.contracts.values import (
@@ -23,7 +24,6 @@ with needs_extra("notebooks"):
     from rmc_lib.notebook.gallery import GALLERY, certify
     from rmc_lib.notebook.job import Job
     from rmc_lib.notebook.tables import side_by_side
-    from rmc_lib.problem.cases import case
 
 __all__ = [
     "CONTRACT",

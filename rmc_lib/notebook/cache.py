@@ -6,11 +6,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from rmc_lib.methods.backward import Method
 from rmc_lib.notebook.keys import digest, settings_key
 from rmc_lib.policy.policy import Policy
 from rmc_lib.policy.solve import load, solve
 from rmc_lib.problem.problem import Problem
+from rmc_lib.solvers.run import Method
 from rmc_lib.support.files import project_root, write_text
 
 
@@ -36,7 +36,22 @@ def remember(key: str | None, result: Any) -> None:
 
 
 def solve_once(problem: Problem, method: Method | None = None, *, seed: int = 0) -> Policy:
-    """`solve`, or the same policy from the cache."""
+    """`solve`, or the same policy from the cache. Your own classes are never cached.
+
+    Parameters
+    ----------
+    problem : Problem
+        The model, the payoff and the dates.
+    method : method, optional
+        As for `solve`.
+    seed : int, default 0
+        Of the random numbers.
+
+    Returns
+    -------
+    Policy
+        The fitted policy.
+    """
     key = settings_key([problem, method, seed])
     if key is None:
         return solve(problem, method, seed=seed)

@@ -5,19 +5,35 @@ from typing import Any
 
 import pandas as pd
 
+from rmc_lib.contracts.cases import case
 from rmc_lib.policy.estimate import Estimate
-from rmc_lib.problem.cases import case
 
 _ERRORS = 4
 _ROUNDING = 1e-4
 
 
 def verdict(price: Estimate, truth: float, shortfall: float, ceiling: float | None = None) -> str:
-    """Whether a price is within a fraction below the truth, give or take four standard errors."""
+    """Whether a price is near the truth, in words that are the same on any machine.
+
+    Parameters
+    ----------
+    price : Estimate
+        It may be off by four standard errors either way.
+    truth : float
+        The true price.
+    shortfall : float
+        The fraction by which a fitted policy may fall below it.
+    ceiling : float, optional
+        The most that the true price can be, if it is known only within an interval.
+
+    Returns
+    -------
+    str
+        It begins with "within", or else with "MORE" or "ABOVE".
+    """
     slack = _ERRORS * price.stderr + _ROUNDING * abs(truth)
-    margin = (
-        f"{shortfall + _ROUNDING:.2%} plus {_ERRORS} standard errors below the true {truth:.5g}"
-    )
+    share = shortfall + _ROUNDING
+    margin = f"{share:.2%} plus {_ERRORS} standard errors below the true {truth:.5g}"
     if price.value > (ceiling or truth) + slack:
         return f"ABOVE the true {truth:.5g}: {price}"
     if price.value < truth - shortfall * abs(truth) - slack:
@@ -38,7 +54,15 @@ def _mean(row: Any) -> tuple[float, float]:
 
 
 def print_checks(results: pd.DataFrame, shortfall: float) -> None:
-    """Print each repeatable row's price, and for the others a `verdict` on the mean."""
+    """Print each repeatable row's price, and for the others a `verdict` on the mean.
+
+    Parameters
+    ----------
+    results : pandas.DataFrame
+        From `Job.compare`.
+    shortfall : float
+        The fraction by which a mean may fall below the true price.
+    """
     row: Any
     for row in results.itertuples():
         mean = Estimate(row.fresh_value, row.fresh_stderr)

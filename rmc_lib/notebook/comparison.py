@@ -10,27 +10,39 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rmc_lib.methods.auto import Auto
-from rmc_lib.methods.backward import describe
-from rmc_lib.methods.batched import Batched
-from rmc_lib.methods.least_squares import GlobalPaths
-from rmc_lib.methods.sequential import Sequential
+from rmc_lib.contracts.cases import Case
 from rmc_lib.notebook.keys import digest, settings_key
 from rmc_lib.notebook.runner import run_all
 from rmc_lib.notebook.trial import Trial, price_trial
-from rmc_lib.problem.cases import Case
 from rmc_lib.simulation.paths import check_storable
+from rmc_lib.solvers.auto import Auto
+from rmc_lib.solvers.batched import Batched
+from rmc_lib.solvers.least_squares import GlobalPaths
+from rmc_lib.solvers.run import Method, describe
+from rmc_lib.solvers.sequential import Sequential
 
 _PRINTED = ("value", "sd", "simulations", "seconds")
 
 
 @dataclass(frozen=True)
 class Row:
-    """A method on a case. With `repriced`, the same policies also start from that case's spot."""
+    """One line of a comparison: a method on a benchmark.
+
+    Parameters
+    ----------
+    case : Case
+        From `case`.
+    label : str
+        The method's name in tables and plots.
+    method : Auto, Batched, Sequential, LongstaffSchwartz or TsitsiklisVanRoy
+        What is passed to `solve`.
+    repriced : Case, optional
+        The same policies are also priced from this case's spot.
+    """
 
     case: Case
     label: str
-    method: Any
+    method: Method
     repriced: Case | None = None
 
     @property
@@ -45,11 +57,8 @@ class Row:
         """False if rounding on another processor can flip an optimiser or a greedy choice."""
         kernel = getattr(getattr(self.method, "emulator", None), "kernel", None)
         fitted = kernel is not None and kernel.lengths is None
-        return not (
-            settings_key(self.method) is None
-            or fitted
-            or isinstance(self.method, Sequential | Auto)
-        )
+        greedy = isinstance(self.method, Sequential | Auto)
+        return not (fitted or greedy or settings_key(self.method) is None)
 
 
 @cache
@@ -72,9 +81,10 @@ def _printed_for(table: str, case: Case, row: Row) -> dict[str, str]:
     return {}
 
 
-def _summary(case: Case, prices: Any) -> dict[str, Any]:
+def _summary(case: Case, prices: list[list[float]]) -> dict[str, Any]:
     """From each run's value and standard error on the test set, and on fresh paths."""
-    (test, test_error, fresh, fresh_error), n = np.transpose(prices), len(prices)
+    test, test_error, fresh, fresh_error = np.transpose(prices)
+    n = len(prices)
     # The runs' spread holds the pricing noise too, but a few runs can agree by chance.
     error = np.sqrt(max(fresh.var(ddof=1) if n > 1 else 0, np.mean(fresh_error**2)) / n)
     return {
@@ -92,7 +102,7 @@ def _summary(case: Case, prices: Any) -> dict[str, Any]:
     }
 
 
-def _lines(table: str, row: Row, runs: list[Any], sample: Any) -> Iterator[dict[str, Any]]:
+def _lines(table: str, row: Row, runs: list[Any], sample: list[int]) -> Iterator[dict[str, Any]]:
     """A line for the row's case, and one without costs for any that is only repriced."""
     costs = {
         "simulations": np.mean([run["simulations"] for run in runs]),
@@ -140,9 +150,8 @@ def compare(
     results = run_all(price_trial, trials, workers, scheduler, table)
     lines: list[dict[str, Any]] = []
     for i, row in enumerate(rows):
-        lines += _lines(
-            table, row, results[i * runs : (i + 1) * runs], [n_test and seed, n_test, n_fresh]
-        )
+        own = results[i * runs : (i + 1) * runs]
+        lines += _lines(table, row, own, [n_test and seed, n_test, n_fresh])
     order = list(dict.fromkeys(line["case"] for line in lines))
     lines.sort(key=lambda line: order.index(line["case"]))
     return pd.DataFrame(lines).astype({"N": "Int64", "M": "Int64"})

@@ -15,7 +15,24 @@ GALLERY: dict[str, Reader] = {
 
 
 def certify(policy: Policy, n_paths: int, n_outer: int, *, sign: int = 1) -> dict[str, Any]:
-    """A policy's value, the 95% interval for the true one, and the times. A cost has `sign` -1."""
+    """One row of a gallery table: a policy's value, and an interval for the true one.
+
+    Parameters
+    ----------
+    policy : Policy
+        A fitted policy.
+    n_paths : int
+        Paths on which it is priced.
+    n_outer : int
+        Outer paths of the dual bound.
+    sign : int, default 1
+        -1 reports a negative reward as a cost.
+
+    Returns
+    -------
+    dict
+        The `value` and its `stderr`, the 95% interval `low` to `high`, its width and the times.
+    """
     began = time.perf_counter()
     bound = policy.upper_bound(seed=policy.seed, n_paths=n_paths, n_outer=n_outer)
     low, high = sorted(sign * end for end in bound.interval())

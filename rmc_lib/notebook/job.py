@@ -12,7 +12,6 @@ from matplotlib.figure import Figure
 
 from rmc_lib import plots
 from rmc_lib.contracts.values import Reader
-from rmc_lib.methods.sequential import Sequential
 from rmc_lib.notebook.checks import against_full_size
 from rmc_lib.notebook.comparison import Row, compare
 from rmc_lib.notebook.keys import code_key
@@ -22,14 +21,26 @@ from rmc_lib.notebook.runner import run_all
 from rmc_lib.notebook.text import csv_table, markdown_table
 from rmc_lib.notebook.trial import Trial, loss_trial
 from rmc_lib.problem.problem import Problem
+from rmc_lib.solvers.sequential import Sequential
 from rmc_lib.support.files import one_at_a_time, project_root, replacing, write_text
 
 
 class Job:
-    """Checks the parameters in `namespace`, a notebook's `globals()`, and sets the plot style.
+    """One execution of a notebook: it checks the parameters, and writes the output files.
 
-    Every notebook has `profile`, `seed` and `output`; `readers` name the others. Given the
-    default `runs` of the quick and paper profiles, it also has `runs`, `workers` and `scheduler`.
+    Every notebook has the parameters `profile`, `seed` and `output`.
+
+    Parameters
+    ----------
+    name : str
+        The stem of the output files.
+    namespace : dict
+        The notebook's `globals()`. Each parameter in it is replaced by its checked form.
+    runs : pair of ints, optional
+        The runs of each row in the quick and the paper profile. With it, the notebook also has the
+        parameters `runs`, `workers` and `scheduler`.
+    **readers : callables
+        A reader for each further parameter, such as `count`.
     """
 
     def __init__(
@@ -41,9 +52,8 @@ class Job:
     ) -> None:
         self.name, self._began = name, time.perf_counter()
         self.given = injected_names(namespace)
-        p = self.parameters = read_parameters(
-            namespace, COMMON | (MANY_RUNS if runs else {}) | readers
-        )
+        every = COMMON | (MANY_RUNS if runs else {}) | readers
+        p = self.parameters = read_parameters(namespace, every)
         self.folder = Path(p["output"] or project_root() / "figures" / p["profile"]).expanduser()
         self.folder.mkdir(parents=True, exist_ok=True)
         plots.use_style()
@@ -51,7 +61,20 @@ class Job:
             self.default("runs", *runs)
 
     def default(self, name: str, quick: Any, paper: Any) -> Any:
-        """Give a parameter that is None its profile's value, and say if that is a reduced one."""
+        """Give a parameter that is None its profile's value, and print which it has.
+
+        Parameters
+        ----------
+        name : str
+            The parameter.
+        quick, paper : number or list
+            Its value in each profile.
+
+        Returns
+        -------
+        number or list
+            The value in use.
+        """
         p = self.parameters
         p[name] = p[name] or (paper if p["profile"] == "paper" else quick)
         form = "" if isinstance(paper, list) else ","
@@ -61,7 +84,18 @@ class Job:
         return p[name]
 
     def compare(self, rows: Sequence[Row]) -> pd.DataFrame:
-        """Fit and price every row `runs` times, on `n_test` shared and `n_fresh` own paths."""
+        """Fit and price every row `runs` times, on `n_test` shared and `n_fresh` own paths.
+
+        Parameters
+        ----------
+        rows : list of Row
+            The methods and their benchmarks.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A line for each row and spot. docs/reproduction.md explains the columns.
+        """
         p = self.parameters
         settings = {name: p[name] for name in ("runs", "seed", "n_fresh", "workers", "scheduler")}
         return compare(rows, n_test=p.get("n_test", 0), table=self.name, **settings)
@@ -72,11 +106,30 @@ class Job:
         return pd.read_csv(stored, dtype={"settings": str}) if stored.exists() else pd.DataFrame()
 
     def check(self, results: pd.DataFrame) -> None:
-        """Print how each row's mean compares with its own at full size."""
+        """Print how each row's mean compares with its own at full size.
+
+        Parameters
+        ----------
+        results : pandas.DataFrame
+            From `Job.compare`.
+        """
         print(*against_full_size(results, self.full_size()), sep="\n")
 
     def losses(self, problem: Problem, method: Sequential) -> pd.DataFrame:
-        """The integrated loss of a sequential design by run, date and number of sites."""
+        """The integrated loss (eq. 3.9) as a sequential design grows, over `runs` fits.
+
+        Parameters
+        ----------
+        problem : Problem
+            The model, the payoff and the dates.
+        method : Sequential
+            The design.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the columns run, date, sites and loss.
+        """
         p = self.parameters
         trials = [Trial(problem, method, p["seed"], run) for run in range(p["runs"])]
         lines = [
@@ -88,27 +141,42 @@ class Job:
         return pd.DataFrame(lines, columns=["run", "date", "sites", "loss"])
 
     def path(self, ending: str) -> Path:
-        """The output file whose name is this notebook's with an ending such as ".npz"."""
+        """The output file whose name is this notebook's with an `ending` such as ".npz"."""
         return self.folder / f"{self.name}{ending}"
 
     def save_figure(self, figure: Figure, suffix: str = "") -> None:
-        """As PNG and PDF."""
+        """Write a figure as PNG and PDF.
+
+        Parameters
+        ----------
+        figure : matplotlib.figure.Figure
+            The figure.
+        suffix : str, optional
+            Follows the job's name, for a second figure.
+        """
         for kind, metadata in (("png", {"Software": None}), ("pdf", {"CreationDate": None})):
             with replacing(self.path(f"{suffix}.{kind}")) as file:
                 figure.savefig(file, format=kind, dpi=160, metadata=metadata)
 
-    def save_json(self, content: Any) -> None:
-        """Plain data, as JSON."""
+    def save_json(self, content: object) -> None:
+        """Write `content`, which is plain data, as JSON."""
         write_text(self.path(".json"), json.dumps(content, indent=2, allow_nan=False) + "\n")
 
     def save_table(self, results: pd.DataFrame, shown: pd.DataFrame | None = None) -> None:
-        """The notebook's results as CSV, which a sweep gathers, and `shown` as Markdown."""
+        """Write the results as CSV, which a sweep gathers, and as Markdown.
+
+        Parameters
+        ----------
+        results : pandas.DataFrame
+            The numbers.
+        shown : pandas.DataFrame, optional
+            What the Markdown shows instead.
+        """
         lines = results.astype(object).where(results.notna(), None).values
         write_text(self.path(".csv"), csv_table(list(results), lines))
         if shown is None:
-            shown = results.map(lambda x: f"{x:.5g}" if isinstance(x, float) else x).replace(
-                "nan", ""
-            )
+            shown = results.map(lambda x: f"{x:.5g}" if isinstance(x, float) else x)
+            shown = shown.replace("nan", "")
         write_text(self.path(".md"), markdown_table(list(shown), shown.values))
         with one_at_a_time(self.folder):
             self._record()

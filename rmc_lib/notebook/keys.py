@@ -14,16 +14,8 @@ from typing import Any
 import numpy as np
 
 PACKAGE = Path(__file__).parent.parent
-NUMERICAL = (
-    "support",
-    "problem",
-    "simulation",
-    "designs",
-    "emulators",
-    "control",
-    "methods",
-    "policy",
-)
+# The folders whose code no result depends on.
+COMPANION = ("contracts", "plots", "notebook", "commands")
 
 
 def digest(value: object) -> str:
@@ -35,17 +27,15 @@ def _code(path: Path) -> str:
     """A file's source without its comments, docstrings and layout."""
     tree = ast.parse(path.read_bytes())
     for node in ast.walk(tree):
-        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(
-            node
-        ):
-            node.body = node.body[1:]
+        if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
+            node.value.value = None
     return ast.unparse(tree)
 
 
 @cache
 def code_key(package: Path = PACKAGE) -> str:
     """Changes with the numerical code and the libraries under it, but not with plots or prose."""
-    files = [file for folder in NUMERICAL for file in sorted((package / folder).glob("*.py"))]
+    files = [file for file in sorted(package.glob("*/*.py")) if file.parent.name not in COMPANION]
     sources = [_code(file) for file in (*files, package / "notebook" / "trial.py")]
     return digest([sources, [version(name) for name in ("numpy", "scipy", "numba")]])
 
@@ -59,7 +49,8 @@ def _plain(value: Any) -> Any:
     if not owner.__module__.startswith("rmc_lib.") or "<" in owner.__qualname__:
         raise TypeError("a user's code can change without notice")
     parts = {} if isfunction(value) else {f.name: getattr(value, f.name) for f in fields(value)}
-    return [owner.__qualname__, parts]
+    # A wait in months passes for a plain number.
+    return [owner.__qualname__, parts, getattr(parts.get("wait"), "stated", None)]
 
 
 def settings_key(settings: object) -> str | None:

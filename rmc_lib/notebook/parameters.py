@@ -11,7 +11,7 @@ from rmc_lib.support import checks
 MAX_RUNS = 10_000
 
 
-def _runs(name: str, value: Any) -> int:
+def _runs(name: str, value: object) -> int:
     return checks.within_limit(name, values.count(name, value), MAX_RUNS, "use several seeds")
 
 

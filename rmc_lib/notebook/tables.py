@@ -29,7 +29,18 @@ def _line(row: Any) -> dict[str, str]:
 
 
 def side_by_side(results: pd.DataFrame) -> pd.DataFrame:
-    """The results of `Job.compare` as text, without the columns that are empty."""
+    """A comparison laid out for reading, beside the paper's values.
+
+    Parameters
+    ----------
+    results : pandas.DataFrame
+        From `Job.compare`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Text, without the columns that are empty.
+    """
     table = pd.DataFrame([_line(row) for row in results.itertuples()])
     table.index += 1
     return table.loc[:, table.ne("").any()]

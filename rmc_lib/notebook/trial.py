@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 import rmc_lib as rmc
-from rmc_lib.control.variate import learn_control
-from rmc_lib.methods.backward import Method
-from rmc_lib.methods.rules import Rules
+from rmc_lib.control.learning import learn_control
+from rmc_lib.extensions.guard import GuardedRules
 from rmc_lib.notebook.keys import settings_key
 from rmc_lib.policy.price import fresh_price
+from rmc_lib.solvers.run import Method
 from rmc_lib.support.threads import serial_blas
 
 _KEPT = 4
@@ -63,7 +63,8 @@ def _warm_up() -> None:
 def price_trial(trial: Trial) -> dict[str, Any]:
     """The fit's cost, and for each spot a (value, standard error) on either set of paths."""
     _warm_up()
-    problem, prices = trial.problem, []
+    problem = trial.problem
+    prices = []
     began = time.thread_time()  # A run has one thread, and other work may share its core.
     policy = rmc.solve(problem, trial.method, seed=trial.own_seed)
     seconds = time.thread_time() - began
@@ -73,7 +74,8 @@ def price_trial(trial: Trial) -> dict[str, Any]:
             paths = _shared(rmc.simulate, problem, trial.n_test, seed=trial.seed, spot=spot)
             test = policy.price(paths=paths)
         if trial.n_fresh:
-            start, rules = problem.start_from(spot), Rules(problem, policy.rules)
+            start = problem.start_from(spot)
+            rules = GuardedRules(problem, policy.rules)
             with serial_blas():
                 control = _shared(learn_control, problem, start, trial.seed)
                 fresh = fresh_price(rules, start, control, trial.n_fresh, trial.own_seed)

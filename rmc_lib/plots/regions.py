@@ -5,11 +5,12 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, PowerNorm
 from matplotlib.patches import Patch
 
-from rmc_lib.emulators.posterior import Posterior
+from rmc_lib.kriging.posterior import Posterior
 from rmc_lib.plots.style import BLUE, COLOURS, MARKERS, PALE, Span, axes, grid, slice_on, slices
 from rmc_lib.policy.policy import Policy
 from rmc_lib.problem.problem import Problem
 from rmc_lib.support.arrays import Array
+from rmc_lib.support.calendar import TimeLike
 
 _SHADE = ListedColormap(["white", PALE])
 
@@ -18,11 +19,9 @@ def _over_time(problem: Problem, ax: Axes | None, span: Span | None) -> tuple[Ax
     """Axes of time against the first price, the edges of each date's strip, and the prices."""
     ax, dates = axes(ax), problem.dates
     half = np.diff(dates) / 2 if len(dates) > 1 else dates / 2
-    edges = np.concatenate(
-        [dates[:1] - half[0], (dates[:-1] + dates[1:]) / 2, dates[-1:] + half[-1]]
-    )
+    edges = np.r_[dates[0] - half[0], (dates[:-1] + dates[1:]) / 2, dates[-1] + half[-1]]
     rest = "" if problem.dynamics.dim == 1 else "\n(the rest of the state as at time 0)"
-    rest += "\n(on a path that has stayed there)" if problem.terms.names else ""
+    rest += "\n(on a path that has stayed there)" if problem.has_memory else ""
     ax.set(xlabel="Date, years", ylabel=problem.coordinates[0] + rest)
     return ax, edges, grid(problem, 0, span, 600)
 
@@ -35,9 +34,23 @@ def _shading_key(ax: Axes, label: str = "Exercise") -> None:
 def exercise_boundary(
     policy: Policy, ax: Axes | None = None, *, span: Span | None = None, rights: int | None = None
 ) -> Axes:
-    """The first asset's prices at which to exercise on each date, with dots on the boundary.
+    """Draw where to exercise, over time and the first asset's price.
 
-    With several rights, it shows the boundaries for a few numbers of them, or else for `rights`.
+    Parameters
+    ----------
+    policy : Policy
+        A fitted policy.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on new axes.
+    span : pair of floats, optional
+        The range of the first asset's price; by default where nearly all paths stay.
+    rights : int, optional
+        The number left; by default there is a boundary for each of a few numbers.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     problem = policy.problem
     ax, edges, x = _over_time(problem, ax, span)
@@ -57,13 +70,32 @@ def exercise_boundary(
 
 def exercise_region(
     policy: Policy,
-    date: float,
+    date: TimeLike,
     ax: Axes | None = None,
     *,
     spans: tuple[Span | None, Span | None] = (None, None),
     rights: int | None = None,
 ) -> Axes:
-    """Where to exercise on one date, over the first two coordinates; others are as at time 0."""
+    """Draw where to exercise on one date, over two coordinates. Others are as at time 0.
+
+    Parameters
+    ----------
+    policy : Policy
+        A fitted policy.
+    date : time
+        An exercise date.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on new axes.
+    spans : pair, optional
+        For each of the first two coordinates, its range or None.
+    rights : int, optional
+        How many the holder has left, with any wait over; by default all.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     problem = policy.problem
     if problem.dim < 2:
         raise ValueError("exercise_region needs two state coordinates: use exercise_boundary")
@@ -73,7 +105,7 @@ def exercise_region(
     ax = axes(ax)
     ax.pcolormesh(x, y, stop, cmap=_SHADE, vmin=0, vmax=1, rasterized=True)
     ax.set(xlabel=problem.coordinates[0], ylabel=problem.coordinates[1])
-    ax.set_title(f"t = {date:.3g}")
+    ax.set_title(f"t = {problem.dates[problem.date_index(date)]:.3g}")
     _shading_key(ax)
     return ax
 
@@ -81,30 +113,63 @@ def exercise_region(
 def exercise_times(
     policy: Policy, ax: Axes | None = None, *, n_paths: int = 50_000, seed: int = 0
 ) -> Axes:
-    """The probability of exercise on each date."""
+    """Draw the probability of exercise on each date.
+
+    Parameters
+    ----------
+    policy : Policy
+        A fitted policy.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on new axes.
+    n_paths : int, default 50_000
+        Paths to simulate.
+    seed : int, default 0
+        Of the random numbers.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     ax, dates = axes(ax), policy.problem.dates
     odds = policy.exercise_probabilities(n_paths, seed=seed).value
     ax.bar(dates, 100 * odds, 0.8 * np.diff(dates).min(initial=dates[-1] / 4), color=BLUE)
     ax.set(xlabel="Date, years", ylabel="Probability of exercise, %", ylim=(0, None))
-    unused = max(1 - odds.sum() / (rights := policy.problem.rights), 0)
+    rights = policy.problem.rights
+    unused = max(1 - np.sum(odds) / rights, 0)
     ax.set_title(f"{'Rights never' if rights > 1 else 'Never'} exercised: {unused:.0%}")
     return ax
 
 
 def uncertainty(policy: Policy, ax: Axes | None = None, *, span: Span | None = None) -> Axes:
-    """The local loss over time and the first asset's price: dark where the decision is unsure."""
+    """Draw the local loss over time and the first price: dark where the decision is unsure.
+
+    Parameters
+    ----------
+    policy : Policy
+        A fitted policy.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on new axes.
+    span : pair of floats, optional
+        The range of the first asset's price; by default where nearly all paths stay.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     problem = policy.problem
     ax, edges, x = _over_time(problem, ax, span)
     loss = np.zeros((problem.n_dates, len(x) - 1))
     for index, states in zip(range(problem.n_dates - 1), slices(problem, x[1:]), strict=False):
-        if isinstance(policy.rule(date := problem.dates[index]).surface, Posterior):
-            loss[index] = policy.local_loss(date, states)
+        date = problem.dates[index]
+        if isinstance(policy.rule(date).surface, Posterior):
+            loss[index] = policy.local_loss(date, states, warn=False)
     if not loss.any():
         ax.text(0.5, 0.5, "No kriged decision here", ha="center", transform=ax.transAxes)
     top = max(loss.max(), 1e-9)
     scale, ticks = PowerNorm(0.33, 0, top), top * np.array([0, 0.01, 0.1, 0.4, 1])
     mesh = ax.pcolormesh(edges, x, loss.T, cmap="Greys", norm=scale, rasterized=True)
-    ax.figure.colorbar(
-        mesh, ax=ax, ticks=ticks, format="%.2g", label="Expected cost of a wrong decision"
-    )
+    label = "Expected cost of a wrong decision"
+    ax.figure.colorbar(mesh, ax=ax, ticks=ticks, format="%.2g", label=label)
     return ax

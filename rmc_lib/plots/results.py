@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from rmc_lib.contracts.cases import case
 from rmc_lib.plots.style import BLUE, COLOURS, MARKERS, PALE, RED, axes
-from rmc_lib.problem.cases import case
 
 
 def literal(text: object) -> str:
@@ -18,7 +18,20 @@ def literal(text: object) -> str:
 
 
 def shortfalls(results: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """Each row of a comparison as a percentage below the true price, beside the paper's."""
+    """Draw each row of a comparison as a percentage below the true price, beside the paper's.
+
+    Parameters
+    ----------
+    results : pandas.DataFrame
+        From `Job.compare`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on new axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     ax, y = axes(ax), np.arange(len(results))
     sizes = [name for name in ("M", "N") if results[name].nunique() > 1]
     labels = [
@@ -39,18 +52,23 @@ def shortfalls(results: pd.DataFrame, ax: Axes | None = None) -> Axes:
 
 
 def shortfall_panels(results: pd.DataFrame) -> Figure:
-    """A figure with a panel of `shortfalls` for each case."""
+    """Draw a panel of `shortfalls` for each case of a comparison.
+
+    Parameters
+    ----------
+    results : pandas.DataFrame
+        From `Job.compare`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The new figure.
+    """
     groups = results.groupby("case", sort=False)
     size = 7, 0.9 + 0.24 * len(results) + 0.35 * len(groups)
-    ratios = {"height_ratios": groups.size().tolist()}
-    figure, panels = plt.subplots(
-        len(groups),
-        figsize=size,
-        sharex=True,
-        squeeze=False,
-        gridspec_kw=ratios,
-        layout="constrained",
-    )
+    figure = plt.figure(figsize=size, layout="constrained")
+    heights = groups.size().tolist()
+    panels = figure.subplots(len(groups), sharex=True, squeeze=False, height_ratios=heights)
     for (name, group), ax in zip(groups, panels.flat, strict=True):
         known = case(str(name))
         shortfalls(group, ax).set_title(f"{known.title}: true price {known.price:.5g}")
@@ -66,32 +84,40 @@ def beside_published(
     *,
     relative: bool = False,
 ) -> Axes:
-    """Each `case`'s interval and published figures, as distances from our `value`.
+    """Draw intervals and published figures, as distances from our value.
 
-    `published` maps columns of the table to their labels. `relative` distances are in percent.
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        With the columns `case`, `value`, `low` and `high`, as `certify` gives them.
+    published : dict
+        From further columns to their labels.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on new axes.
+    relative : bool, default False
+        Whether distances are in percent, and not in money.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     if ax is None:
         ax = plt.subplots(figsize=(7, 1.7 + 0.3 * len(table)), layout="constrained")[1]
     y, ours = np.arange(len(table)), "Our 95% interval for the true value"
     unit = table.value.abs() / 100 if relative else 1
-    ax.barh(
-        y,
-        (table.high - table.low) / unit,
-        0.6,
-        (table.low - table.value) / unit,
-        color=PALE,
-        label=ours,
-    )
-    for (column, label), colour, marker in zip(
-        published.items(), COLOURS[1:], "Dos^", strict=False
-    ):
-        ax.plot(
-            (table[column] - table.value) / unit, y, marker, mfc="none", color=colour, label=label
-        )
+    low, high = ((table[end] - table.value) / unit for end in ("low", "high"))
+    ax.barh(y, high - low, 0.6, low, color=PALE, label=ours)
+    for column, colour, marker in zip(published, COLOURS[1:], "Dos^", strict=False):
+        distance = (table[column] - table.value) / unit
+        ax.plot(distance, y, marker, mfc="none", color=colour, label=published[column])
     ax.axvline(0, color=BLUE, lw=1.2, label="Our policy")
     ax.use_sticky_edges = False
     ax.set_yticks(y, [f"{row['case']}: {row['value']:.5g}" for row in table.to_dict("records")])
-    ax.set(xlabel="Distance from our policy's value" + ", %" * relative, ylim=(len(y) - 0.5, -0.5))
+    ax.set(
+        xlabel="Distance from our policy's value" + (", %" if relative else ""),
+        ylim=(len(y) - 0.5, -0.5),
+    )
     ax.locator_params(axis="x", nbins=6)
     ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, columnspacing=1)
     return ax
@@ -106,7 +132,26 @@ def curves(
     by: list[str] | None = None,
     error: str | None = None,
 ) -> Axes:
-    """Column `y` against `x`, a line for each group of `by`; a standard `error` adds 95% bars."""
+    """Draw one column of a table against another.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        The data.
+    x, y : str
+        The columns.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on new axes.
+    by : list of str, optional
+        Columns whose groups each get a line.
+    error : str, optional
+        A column of standard errors, for 95% bars.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     ax, numeric = axes(ax), pd.api.types.is_numeric_dtype(table[x])
     groups = table.groupby(by, sort=False, dropna=False) if by else [((), table)]
     for (key, group), colour, marker in zip(groups, cycle(COLOURS), cycle(MARKERS)):

@@ -9,8 +9,10 @@ from cycler import cycler
 from matplotlib.axes import Axes
 
 from rmc_lib.problem.problem import Problem
-from rmc_lib.simulation.paths import scenario_paths, simulate
+from rmc_lib.simulation.paths import sample_paths
 from rmc_lib.support.arrays import Array
+from rmc_lib.support.calendar import TimeLike
+from rmc_lib.support.streams import Purpose
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 BLUE, RED, PALE = COLOURS[0], COLOURS[1], "#BFDCEF"
@@ -19,7 +21,10 @@ Span = tuple[float, float]
 
 
 def use_style() -> None:
-    """Make the project's look matplotlib's default."""
+    """Make the project's look matplotlib's default.
+
+    The colours are Okabe and Ito's, which colour-blind readers can tell apart. `Job` calls this.
+    """
     plt.rcParams.update(
         {
             "axes.prop_cycle": cycler(color=COLOURS),
@@ -43,11 +48,8 @@ def axes(ax: Axes | None) -> Axes:
 def grid(problem: Problem, j: int, span: Span | None, n: int) -> Array:
     """Values of coordinate j over `span`, or where nearly all paths stay; 0 and 1 for a flag."""
     if span is None:
-        if problem.dynamics.simulates:
-            n_paths = int(np.clip(20_000_000 // (problem.n_dates * problem.dim), 50, 2000))
-            paths = simulate(problem, n_paths).states
-        else:
-            paths = scenario_paths(problem, None)
+        n_paths = int(np.clip(20_000_000 // (problem.n_dates * problem.dim), 50, 2000))
+        paths = sample_paths(problem, n_paths, 0, Purpose.TEST_SET)
         seen, start = paths[:: -max(len(paths) // 4, 1), :, j], problem.start[j]
         if j >= problem.dynamics.dim and np.isin(seen, (0, 1)).all():
             return np.arange(2.0)
@@ -66,11 +68,11 @@ def slices(problem: Problem, *coordinates: Array) -> Iterator[Array]:
     states[:, : len(coordinates)] = leading
     for legs in problem.legs:
         for _, end in legs:
-            states = problem.fixed(states, end)
+            states = problem.apply_fixing(states, end)
             states[:, : len(coordinates)] = leading
         yield states
 
 
-def slice_on(problem: Problem, date: float, *coordinates: Array) -> Array:
+def slice_on(problem: Problem, date: TimeLike, *coordinates: Array) -> Array:
     """One date's states of `slices`."""
     return next(islice(slices(problem, *coordinates), problem.date_index(date), None))

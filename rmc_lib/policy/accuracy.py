@@ -2,7 +2,6 @@
 
 import math
 import time
-import warnings
 from collections.abc import Callable
 
 from rmc_lib.policy.estimate import Estimate, UpperBound
@@ -16,12 +15,14 @@ class _Growing:
     """An estimate that can be run again, larger, until a deadline."""
 
     def __init__(self, run: Callable[[int], Estimate], n: int, deadline: float) -> None:
-        self.run, self.deadline = run, deadline
+        self.run = run
+        self.deadline = deadline
         self.again(n)
 
     def again(self, n: int) -> None:
         began = time.perf_counter()
-        self.n, self.estimate = n, self.run(n)
+        self.n = n
+        self.estimate = self.run(n)
         self.seconds = time.perf_counter() - began
 
     def reach(self, stderr: float) -> str | None:
@@ -49,8 +50,7 @@ def price_within(
     """`run` on `n` paths or more, with at most that standard error."""
     price = _Growing(run, n, _deadline(max_seconds))
     if reason := price.reach(stderr):
-        found = price.estimate.stderr
-        warnings.warn(f"the standard error is {found:.2g}, not {stderr:g}: {reason}", stacklevel=3)
+        checks.warn(f"the standard error is {price.estimate.stderr:.2g}, not {stderr:g}: {reason}")
     return price.estimate
 
 
@@ -62,19 +62,20 @@ def bound_within(
     max_seconds: float,
 ) -> UpperBound:
     """Bounds whose 95% interval is that narrow, from `sizes` of pricing, outer and inner paths."""
-    (n_paths, n_outer, n_inner), deadline = sizes, _deadline(max_seconds)
+    n_paths, n_outer, n_inner = sizes
+    deadline = _deadline(max_seconds)
     lower = _Growing(price, n_paths, deadline)
     above = _Growing(lambda n: gap(n, n_inner), n_outer, deadline)
-    reason, inner_helps = None, True
+    reason = None
+    inner_helps = True
     while True:
         bound = UpperBound.of(lower.estimate, above.estimate)
-        (low, high), size = bound.interval(), above.estimate.value
+        low, high = bound.interval()
+        size = above.estimate.value
         if high - low <= width:
             return bound
         if reason:
-            warnings.warn(
-                f"the interval is {high - low:.2g} wide, not {width:g}: {reason}", stacklevel=3
-            )
+            checks.warn(f"the interval is {high - low:.2g} wide, not {width:g}: {reason}")
             return bound
         affordable = time.perf_counter() + 5 * above.seconds < deadline and n_inner < _MOST_INNER
         if size > 0.5 * width and inner_helps and affordable:
@@ -86,8 +87,6 @@ def bound_within(
             error = (width - size) / (1.96 * 2.7)
             reason = above.reach(1.3 * error) or lower.reach(error)
         elif inner_helps:
-            reason = (
-                f"the duality gap is {above.estimate}, and more inner paths need more max_seconds"
-            )
+            reason = f"the duality gap is {bound.gap}, and more inner paths need more max_seconds"
         else:
-            reason = f"the duality gap of this policy is {above.estimate}: solve with more effort"
+            reason = f"the duality gap of this policy is {bound.gap}: solve with more effort"

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from rmc_lib.support import checks
+from rmc_lib.support.arrays import Array
 from rmc_lib.support.files import PathLike, replacing
 
 FORMAT = "rmc_lib policy"
@@ -30,7 +31,7 @@ def _limit(file_size: int) -> int:
     return _FREE_BYTES + _MOST_RATIO * file_size
 
 
-def write_archive(path: PathLike, header: dict[str, Any], arrays: dict[str, Any]) -> None:
+def write_archive(path: PathLike, header: dict[str, Any], arrays: dict[str, Array]) -> None:
     """Atomically, and without compression if that would go beyond what `read_archive` unpacks."""
     text = json.dumps({"format": FORMAT, "version": VERSION, **header})
     entries: dict[str, Any] = {"header": np.frombuffer(text.encode(), dtype=np.uint8), **arrays}
@@ -42,7 +43,7 @@ def write_archive(path: PathLike, header: dict[str, Any], arrays: dict[str, Any]
             np.savez(file, **entries)
 
 
-def _entry(archive: zipfile.ZipFile, name: str) -> Any:
+def _entry(archive: zipfile.ZipFile, name: str) -> Array:
     """One array, if its bytes can hold as many numbers as it declares."""
     with archive.open(name) as entry:
         first = npy.read_magic(entry) == (1, 0)
@@ -57,7 +58,7 @@ def _entry(archive: zipfile.ZipFile, name: str) -> Any:
         return npy.read_array(entry, allow_pickle=False)
 
 
-def read_archive(path: PathLike) -> tuple[dict[str, Any], dict[str, Any]]:
+def read_archive(path: PathLike) -> tuple[dict[str, Any], dict[str, Array]]:
     """The header and the arrays. Sizes are checked before anything is unpacked."""
     foreign = ValueError(f"{path} is not a policy file written by policy.save")
     with open(path, "rb") as file:
@@ -65,10 +66,8 @@ def read_archive(path: PathLike) -> tuple[dict[str, Any], dict[str, Any]]:
             raise foreign
         try:
             with zipfile.ZipFile(file) as archive:
-                size, limit = (
-                    sum(i.file_size for i in archive.infolist()),
-                    _limit(os.path.getsize(path)),
-                )
+                size = sum(entry.file_size for entry in archive.infolist())
+                limit = _limit(os.path.getsize(path))
                 if size > limit:
                     raise _Oversized(
                         f"it unpacks to {size:,} bytes, above the limit of {limit:,}, which is "

@@ -1,58 +1,107 @@
 """How far a policy's fits can be trusted: date by date, and at the states that are asked about."""
 
-import warnings
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rmc_lib.emulators.posterior import Posterior
-from rmc_lib.methods.loss import local_loss
-from rmc_lib.methods.rules import Rules
+from rmc_lib.extensions.rights import exercises, forced
+from rmc_lib.kriging.posterior import Posterior
+from rmc_lib.methods.acquisition import local_loss
+from rmc_lib.methods.rules import Rule, Rules, reach_of
+from rmc_lib.problem.feature_map import featured
+from rmc_lib.problem.problem import Problem
+from rmc_lib.simulation.paths import stored_paths
 from rmc_lib.support import checks
 from rmc_lib.support.arrays import Array, Mask, blocks
 from rmc_lib.support.display import needs_extra
+from rmc_lib.support.streams import Purpose
 from rmc_lib.support.threads import serial_blas
 
 if TYPE_CHECKING:
     import pandas as pd
 
+# As shares of the design's range: how far beyond it is outside, and how far within it is its edge.
+_BEYOND = 0.02
+_EDGE = 0.15
+_REMEDY = "Solve again with a spot near them, or with a design that covers them"
+
 
 def decisions(rules: Rules, index: int, states: Array, rights: int) -> Mask:
-    """For each state, whether a holder with that many rights, free to use one, does so."""
-    problem, stop = rules.problem, np.zeros(len(states), dtype=bool)
+    """`exercises`, in blocks that bound the memory."""
+    stop = np.zeros(len(states), dtype=bool)
     with serial_blas():
         for rows in blocks(len(states), 100_000):
-            reward = problem.reward(states[rows], problem.dates[index])
-            stop[rows] = rules.exercising(
-                index, states[rows], reward, np.full((len(reward), 1), rights)
-            )[:, 0]
+            stop[rows] = exercises(rules, index, states[rows], rights)
     return stop
 
 
-def warn_if_outside(rules: Rules, index: int, states: Array, rights: int) -> None:
-    """Warn where a decision rests on a fit that had no data nearby."""
-    problem, date = rules.problem, rules.problem.dates[index]
-    if index == len(rules.by_date) or rules.forced(index, rights):
-        return
-    asked = states[rules.open_rows(index, states, problem.reward(states, date))]
-    if len(far := asked[rules.by_date[index].at(rights).outside(problem, index, asked)]):
-        warnings.warn(
+def _unseen(rule: Rule, problem: Problem, index: int, states: Array) -> Mask:
+    """Which states lie beyond the fit's data, or at an edge too thin to tell the sign."""
+    date = problem.dates[index]
+    reach = rule.reach
+    if reach is None and isinstance(rule.surface, Posterior):
+        reach = reach_of(rule.surface.sites)
+    if reach is None or not len(states):
+        return np.full(len(states), rule.surface is None)
+    points = featured(rule.features, problem, date, states)
+    low, high = reach
+    beyond = np.maximum(low - points, points - high) - 1e-9 * np.abs(high)
+    out = (beyond > _BEYOND * (high - low)).any(axis=1)
+    sites = rule.batches.sites if rule.batches else states[:0]
+    if problem.deciding(sites, problem.reward(sites, date)).all():  # It saw only the money.
+        out |= ~problem.deciding(states, problem.reward(states, date))
+    edge = (beyond > -_EDGE * (high - low)).any(axis=1) & ~out
+    if isinstance(rule.surface, Posterior) and edge.any():
+        usual = np.median(rule.surface.sd(rule.surface.sites))
+        sd = rule.timing_sd(problem, index, states[edge])
+        unsure = np.abs(rule.timing_value(problem, index, states[edge])) < 3 * sd
+        out[edge] = unsure & (sd > 4 * usual)
+    return out
+
+
+def _guessed(rules: Rules, index: int, states: Array, rights: int, deciding_only: bool) -> Array:
+    """The states at which an answer would rest on a fit that had no data nearby."""
+    problem = rules.problem
+    if index == len(rules.by_date) or forced(problem, index, rights):
+        return states[:0]
+    if deciding_only:
+        reward = problem.reward(states, problem.dates[index])
+        states = states[rules.deciding_rows(index, states, reward)]
+    return states[_unseen(rules.by_date[index].at(rights), problem, index, states)]
+
+
+def warn_if_outside(
+    rules: Rules, index: int, states: Array, rights: int, deciding_only: bool = True
+) -> None:
+    """Warn of states that the fit never saw: by default, only of those that face a decision."""
+    far = _guessed(rules, index, states, rights, deciding_only)
+    if len(far):
+        checks.warn(
             f"{len(far):,} of {len(states):,} states, such as {checks.shown(far[0])}, lie outside "
-            f"the design of date {date:.4g} or on its thin edge, so the answer there is a guess. "
-            "Solve again with a spot near them, or with a design that covers them",
-            stacklevel=3,
+            f"the design of date {rules.problem.dates[index]:.4g} or on its thin edge, so the "
+            f"answer there is a guess. {_REMEDY}"
+        )
+
+
+def warn_if_far(rules: Rules, start: Array) -> None:
+    """Warn if many paths from another start meet their first decision where the fit is a guess."""
+    problem = rules.problem
+    index = int(problem.dates[0] == 0)
+    states = stored_paths(problem, start, 200, 0, Purpose.PROBE)[index]
+    if len(_guessed(rules, index, states, problem.rights, True)) > len(states) / 2:
+        checks.warn(
+            f"paths from this spot lie outside the design, so the price may be low. {_REMEDY}"
         )
 
 
 def expected_loss(rules: Rules, index: int, states: Array, rights: int) -> Array:
     """Eq. 3.8 where there is a decision, and zero elsewhere."""
-    problem, rule = rules.problem, rules.by_date[index].at(rights)
-    loss = local_loss(
-        rule.timing_value(problem, index, states), rule.timing_sd(problem, index, states)
-    )
-    return np.where(
-        problem.deciding(states, problem.reward(states, problem.dates[index])), loss, 0.0
-    )
+    problem = rules.problem
+    rule = rules.by_date[index].at(rights)
+    mean = rule.timing_value(problem, index, states)
+    loss = local_loss(mean, rule.timing_sd(problem, index, states))
+    deciding = problem.deciding(states, problem.reward(states, problem.dates[index]))
+    return np.where(deciding, loss, 0.0)
 
 
 def date_table(rules: Rules, paths: Array, rights: int) -> "pd.DataFrame":
@@ -60,19 +109,15 @@ def date_table(rules: Rules, paths: Array, rights: int) -> "pd.DataFrame":
     with needs_extra("plot"):
         import pandas as pd
 
-    problem, rows = rules.problem, []
+    rows = []
     for index, states in enumerate(paths[:-1]):
-        date, rule = problem.dates[index], rules.by_date[index].at(rights)
+        date = rules.problem.dates[index]
+        rule = rules.by_date[index].at(rights)
+        n_sites = len(rule.batches.sites) if rule.batches else rule.n_paths
+        in_the_money = np.mean(rules.problem.reward(states, date) > 0)
+        stopping = decisions(rules, index, states, rights).mean()
         kriged = isinstance(rule.surface, Posterior)
-        rows.append(
-            (
-                date,
-                len(rule.batches.sites) if rule.batches else rule.n_paths,
-                rule.n_paths,
-                np.mean(problem.reward(states, date) > 0),
-                decisions(rules, index, states, rights).mean(),
-                expected_loss(rules, index, states, rights).mean() if kriged else np.nan,
-            )
-        )
+        loss = expected_loss(rules, index, states, rights).mean() if kriged else np.nan
+        rows.append((date, n_sites, rule.n_paths, in_the_money, stopping, loss))
     columns = ["date", "sites", "paths", "in_the_money", "stopping", "integrated_loss"]
     return pd.DataFrame(rows, columns=columns).set_index("date")

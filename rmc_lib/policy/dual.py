@@ -16,11 +16,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rmc_lib.methods.rules import Rules
-from rmc_lib.policy.estimate import Estimate, average
+from rmc_lib.control.variate import Control
+from rmc_lib.extensions.follow import follow, independent_paths
+from rmc_lib.extensions.guard import worth_asking
+from rmc_lib.extensions.rights import forced, waiting_against_exercise
+from rmc_lib.kriging.posterior import Posterior
+from rmc_lib.methods.noise import NoiseModel
+from rmc_lib.methods.rules import Rule, Rules
+from rmc_lib.policy.estimate import Estimate, sample_mean
 from rmc_lib.problem.problem import Problem
-from rmc_lib.simulation.batches import Batches, advantage, summarise
-from rmc_lib.simulation.follow import Control, follow, fresh, waiting_against_exercise
+from rmc_lib.simulation.batches import Batches
 from rmc_lib.simulation.moves import move
 from rmc_lib.simulation.paths import block_size
 from rmc_lib.support.arrays import Array, Indices, Mask
@@ -50,45 +55,52 @@ class _Outer:
     sd: Array
 
 
+def _path_sd(rule: Rule, problem: Problem, index: int, states: Array) -> Array:
+    """The deviation of one path from each state, by the batches nearby; 0 without batches."""
+    if rule.batches is None or not isinstance(rule.surface, Posterior):
+        return np.zeros(len(states))
+    noise = NoiseModel(rule.surface.sites, rule.batches.variances)
+    return np.sqrt(noise.predict(rule.inputs(problem, index, states)))
+
+
 def _outer_paths(rules: Rules, n: int, rng: np.random.Generator) -> _Outer:
-    problem, every = rules.problem, np.arange(1, rules.problem.rights + 1)
+    problem = rules.problem
+    every = np.arange(1, problem.rights + 1)
     shape = problem.n_dates - 1, problem.rights, n
-    paths = _Outer(
-        np.empty((shape[0], n, problem.dim)), *np.zeros((2, *shape), bool), *np.zeros((2, *shape))
-    )
+    visited = np.empty((problem.n_dates - 1, n, problem.dim))
+    paths = _Outer(visited, *np.zeros((2, *shape), bool), *np.zeros((2, *shape)))
     states = np.tile(problem.start, (n, 1))
     for index, rule in enumerate(rules.by_date):
-        states = paths.states[index] = move(problem, index, states, rng)[0]
+        states = visited[index] = move(problem, index, states, rng)
         reward = problem.reward(states, problem.dates[index])
-        rows: Indices = problem.deciding(states, reward).nonzero()[0]
+        rows = worth_asking(problem, index, states, reward)
         if problem.rights == 1:
-            rows = rules.open_rows(index, states, reward, guarded=True)
             rows = np.union1d(rows, rules.stopping_rows(index, states, reward))
-        if len(rows):
-            timing = rule.timing_values(
-                problem, index, states[rows], np.tile(every, (len(rows), 1))
-            ).T
-            forced = rules.forced(index, every)[:, None]
-            paths.choice[index][:, rows], paths.stops[index][:, rows] = (
-                ~forced,
-                (timing <= 0) | forced,
-            )
-            paths.fitted[index][:, rows] = problem.present[index + 1] * timing
-            sd = rule.at(problem.rights).path_sd(problem, index, states[rows])
-            paths.sd[index][:, rows] = problem.present[index + 1] * sd
+        if not len(rows):
+            continue
+        discount = problem.discount_factors[index + 1]
+        timing = rule.timing_values(problem, index, states[rows], np.tile(every, (len(rows), 1))).T
+        must = forced(problem, index, every)[:, None]
+        paths.choice[index][:, rows] = ~must
+        paths.stops[index][:, rows] = (timing <= 0) | must
+        paths.fitted[index][:, rows] = discount * timing
+        sd = _path_sd(rule.at(problem.rights), problem, index, states[rows])
+        paths.sd[index][:, rows] = discount * sd
     return paths
 
 
 def _best_departure(problem: Problem, paths: _Outer, timing: Array) -> tuple[Array, Array]:
     """The largest sum of advantages on each path, and the largest on arriving at each decision."""
-    n_dates, n = problem.n_dates, timing.shape[2]
-    best = np.full((n_dates + 1, problem.rights, n), -np.inf)
-    best[0, -1], spent = 0.0, np.full(n, -np.inf)
+    n = timing.shape[2]
+    best = np.full((problem.n_dates + 1, problem.rights, n), -np.inf)
+    best[0, -1] = 0.0
+    spent = np.full(n, -np.inf)
     for index, (choice, stops) in enumerate(zip(paths.choice, paths.stops, strict=True)):
         waiting = np.where(stops, np.where(choice, timing[index], -np.inf), 0.0) + best[index]
         using = np.where(stops, 0.0, np.where(choice, -timing[index], -np.inf)) + best[index]
         np.maximum(best[index + 1], waiting, out=best[index + 1])
-        np.maximum(later := best[problem.reopens[index], :-1], using[1:], out=later)
+        later = best[problem.next_allowed[index], :-1]
+        np.maximum(later, using[1:], out=later)
         spent = np.maximum(spent, using[0])
     return np.maximum(spent, best[-2:].max(axis=(0, 1))), best[:-2]
 
@@ -97,9 +109,12 @@ def _inner(
     rules: Rules, paths: _Outer, sizes: Indices, control: Control | None, rng: np.random.Generator
 ) -> Batches:
     """Timing values in money of time 0 wherever `sizes` is positive, in one sweep of the dates."""
-    problem, (index, right, row) = rules.problem, sizes.nonzero()
-    sites, counts = paths.states[index, row], sizes[sizes > 0]
-    reward, values = np.empty(len(sites)), []
+    problem = rules.problem
+    index, right, row = sizes.nonzero()
+    sites = paths.states[index, row]
+    counts = sizes[index, right, row]
+    reward = np.empty(len(sites))
+    values = []
     for i in np.unique(index):
         reward[index == i] = problem.reward(sites[index == i], problem.dates[i])
     group = counts.cumsum() // (4 * block_size(problem))
@@ -108,10 +123,12 @@ def _inner(
         holders = None
         if problem.rights > 1:
             holders = waiting_against_exercise(problem, index[each], right[each] + 1)
-        mover = fresh(problem, rng, control)
+        mover = independent_paths(problem, rng, control)
         outcome = follow(rules, index[each], sites[each], mover, control, holders=holders)
-        values.append((advantage(outcome) - reward[each]) * problem.present[index[each] + 1])
-    return summarise(sites, counts, np.concatenate(values))
+        values.append(
+            (outcome.advantage - reward[each]) * problem.discount_factors[index[each] + 1]
+        )
+    return Batches.of(sites, counts, np.concatenate(values))
 
 
 def _noise(rules: Rules, control: Control | None, n: int, rng: np.random.Generator) -> Array:
@@ -124,9 +141,8 @@ def _noise(rules: Rules, control: Control | None, n: int, rng: np.random.Generat
     count[paths.choice] = 1
     dates = np.arange(len(total))
     near = np.exp(-0.5 * ((dates[:, None] - dates) / (0.5 + len(dates) / 10)) ** 2)
-    return np.sqrt(
-        (near @ total.sum(axis=2) + total.sum() / count.sum()) / (near @ count.sum(axis=2) + 1)
-    )
+    pooled = total.sum() / count.sum()
+    return np.sqrt((near @ total.sum(axis=2) + pooled) / (near @ count.sum(axis=2) + 1))
 
 
 def default_outer(problem: Problem) -> int:
@@ -162,4 +178,4 @@ def duality_gap(
         return _best_departure(problem, paths, timing)[0]
 
     size = max(min(30_000_000 // (n_inner * decisions), -(-n_outer // 4)), 1)
-    return average(sample, n_outer, size, "upper bound")
+    return sample_mean(sample, n_outer, size, "upper bound")

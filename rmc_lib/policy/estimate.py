@@ -13,6 +13,10 @@ from rmc_lib.support.arrays import Array
 from rmc_lib.support.progress import progress
 from rmc_lib.support.threads import in_threads
 
+# Which of the two follows from the question, so callers need not narrow the type.
+Numbers = float | Any
+"""One number, or an array of them where the question has one answer an asset or a date."""
+
 
 def with_error(value: float, stderr: float) -> str:
     """`value ± stderr`, to two digits of the error."""
@@ -28,13 +32,37 @@ def _z_score(level: float) -> float:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
-    """A `value` and its standard error: two numbers, or two arrays of one shape."""
+    """A Monte Carlo estimate.
 
-    value: Any
-    stderr: Any
+    Parameters
+    ----------
+    value : float or ndarray
+        The estimate.
+    stderr : float or ndarray
+        Its standard error, with the same shape.
 
-    def interval(self, level: float = 0.95) -> tuple[Any, Any]:
-        """The two ends of a normal interval."""
+    Examples
+    --------
+    >>> print(rmc.Estimate(2.30871, 0.00123))
+    2.3087 ± 0.0012
+    """
+
+    value: Numbers
+    stderr: Numbers
+
+    def interval(self, level: float = 0.95) -> tuple[Numbers, Numbers]:
+        """A normal confidence interval.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            Its probability of covering the true mean.
+
+        Returns
+        -------
+        tuple
+            The low end and the high end, each with the shape of `value`.
+        """
         margin = _z_score(level) * self.stderr
         return self.value - margin, self.value + margin
 
@@ -67,7 +95,7 @@ class UpperBound(Estimate):
         return f"UpperBound({self}; 95% interval for the true price [{low:.6g}, {high:.6g}])"
 
 
-def average(sample: Callable[[int, int], Array], n: int, size: int, label: str) -> Estimate:
+def sample_mean(sample: Callable[[int, int], Array], n: int, size: int, label: str) -> Estimate:
     """The mean of `n` independent rows, made by `sample(block, rows)` and dropped at once."""
 
     def summary(block: int) -> tuple[int, Array, Array]:
@@ -75,9 +103,9 @@ def average(sample: Callable[[int, int], Array], n: int, size: int, label: str) 
         mean = values.mean(axis=0)
         return len(values), mean, np.sum((values - mean) ** 2, axis=0)
 
-    n_blocks, seen = math.ceil(n / size), 0
-    mean: Any = 0.0
-    squares: Any = 0.0
+    n_blocks = math.ceil(n / size)
+    seen = 0
+    mean = squares = np.zeros(())
     for rows, own_mean, own in progress(in_threads(summary, range(n_blocks)), n_blocks, label):
         gap = own_mean - mean
         squares = squares + own + gap**2 * seen * rows / (seen + rows)

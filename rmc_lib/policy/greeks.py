@@ -5,25 +5,33 @@ bias of first order in the exercise boundary's error.
 """
 
 import itertools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
+from rmc_lib.control.hermite import hermite
+from rmc_lib.control.variate import Control
+from rmc_lib.extensions.follow import common_random_numbers, follow, independent_paths
+from rmc_lib.extensions.rights import exercises
 from rmc_lib.methods.rules import Rule, Rules
-from rmc_lib.policy.estimate import Estimate, average
-from rmc_lib.problem.dynamics import Shocks
+from rmc_lib.policy.estimate import Estimate, sample_mean
+from rmc_lib.probing.laws import tested_first_step
+from rmc_lib.probing.shocks import Shocks, move_with_shocks
 from rmc_lib.problem.problem import START, Problem
-from rmc_lib.simulation.follow import Control, common, follow, fresh
-from rmc_lib.simulation.moves import move
-from rmc_lib.simulation.paths import block_size, stored_paths
-from rmc_lib.support.arrays import Array, Indices
+from rmc_lib.simulation.paths import block_size, sample_paths
+from rmc_lib.support.arrays import Array, Floats, Indices, robust_sd
 from rmc_lib.support.streams import Purpose, stream
 
 Shifted = Callable[[float], tuple[Problem, Array]]
 """From a shift to the problem whose model moves the paths, and their start."""
 
 _PILOT_PATHS = 10_000
+_MOST_HALVINGS = 16
+# Up to this many assets, the polynomial that is taken out has cross terms and higher degrees.
+_FEW_ASSETS = 6
 # Weights on the values at -2h, -h, 0, h and 2h: the derivative to fourth order, and by how much
 # that corrects the second-order one.
 _STENCILS = {
@@ -49,13 +57,27 @@ def settled_at_time_0(rules: Rules) -> tuple[Rules, bool]:
 
     That decision is sharp, so a perturbation must not carry the start across it.
     """
-    problem, start = rules.problem, rules.problem.start[None].copy()
+    problem = rules.problem
     if problem.dates[0] > 0:
         return rules, False
-    stop = rules.exercising(
-        0, start, problem.reward(start, 0.0), np.array([[problem.rights]])
-    ).item()
+    stop = bool(exercises(rules, 0, problem.start[None].copy(), problem.rights)[0])
     return replace(rules, by_date=[Rule(_Decided(-1.0 if stop else 1.0)), *rules.by_date[1:]]), stop
+
+
+def smooth_shift(
+    start_at: Callable[[float], Array], h: float, steps: range = range(-2, 3)
+) -> float:
+    """`h`, halved until the start moves smoothly over these multiples of it.
+
+    It does not where a fixing at time 0 makes the memory jump, as a barrier does.
+    """
+    for _ in range(_MOST_HALVINGS):
+        starts = np.array([start_at(k * h) for k in steps])
+        bend = np.abs(np.diff(starts, 2, axis=0))
+        if (bend <= 0.1 * np.ptp(starts, axis=0) + 1e-12 * np.abs(starts[0])).all():
+            break
+        h /= 2
+    return h
 
 
 def differences(
@@ -72,66 +94,57 @@ def differences(
     The size of the extrapolation's correction stands for what bias remains, and is in the error.
     """
     stencil, steps = (_ONE_SIDED, range(4)) if one_sided else (_STENCILS[order], range(-2, 3))
-    runs = [
-        [
-            (weights / h**order, *shifted(k * h))
-            for k, weights in zip(steps, stencil.T, strict=True)
-            if weights.any()
-        ]
-        for shifted, h in shifts
-    ]
+    used = [(k, weights) for k, weights in zip(steps, stencil.T, strict=True) if weights.any()]
+    runs = [[(w / h**order, *shifted(k * h)) for k, w in used] for shifted, h in shifts]
 
     def sample(block: int, n: int) -> Array:
         out = np.zeros((n, 2, len(runs)))
         for j, variants in enumerate(runs):
             for weights, problem, start in variants:
-                starts, rng = np.tile(start, (n, 1)), stream(seed, Purpose.GREEK, block)
-                mover = common(problem, starts, rng, control is not None)
-                outcome = follow(rules, START, starts, mover, control, present=problem.present)
+                starts = np.tile(start, (n, 1))
+                rng = stream(seed, Purpose.GREEK, block)
+                mover = common_random_numbers(problem, starts, rng, control)
+                outcome = follow(rules, START, starts, mover, control, discounting=problem)
                 out[:, :, j] += outcome.controlled[:, None] * weights
         return out
 
-    found = average(sample, n_paths, block_size(rules.problem), "Greeks")
-    return Estimate(found.value[0], np.hypot(found.stderr[0], found.value[1]))
+    found = sample_mean(sample, n_paths, block_size(rules.problem), "Greeks")
+    derivative, correction = np.asarray(found.value)
+    return Estimate(derivative, np.hypot(np.asarray(found.stderr)[0], correction))
 
 
-def width_of(values: Array) -> Array:
-    """A deviation of each column that heavy tails do not inflate."""
-    return np.ptp(np.quantile(values, [0.16, 0.84], axis=0), axis=0) / 2
+def price_shifts(problem: Problem, order: int) -> Array:
+    """For each asset, a shift that is small beside its moves by the first date, and by the last."""
+    n = problem.n_assets
+    paths = sample_paths(problem, 400)[problem.dates > 0][..., :n]
+    sizes = np.minimum(0.25 * order * robust_sd(paths[0]), 0.1 * robust_sd(paths[-1]))
+    scale = np.where(problem.start[:n] == 0, 1.0, np.abs(problem.start[:n]))
+    if problem.dynamics.positive_paths:
+        sizes = np.minimum(sizes, 0.1 * scale)
+    return np.where(sizes > 1e-7 * scale, sizes, 1e-4 * scale)
 
 
-def _spot_shifts(problem: Problem, order: int, stopped: bool) -> list[tuple[Shifted, float]]:
-    """Shifts that are small beside what the prices do by the first date, and by the last."""
-    own, n = problem.dynamics.start, problem.dynamics.n_assets
-    paths = stored_paths(problem, problem.start, 400, 0, Purpose.PROBE)[problem.dates > 0][..., :n]
-    sizes = np.minimum(0.25 * order * width_of(paths[0]), 0.1 * width_of(paths[-1]))
-    scale = np.where(own[:n] == 0, 1.0, np.abs(own[:n]))
-    sizes = np.minimum(sizes, np.where(problem.dynamics.positive_paths, 0.1 * scale, np.inf))
-    sizes = np.where((sizes > 1e-7 * scale) & (not stopped), sizes, 1e-4 * scale)
+def _along(problem: Problem, j: int, h: float) -> tuple[Shifted, float]:
+    """Shifts of asset j's spot, and a size for them of at most `h`."""
+    own = problem.dynamics.start
 
-    def along(j: int) -> Shifted:
-        return lambda shift: (problem, problem.opening(own + shift * (np.arange(len(own)) == j)))
+    def start_at(shift: float) -> Array:
+        return problem.initial_state(own + shift * np.eye(len(own))[j])
 
-    def seen_at_time_0(j: int, h: float) -> bool:
-        """Whether a fixing at time 0 makes the memory jump within the shifts, as a barrier does."""
-        starts = np.array([along(j)(k * h)[1] for k in range(-2, 3)])
-        return not np.allclose(np.diff(starts, 2, axis=0), 0, atol=0.1 * min(h, 1))
-
-    for j in range(n):
-        while seen_at_time_0(j, sizes[j]) and sizes[j] > 1e-6 * scale[j]:
-            sizes[j] /= 2
-    return [(along(j), h) for j, h in enumerate(sizes)]
+    return lambda shift: (problem, start_at(shift)), smooth_shift(start_at, h)
 
 
 def _first_step(problem: Problem) -> Array | None:
     """The matrix from shocks to log returns, if the spot acts only through one lognormal step."""
-    index, dynamics = int(problem.dates[0] == 0), problem.dynamics
-    matrix = dynamics.first_step(problem.dates[index]) if len(problem.legs[index]) == 1 else None
-    if matrix is None or not problem.terms.names:
+    index = int(problem.dates[0] == 0)
+    matrix = tested_first_step(problem) if len(problem.legs[index]) == 1 else None
+    if matrix is None or not problem.has_memory:
         return matrix
-    states = np.array([problem.opening(dynamics.start * (1 + shift)) for shift in (0, 1e-6, -1e-6)])
-    states[:, : dynamics.dim] = dynamics.start
-    return matrix if not np.ptp(problem.fixed(states, problem.dates[index]), axis=0).any() else None
+    own = problem.dynamics.start
+    states = np.array([problem.initial_state(own * (1 + shift)) for shift in (0, 1e-6, -1e-6)])
+    states[:, : len(own)] = own
+    remembered = np.ptp(problem.apply_fixing(states, problem.dates[index]), axis=0).any()
+    return None if remembered else matrix
 
 
 def _by_likelihood_ratio(
@@ -141,48 +154,58 @@ def _by_likelihood_ratio(
 
     A polynomial in that step's shocks, whose own derivatives are known, is taken out beforehand.
     """
-    problem, inverse = rules.problem, np.linalg.inv(matrix)
-    first, n_assets = int(problem.dates[0] == 0), len(matrix)
-    pairs = list(itertools.combinations_with_replacement(range(n_assets), 2))
-    a, b = np.array([pair for pair in pairs if n_assets <= 6 or pair[0] == pair[1]]).T
-    spot = problem.start[:n_assets]
+    problem = rules.problem
+    inverse = np.linalg.inv(matrix)
+    first = int(problem.dates[0] == 0)
+    assets = range(problem.n_assets)
+    few = problem.n_assets <= _FEW_ASSETS
+    pairs = list(itertools.combinations(assets, 2)) if few else []
+    powers = [(j, degree, j, 0, 0) for degree in range(1, 5 if few else 3) for j in assets]
+    terms = np.array([(0, 0, 0, 0, 0), *powers, *((a, 1, b, 1, 0) for a, b in pairs)])
 
-    def run(rng: np.random.Generator, n: int) -> tuple[Array, Array, Array]:
+    def run(rng: np.random.Generator, n: int) -> tuple[Array, Floats, Array]:
         starts = np.tile(problem.start, (n, 1))
-        moved, shocks = move(problem, first, starts, rng, True)
-        later = fresh(problem, rng, control)
-        assert shocks is not None
+        moved, shocks = move_with_shocks(problem, first, starts, rng)
+        later = independent_paths(problem, rng, control)
+        z = cast(Shocks, shocks).normals
 
         # The first step has no control, which would cancel the very move that is measured.
-        def mover(index: int, alive: Indices, live: Array) -> tuple[Array, Shocks | None]:
-            return (moved[alive], None) if index == first else later(index, alive, live)
+        def mover(index: int, live: Indices, states: Array) -> tuple[Array, Shocks | None]:
+            return (moved[live], None) if index == first else later(index, live, states)
 
-        z = shocks.normals
-        higher = [z**3 - 3 * z, z**4 - 6 * z**2 + 3] if n_assets <= 6 else []
-        basis = np.hstack([np.ones((n, 1)), z, z[:, a] * z[:, b] - (a == b), *higher])
-        return follow(rules, START, starts, mover, control).controlled, basis, z @ inverse.T
+        values = follow(rules, START, starts, mover, control).controlled
+        return values, hermite(z, terms, dtype=np.float64), z @ inverse.T
 
-    values, basis, _ = run(stream(seed, Purpose.GREEK), max(_PILOT_PATHS, 20 * n_assets))
-    fit = np.linalg.solve(basis.T @ basis, basis.T @ values)
-    slope = inverse @ fit[1 : 1 + n_assets]
-    bend = 2 * (inverse[:, a] * inverse[:, b]) @ fit[1 + n_assets :][: len(a)]
+    values, basis, _ = run(stream(seed, Purpose.GREEK), max(_PILOT_PATHS, 20 * problem.n_assets))
+    fit = np.linalg.solve(basis @ basis.T, basis @ values)
+    linear, squares = fit[1 : 1 + 2 * problem.n_assets].reshape(2, -1)
+    slope = inverse @ linear
+    bend = math.sqrt(2) * inverse**2 @ squares
+    for (a, b), cross in zip(pairs, fit[1 + len(powers) :], strict=True):
+        bend += 2 * cross * inverse[:, a] * inverse[:, b]
+    spot = problem.start[: problem.n_assets]
 
     def sample(block: int, n: int) -> Array:
         values, basis, score = run(stream(seed, Purpose.GREEK, block), n)
-        rest = (values - basis @ fit)[:, None]
+        rest = (values - fit @ basis)[:, None]
         if order == 1:
             return (rest * score + slope) / spot
         return (rest * (score**2 - np.sum(inverse**2, axis=1) - score) + bend - slope) / spot**2
 
-    return average(sample, n_paths, block_size(problem), "Greeks")
+    return sample_mean(sample, n_paths, block_size(problem), "Greeks")
 
 
 def spot_derivative(
     rules: Rules, control: Control | None, order: int, n_paths: int, seed: int
 ) -> Estimate:
     """The delta (order 1) or gamma (order 2) of each asset."""
-    problem, (rules, stopped) = rules.problem, settled_at_time_0(rules)
-    if not stopped and (matrix := _first_step(problem)) is not None:
+    problem = rules.problem
+    rules, stopped = settled_at_time_0(rules)
+    matrix = None if stopped else _first_step(problem)
+    if matrix is not None:
         return _by_likelihood_ratio(rules, matrix, control, order, n_paths, seed)
-    shifts = _spot_shifts(problem, order, stopped and problem.rights == 1)
+    sizes = price_shifts(problem, order)
+    if stopped and problem.rights == 1:
+        sizes /= 100  # There is no noise, and the payoff may have a kink nearby.
+    shifts = [_along(problem, j, h) for j, h in enumerate(sizes)]
     return differences(rules, control, shifts, order, n_paths, seed)

@@ -2,32 +2,48 @@
 
 A policy's own surfaces need only get a sign right, and often cover only states in the money.
 So the continuation value is kriged anew, from batches around the states that are asked for.
+With many coordinates, so few sites cannot show every slope, and differences take their place.
 """
 
-import warnings
+import itertools
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
-from rmc_lib.emulators.kernels import Matern52
-from rmc_lib.emulators.kriging import Kriging
-from rmc_lib.emulators.trends import LinearTrend
-from rmc_lib.methods.noise import NoiseModel
+from rmc_lib.control.variate import Control
+from rmc_lib.designs.space_filling import GivenSites
+from rmc_lib.extensions.follow import ValueSampler, common_random_numbers, follow
+from rmc_lib.extensions.rights import Holders, exercises
+from rmc_lib.extensions.tuning import TunedMetamodel
+from rmc_lib.features.maps import log_prices
+from rmc_lib.features.suggest import whole_state
+from rmc_lib.kriging.kernels import Matern52
+from rmc_lib.kriging.kriging import Kriging
+from rmc_lib.kriging.posterior import Posterior
+from rmc_lib.kriging.trends import LinearTrend
+from rmc_lib.methods.algorithm_1 import algorithm_1
 from rmc_lib.methods.rules import Rules
+from rmc_lib.models.protocols import SubSteps
+from rmc_lib.policy.diagnostics import warn_if_outside
 from rmc_lib.policy.estimate import Estimate
-from rmc_lib.policy.greeks import width_of
-from rmc_lib.problem.curves import average
-from rmc_lib.problem.dynamics import Shocks
-from rmc_lib.problem.features import featured
-from rmc_lib.problem.problem import Problem
-from rmc_lib.problem.suggest import suggest_features, whole_state
-from rmc_lib.simulation.batches import replicate, summarise
-from rmc_lib.simulation.follow import Control, Holders
-from rmc_lib.simulation.paths import stored_paths
-from rmc_lib.support.arrays import Array, Indices
+from rmc_lib.policy.greeks import price_shifts
+from rmc_lib.probing.shocks import Shocks
+from rmc_lib.problem.problem import DATE_TOLERANCE, Problem
+from rmc_lib.simulation.paths import sample_paths
+from rmc_lib.support import checks
+from rmc_lib.support.abilities import offered
+from rmc_lib.support.arrays import Array, Indices, robust_sd
+from rmc_lib.support.curves import average
 from rmc_lib.support.streams import Purpose, stream
+from rmc_lib.support.threads import in_threads
 
 _NUDGE = 1e-4
+_MOST_KRIGED = 5
+_LEAST_PAIRS = 200
+_KRIGING = Kriging(Matern52(), LinearTrend())
 
 
 @dataclass(frozen=True)
@@ -45,37 +61,88 @@ class _FromMidStep:
     def increment(
         self, index: int, states: Array, shocks: Shocks, rights: Indices | None = None
     ) -> Array:
-        steps, lent = self.problem.steps, index
+        steps = self.problem.steps
+        lent = index
         if index == self.first and self.problem.dates[index] == steps[index]:
             lent = min(index + 1, len(steps) - 1)
         scale = (self.share if index == self.first else 1) * steps[index] / steps[lent]
         return self.control.increment(lent, states, shocks, rights) * min(scale, 1) ** 0.5
 
 
-def _nudged(problem: Problem, states: Array) -> list[tuple[Array, Array, Array]]:
-    """For each asset, the states with its price a little up and down, and the distance between."""
-    out = []
-    for j in range(problem.dynamics.n_assets):
-        nudge = np.zeros_like(states)
-        nudge[:, j] = _NUDGE * np.where(states[:, j] == 0, 1.0, np.abs(states[:, j]))
-        out.append((states + nudge, states - nudge, 2 * nudge[:, j]))
-    return out
-
-
 def _around(problem: Problem, time: float, states: Array, rng: np.random.Generator) -> Array:
     """Sites whose prices lie near and far from the states', by what paths do in the time left."""
-    n, size = problem.dynamics.n_assets, 60 * min(problem.dim + 1, 6)
-    last = stored_paths(problem, problem.start, 400, 0, Purpose.PROBE)[-1, :, :n]
+    n = problem.n_assets
+    size = 60 * (problem.dim + 1)
+    last = sample_paths(problem, 400)[-1, :, :n]
     sites = states[np.resize(rng.permutation(len(states)), size)]
     moves = rng.normal(size=(size, n)) * np.resize([0.1, 0.3, 0.3, 0.8, 0.5], size)[:, None]
     moves *= np.sqrt(1 - time / problem.maturity)
     if problem.dynamics.positive_paths:
-        sites[:, :n] *= np.exp(
-            moves * np.maximum(width_of(np.log(last.clip(problem.least_price))), 1e-3)
-        )
+        sites[:, :n] *= np.exp(moves * np.maximum(robust_sd(log_prices(problem, last)), 1e-3))
     else:
-        sites[:, :n] += moves * np.maximum(width_of(last), 1e-3)
+        sites[:, :n] += moves * np.maximum(robust_sd(last), 1e-3)
     return sites
+
+
+def _slopes(function: Callable[[Array], Array], problem: Problem, states: Array) -> list[Array]:
+    """For each asset, the derivative of a function of the states in its price."""
+    slopes = []
+    for j in range(problem.n_assets):
+        nudge = np.zeros_like(states)
+        nudge[:, j] = _NUDGE * np.where(states[:, j] == 0, 1.0, np.abs(states[:, j]))
+        change = function(states + nudge) - function(states - nudge)
+        slopes.append((change.T / (2 * nudge[:, j])).T)
+    return slopes
+
+
+def _by_kriging(
+    sampler: ValueSampler, time: float, states: Array, n_paths: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """The slopes of the kriged value, and their posterior deviations."""
+    problem = sampler.problem
+    sites = _around(problem, time, states, rng)
+    size = max(n_paths // len(sites), 2)
+    metamodel = TunedMetamodel(
+        problem, time, _KRIGING, size, whole_state(problem), smooth_noise=True
+    )
+    fit = cast(Posterior, algorithm_1(GivenSites(sites), 0, sampler, metamodel, rng).surface)
+    directions = _slopes(metamodel.inputs, problem, states)
+    mean, sd = np.stack([fit.slope(metamodel.inputs(states), d) for d in directions], axis=2)
+    return mean, sd
+
+
+def _by_differences(
+    sampler: ValueSampler, time: float, states: Array, n_paths: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Central differences on common random numbers, and their standard errors."""
+    problem, control = sampler.problem, sampler.control
+    size = max(n_paths // (2 * len(states) * problem.n_assets), _LEAST_PAIRS)
+    left = min((problem.dates[sampler.index + 1] - time) / problem.dynamics.times[0], 1)
+    shifts = 0.5 * math.sqrt(left) * price_shifts(problem, 1)
+
+    seed = int(rng.integers(2**31))
+
+    def slope(job: tuple[int, int]) -> tuple[float, float]:
+        row, j = job
+        h = shifts[j]
+        if problem.dynamics.positive_paths:
+            h *= min(states[row, j] / problem.start[j], 1) or _NUDGE
+        values = []
+        for shift in (h, -h):
+            starts = np.tile(states[row], (size, 1))
+            starts[:, j] += shift
+            same = stream(seed, Purpose.HEDGE_RATIO, row, j)
+            mover = common_random_numbers(problem, starts, same, control, time)
+            run = follow(
+                sampler.later, sampler.index, starts, mover, control, holders=sampler.holders
+            )
+            values.append(run.advantage)
+        slopes = (values[0] - values[1]) / (2 * h)
+        return slopes.mean(), slopes.std(ddof=1) / math.sqrt(size)
+
+    jobs = list(itertools.product(range(len(states)), range(problem.n_assets)))
+    mean, sd = np.array(list(in_threads(slope, jobs))).T.reshape(2, len(states), -1)
+    return mean, sd
 
 
 def _later_slopes(
@@ -87,34 +154,17 @@ def _later_slopes(
     n_paths: int,
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
-    """The slopes of what a holder earns after `time`, and their posterior deviations."""
-    problem, index = rules.problem, int(rules.problem.dates.searchsorted(time, "right")) - 1
-    features = whole_state(problem) if problem.dim <= 5 else suggest_features(problem)
-    sites = _around(problem, time, states, rng)
-    sizes = np.full(len(sites), max(n_paths // len(sites), 2))
-    end = problem.dates[index + 1]
-    control = control and _FromMidStep(
-        control, problem, index + 1, (end - time) / problem.steps[index + 1]
-    )
-    starts = sites.repeat(sizes, axis=0)
-    values = replicate(rules, index, starts, rng, control, holders=holder, since=time)[0]
-    since = end - problem.steps[index + 1]
-    batches = summarise(
-        sites, sizes, values * np.exp(average(problem.rate, since, time) * (time - since))
-    )
-
-    def view(x: Array) -> Array:
-        return featured(features, problem, time, x)
-
-    points = view(sites)
-    noise = NoiseModel(points, batches.variances).smoothed(points, batches.variances) / sizes
-    fit = Kriging(Matern52(), LinearTrend()).fit(points, batches.means, noise)
-    slopes = [
-        fit.slope(view(states), (view(up) - view(down)) / width[:, None])
-        for up, down, width in _nudged(problem, states)
-    ]
-    mean, sd = np.transpose(slopes, (1, 2, 0))
-    return mean, sd
+    """The slopes of what a holder earns after `time`, and their errors."""
+    problem = rules.problem
+    coming = int(problem.dates.searchsorted(time, "right"))
+    since = problem.dates[coming] - problem.steps[coming]
+    if control:
+        control = _FromMidStep(control, problem, coming, 1 - (time - since) / problem.steps[coming])
+    sampler = ValueSampler(problem, rules, coming - 1, control, holder, since=time)
+    method = _by_kriging if problem.dim <= _MOST_KRIGED else _by_differences
+    mean, sd = method(sampler, time, states, n_paths, rng)
+    growth = math.exp(average(problem.rate, since, time) * (time - since))
+    return growth * mean, growth * sd
 
 
 def hedge_ratios(
@@ -127,23 +177,25 @@ def hedge_ratios(
     seed: int,
 ) -> Estimate:
     """Of shape (n, assets), with the memory held fixed. An exercise adds the payoff's slopes."""
-    problem, rng = rules.problem, stream(seed, Purpose.HEDGE_RATIO)
+    problem = rules.problem
+    rng = stream(seed, Purpose.HEDGE_RATIO)
     nearest = problem.times[np.abs(problem.times - time).argmin()]
-    time = nearest if abs(nearest - time) <= 1e-4 else time
-    if time not in (0, nearest) and not problem.dynamics.divisible:
-        warnings.warn(
+    time = nearest if abs(nearest - time) <= DATE_TOLERANCE else time
+    divisible = problem.dynamics.exact_steps or offered(problem.model, SubSteps) is not None
+    if time not in (0, nearest) and not divisible:
+        checks.warn(
             f"time {time:g} lies inside one of the contract's steps, so the model is moved over "
-            "the rest of it. If that is sound for yours, give it exact_steps = True",
-            stacklevel=3,
+            "the rest of it. If that is sound for yours, give it exact_steps = True"
         )
-    mean, sd = np.zeros((2, len(states), problem.dynamics.n_assets))
-    stop, groups = np.zeros(len(states), dtype=bool), []
+    mean, sd = np.zeros((2, len(states), problem.n_assets))
+    stop = np.zeros(len(states), dtype=bool)
+    groups = []
     if time in problem.dates:
-        index, held = problem.date_index(time), np.full((len(states), 1), rights)
-        stop = rules.exercising(index, states, problem.reward(states, time), held)[:, 0]
-        for j, (up, down, width) in enumerate(_nudged(problem, states[stop])):
-            mean[stop, j] = (problem.reward(up, time) - problem.reward(down, time)) / width
-        groups = [(stop, rights - 1, problem.reopens[index])]
+        index = problem.date_index(time)
+        warn_if_outside(rules, index, states, rights)
+        stop = exercises(rules, index, states, rights)
+        mean[stop] = np.transpose(_slopes(lambda x: problem.reward(x, time), problem, states[stop]))
+        groups = [(stop, rights - 1, problem.next_allowed[index])]
     for rows, left, free in [*groups, (~stop & problem.alive(states), rights, 0)]:
         if rows.any() and left and time < problem.maturity and free < problem.n_dates:
             holder = Holders(np.array([left]), np.array([free]))

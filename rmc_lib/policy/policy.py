@@ -3,37 +3,39 @@
 import time
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from rmc_lib.control.variate import ControlVariate, learn_control
-from rmc_lib.methods.backward import fit_rules
-from rmc_lib.methods.refine import Refinement
+from rmc_lib.control.learning import learn_control
+from rmc_lib.control.variate import Control, ControlVariate
+from rmc_lib.extensions.follow import ExtendedSampler
+from rmc_lib.extensions.guard import GuardedRules
+from rmc_lib.extensions.rights import Holders
+from rmc_lib.methods.algorithm_1 import backward_induction
 from rmc_lib.methods.rules import DateRule, Rule, Rules
 from rmc_lib.policy import storage
 from rmc_lib.policy.accuracy import bound_within, price_within
-from rmc_lib.policy.diagnostics import date_table, decisions, expected_loss, warn_if_outside
+from rmc_lib.policy.diagnostics import (
+    date_table,
+    decisions,
+    expected_loss,
+    warn_if_far,
+    warn_if_outside,
+)
 from rmc_lib.policy.dual import default_outer, duality_gap
 from rmc_lib.policy.estimate import Estimate, UpperBound
 from rmc_lib.policy.greeks import spot_derivative
 from rmc_lib.policy.hedge_ratio import hedge_ratios
-from rmc_lib.policy.price import (
-    check_paths,
-    exercise_odds,
-    fresh_price,
-    paired_premium,
-    price_on,
-    tried,
-)
+from rmc_lib.policy.price import exercise_odds, fresh_price, paired_premium, price_on, tried
 from rmc_lib.policy.sensitivity import parameter_derivative
-from rmc_lib.problem.calendar import years
-from rmc_lib.problem.problem import Problem
-from rmc_lib.simulation.batches import replicate
-from rmc_lib.simulation.follow import Control, Holders
-from rmc_lib.simulation.paths import Paths, scenario_paths, stored_paths
+from rmc_lib.problem.problem import DATE_TOLERANCE, Problem
+from rmc_lib.simulation.paths import Paths, sample_paths, scenario_paths, states_for
+from rmc_lib.solvers.refine import Refinement
 from rmc_lib.support import checks
 from rmc_lib.support.arrays import Array, Mask
+from rmc_lib.support.calendar import TimeLike, years
 from rmc_lib.support.display import html_table
 from rmc_lib.support.files import PathLike
 from rmc_lib.support.streams import Purpose, stream
@@ -45,11 +47,22 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Policy:
-    """A fitted exercise policy: a rule for each date but the last. Made by `solve` or `load`.
+    """A fitted exercise policy. `solve` and `load` make one.
 
-    `choices` describes the method, `n_simulations` counts the fit's one-step simulations, and
-    `seconds` is the time it took. States have shape (n, dim). `rights` is how many the holder has
-    left, with any wait over; by default, all.
+    Parameters
+    ----------
+    problem : Problem
+        The model, the payoff and the dates.
+    rules : tuple
+        A rule for each date but the last.
+    seed : int
+        Of the fit.
+    choices : dict
+        The method and its settings, as text.
+    n_simulations : int
+        The one-step simulations of the fit.
+    seconds : float
+        The time that the fit took.
     """
 
     problem: Problem
@@ -62,14 +75,13 @@ class Policy:
 
     @cached_property
     def _rules(self) -> Rules:
-        return Rules(self.problem, self.rules)
+        return GuardedRules(self.problem, self.rules)
 
     @cached_property
     def _learnt(self) -> ControlVariate | None:
+        problem = self.problem
         with serial_blas():
-            return self._fitted_control or learn_control(
-                self.problem, self.problem.start, self.seed
-            )
+            return self._fitted_control or learn_control(problem, problem.start, self.seed)
 
     @cached_property
     def _held_out(self) -> Array | None:
@@ -84,62 +96,123 @@ class Policy:
         left = self.problem.rights if rights is None else checks.count("rights", rights)
         return checks.within_limit("rights", left, self.problem.rights, "solve a problem with more")
 
-    def _asked(self, date: Any, states: Any, rights: int | None) -> tuple[int, Array, int]:
-        index, checked = (
-            self.problem.date_index(date),
-            self.problem.checked_states("states", states),
-        )
-        return index, checked, self._rights(rights)
+    def _asked(
+        self, date: TimeLike, states: ArrayLike, rights: int | None
+    ) -> tuple[int, Array, int]:
+        checked = self.problem.checked_states("states", states)
+        return self.problem.date_index(date), checked, self._rights(rights)
 
     def price(
         self,
         n_paths: int = 200_000,
         *,
         seed: int = 0,
-        spot: Any = None,
+        spot: ArrayLike | None = None,
         control: bool = True,
         paths: Paths | None = None,
         stderr: float | None = None,
         max_seconds: float = 600,
     ) -> Estimate:
-        """What the policy earns out of sample: an unbiased estimate of a lower bound.
+        """What the policy earns out of sample (eq. 2.9): a lower bound on the true price.
 
-        `spot` starts the paths elsewhere, with no new fit. `control` subtracts a martingale,
-        which lowers the error. `paths`, from `simulate`, prices on that test set instead, and
-        `Scenarios` are priced on those held out. `stderr` adds paths until the error is that low,
-        or warns why it cannot within `max_seconds`.
+        Parameters
+        ----------
+        n_paths : int, default 200_000
+            Paths to simulate. `Scenarios` are priced on those held out instead.
+        seed : int, default 0
+            Of the random numbers.
+        spot : float or array of shape (assets,), optional
+            Start the paths from these prices, with no new fit.
+        control : bool, default True
+            Subtract a martingale, which lowers the error and adds no bias.
+        paths : Paths, optional
+            Price on this test set from `simulate` instead.
+        stderr : float, optional
+            Add paths until the standard error is this low, in money.
+        max_seconds : float, default 600
+            When to give that up, with a warning that says why.
+
+        Returns
+        -------
+        Estimate
+            In money of time 0.
+
+        Examples
+        --------
+        >>> put = rmc.Problem(rmc.GBM(40, 0.06, 0.2), rmc.Put(40), maturity=1, n_dates=5)
+        >>> rmc.solve(put).price(stderr=0.001).stderr <= 0.001
+        True
         """
-        n, start = checks.path_count("n_paths", n_paths), self.problem.start_from(spot)
+        n = checks.path_count("n_paths", n_paths)
+        start = self.problem.start_from(spot)
         if paths is not None and spot is not None:
             raise ValueError("give paths or spot, not both: simulate(..., spot=...) takes a spot")
-        given = self._held_out if paths is None else check_paths(self.problem, paths)
+        given = self._held_out if paths is None else states_for(self.problem, paths)
         if stderr is not None and checks.positive("stderr", stderr) and given is not None:
             raise ValueError("stderr needs a simulator to add paths, and these paths are fixed")
         with serial_blas():
             if given is not None:
                 return price_on(self._rules, given)
+            if spot is not None:
+                warn_if_far(self._rules, start)
             martingale = self._control(seed, start) if control else None
             run = partial(fresh_price, self._rules, start, martingale, seed=seed)
             return run(n) if stderr is None else price_within(run, n, stderr, max_seconds)
 
     def price_by_rights(self, n_paths: int = 100_000, *, seed: int = 0) -> Estimate:
-        """The price with one right, with two, and so on, all on the same paths."""
-        n, rights = checks.path_count("n_paths", n_paths), np.arange(1, self.problem.rights + 1)
-        holders = Holders(rights, 0 * rights)
+        """The price with one right, with two, and so on, all on the same paths.
+
+        Parameters
+        ----------
+        n_paths : int, default 100_000
+            Paths to simulate.
+        seed : int, default 0
+            Of the random numbers.
+
+        Returns
+        -------
+        Estimate
+            Of shape (rights,), in money of time 0.
+        """
+        n = checks.path_count("n_paths", n_paths)
+        holders = Holders.having(*range(1, self.problem.rights + 1))
         with serial_blas():
             if self._held_out is not None:
                 return price_on(self._rules, self._held_out, holders)
-            return fresh_price(
-                self._rules, self.problem.start, self._control(seed), n, seed, holders
-            )
+            control = self._control(seed)
+            return fresh_price(self._rules, self.problem.start, control, n, seed, holders)
 
     def with_rights(self, rights: int) -> "Policy":
-        """The policy for the same contract with fewer rights, with no new fit."""
+        """The policy for the same contract with fewer rights, with no new fit.
+
+        Parameters
+        ----------
+        rights : int
+            At most as many as the problem has.
+
+        Returns
+        -------
+        Policy
+            It shares the rules of this one.
+        """
         problem = replace(self.problem, rights=self._rights(rights))
         return replace(self, problem=problem, _fitted_control=None)
 
     def premium(self, n_paths: int = 200_000, *, seed: int = 0) -> Estimate:
-        """What the policy earns over one exercise at maturity, from paired paths."""
+        """What the policy earns over one exercise at maturity, from paired paths.
+
+        Parameters
+        ----------
+        n_paths : int, default 200_000
+            Paths to simulate.
+        seed : int, default 0
+            Of the random numbers.
+
+        Returns
+        -------
+        Estimate
+            In money of time 0.
+        """
         n = checks.path_count("n_paths", n_paths)
         with serial_blas():
             return paired_premium(self._rules, self._control(seed), self._held_out, n, seed)
@@ -154,17 +227,40 @@ class Policy:
         width: float | None = None,
         max_seconds: float = 600,
     ) -> UpperBound:
-        """The dual bound. Its `interval()` brackets the true price.
+        """The dual bound: the policy's price, plus the most that any other could gain on it.
 
-        The policy is priced on `n_paths` paths. The gap takes `n_outer` paths, with up to `n_inner`
-        more from each of their decisions. `width` adds to all three until the 95% interval is that
-        narrow, in money, or warns why it cannot within `max_seconds`.
+        Parameters
+        ----------
+        seed : int, default 0
+            Of the random numbers.
+        n_outer : int, optional
+            Paths over which the gap is averaged; by default 2000, or fewer if they are costly.
+        n_inner : int, default 500
+            The most paths from each decision on an outer path.
+        n_paths : int, default 1_000_000
+            Paths on which the policy is priced.
+        width : float, optional
+            Add to all three until the 95% interval is this narrow, in money.
+        max_seconds : float, default 600
+            When to give that up, with a warning that says why.
+
+        Returns
+        -------
+        UpperBound
+            With the price `lower` and the `gap`. Its `interval()` brackets the true price.
+
+        Examples
+        --------
+        >>> put = rmc.Problem(rmc.GBM(40, 0.06, 0.2), rmc.Put(40), maturity=1, n_dates=5)
+        >>> low, high = rmc.solve(put).upper_bound(n_paths=100_000).interval()
+        >>> round(low, 2), round(high, 2)
+        (2.27, 2.27)
         """
         self.problem.needs_simulator("upper_bound")
-        outer = checks.path_count(
-            "n_outer", default_outer(self.problem) if n_outer is None else n_outer
-        )
-        inner, n = checks.count("n_inner", n_inner), checks.path_count("n_paths", n_paths)
+        n_outer = default_outer(self.problem) if n_outer is None else n_outer
+        outer = checks.path_count("n_outer", n_outer)
+        inner = checks.count("n_inner", n_inner)
+        n = checks.path_count("n_paths", n_paths)
         checks.within_limit("n_inner", inner, 1_000_000, "raise n_outer instead")
         checks.path_count("n_outer x n_inner", outer * inner)
         width = None if width is None else checks.positive("width", width)
@@ -183,19 +279,60 @@ class Policy:
             return spot_derivative(self._rules, self._control(seed), order, n, seed)
 
     def delta(self, n_paths: int = 500_000, *, seed: int = 0) -> Estimate:
-        """The derivative of the policy's price in each asset's spot."""
+        """The derivative of the policy's price in each asset's spot.
+
+        Parameters
+        ----------
+        n_paths : int, default 500_000
+            Paths to simulate.
+        seed : int, default 0
+            Of the random numbers.
+
+        Returns
+        -------
+        Estimate
+            Of shape (assets,), in units of each asset.
+        """
         return self._in_spot("delta", 1, n_paths, seed)
 
     def gamma(self, n_paths: int = 500_000, *, seed: int = 0) -> Estimate:
-        """The second derivative of the policy's price in each asset's spot."""
+        """The second derivative of the policy's price in each asset's spot.
+
+        Parameters
+        ----------
+        n_paths : int, default 500_000
+            Paths to simulate.
+        seed : int, default 0
+            Of the random numbers.
+
+        Returns
+        -------
+        Estimate
+            Of shape (assets,): the change in delta per unit of money.
+        """
         return self._in_spot("gamma", 2, n_paths, seed)
 
     def sensitivity(
         self, name: str, n_paths: int = 200_000, *, seed: int = 0, asset: int | None = None
     ) -> Estimate:
-        """The derivative of the policy's price in a numeric parameter of the model, per unit.
+        """The derivative of the policy's price in a numeric parameter of the model.
 
-        A curve shifts in parallel. So do all assets' values, unless `asset` numbers one, from 0.
+        Parameters
+        ----------
+        name : str
+            An argument of the model's constructor, such as "vol". A curve shifts in parallel;
+            one that was made from implied vols has those quotes shifted.
+        n_paths : int, default 200_000
+            Paths to simulate.
+        seed : int, default 0
+            Of the random numbers.
+        asset : int, optional
+            Shift only this asset's value, counted from 0; by default all of them.
+
+        Returns
+        -------
+        Estimate
+            In money per unit of the parameter: divide a vega by 100 for one point of vol.
         """
         self.problem.needs_simulator("sensitivity")
         n = checks.path_count("n_paths", n_paths)
@@ -204,97 +341,273 @@ class Policy:
 
     def hedge_ratio(
         self,
-        date: Any,
-        states: Any,
+        date: TimeLike,
+        states: ArrayLike,
         *,
         n_paths: int = 400_000,
         seed: int = 0,
         rights: int | None = None,
     ) -> Estimate:
-        """The value's derivative in each price, of shape (n, assets), at any time up to maturity.
+        """The value's derivative in each price, with the memory held fixed (section 7).
 
-        `stderr` is the kriging posterior's deviation, so `interval()` is a credible band.
+        Parameters
+        ----------
+        date : time
+            Any time up to maturity.
+        states : array of shape (n, dim)
+            The coordinates that `problem.coordinates` names.
+        n_paths : int, default 400_000
+            Paths to simulate, over all the states.
+        seed : int, default 0
+            Of the random numbers.
+        rights : int, optional
+            How many the holder has left, with any wait over; by default all.
+
+        Returns
+        -------
+        Estimate
+            Of shape (n, assets). Up to five coordinates `stderr` is the kriging posterior's
+            deviation, and beyond that the standard error of a difference.
         """
         problem = self.problem
         problem.needs_simulator("hedge_ratio")
-        when = checks.number("date", years("date", date, problem.today), 0, problem.maturity + 1e-4)
+        when = years("date", date, problem.today)
+        checks.number("date", when, 0, problem.maturity + DATE_TOLERANCE)
         limit = min(checks.MAX_BATCH_PATHS, checks.MAX_STORED_NUMBERS // problem.dim)
         n = checks.within_limit("n_paths", checks.count("n_paths", n_paths), limit, "use fewer")
-        x, left = problem.checked_states("states", states), self._rights(rights)
+        x = problem.checked_states("states", states)
         with serial_blas():
-            return hedge_ratios(self._rules, self._learnt, when, x, left, n, seed)
+            return hedge_ratios(self._rules, self._learnt, when, x, self._rights(rights), n, seed)
 
     def exercise_probabilities(self, n_paths: int = 100_000, *, seed: int = 0) -> Estimate:
-        """For each date, the probability that a right is exercised on it."""
+        """The probability that a right is exercised on each date.
+
+        Parameters
+        ----------
+        n_paths : int, default 100_000
+            Paths to simulate.
+        seed : int, default 0
+            Of the random numbers.
+
+        Returns
+        -------
+        Estimate
+            Of shape (n_dates,).
+        """
         n = checks.path_count("n_paths", n_paths)
         with serial_blas():
             return exercise_odds(self._rules, self._held_out, n, seed)
 
-    def pathwise_payoffs(self, date: Any, states: Any, *, seed: int = 0) -> Array:
-        """From each state, what one path earns by waiting on `date`, in its money (eq. 2.8)."""
+    def pathwise_payoffs(self, date: TimeLike, states: ArrayLike, *, seed: int = 0) -> Array:
+        """What one path from each state earns by waiting on a date (eq. 2.8).
+
+        Parameters
+        ----------
+        date : time
+            An exercise date.
+        states : array of shape (n, dim)
+            The coordinates that `problem.coordinates` names.
+        seed : int, default 0
+            Of the random numbers.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            In that date's money.
+        """
         self.problem.needs_simulator("pathwise_payoffs")
         index, x, _ = self._asked(date, states, None)
         with serial_blas():
-            return replicate(self._rules, index, x, stream(seed, Purpose.PATHWISE))[0]
+            sampler = ExtendedSampler(self.problem, self._rules, index)
+            return sampler.sample(x, stream(seed, Purpose.PATHWISE))[0]
 
     def should_exercise(
-        self, date: Any, states: Any, *, rights: int | None = None, warn: bool = True
+        self, date: TimeLike, states: ArrayLike, *, rights: int | None = None, warn: bool = True
     ) -> Mask:
-        """For each state, whether to exercise now. It can `warn` of states outside the design."""
+        """Whether to exercise now (eq. 2.11).
+
+        Parameters
+        ----------
+        date : time
+            An exercise date.
+        states : array of shape (n, dim)
+            The coordinates that `problem.coordinates` names.
+        rights : int, optional
+            How many the holder has left, with any wait over; by default all.
+        warn : bool, default True
+            Whether to warn of states that the fit never saw.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            True where the policy exercises.
+
+        Examples
+        --------
+        >>> put = rmc.Problem(rmc.GBM(40, 0.06, 0.2), rmc.Put(40), maturity=1, n_dates=5)
+        >>> rmc.solve(put).should_exercise(0.4, [[32.0], [39.0]])
+        array([ True, False])
+        """
         asked = self._asked(date, states, rights)
         if warn:
             warn_if_outside(self._rules, *asked)
         return decisions(self._rules, *asked)
 
-    def rule(self, date: Any, *, rights: int | None = None) -> Rule:
-        """The fit on a date before maturity, with its `surface`, `batches` and `losses`."""
+    def rule(self, date: TimeLike, *, rights: int | None = None) -> Rule:
+        """The fit on one date.
+
+        Parameters
+        ----------
+        date : time
+            An exercise date before maturity.
+        rights : int, optional
+            How many the holder has left, with any wait over; by default all.
+
+        Returns
+        -------
+        Rule
+            With the fitted `surface`, the `batches` behind it, and the `losses` as the design grew.
+        """
         index = self.problem.date_index(date)
         if index == len(self.rules):
             raise ValueError(f"date {date} is the maturity, where there is nothing to fit")
         return self.rules[index].at(self._rights(rights))
 
-    def timing_value(self, date: Any, states: Any, *, rights: int | None = None) -> Array:
-        """The fitted gain from waiting, T = C - h, in the date's money; infinite with no fit."""
+    def timing_value(
+        self, date: TimeLike, states: ArrayLike, *, rights: int | None = None, warn: bool = True
+    ) -> Array:
+        """The fitted gain from waiting, T = C - h (eq. 2.4).
+
+        Most fits see only states in the money, and aim only at the right sign.
+
+        Parameters
+        ----------
+        date : time
+            An exercise date.
+        states : array of shape (n, dim)
+            The coordinates that `problem.coordinates` names.
+        rights : int, optional
+            How many the holder has left, with any wait over; by default all.
+        warn : bool, default True
+            Whether to warn of states that the fit never saw.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            In that date's money; infinite on a date without a fit.
+        """
         index, x, left = self._asked(date, states, rights)
         if index == len(self.rules):
             return -self.problem.reward(x, self.problem.maturity)
+        if warn:
+            warn_if_outside(self._rules, index, x, left, deciding_only=False)
         return self.rules[index].at(left).timing_value(self.problem, index, x)
 
-    def timing_sd(self, date: Any, states: Any, *, rights: int | None = None) -> Array:
-        """The posterior standard deviation of the timing value. Only kriging has one."""
+    def timing_sd(
+        self, date: TimeLike, states: ArrayLike, *, rights: int | None = None, warn: bool = True
+    ) -> Array:
+        """The posterior standard deviation of the timing value (eq. 3.6). Only kriging has one.
+
+        Parameters
+        ----------
+        date : time
+            An exercise date.
+        states : array of shape (n, dim)
+            The coordinates that `problem.coordinates` names.
+        rights : int, optional
+            How many the holder has left, with any wait over; by default all.
+        warn : bool, default True
+            Whether to warn of states that the fit never saw.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            In that date's money.
+        """
         index, x, left = self._asked(date, states, rights)
+        if warn:
+            warn_if_outside(self._rules, index, x, left, deciding_only=False)
         return self.rule(date, rights=left).timing_sd(self.problem, index, x)
 
-    def local_loss(self, date: Any, states: Any, *, rights: int | None = None) -> Array:
-        """The expected cost of a wrong decision (eq. 3.8); zero where there is none to make."""
+    def local_loss(
+        self, date: TimeLike, states: ArrayLike, *, rights: int | None = None, warn: bool = True
+    ) -> Array:
+        """The expected cost of a wrong decision (eq. 3.8). Only kriging has one.
+
+        Parameters
+        ----------
+        date : time
+            An exercise date.
+        states : array of shape (n, dim)
+            The coordinates that `problem.coordinates` names.
+        rights : int, optional
+            How many the holder has left, with any wait over; by default all.
+        warn : bool, default True
+            Whether to warn of states that the fit never saw.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            In that date's money; zero where there is no decision to make.
+        """
         self.rule(date)
-        return expected_loss(self._rules, *self._asked(date, states, rights))
+        asked = self._asked(date, states, rights)
+        if warn:
+            warn_if_outside(self._rules, *asked)
+        return expected_loss(self._rules, *asked)
 
     def diagnostics(
         self, n_paths: int = 5_000, *, seed: int = 0, rights: int | None = None
     ) -> "pd.DataFrame":
-        """A row for each fitted date. Shares and the integrated loss average over fresh X_t."""
-        problem, paths = self.problem, self._held_out
+        """A summary of the fit on each date.
+
+        Parameters
+        ----------
+        n_paths : int, default 5000
+            New paths, over which shares and losses are averaged.
+        seed : int, default 0
+            Of the random numbers.
+        rights : int, optional
+            How many the holder has left, with any wait over; by default all.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By date: the sites and paths of the fit, the shares of states that are in the money and
+            that stop, and the integrated loss (eq. 3.9).
+        """
+        n = max(checks.count("n_paths", n_paths), 2)
+        paths = self._held_out
         if paths is None:
-            paths = stored_paths(
-                problem,
-                problem.start,
-                max(checks.count("n_paths", n_paths), 2),
-                seed,
-                Purpose.PILOT,
-            )
+            paths = sample_paths(self.problem, n, seed, Purpose.PILOT)
         return date_table(self._rules, paths, self._rights(rights))
 
     def refine(
         self, n_sites: int = 50, batch_size: int | None = None, *, seed: int = 0
     ) -> "Policy":
-        """A kriging policy with `n_sites` more batches a date, and all that it had simulated."""
-        n, began = checks.site_count("n_sites", n_sites), time.perf_counter()
+        """Add batches to a kriging policy where it is least sure, keeping all that it has.
+
+        Parameters
+        ----------
+        n_sites : int, default 50
+            New sites on each date.
+        batch_size : int, optional
+            Paths from each; by default as in the first fit.
+        seed : int, default 0
+            Of the random numbers.
+
+        Returns
+        -------
+        Policy
+            A new policy. This one stays as it is.
+        """
+        n = checks.site_count("n_sites", n_sites)
+        began = time.perf_counter()
         # A policy that is refined again with the same seed must meet new random numbers.
         seed = checks.count("seed", seed, 0) * 2**64 + self.n_simulations
         with serial_blas():
             run = Refinement(self.problem, self.rules, n, batch_size, self._fitted_control, seed)
-            rules = fit_rules(self.problem, run, seed, Purpose.REFINE)
+            rules = backward_induction(self.problem, run.rule, seed, Purpose.REFINE)
         added = int(self.choices.get("refined sites", 0)) + n
         return replace(
             self,
@@ -305,7 +618,13 @@ class Policy:
         )
 
     def save(self, path: PathLike) -> None:
-        """Write the policy to one file, or raise and leave any existing file as it was."""
+        """Write the policy to one file, or raise and leave any existing file as it was.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, which `load` reads. It is a NumPy archive that holds no code.
+        """
         contents = {name: getattr(self, name) for name in storage.POLICY_FIELDS}
         storage.write(path, self.problem, contents, self._learnt)
 

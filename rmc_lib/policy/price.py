@@ -1,31 +1,31 @@
 """Out-of-sample prices (eq. 2.9). Each is a lower bound on the true price, up to its error."""
 
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
 
 import numpy as np
 
-from rmc_lib.methods.rules import Rule, Rules
-from rmc_lib.policy.estimate import Estimate, average
-from rmc_lib.problem.dynamics import Shocks
-from rmc_lib.problem.problem import START, Problem
-from rmc_lib.simulation.follow import (
-    Control,
-    Holders,
-    Mover,
+from rmc_lib.control.variate import Control
+from rmc_lib.extensions.follow import (
     Outcome,
-    common,
+    ShockMover,
+    common_random_numbers,
     follow,
-    fresh,
+    independent_paths,
     replay,
 )
-from rmc_lib.simulation.paths import Paths, block_size
-from rmc_lib.support import checks
-from rmc_lib.support.arrays import Array, Indices
+from rmc_lib.extensions.rights import Holders
+from rmc_lib.methods.rules import Rule, Rules
+from rmc_lib.policy.estimate import Estimate, sample_mean
+from rmc_lib.probing.shocks import Shocks
+from rmc_lib.problem.problem import START, Problem
+from rmc_lib.simulation.paths import block_size
+from rmc_lib.support.arrays import Array, Indices, blocks
 from rmc_lib.support.streams import Purpose, stream
 from rmc_lib.support.threads import in_threads
 
 _TRIAL_PATHS = 2000
+_LARGEST_WEIGHT = 1.5
 
 
 def run_from(
@@ -37,7 +37,7 @@ def run_from(
     holders: Holders | None = None,
 ) -> Outcome:
     """`n` fresh paths from time 0."""
-    mover = fresh(rules.problem, rng, control)
+    mover = independent_paths(rules.problem, rng, control)
     return follow(rules, START, np.tile(start, (n, 1)), mover, control, holders=holders)
 
 
@@ -57,8 +57,8 @@ def tried(rules: Rules, start: Array, control: Control | None, seed: int) -> Con
     if control is None:
         return None
     trial = run_from(rules, start, _TRIAL_PATHS, stream(seed, Purpose.PILOT), control)
-    (_, shared), (_, own) = np.cov(trial.payoff, trial.martingale)
-    return _Scaled(control, min(shared / own, 1.5)) if shared > 1e-9 * own > 0 else None
+    (_, shared), (_, own) = np.cov(trial.rollout.payoffs, trial.martingale)
+    return _Scaled(control, min(shared / own, _LARGEST_WEIGHT)) if shared > 1e-9 * own > 0 else None
 
 
 def _block(problem: Problem, holders: Holders | None) -> int:
@@ -83,15 +83,7 @@ def fresh_price(
         rng = stream(seed, Purpose.PRICE, block)
         return _shaped(run_from(rules, start, n, rng, control, holders).controlled, holders)
 
-    return average(sample, n_paths, _block(rules.problem, holders), "pricing")
-
-
-def check_paths(problem: Problem, paths: Paths) -> Array:
-    """The states of a test set, if it was made for this problem."""
-    checks.offers("paths", paths, "dates", "states")
-    if not np.array_equal(paths.dates, problem.dates) or paths.states.shape[2] != problem.dim:
-        raise ValueError(f"paths were simulated for other dates or assets than {problem}")
-    return paths.states
+    return sample_mean(sample, n_paths, _block(rules.problem, holders), "pricing")
 
 
 def price_on(rules: Rules, paths: Array, holders: Holders | None = None) -> Estimate:
@@ -100,22 +92,24 @@ def price_on(rules: Rules, paths: Array, holders: Holders | None = None) -> Esti
 
     def sample(block: int, n: int) -> Array:
         own = paths[:, block * size : block * size + n]
-        return _shaped(follow(rules, START, own[0], replay(own), holders=holders).payoff, holders)
+        return _shaped(
+            follow(rules, START, own[0], replay(own), holders=holders).controlled, holders
+        )
 
-    return average(sample, paths.shape[1], size, "pricing")
+    return sample_mean(sample, paths.shape[1], size, "pricing")
 
 
-def _sampler(problem: Problem, paths: Array | None, seed: int, shocks: bool) -> Any:
-    """For a block and its size: the starts, and a mover that repeats if it is asked for again."""
-
-    def source(block: int, n: int) -> tuple[Array, Mover]:
-        if paths is not None:
-            own = paths[:, block * block_size(problem) :][:, :n]
-            return own[0], replay(own)
-        starts = np.tile(problem.start, (n, 1))
-        return starts, common(problem, starts, stream(seed, Purpose.PRICE, block), shocks)
-
-    return source
+def _repeatable(
+    problem: Problem, paths: Array | None, seed: int, shocks: object, block: int, n: int
+) -> tuple[Array, ShockMover]:
+    """The starts of one block of paths, and a mover that repeats if it is asked for again."""
+    if paths is not None:
+        own = paths[:, block * block_size(problem) :][:, :n]
+        return own[0], replay(own)
+    starts = np.tile(problem.start, (n, 1))
+    return starts, common_random_numbers(
+        problem, starts, stream(seed, Purpose.PRICE, block), shocks
+    )
 
 
 def never_early(problem: Problem) -> Rules:
@@ -128,28 +122,28 @@ def paired_premium(
 ) -> Estimate:
     """What the rules earn over one exercise at maturity, on the same paths."""
     problem = rules.problem
-    source, one = _sampler(problem, paths, seed, control is not None), np.array([1])
+    source = partial(_repeatable, problem, paths, seed, control)
+    european = never_early(problem)
 
     def sample(block: int, n: int) -> Array:
-        (starts, mover), (_, same) = source(block, n), source(block, n)
-        own = follow(rules, START, starts, mover, control)
-        held = follow(
-            never_early(problem), START, starts, same, control, holders=Holders(one, 0 * one)
-        )
-        return own.controlled - held.controlled.ravel()
+        own = follow(rules, START, *source(block, n), control)
+        held = follow(european, START, *source(block, n), control, holders=Holders.having(1))
+        return own.controlled - held.advantage
 
-    return average(
-        sample, n_paths if paths is None else paths.shape[1], block_size(problem), "premium"
-    )
+    n = n_paths if paths is None else paths.shape[1]
+    return sample_mean(sample, n, block_size(problem), "premium")
 
 
 def exercise_odds(rules: Rules, paths: Array | None, n_paths: int, seed: int) -> Estimate:
     """The probability of an exercise on each date."""
-    problem, size = rules.problem, block_size(rules.problem)
-    n, source = n_paths if paths is None else paths.shape[1], _sampler(problem, paths, seed, False)
+    problem = rules.problem
+    n = n_paths if paths is None else paths.shape[1]
+    parts = blocks(n, block_size(problem))
 
     def counts(block: int) -> Indices:
-        return follow(rules, START, *source(block, min(size, n - block * size))).exercises
+        size = parts[block].stop - parts[block].start
+        starts, mover = _repeatable(problem, paths, seed, False, block, size)
+        return follow(rules, START, starts, mover).rollout.payments
 
-    odds = sum(in_threads(counts, range(-(-n // size))), np.zeros(problem.n_dates)) / n
+    odds = np.sum(list(in_threads(counts, range(len(parts)))), axis=0) / n
     return Estimate(odds, np.sqrt(odds * (1 - odds) / (n - 1)))

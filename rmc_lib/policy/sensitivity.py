@@ -1,24 +1,30 @@
 """The derivative of a policy's price in any numeric parameter of the model."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 
+from rmc_lib.control.variate import Control
+from rmc_lib.extensions.follow import common_random_numbers
 from rmc_lib.methods.rules import Rules
 from rmc_lib.policy.estimate import Estimate
-from rmc_lib.policy.greeks import differences, settled_at_time_0, width_of
-from rmc_lib.problem.curves import Curve, levels
+from rmc_lib.policy.greeks import differences, settled_at_time_0, smooth_shift
 from rmc_lib.problem.problem import Problem
-from rmc_lib.simulation.follow import Control, common
 from rmc_lib.support import checks
-from rmc_lib.support.arrays import Array
-from rmc_lib.support.parts import parameters
+from rmc_lib.support.abilities import parameters
+from rmc_lib.support.arrays import Array, robust_sd
+from rmc_lib.support.curves import Curve, levels
 from rmc_lib.support.streams import Purpose, stream
 
+# A shift should move the paths by about this share of their own spread.
+_SHARE_OF_SPREAD = 0.04
 
-def _numeric(value: Any) -> bool:
+
+def _numeric(value: object) -> bool:
     if isinstance(value, list | tuple):
         return bool(value) and all(map(_numeric, value))
     return isinstance(value, Curve) or np.asarray(value).dtype.kind in "iuf"
@@ -36,22 +42,16 @@ def _moved(value: Any, shift: float, asset: int | None) -> Any:
 
 def _ends(problem: Problem, start: Array) -> Array:
     """The model's states on the first and the last date, on random numbers that never change."""
-    states, rows = np.tile(start, (1000, 1)), np.arange(1000)
-    mover = common(problem, states, stream(0, Purpose.PROBE), False)
-    visited = [mover(index, rows, states)[0] for index in range(problem.n_dates)]
-    return np.hstack(
-        [visited[i][:, : problem.dynamics.dim] for i in (int(problem.dates[0] == 0), -1)]
-    )
+    states = np.tile(start, (1000, 1))
+    mover = common_random_numbers(problem, states, stream(0, Purpose.PROBE), False)
+    visited = [mover(index, np.arange(len(states)), states)[0] for index in range(problem.n_dates)]
+    first = int(problem.dates[0] == 0)
+    return np.hstack([visited[i][:, : problem.dynamics.dim] for i in (first, -1)])
 
 
-def parameter_derivative(
-    rules: Rules, control: Control | None, name: str, asset: int | None, n_paths: int, seed: int
-) -> Estimate:
-    """The model is built anew from its constructor's arguments, with one of them shifted."""
-    problem, model = rules.problem, rules.problem.model
-    settings = {
-        p.name: getattr(model, p.name) for p in parameters(type(model)) if hasattr(model, p.name)
-    }
+def numeric_parameter(model: object, name: str, asset: int | None = None) -> Array:
+    """Every value that a parameter of the model takes. Raises if there is no such parameter."""
+    settings = _settings(model)
     known = [key for key, value in settings.items() if _numeric(value)]
     if name not in known:
         raise ValueError(
@@ -59,44 +59,62 @@ def parameter_derivative(
             "parameter is an argument of its constructor that it keeps under the same name"
         )
     value = settings[name]
-    if asset is not None and checks.count("asset", asset, 0) >= (
-        len(value) if np.ndim(value) == 1 else 0
-    ):
+    entries = len(value) if np.ndim(value) == 1 else 0
+    if asset is not None and checks.count("asset", asset, 0) >= entries:
         raise ValueError(f"asset must number an entry of {name}, from 0; got {asset} for {value}")
+    return levels(value)
 
+
+def _settings(model: object) -> dict[str, Any]:
+    names = [p.name for p in parameters(type(model))]
+    return {name: getattr(model, name) for name in names if hasattr(model, name)}
+
+
+def shifted_problem(problem: Problem, name: str, asset: int | None, shift: float) -> Problem:
+    """The problem with its model built anew from the constructor's arguments, one of them moved."""
+    settings = _settings(problem.model)
+    settings[name] = _moved(settings[name], shift, asset)
+    with warnings.catch_warnings(action="ignore", category=UserWarning), np.errstate(all="ignore"):
+        return replace(problem, model=type(problem.model)(**settings))
+
+
+def parameter_derivative(
+    rules: Rules, control: Control | None, name: str, asset: int | None, n_paths: int, seed: int
+) -> Estimate:
+    """By differences, which are one-sided for a parameter at the edge of its range."""
+    problem = rules.problem
+    h = max(0.1 * float(np.abs(numeric_parameter(problem.model, name, asset)).max()), 0.005)
+
+    @cache
     def shifted(shift: float) -> tuple[Problem, Array]:
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
-            rebuilt = type(model)(**settings | {name: _moved(value, shift, asset)})
-            other = replace(problem, model=rebuilt)
+        other = shifted_problem(problem, name, asset, shift)
         return other, other.start
 
     def allowed(shift: float) -> bool:
-        try:
-            with np.errstate(all="ignore"):
-                shifted(shift)
-        except (ValueError, ArithmeticError):
-            return False
-        return True
+        with suppress(ValueError, ArithmeticError):
+            return bool(shifted(shift))
+        return False
 
-    base, same = _ends(problem, problem.start), shifted(0.0)
-    if not (np.allclose(_ends(*same), base) and np.allclose(same[0].present, problem.present)):
+    base = _ends(problem, problem.start)
+    same_discounts = np.allclose(shifted(0.0)[0].discounts, problem.discounts)
+    if not (same_discounts and np.allclose(_ends(*shifted(0.0)), base)):
         raise ValueError(
             "a model built again from its constructor's arguments moves differently: keep each "
             "argument unchanged under its own name, and draw only from the given generator"
         )
-    sizes = np.abs(levels(tuple(value) if isinstance(value, list) else value))
-    h = max(0.1 * float(np.max(sizes)), 0.005)
-    # The shift should move the paths by a few percent of their own spread.
+    spread = robust_sd(base)
     for _ in range(2):
-        if (sign := 1 if allowed(h) else -1 if allowed(-h) else 0) and (
-            spread := width_of(base)
-        ).any():
-            change = np.abs(_ends(*shifted(sign * h)) - base).mean(axis=0)
-            h /= float(np.clip(np.max(change[spread > 0] / spread[spread > 0]) / 0.04, 1, 30))
+        trial = next(filter(allowed, (h, -h)), None)
+        if trial and spread.any():
+            change = np.abs(_ends(*shifted(trial)) - base).mean(axis=0)
+            largest = np.max(change[spread > 0] / spread[spread > 0])
+            h /= float(np.clip(largest / _SHARE_OF_SPREAD, 1, 30))
+    rules = settled_at_time_0(rules)[0]
     for size in (h, h / 10):
         for step, one_sided in ((size, False), (size, True), (-size, True)):
             if allowed(3 * step) and (one_sided or allowed(-2 * step)):
-                rules = settled_at_time_0(rules)[0]
+                steps = range(4) if one_sided else range(-2, 3)
+                step = smooth_shift(lambda shift: shifted(shift)[1], step, steps)
                 found = differences(rules, control, [(shifted, step)], 1, n_paths, seed, one_sided)
-                return Estimate(found.value.item(), found.stderr.item())
-    raise ValueError(f"the model refuses every small shift of {name} from {value}")
+                return Estimate(float(np.sum(found.value)), float(np.sum(found.stderr)))
+    raise ValueError(f"the model refuses every small shift of {name}")

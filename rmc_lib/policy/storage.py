@@ -12,27 +12,29 @@ from typing import Any
 import numpy as np
 
 from rmc_lib.control.variate import ControlVariate
+from rmc_lib.features.suggest import own_features
 from rmc_lib.policy.archive import NONSENSE, read_archive, write_archive
-from rmc_lib.problem.curves import has_curve
+from rmc_lib.probing.shocks import shock_source
 from rmc_lib.problem.problem import Problem
-from rmc_lib.problem.suggest import own_features
-from rmc_lib.simulation.paths import scenario_paths, stored_paths
+from rmc_lib.simulation.paths import sample_paths
 from rmc_lib.support import checks
+from rmc_lib.support.arrays import Array
+from rmc_lib.support.curves import has_curve
 from rmc_lib.support.files import PathLike
-from rmc_lib.support.parts import STORED, is_stored, stored_name
-from rmc_lib.support.streams import Purpose
+from rmc_lib.support.storable import STORED, is_stored, stored_name
 
 POLICY_FIELDS = ("rules", "seed", "choices", "n_simulations", "seconds")
 _TERMS = ("must_stop", "rights", "wait")
 
 
-def _encode(value: Any, problem: Problem, arrays: dict[str, Any]) -> Any:
+def _encode(value: Any, problem: Problem, arrays: dict[str, Array]) -> Any:
     if isinstance(value, np.generic):
         return value.item()
     if value is None or isinstance(value, bool | int | float | str):
         return value
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
-        arrays[name := f"array_{len(arrays)}"] = value
+        name = f"array_{len(arrays)}"
+        arrays[name] = value
         return {"array": name}
     if isinstance(value, list | tuple):
         return [_encode(item, problem, arrays) for item in value]
@@ -44,7 +46,7 @@ def _encode(value: Any, problem: Problem, arrays: dict[str, Any]) -> Any:
         given = {f.name: getattr(value, f.name) for f in fields(value) if f.init}
         parts = {name: _encode(item, problem, arrays) for name, item in given.items()}
         return {"type": stored_name(type(value)), "fields": parts}
-    if value is problem.terms.core:
+    if value is problem.bound_payoff.core:
         return {"given": "payoff"}
     if (value == own_features(problem)) is True:
         return {"given": "features"}
@@ -63,7 +65,7 @@ def _migrated(kind: str, parts: dict[str, Any]) -> Any:
     return STORED[{"Hedge": "ControlVariate"}.get(kind, kind)](**parts)
 
 
-def _decode(node: Any, problem: Any, arrays: Mapping[str, Any]) -> Any:
+def _decode(node: Any, problem: Any, arrays: Mapping[str, Array]) -> Any:
     if isinstance(node, list):
         return tuple(_decode(item, problem, arrays) for item in node)
     if not isinstance(node, dict):
@@ -71,30 +73,34 @@ def _decode(node: Any, problem: Any, arrays: Mapping[str, Any]) -> Any:
     if "array" in node:
         return arrays[node["array"]]
     if "given" in node:
-        own = {"problem": problem, "payoff": problem.terms.core, "features": own_features(problem)}
+        own = {
+            "problem": problem,
+            "payoff": problem.bound_payoff.core,
+            "features": own_features(problem),
+        }
         return own[node["given"]]
     entries = node["map"] if "map" in node else node["fields"]
     parts = {key: _decode(item, problem, arrays) for key, item in entries.items()}
     return parts if "map" in node else _migrated(node["type"], parts)
 
 
-def _needs_code(node: Any) -> bool:
+def _needs_code(node: object) -> bool:
     """Whether an encoded part is missing, or has something in it that this process lacks."""
     if isinstance(node, dict):
         unknown = "given" in node or ("fields" in node and node.get("type") not in STORED)
-        return unknown or any(_needs_code(item) for item in node.values() if item is not None)
-    return (
-        any(_needs_code(item) for item in node if item is not None)
-        if isinstance(node, list)
-        else node is None
-    )
+        return unknown or _needs_code(list(node.values()))
+    if isinstance(node, list):
+        return any(_needs_code(item) for item in node if item is not None)
+    return node is None
 
 
 def _settings(problem: Problem) -> dict[str, Any]:
     """The numeric fields of a model that is a dataclass. Curves and dividends are text."""
-    model = problem.model
+    model: object = problem.model
     settings: dict[str, Any] = {}
-    for field in fields(model) if is_dataclass(model) and problem.dynamics.simulates else ():
+    if not is_dataclass(model) or not problem.dynamics.simulates:
+        return settings
+    for field in fields(model):
         value = getattr(model, field.name, None)
         if isinstance(value, int | float | np.number | np.ndarray):
             with suppress(TypeError, ValueError):
@@ -104,24 +110,27 @@ def _settings(problem: Problem) -> dict[str, Any]:
     return settings
 
 
-def _traits(problem: Problem, probe: Any, version: int) -> dict[str, Any]:
+def _traits(problem: Problem, probe: Array, version: int) -> dict[str, Any]:
     """What a problem passed to `load` must share with the saved one."""
     rate = repr(problem.rate) if has_curve(problem.rate) else problem.rate
     traits: dict[str, Any] = {"dates": problem.dates, "start": problem.start, "rate": rate}
     traits |= _settings(problem) | {name: getattr(problem, name) for name in _TERMS}
-    traits |= {"fixings": problem.terms.fixings, "own features": own_features(problem) is not None}
+    traits |= {
+        "fixings": problem.bound_payoff.fixings,
+        "own features": own_features(problem) is not None,
+    }
+    traits["next dates after a wait"] = problem.next_allowed
     if probe.shape[1] != problem.dim:
         return traits | {"payoff": np.empty(0)}
     dates = problem.dates[:: -max(problem.n_dates // 8, 1)]
     rewards = np.array([problem.reward(probe, date) for date in dates])
-    if problem.terms.names:
+    if problem.has_memory:
         # Fixings from a clean memory, at prices far and wide, show where any barrier lies.
         fresh = np.tile(problem.start, (len(probe) * 16, 1))
         sweep = np.geomspace(0.2, 5, len(fresh))[:, None]
-        fresh[:, : problem.dynamics.n_assets] *= sweep
-        traits["memory"] = problem.fixed(fresh, problem.terms.fixings[-1])[
-            :, problem.dynamics.dim :
-        ]
+        fresh[:, : problem.n_assets] *= sweep
+        fixed = problem.apply_fixing(fresh, problem.bound_payoff.fixings[-1])
+        traits["memory"] = problem.memory(fixed)
     return traits | {"payoff": rewards[0] if version == 1 else rewards}
 
 
@@ -129,14 +138,12 @@ def write(
     path: PathLike, problem: Problem, contents: dict[str, Any], control: ControlVariate | None
 ) -> None:
     """Write a policy's parts atomically."""
-    if problem.dynamics.simulates:
-        probe = stored_paths(problem, problem.start, 64, 0, Purpose.PROBE)[-1]
-    else:
-        probe = scenario_paths(problem, None)[-1, :64]
-    arrays: dict[str, Any] = {}
+    probe = sample_paths(problem, 64)[-1]
+    arrays: dict[str, Array] = {}
     terms = {name: getattr(problem, name) for name in ("dates", *_TERMS)}
+    today = problem.today and problem.today.isoformat()
     sections = {
-        "problem": terms | {"today": problem.today and problem.today.isoformat()},
+        "problem": terms | {"today": today, "wait": problem.wait.stated},
         "probe": probe,
         "traits": _traits(problem, probe, 2),
         "policy": contents,
@@ -182,7 +189,8 @@ def read(
     plain = {"must_stop": False, "rights": 1, "wait": 0, "fixings": np.empty(0)}
     plain |= {"cash_dividends": "None"} if version == 1 else {}
     for name, saved in (plain | section("traits")).items():
-        if not _same(own := given.get(name, saved), saved):
+        own = given.get(name, saved)
+        if not _same(own, saved):
             raise ValueError(
                 f"the problem differs from the one in {path} in its {name}: "
                 f"{checks.shown(own)} against {checks.shown(saved)}"
@@ -193,4 +201,4 @@ def read(
     if version > 1:
         return problem, contents, section("control")
     # Version 1 knew only the shocks that a model revealed, and did not test them.
-    return problem, contents, section("hedge") if problem.dynamics.reveals_shocks else None
+    return problem, contents, section("hedge") if shock_source(problem).revealed else None

@@ -1,176 +1,201 @@
 """An optimal stopping problem."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, fields, is_dataclass, replace
+from datetime import date
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from operator import attrgetter
+from typing import Any, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from rmc_lib.problem.calendar import SAME_TIME, calendar_date, schedule, years
-from rmc_lib.problem.curves import average, dated, number_or_curve
-from rmc_lib.problem.dynamics import Dynamics
-from rmc_lib.problem.memory import payoff_name
-from rmc_lib.problem.terms import Setting, Terms, bind
-from rmc_lib.problem.trial_run import try_out
+from rmc_lib.models.adapter import GivesPaths, ModelAdapter
+from rmc_lib.models.protocols import Model
+from rmc_lib.models.validation import validate_model
+from rmc_lib.payoffs.bound import Binds, BoundPayoff, PayoffContext, bind, check_rows_apart
+from rmc_lib.payoffs.protocols import Payoff
+from rmc_lib.payoffs.wrapper import payoff_name
+from rmc_lib.problem.schedule import Wait, checked_wait, exercise_dates, waits_from
 from rmc_lib.support import checks
-from rmc_lib.support.arrays import Array, Indices, Mask, assign, columns
+from rmc_lib.support.abilities import offered
+from rmc_lib.support.arrays import Array, Indices, Mask, columns
+from rmc_lib.support.calendar import SAME_TIME, DateLike, TimeLike, checked_today, listed, years
+from rmc_lib.support.curves import Parameter, average, dated, number_or_curve
 from rmc_lib.support.display import html_table
+from rmc_lib.support.frozen import assign
 
 START = -1
 """The date index of time 0, which comes before every exercise date."""
 
+DATE_TOLERANCE = 1e-4
+"""A time in years that is this near to a date stands for it."""
+
+_TRIAL_STEPS = 8
+# The default of a field that always has a value once the problem is built.
+_DERIVED: Any = None
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
-    """A model, a payoff and the dates on which it can be taken.
+    """A model, a payoff, and the dates on which the payoff can be taken (section 2).
 
-    Give `maturity` and `n_dates` for equal spacing, or list the `dates`. Times are years, tenors
-    such as "6M", or calendar dates counted from `today`. Time 0 is an exercise date only if listed.
+    A state is the model's coordinates, followed by the payoff's memory. Any time may be given in
+    years, as a tenor such as "6M", or as a calendar date.
 
-    The holder may decline, so a negative payoff counts as zero, unless `must_stop`. There are
-    `rights` to exercise, one a date and at least `wait` apart; `must_stop` forces them all.
+    Parameters
+    ----------
+    model : GBM, Merton, Heston, ExpOUVol, Scenarios or a model of your own
+        How the state moves under the pricing measure.
+    payoff : callable
+        From prices of shape (n, assets) to undiscounted values of shape (n,). A required second
+        parameter receives the date in years.
+    maturity : time, optional
+        The last date.
+    n_dates : int, optional
+        How many equally spaced dates lead up to `maturity`. Time 0 is not among them.
+    dates : list of times, optional
+        In place of `maturity` and `n_dates`. Time 0 is an exercise date only if it is listed.
+    today : date or str, optional
+        The date from which calendar dates count, as days / 365.
+    must_stop : bool, default False
+        Whether every right must be used. Otherwise a negative payoff counts as zero.
+    rights : int, default 1
+        How many times the payoff can be taken, at most once a date.
+    wait : time, default 0
+        The least time between two exercises. With `today`, a tenor runs on the calendar from the
+        day of the exercise.
 
-    A state is the model's, followed by the payoff's memory.
+    Examples
+    --------
+    >>> put = rmc.Problem(rmc.GBM(40, 0.06, 0.2), rmc.Put(40), maturity=1, n_dates=4)
+    >>> put.dates
+    array([0.25, 0.5 , 0.75, 1.  ])
     """
 
-    model: Any
-    payoff: Any
-    maturity: Any = None
-    n_dates: Any = None
-    dates: Any = None
+    model: Model | GivesPaths
+    payoff: Payoff | Binds
+    maturity: float = _DERIVED
+    n_dates: int = _DERIVED
+    dates: Array = _DERIVED
     _: KW_ONLY
-    today: Any = None
+    today: date | None = None
     must_stop: bool = False
     rights: int = 1
-    wait: Any = 0.0
+    wait: Wait = _DERIVED
+
+    def __init__(
+        self,
+        model: Model | GivesPaths,
+        payoff: Payoff | Binds,
+        maturity: TimeLike | None = None,
+        n_dates: int | None = None,
+        dates: Iterable[TimeLike] | None = None,
+        *,
+        today: DateLike | None = None,
+        must_stop: bool = False,
+        rights: int = 1,
+        wait: TimeLike = 0.0,
+    ) -> None:
+        assign(self, model=model, payoff=payoff, maturity=maturity, n_dates=n_dates, dates=dates)
+        assign(self, today=today, must_stop=must_stop, rights=rights, wait=wait)
+        self.__post_init__()
 
     def __post_init__(self) -> None:
-        needs = (
-            ["on"] if hasattr(self.model, "paths") and not hasattr(self.model, "advance") else []
-        )
-        checks.offers("model", self.model, "rate", "n_assets", *needs or ["start", "advance"])
+        needs = [] if self._given_paths else ["start", "advance"]
+        checks.offers("model", self.model, "rate", "n_assets", *needs)
         number_or_curve("rate", self.model.rate)
-        if (today := calendar_date("today", self.today)) is None and self.today is not None:
-            raise ValueError(f"today must be a date such as 2027-06-18, got {self.today!r}")
-        assign(self, today=today)
-        dates, rights = self._checked_dates(), checks.count("rights", self.rights)
-        assign(
-            self,
-            model=self._dated_model(),
-            dates=dates,
-            maturity=float(dates[-1]),
-            n_dates=len(dates),
-            must_stop=checks.flag("must_stop", self.must_stop),
-            rights=checks.within_limit("rights", rights, checks.MAX_RIGHTS, "group them in lots"),
-            wait=checks.number("wait", years("wait", self.wait), 0),
-        )
-        if self.must_stop and rights > self.room[0]:
+        today = checked_today(self.today)
+        dates = exercise_dates(self.maturity, self.n_dates, self.dates, today)
+        rights = checks.count("rights", self.rights)
+        checks.within_limit("rights", rights, checks.MAX_RIGHTS, "group them in lots")
+        assign(self, today=today, dates=dates, maturity=float(dates[-1]), n_dates=len(dates))
+        assign(self, rights=rights, wait=checked_wait(self.wait or 0.0))
+        assign(self, must_stop=checks.flag("must_stop", self.must_stop))
+        assign(self, model=_dated_model(self.model, today))
+        if self.must_stop and rights > self.max_exercises[0]:
             raise ValueError(
                 f"must_stop forces all {rights} rights, but the dates and the wait leave room for "
-                f"{self.room[0]}"
+                f"{self.max_exercises[0]}"
             )
-        try_out(self)
+        self._validate_parts()
 
-    def _checked_dates(self) -> Array:
-        if self.dates is None and (self.maturity is None or self.n_dates is None):
-            raise ValueError(
-                "give maturity and n_dates, or dates; "
-                f"got maturity={self.maturity}, n_dates={self.n_dates}"
-            )
-        dates = None if self.dates is None else schedule("dates", self.dates, self.today)
-        n = checks.count("n_dates", self.n_dates) if dates is None else len(dates)
-        checks.within_limit("n_dates", n, checks.MAX_DATES, "use a coarser exercise schedule")
-        if dates is None:
-            maturity = checks.positive("maturity", years("maturity", self.maturity, self.today))
-            return checks.vector("dates", np.linspace(0, maturity, n + 1)[1:])
-        if dates[-1] == 0:
-            raise ValueError(f"dates must end after 0, got {checks.shown(dates)}")
-        for name, implied in (("maturity", dates[-1]), ("n_dates", n)):
-            given = getattr(self, name)
-            if given is not None and not math.isclose(years(name, given, self.today), implied):
-                raise ValueError(
-                    f"{name}={given} disagrees with dates={checks.shown(dates)}: leave one out"
-                )
-        return dates
+    @property
+    def _given_paths(self) -> GivesPaths | None:
+        return None if hasattr(self.model, "advance") else offered(self.model, GivesPaths, True)
 
-    def _dated_model(self) -> Any:
-        model: Any = self.model
-        given = (
-            {f.name: getattr(model, f.name, None) for f in fields(model)}
-            if is_dataclass(model)
-            else {}
-        )
-        changed = {k: new for k, v in given.items() if (new := dated(v, self.today)) is not v}
-        return replace(self.model, **changed) if changed else model
+    def _validate_parts(self) -> None:
+        """Run the model and the payoff on a few paths, so that a fault shows before long work."""
+        dynamics = self.dynamics
+        states = np.tile(self.start, (self.dim + 61, 1))
+        self.reward(states, self.maturity)
+        if dynamics.simulates:
+            if not dynamics.unchecked:
+                validate_model(dynamics, cast(Model, self.model).advance)
+            rng = np.random.default_rng(0)
+            for begin, end in pairwise([0.0, *dynamics.times[:_TRIAL_STEPS]]):
+                own = dynamics.advance(columns(states, 0, dynamics.dim), begin, end - begin, rng)
+                states = self.apply_fixing(np.hstack([own, self.memory(states)]), end)
+        for time in (*self.dates[:: max(self.n_dates // _TRIAL_STEPS, 1)], self.maturity):
+            self.reward(states, time)
+        check_rows_apart(self.bound_payoff, self.prices(states), self.memory(states))
 
     @cached_property
-    def terms(self) -> Terms:
+    def bound_payoff(self) -> BoundPayoff:
         """The payoff, bound to the dates."""
-        first = getattr(self.model, "paths", None) if hasattr(self.model, "on") else None
-        start = checks.vector("model.start", self.model.start if first is None else first[0, 0])
+        given = self._given_paths
+        first = np.asarray(given.paths)[0, 0] if given else cast(Model, self.model).start
+        start = checks.vector("model.start", first)
         spot = start[: checks.count("n_assets", self.model.n_assets)].copy()
-        return bind(self.payoff, Setting(self.dates, self.today, spot, len(start), self.must_stop))
+        context = PayoffContext(self.dates, self.today, spot, len(start), self.must_stop)
+        return bind(self.payoff, context)
 
     @cached_property
     def times(self) -> Array:
         """The dates and the fixings: the ends of the contract's own steps."""
-        times = np.union1d(self.dates, self.terms.fixings)
+        times = np.union1d(self.dates, self.bound_payoff.fixings)
         return times[(np.diff(times, prepend=-1) > SAME_TIME) | np.isin(times, self.dates)]
 
     @cached_property
-    def dynamics(self) -> Dynamics:
+    def dynamics(self) -> ModelAdapter:
         """The model, on those steps."""
         later = self.times[self.times > 0]
-        if hasattr(self.model, "advance"):
-            return Dynamics(self.model, later)
-        return self.model.on(later, self.times[0] == 0)
-
-    def needs_simulator(self, what: str) -> None:
-        """Refuse what fixed paths cannot do."""
-        if not self.dynamics.simulates:
-            raise ValueError(f"{what} needs a simulator, and Scenarios holds only fixed paths")
+        if given := self._given_paths:
+            return given.on(later, self.times[0] == 0 or self.bound_payoff.needs_spot)
+        return ModelAdapter(cast(Model, self.model), later)
 
     @cached_property
-    def start(self) -> Array:
-        """The state at time 0."""
-        return checks.vector("the start", self.opening(self.dynamics.start))
-
-    def opening(self, own: Array) -> Array:
-        """The state at time 0 when the model's is `own`."""
-        first = np.concatenate([own, self.terms.start(own[: self.dynamics.n_assets].copy())])
-        return self.fixed(first[None], 0.0)[0]
-
-    def start_from(self, spot: Any) -> Array:
-        """The state at time 0 with other prices, or with the model's own if `spot` is None."""
-        if spot is None:
-            return self.start
-        self.needs_simulator("another spot")
-        own, n = self.dynamics.start, self.dynamics.n_assets
-        prices = checks.vector("spot", spot, 0 if own[:n].min() > 0 else -math.inf, strict=True)
-        if len(prices) not in (1, n):
-            raise ValueError(f"spot must be one number or {n}, got {checks.shown(spot)}")
-        return self.opening(np.concatenate([np.resize(prices, n), own[n:]]))
+    def n_assets(self) -> int:
+        """How many of the coordinates are prices."""
+        return self.dynamics.n_assets
 
     @cached_property
     def dim(self) -> int:
         """The number of state coordinates."""
-        return self.dynamics.dim + len(self.terms.names)
+        return self.dynamics.dim + len(self.bound_payoff.names)
+
+    @cached_property
+    def has_memory(self) -> bool:
+        """Whether the payoff adds coordinates to the model's."""
+        return self.dim > self.dynamics.dim
 
     @cached_property
     def coordinates(self) -> tuple[str, ...]:
-        """Their names."""
-        n, dim = self.dynamics.n_assets, self.dynamics.dim
+        """A name for each coordinate of the state."""
+        n, dim = self.n_assets, self.dynamics.dim
         names = ["Asset price"] if n == 1 else [f"Price of asset {j + 1}" for j in range(n)]
         names += [f"State coordinate {j + 1}" for j in range(n, dim)]
-        offered = getattr(self.model, "coordinates", ())
-        return (*(offered if np.size(offered) == dim else names), *self.terms.names)
+        own = [
+            name for name in listed(getattr(self.model, "coordinates", ())) if isinstance(name, str)
+        ]
+        return (*(own if len(own) == dim else names), *self.bound_payoff.names)
 
     @cached_property
-    def least_price(self) -> float:
-        """A price so low that features need not tell it from zero."""
-        return max(1e-4 * float(np.abs(self.start[: self.dynamics.n_assets]).min()), 1e-300)
+    def start(self) -> Array:
+        """The state at time 0."""
+        return checks.vector("the start", self.initial_state(self.dynamics.start))
 
     @cached_property
     def steps(self) -> Array:
@@ -178,21 +203,18 @@ class Problem:
         return np.diff(self.dates, prepend=0.0)
 
     @cached_property
-    def rate(self) -> Any:
+    def rate(self) -> Parameter:
         """The interest rate: a number, or a curve in years."""
         return dated(number_or_curve("rate", self.model.rate), self.today)
 
     @cached_property
     def discounts(self) -> Array:
         """The discount factor over each step."""
-        rates = [
-            average(self.rate, end - dt, end)
-            for end, dt in zip(self.dates, self.steps, strict=True)
-        ]
-        return np.exp(-self.steps * rates)
+        steps = zip(self.dates, self.steps, strict=True)
+        return np.exp(-self.steps * [average(self.rate, end - dt, end) for end, dt in steps])
 
     @cached_property
-    def present(self) -> Array:
+    def discount_factors(self) -> Array:
         """The value at time 0 of 1 paid then, and of 1 paid on each date."""
         return np.append(1.0, self.discounts.cumprod())
 
@@ -205,66 +227,104 @@ class Problem:
         return legs
 
     @cached_property
-    def reopens(self) -> Indices:
+    def next_allowed(self) -> Indices:
         """After an exercise on each date, the index of the next date that allows one."""
-        waited = self.dates.searchsorted(self.dates + self.wait - SAME_TIME)
-        return np.maximum(waited, np.arange(1, self.n_dates + 1))
+        free = self.dates + waits_from(self.dates, self.wait, self.today)
+        return np.maximum(self.dates.searchsorted(free - SAME_TIME), np.arange(self.n_dates) + 1)
 
     @cached_property
-    def room(self) -> Indices:
+    def max_exercises(self) -> Indices:
         """The most exercises that fit from each date on, and 0 for after the last."""
-        room = np.zeros(self.n_dates + 1, dtype=np.int64)
+        most = np.zeros(self.n_dates + 1, dtype=np.int64)
         for index in reversed(range(self.n_dates)):
-            room[index] = 1 + room[self.reopens[index]]
-        return room
+            most[index] = 1 + most[self.next_allowed[index]]
+        return most
 
-    def checked_states(self, name: str, value: Any) -> Array:
-        """States of shape (n, dim) that the model can reach."""
+    def needs_simulator(self, what: str) -> None:
+        """Refuse the work that is called `what`, if the model is only a set of paths."""
+        if not self.dynamics.simulates:
+            raise ValueError(f"{what} needs a simulator, and Scenarios holds only fixed paths")
+
+    def initial_state(self, own: Array) -> Array:
+        """The state at time 0, memory included, when the model's is `own`."""
+        memory = self.bound_payoff.start(own[: self.n_assets].copy())
+        return self.apply_fixing(np.concatenate([own, memory])[None], 0.0)[0]
+
+    def start_from(self, spot: ArrayLike | None) -> Array:
+        """The state at time 0 with the prices `spot`, or with the model's own if that is None."""
+        if spot is None:
+            return self.start
+        self.needs_simulator("another spot")
+        own, n = self.dynamics.start, self.n_assets
+        prices = checks.vector("spot", spot, 0 if own[:n].min() > 0 else -math.inf, strict=True)
+        if len(prices) not in (1, n):
+            raise ValueError(f"spot must be one number or {n}, got {checks.shown(spot)}")
+        return self.initial_state(np.concatenate([np.resize(prices, n), own[n:]]))
+
+    def checked_states(self, name: str, value: ArrayLike) -> Array:
+        """`value` as states (n, dim) that the model can reach. An error calls it `name`."""
         try:
             states = checks.points(name, value, self.dim)
         except ValueError as error:
-            hint = f". The columns are: {', '.join(self.coordinates)}" if self.terms.names else ""
+            hint = f". The columns are: {', '.join(self.coordinates)}" if self.has_memory else ""
             raise ValueError(f"{error}{hint}") from None
         self.dynamics.check_states(name, states[:, : self.dynamics.dim])
         return states
 
-    def date_index(self, date: Any) -> int:
-        """The position of an exercise date; in years, four decimals are enough."""
+    def date_index(self, date: TimeLike) -> int:
+        """The position of an exercise `date`, from 0. In years, four decimals are enough."""
         gaps = np.abs(self.dates - years("date", date, self.today))
         index = int(gaps.argmin())
-        if gaps[index] > 1e-4:
-            raise ValueError(
-                f"date {date} is not an exercise date; the nearest is {self.dates[index]:.6g}"
-            )
+        if gaps[index] > DATE_TOLERANCE:
+            nearest = self.dates[index]
+            raise ValueError(f"date {date} is not an exercise date; the nearest is {nearest:.6g}")
         return index
 
     def prices(self, states: Array) -> Array:
-        """The columns that a payoff sees."""
-        return columns(states, 0, self.dynamics.n_assets)
+        """The columns of `states` (n, dim) that a payoff sees."""
+        return columns(states, 0, self.n_assets)
 
-    def fixed(self, states: Array, t: float) -> Array:
-        """The states after any fixing at time t. Those of an ended contract stay as they are."""
-        if not self.terms.names:
+    def memory(self, states: Array) -> Array:
+        """The columns of `states` (n, dim) that the payoff remembers."""
+        return states[:, self.dynamics.dim :]
+
+    def apply_fixing(self, states: Array, t: float) -> Array:
+        """`states` (n, dim) after any fixing at `t` years. An ended contract's stay as they are."""
+        if not self.has_memory:
             return states
-        first, out = self.dynamics.dim, states.copy()
-        memory = self.terms.remember(states[:, first:], self.prices(states), t)
-        if self.terms.mortal and not (alive := self.alive(states)).all():
-            memory = np.where(alive[:, None], memory, states[:, first:])
-        out[:, first:] = memory
-        return out
+        memory = self.bound_payoff.remember(self.memory(states), self.prices(states), t)
+        if self.bound_payoff.can_end:
+            memory = np.where(self.alive(states)[:, None], memory, self.memory(states))
+        fixed = states.copy()
+        fixed[:, self.dynamics.dim :] = memory
+        return fixed
 
     def alive(self, states: Array) -> Mask:
-        """False where the contract has ended, as by a knock-out."""
-        return self.terms.alive(states[:, self.dynamics.dim :])
+        """For `states` (n, dim), False where the contract has ended, as by a knock-out."""
+        return self.bound_payoff.alive(self.memory(states))
 
-    def reward(self, states: Array, date: float | None = None) -> Array:
-        """The undiscounted payoff h at states (n, dim). Give the `date` if the payoff sees it."""
-        if date is None and self.terms.timed:
+    def reward(self, states: Array, date: TimeLike | None = None) -> Array:
+        """The payoff h of eq. 2.1, undiscounted.
+
+        Parameters
+        ----------
+        states : ndarray of shape (n, dim)
+            The model's coordinates, followed by the payoff's memory.
+        date : time, optional
+            Needed only if the payoff depends on it.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            What stopping pays, in money.
+        """
+        if date is None and self.bound_payoff.sees_date:
             raise ValueError("this payoff depends on the date: call problem.reward(states, date)")
-        return self.terms.pay(self.prices(states), date or 0.0, states[:, self.dynamics.dim :])
+        t = date if isinstance(date, float) else years("date", date or 0, self.today)
+        return self.bound_payoff.pay(self.prices(states), t, self.memory(states))
 
     def deciding(self, states: Array, reward: Array) -> Mask:
-        """Where exercise is a real choice: in the money, or anywhere alive if one must stop."""
+        """Which `states` face a real choice: those with a positive `reward`, or all if forced."""
         return self.alive(states) if self.must_stop else reward > 0
 
     def describe(self) -> dict[str, str]:
@@ -272,14 +332,13 @@ class Problem:
         since = f", in years from {self.today}" if self.today else ""
         lines = {
             "model": repr(self.model),
-            "assets": str(self.dynamics.n_assets),
+            "assets": str(self.n_assets),
             "payoff": payoff_name(self.payoff),
             "dates": f"{self.n_dates} from {self.dates[0]:.4g} to {self.maturity:.4g}{since}",
         }
         if self.rights > 1:
-            lines["rights"] = f"{self.rights}" + (
-                f", {self.wait:g} years apart" if self.wait else ""
-            )
+            wait = self.wait.stated if isinstance(self.wait.stated, str) else f"{self.wait:g} years"
+            lines["rights"] = f"{self.rights}, {wait} apart" if self.wait else str(self.rights)
         return lines | ({"must stop": "yes"} if self.must_stop else {})
 
     def __repr__(self) -> str:
@@ -289,3 +348,18 @@ class Problem:
 
     def _repr_html_(self) -> str:
         return html_table("Problem", self.describe())
+
+    # Earlier names.
+    fixed = apply_fixing
+    opening = initial_state
+    present = property(attrgetter("discount_factors"))
+
+
+def _dated_model(model: Model | GivesPaths, today: date | None) -> Model | GivesPaths:
+    """The model with the calendar dates of its curves and dividends in years."""
+    if not is_dataclass(model):
+        return model
+    given = {f.name: getattr(model, f.name, None) for f in fields(model)}
+    in_years = {name: dated(value, today) for name, value in given.items()}
+    changed = {name: value for name, value in in_years.items() if value is not given[name]}
+    return replace(model, **changed) if changed else model

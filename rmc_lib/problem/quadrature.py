@@ -2,17 +2,18 @@
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.ndimage import map_coordinates
 
-from rmc_lib.problem.curves import has_curve
-from rmc_lib.problem.lognormal import Lognormal
+from rmc_lib.models.adapter import offered_density, offered_law
+from rmc_lib.models.lognormal import Lognormal
 from rmc_lib.problem.problem import Problem
 from rmc_lib.support import checks
 from rmc_lib.support.arrays import Array
-from rmc_lib.support.parts import claim
+from rmc_lib.support.calendar import TimeLike
+from rmc_lib.support.curves import has_curve
 
 _NODES = {1: 2001, 2: 501, 3: 141}
 # The trapezoid rule's error at a kink vanishes when the kink lies this far between two nodes.
@@ -32,38 +33,38 @@ class Quadrature:
     def __repr__(self) -> str:
         return f"Quadrature(price={self.price:.4f})"
 
-    def timing_value(self, date: float, states: Any) -> Array:
+    def timing_value(self, date: TimeLike, states: ArrayLike) -> Array:
         """The true T = C - h on an exercise date, in that date's money (eq. 2.4)."""
         index = self.problem.date_index(date)
-        states = checks.points("states", states, self.problem.dim)
-        law, time = _plain_law(self.problem), self.problem.dates[index]
-        logs = np.log(states / _centre(self.problem, law, time))
-        position = [
-            (motion - axis[0]) / (axis[1] - axis[0])
-            for motion, axis in zip((logs / law.vol).T, self.axes, strict=True)
-        ]
+        states = self.problem.checked_states("states", states)
+        time = self.problem.dates[index]
+        motions = np.log(states / _medians(self.problem, time)) / _plain_law(self.problem, time).vol
+        first, second = np.array(self.axes)[:, :2].T
+        position = ((motions - first) / (second - first)).T
+        if position.min() < 0 or position.max() >= len(self.axes[0]):
+            checks.warn("some states lie beyond the grid, so their timing values are guesses")
         later = map_coordinates(self.continuation[index], position, order=3, mode="nearest")
         return later - self.problem.reward(states, time)
 
 
-def _plain_law(problem: Problem) -> Lognormal:
-    """The model's law, if the grid can solve the problem."""
-    law, model = problem.dynamics.offered_law, problem.model
-    lognormal = law and law.independent and problem.dim <= 3 and claim(model, "has_density")
-    if law is None or not lognormal or has_curve(getattr(model, "vol", None)):
+def _plain_law(problem: Problem, time: float) -> Lognormal:
+    """The model's law up to that time, if the grid can solve the problem."""
+    model = problem.model
+    law = offered_law(model, 0.0, time)
+    plain = offered_density(model) and not has_curve(getattr(model, "vol", None))
+    if law is None or not (plain and law.independent and problem.dim <= 3):
         raise ValueError(
             "quadrature needs GBM with at most 3 independent assets, constant vols above 0 and no "
             f"cash dividends, got {model}"
         )
-    if problem.terms.names or problem.rights > 1:
+    if problem.has_memory or problem.rights > 1:
         raise ValueError("quadrature needs one right and a payoff without memory: use upper_bound")
     return law
 
 
-def _centre(problem: Problem, law: Lognormal, time: float) -> Array:
-    """The median prices."""
-    mean = problem.dynamics.lognormal(0.0, time) or law
-    return problem.start * np.exp((mean.rate - mean.dividend - law.vol**2 / 2) * time)
+def _medians(problem: Problem, time: float) -> Array:
+    law = _plain_law(problem, time)
+    return problem.start * np.exp((law.rate - law.dividend - law.vol**2 / 2) * time)
 
 
 def _transition(sources: Array, nodes: Array, dt: float) -> Array:
@@ -79,11 +80,29 @@ def _expectation(values: Array, transitions: list[Array]) -> Array:
 
 
 def quadrature(problem: Problem, n_nodes: int | None = None) -> Quadrature:
-    """Solve the recursion (2.2) by the trapezoid rule, with `n_nodes` nodes on each axis.
+    """Solve the recursion (2.2) on a grid, by the trapezoid rule.
 
     On the paper's contracts the default grid errs by about 1e-4, and by 2e-3 in three dimensions.
+
+    Parameters
+    ----------
+    problem : Problem
+        Up to three independent GBM assets, with constant vols, no cash dividends, one right and no
+        memory.
+    n_nodes : int, optional
+        Nodes on each axis: by default 2001, 501 or 141 in one, two or three dimensions.
+
+    Returns
+    -------
+    Quadrature
+        The true `price`, and the true `timing_value(date, states)`.
+
+    Examples
+    --------
+    >>> rmc.quadrature(rmc.Problem(rmc.GBM(40, 0.06, 0.2), rmc.Put(40), 1, 25))
+    Quadrature(price=2.3087)
     """
-    law = _plain_law(problem)
+    law = _plain_law(problem, problem.maturity)
     n = _NODES[problem.dim] if n_nodes is None else checks.count("n_nodes", n_nodes, 11)
     stored = max(n**problem.dim * problem.n_dates, n**2)
     checks.within_limit("the grid's size", stored, checks.MAX_STORED_NUMBERS, "lower n_nodes")
@@ -96,7 +115,8 @@ def quadrature(problem: Problem, n_nodes: int | None = None) -> Quadrature:
 
     continuation = [np.zeros((n,) * problem.dim)]
     for index in reversed(range(problem.n_dates)):
-        centre = _centre(problem, law, date := problem.dates[index])
+        date = problem.dates[index]
+        centre = _medians(problem, date)
         prices = [c * np.exp(v * axis) for c, v, axis in zip(centre, law.vol, axes, strict=True)]
         grid = np.stack(np.meshgrid(*prices, indexing="ij", copy=False), axis=-1)
         reward = problem.reward(grid.reshape(-1, problem.dim), date).reshape(grid.shape[:-1])
@@ -105,7 +125,7 @@ def quadrature(problem: Problem, n_nodes: int | None = None) -> Quadrature:
         if index:
             step = between_nodes(round(problem.steps[index], 12))
             continuation.insert(0, _expectation(value, [step] * problem.dim))
-        if problem.dates[index] > 0:
+        if date > 0:
             from_spot = [_transition(np.zeros(1), axis, problem.steps[index]) for axis in axes]
             price = _expectation(value, from_spot).item()
         else:

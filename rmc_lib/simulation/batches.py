@@ -1,24 +1,15 @@
-"""Replicated simulations from design sites (eq. 3.7)."""
+"""The stochastic sampler, and batches of its replicates (section 4.3)."""
 
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rmc_lib.simulation.follow import (
-    Control,
-    Ending,
-    Holders,
-    Outcome,
-    Stopper,
-    counting,
-    follow,
-    fresh,
-    waiting_against_exercise,
-)
+from rmc_lib.problem.problem import Problem
 from rmc_lib.simulation.paths import block_size
-from rmc_lib.support.arrays import Array, Indices, blocks
-from rmc_lib.support.parts import stored
+from rmc_lib.simulation.rollout import Holder, Rollout, independent_draws, rollout
+from rmc_lib.support.arrays import Array, Indices
+from rmc_lib.support.storable import stored
 from rmc_lib.support.threads import in_threads
 
 # Below this many numbers a step, threads lose more at Python's lock than they gain.
@@ -28,7 +19,7 @@ _WORTH_THREADS = 20_000
 @stored
 @dataclass(frozen=True, eq=False)
 class Batches:
-    """For each site: the mean and sample variance of the pathwise timing values, and how many.
+    """For each site: the mean and sample variance of its replicates, and how many there are.
 
     `n_steps` counts the one-step simulations that they took.
     """
@@ -39,13 +30,13 @@ class Batches:
     sizes: Indices
     n_steps: int
 
-    def apart(self, lives: Indices) -> "list[Batches]":
-        """Each site on its own, given the steps of every path."""
-        steps = np.add.reduceat(lives, self.sizes.cumsum() - self.sizes).tolist()
-        return [
-            Batches(self.sites[i], self.means[i], self.variances[i], self.sizes[i], n)
-            for i, n in zip(blocks(len(steps), 1), steps, strict=True)
-        ]
+    @staticmethod
+    def of(sites: Array, sizes: Indices, values: Array, n_steps: int = 0) -> "Batches":
+        """Eq. 3.7, for `sizes[i]` consecutive `values` at each site."""
+        firsts = sizes.cumsum() - sizes
+        means = np.add.reduceat(values, firsts) / sizes
+        squares = np.add.reduceat((values - means.repeat(sizes)) ** 2, firsts)
+        return Batches(sites, means, squares / np.maximum(sizes - 1, 1), sizes, n_steps)
 
     @staticmethod
     def join(parts: "list[Batches]") -> "Batches":
@@ -59,75 +50,39 @@ class Batches:
         )
 
 
-def replicate(
-    rules: Stopper,
-    index: int,
-    starts: Array,
-    rng: np.random.Generator,
-    control: Control | None = None,
-    *,
-    holders: Holders | None = None,
-    ending: Ending | None = None,
-    since: float | None = None,
-    lives: Indices | None = None,
-) -> tuple[Array, int]:
-    """One payoff from each start that continues on date `index`, and the steps simulated.
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    """Y(x) of eq. 2.10: what a path earns by waiting on date `index`, under the `later` rules."""
 
-    With two `holders`, it is the first one's less the second's. `lives` counts each path's steps.
-    """
-    problem = rules.problem
+    problem: Problem
+    later: Holder
+    index: int
 
-    def run(job: tuple[slice, np.random.Generator]) -> tuple[Array, int]:
-        rows, own = job
-        mover = fresh(problem, own, control, since)
-        mover = mover if lives is None else counting(mover, lives[rows])
-        outcome = follow(rules, index, starts[rows], mover, control, holders=holders, ending=ending)
-        return advantage(outcome), outcome.n_steps
+    def payoffs(self, starts: Array, rng: np.random.Generator) -> Rollout:
+        """One path from each start."""
+        mover = independent_draws(self.problem, rng)
+        return rollout(self.problem, self.later, mover, self.index, starts)
 
-    if len(starts) * problem.dim < _WORTH_THREADS:
-        return run((slice(None), rng))
-    # An even number of interleaved blocks keeps the cores equally busy.
-    n_blocks = 2 * math.ceil(len(starts) / (2 * block_size(problem)))
-    parts = [slice(first, None, n_blocks) for first in range(n_blocks)]
-    values, n_steps = np.empty(len(starts)), 0
-    jobs = list(zip(parts, rng.spawn(n_blocks), strict=True))
-    for rows, (part, steps) in zip(parts, in_threads(run, jobs), strict=True):
-        values[rows] = part
-        n_steps += steps
-    return values, n_steps
+    def baseline(self, sites: Array) -> Array:
+        """What stopping pays instead. Taking it off turns Y into a timing value (eq. 2.4)."""
+        return self.problem.reward(sites, self.problem.dates[self.index])
 
+    def sample(self, starts: Array, rng: np.random.Generator) -> tuple[Array, Indices]:
+        """The same payoffs and their steps, on several threads if there are many."""
+        if len(starts) * self.problem.dim < _WORTH_THREADS:
+            return self.payoffs(starts, rng)[:2]
+        # An even number of interleaved blocks keeps the cores equally busy.
+        n_blocks = 2 * math.ceil(len(starts) / (2 * block_size(self.problem)))
+        streams = rng.spawn(n_blocks)
+        runs = in_threads(lambda k: self.payoffs(starts[k::n_blocks], streams[k]), range(n_blocks))
+        values = np.empty(len(starts))
+        steps = np.empty(len(starts), dtype=np.int64)
+        for k, run in enumerate(runs):
+            values[k::n_blocks], steps[k::n_blocks] = run[:2]
+        return values, steps
 
-def advantage(outcome: Outcome) -> Array:
-    """Each path's controlled payoff to its first holder, less that to any second one."""
-    values = outcome.controlled
-    return values if values.ndim == 1 else values[:, 0] - values[:, 1:].sum(axis=1)
-
-
-def summarise(sites: Array, sizes: Indices, values: Array, n_steps: int = 0) -> Batches:
-    """Batches of `sizes[i]` consecutive `values` for each site."""
-    firsts = sizes.cumsum() - sizes
-    means = np.add.reduceat(values, firsts) / sizes
-    squares = np.add.reduceat((values - means.repeat(sizes)) ** 2, firsts)
-    return Batches(sites, means, squares / np.maximum(sizes - 1, 1), sizes, n_steps)
-
-
-def simulate_batches(
-    rules: Stopper,
-    index: int,
-    sites: Array,
-    sizes: Indices,
-    rng: np.random.Generator,
-    control: Control | None = None,
-    *,
-    rights: int = 1,
-    ending: Ending | None = None,
-    lives: Indices | None = None,
-) -> Batches:
-    """`sizes[i]` replicates of the timing value at each `sites[i]` on date `index`."""
-    problem, starts = rules.problem, sites.repeat(sizes, axis=0)
-    holders = waiting_against_exercise(problem, index, rights) if problem.rights > 1 else None
-    later = replicate(
-        rules, index, starts, rng, control, holders=holders, ending=ending, lives=lives
-    )
-    batches = summarise(sites, sizes, *later)
-    return replace(batches, means=batches.means - problem.reward(sites, problem.dates[index]))
+    def batches(self, sites: Array, sizes: Indices, rng: np.random.Generator) -> Batches:
+        """`sizes[i]` replicates of the timing value at each `sites[i]`."""
+        values, steps = self.sample(sites.repeat(sizes, axis=0), rng)
+        batches = Batches.of(sites, sizes, values, int(steps.sum()))
+        return replace(batches, means=batches.means - self.baseline(sites))

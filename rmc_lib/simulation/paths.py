@@ -1,13 +1,13 @@
 """Whole paths held in memory: the global set of least squares, and shared test sets."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from rmc_lib.problem.dynamics import Shocks
 from rmc_lib.problem.problem import Problem
-from rmc_lib.simulation.moves import move, move_widely, widenings
+from rmc_lib.simulation.moves import move, walk_legs
 from rmc_lib.support import checks
 from rmc_lib.support.arrays import Array, blocks
 from rmc_lib.support.streams import Purpose, stream
@@ -19,7 +19,7 @@ def block_size(problem: Problem) -> int:
     return max(min(25_000, 500_000 // problem.dim), 100)
 
 
-def check_storable(problem: Problem, n_paths: Any, name: str = "n_paths") -> int:
+def check_storable(problem: Problem, n_paths: int, name: str = "n_paths") -> int:
     """A number of paths that fits in memory."""
     n = checks.count(name, n_paths, 2)
     checks.within_limit(
@@ -31,82 +31,105 @@ def check_storable(problem: Problem, n_paths: Any, name: str = "n_paths") -> int
     return n
 
 
+BlockMover = Callable[[int, int, Array, np.random.Generator], Array]
+"""From a block's number, a date index, its states and its generator, to its next states."""
+
+
 def stored_paths(
     problem: Problem,
     start: Array,
     n: int,
     seed: int,
     purpose: Purpose,
-    *,
-    widen: float = 0.0,
-    shocks: list[list[Shocks | None]] | None = None,
+    mover: BlockMover | None = None,
 ) -> Array:
-    """`n` paths of shape (dates, n, dim).
-
-    `widen` spreads the first move. `shocks` receives those of the later ones, block by block.
-    """
+    """`n` paths of shape (dates, n, dim), by the model's law unless a `mover` is given."""
     problem.needs_simulator("drawing new paths")
     paths = np.empty((problem.n_dates, check_storable(problem, n), problem.dim))
-    scales = [group[0] for group in widenings(problem, widen)] if widen else [1.0]
-
-    def fill(block: int) -> list[Shocks | None]:
-        rows, rng = parts[block], stream(seed, purpose, block)
-        groups = np.array_split(np.tile(start, (rows.stop - rows.start, 1)), len(scales))
-        pairs = zip(groups, scales, strict=True)
-        moved = [move_widely(problem, 0, x, rng, scale) for x, scale in pairs if len(x)]
-        states = paths[0, rows] = np.vstack(moved)
-        drivers: list[Shocks | None] = [None]
-        for index in range(1, problem.n_dates):
-            states, driver = move(problem, index, states, rng, shocks is not None)
-            paths[index, rows] = states
-            drivers.append(driver)
-        return drivers
-
     parts = blocks(paths.shape[1], block_size(problem))
-    drawn = list(in_threads(fill, range(len(parts))))
-    if shocks is not None:
-        shocks.extend(drawn)
-    return paths
+    step = mover or (lambda _, index, states, rng: move(problem, index, states, rng))
 
+    def fill(block: int) -> None:
+        rows = parts[block]
+        rng = stream(seed, purpose, block)
+        states = np.tile(start, (rows.stop - rows.start, 1))
+        for index in range(problem.n_dates):
+            states = paths[index, rows] = step(block, index, states, rng)
 
-def given_paths(problem: Problem, observed: Array) -> Array:
-    """Paths of shape (dates, n, dim), with the payoff's memory, from the model's states on each of
-    the contract's times after 0, of shape (n, times, coordinates)."""
-    paths = np.empty((problem.n_dates, len(observed), problem.dim))
-    states, column = np.tile(problem.start, (len(observed), 1)), 0
-    for index, legs in enumerate(problem.legs):
-        for _, end in legs:
-            states[:, : problem.dynamics.dim] = observed[:, column]
-            states, column = problem.fixed(states, end), column + 1
-        paths[index] = states
+    list(in_threads(fill, range(len(parts))))
     return paths
 
 
 def scenario_paths(problem: Problem, held_out: bool | None) -> Array:
-    """Those of a problem's `Scenarios` that are held out, or are not; with None, all."""
-    observed: Any = problem.dynamics
-    rows = slice(None) if held_out is None else observed.held_out == held_out
-    if len(chosen := observed.paths[rows]) < 2:
-        raise ValueError(
-            f"{len(chosen)} of the {len(observed.paths)} paths are left for "
-            f"{'pricing' if held_out else 'the fit'}: change held_out, or use in_sample"
-        )
-    return given_paths(problem, chosen)
+    """A problem's `Scenarios` as paths (dates, n, dim): those held out, the others, or all."""
+    given = problem.dynamics.given_paths(held_out)
+    observed = iter(given.swapaxes(0, 1))
+    paths = np.empty((problem.n_dates, len(given), problem.dim))
+    states = np.tile(problem.start, (len(given), 1))
+    for index, legs in enumerate(problem.legs):
+        states = paths[index] = walk_legs(problem, legs, states, lambda *_: next(observed), True)
+    return paths
+
+
+def sample_paths(
+    problem: Problem, n: int, seed: int = 0, purpose: Purpose = Purpose.PROBE
+) -> Array:
+    """`n` paths that show where the state goes: new ones, or else some of the `Scenarios`."""
+    if problem.dynamics.simulates:
+        return stored_paths(problem, problem.start, n, seed, purpose)
+    return scenario_paths(problem, None)[:, :n]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Paths:
-    """A test set: `states` of shape (dates, n, dim) on the `dates`. Made by `simulate`."""
+    """A test set: `states` of shape (dates, n, dim), and what `simulate` made them from."""
 
     dates: Array
     states: Array
+    problem: Problem
+    seed: int
+    spot: ArrayLike | None
 
     def __repr__(self) -> str:
         return f"Paths({self.states.shape[1]:,} paths, {len(self.dates)} dates)"
 
 
-def simulate(problem: Problem, n_paths: int, *, seed: int = 0, spot: Any = None) -> Paths:
-    """Paths on which to compare several policies, independent of every fit."""
+def simulate(
+    problem: Problem, n_paths: int, *, seed: int = 0, spot: ArrayLike | None = None
+) -> Paths:
+    """A test set on which to compare several policies, independent of every fit.
+
+    Parameters
+    ----------
+    problem : Problem
+        Its model moves the paths over its dates.
+    n_paths : int
+        How many paths. All are held in memory.
+    seed : int, default 0
+        Of the random numbers.
+    spot : float or array of shape (assets,), optional
+        Prices to start from, in place of the model's.
+
+    Returns
+    -------
+    Paths
+        For `policy.price(paths=...)`. Its `states` have shape (dates, n_paths, dim).
+    """
     with serial_blas():
-        start = problem.start_from(spot)
-        return Paths(problem.dates, stored_paths(problem, start, n_paths, seed, Purpose.TEST_SET))
+        states = stored_paths(problem, problem.start_from(spot), n_paths, seed, Purpose.TEST_SET)
+    return Paths(problem.dates, states, problem, seed, spot)
+
+
+def states_for(problem: Problem, paths: Paths) -> Array:
+    """A test set's states. Any memory that another payoff left in them is worked out afresh."""
+    checks.offers("paths", paths, "dates", "states")
+    source = paths.problem if isinstance(paths, Paths) else problem
+    layouts = [(p.n_assets, p.dynamics.dim) for p in (source, problem)]
+    if np.array_equal(paths.dates, problem.dates) and layouts[0] == layouts[1]:
+        if source.payoff is not problem.payoff and (source.has_memory or problem.has_memory):
+            # Paths stand still once their own contract has ended, so they are drawn again.
+            same_model = replace(problem, model=source.model)
+            paths = simulate(same_model, paths.states.shape[1], seed=paths.seed, spot=paths.spot)
+        if paths.states.shape[2] == problem.dim:
+            return paths.states
+    raise ValueError(f"paths were simulated for other dates or assets than {problem}")

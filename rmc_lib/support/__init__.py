@@ -1,1 +1,1 @@
-"""Plumbing that every layer uses: checks, random streams, threads, progress and files."""
+"""What every layer uses: checks, times and curves, random streams, threads and files."""

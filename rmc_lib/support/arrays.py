@@ -10,6 +10,9 @@ from rmc_lib.support.compiled import compiled
 Array = NDArray[np.float64]
 Indices = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
+Floats = NDArray[np.floating[Any]]
+"""Of either precision."""
+Rows = Indices | slice
 
 
 def blocks(n: int, size: int) -> list[slice]:
@@ -28,7 +31,8 @@ def spread(points: Array) -> Array:
 def _clamp(points: Array, bounds: Array, out: Array) -> None:
     for i in range(len(points)):
         for j in range(points.shape[1]):
-            x, low, high = points[i, j], bounds[0, j], bounds[1, j]
+            x = points[i, j]
+            low, high = bounds[0, j], bounds[1, j]
             out[i, j] = low if x < low else high if x > high else x
 
 
@@ -36,7 +40,8 @@ def clamp(points: Array, bounds: Array) -> Array:
     """`points.clip(*bounds)`, which NumPy does slowly when there are few columns."""
     if bounds.shape != (2, points.shape[1]):
         raise ValueError("the number of features differs from the one that was fitted")
-    _clamp(points, bounds, out := np.empty(points.shape))
+    out = np.empty(points.shape)
+    _clamp(points, bounds, out)
     return out
 
 
@@ -46,7 +51,11 @@ def columns(states: Array, first: int, stop: int) -> Array:
     return states if whole else np.ascontiguousarray(states[:, first:stop])
 
 
-def assign(instance: object, **fields: object) -> None:
-    """Replace a frozen dataclass's fields by their checked forms."""
-    for name, value in fields.items():
-        object.__setattr__(instance, name, value)
+def robust_sd(values: Array) -> Array:
+    """A standard deviation of each column that heavy tails do not inflate."""
+    return np.ptp(np.quantile(values, [0.16, 0.84], axis=0), axis=0) / 2
+
+
+def differ(a: Array, b: Array) -> bool:
+    """Whether two arrays differ by more than rounding in single precision."""
+    return not np.allclose(a, b, rtol=1e-4, atol=1e-4 * np.abs(a).max())

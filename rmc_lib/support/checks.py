@@ -1,10 +1,11 @@
 """Argument checks, whose errors name the argument and its value, and the size limits."""
 
+import inspect
 import math
 import numbers
 import reprlib
+import traceback
 import warnings
-from typing import Any
 
 import numpy as np
 
@@ -26,9 +27,11 @@ def shown(value: object) -> str:
     return reprlib.repr(value.tolist() if isinstance(value, np.ndarray | np.generic) else value)
 
 
-def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """A finite float between `low` and `high`, both included."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+    # Python counts a bool as a number, and NumPy a span of time.
+    impostor = isinstance(value, bool | np.timedelta64)
+    if impostor or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise ValueError(f"{name} must be a finite number, got {shown(value)}")
     if not low <= float(value) <= high:
         allowed = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
@@ -36,21 +39,23 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
     return float(value)
 
 
-def positive(name: str, value: Any) -> float:
+def positive(name: str, value: object) -> float:
     """A finite float above zero."""
-    if number(name, value) <= 0:
+    checked = number(name, value)
+    if checked <= 0:
         raise ValueError(f"{name} must be positive, got {shown(value)}")
-    return float(value)
+    return checked
 
 
-def count(name: str, value: Any, low: int = 1) -> int:
+def count(name: str, value: object, low: int = 1) -> int:
     """A whole number of at least `low`; 1e5 passes and 2.5 does not."""
-    if number(name, value) % 1 or value < low:
+    checked = number(name, value)
+    if checked % 1 or checked < low:
         raise ValueError(f"{name} must be a whole number of at least {low}, got {shown(value)}")
-    return int(value)
+    return int(value) if isinstance(value, numbers.Integral) else int(checked)
 
 
-def flag(name: str, value: Any) -> bool:
+def flag(name: str, value: object) -> bool:
     """True or False, and nothing that merely counts as one, such as the text "no"."""
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be True or False, got {shown(value)}")
@@ -64,24 +69,19 @@ def within_limit(name: str, value: int, limit: int, remedy: str) -> int:
     return value
 
 
-def site_count(name: str, value: Any) -> int:
+def site_count(name: str, value: object) -> int:
     """A number of kriging sites."""
-    return within_limit(
-        name,
-        count(name, value),
-        MAX_SITES,
-        "kriging costs the cube of the sites, so use fewer sites with a larger batch_size",
-    )
+    remedy = "kriging costs the cube of the sites, so use fewer sites with a larger batch_size"
+    return within_limit(name, count(name, value), MAX_SITES, remedy)
 
 
-def path_count(name: str, value: Any) -> int:
+def path_count(name: str, value: object) -> int:
     """A number of paths that are simulated block by block and then dropped."""
-    return within_limit(
-        name, count(name, value, 2), MAX_PRICING_PATHS, "use fewer, or average several seeds"
-    )
+    remedy = "use fewer, or average several seeds"
+    return within_limit(name, count(name, value, 2), MAX_PRICING_PATHS, remedy)
 
 
-def finite(name: str, value: Any) -> Array:
+def finite(name: str, value: object) -> Array:
     """An array of finite floats."""
     try:
         array = np.asarray(value)
@@ -94,7 +94,7 @@ def finite(name: str, value: Any) -> Array:
     return array.astype(float, copy=False)
 
 
-def vector(name: str, value: Any, low: float = -math.inf, strict: bool = False) -> Array:
+def vector(name: str, value: object, low: float = -math.inf, strict: bool = False) -> Array:
     """A read-only 1-D copy of a number or list, at least `low` (above it, if `strict`)."""
     array = np.array(finite(name, value), ndmin=1)
     if array.ndim != 1 or not array.size:
@@ -106,13 +106,15 @@ def vector(name: str, value: Any, low: float = -math.inf, strict: bool = False) 
     return array
 
 
-def points(name: str, value: Any, dim: int | None = None) -> Array:
+def points(name: str, value: object, dim: int | None = None) -> Array:
     """Points of shape (n, dim). A flat list is one point, or n points in one dimension."""
     array = finite(name, value)
     if array.ndim < 2:
         array = array.reshape(-1, 1) if dim in (None, 1) else array.reshape(1, -1)
     if array.ndim != 2 or dim not in (None, array.shape[1]):
-        raise ValueError(f"{name} must have shape (n, {dim or 'dim'}), got {np.shape(value)}")
+        raise ValueError(
+            f"{name} must have shape (n, {dim or 'dim'}), got {np.asarray(value).shape}"
+        )
     return np.ascontiguousarray(array)
 
 
@@ -125,12 +127,22 @@ def offers(name: str, value: object, *attributes: str) -> None:
         raise TypeError(f"{name} must have {', '.join(missing)}, got {shown(value)}")
 
 
+def warn(message: str) -> None:
+    """A warning that points at the user's own line, however deep in the library it arises."""
+    level = 1
+    for frame, _ in traceback.walk_stack(inspect.currentframe()):
+        module = frame.f_globals.get("__name__", "")
+        if not module.startswith(("rmc_lib.", "functools", "dataclasses")):
+            break
+        level += 1
+    warnings.warn(message, stacklevel=level)
+
+
 def warn_if_percent(name: str, value: Array | float, above: float) -> None:
     """Warn about a fraction so large that it was probably typed as a percentage."""
     largest = float(np.abs(value).max())
     if largest > above:
-        warnings.warn(
+        warn(
             f"{name} is a fraction: {largest:g} means {100 * largest:g}%. "
-            f"For {largest:g}% write {largest / 100:g}.",
-            stacklevel=4,
+            f"For {largest:g}% write {largest / 100:g}."
         )

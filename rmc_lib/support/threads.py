@@ -38,7 +38,17 @@ def thread_count() -> int:
 
 @contextmanager
 def threads(n: int) -> Iterator[None]:
-    """Use at most `n` threads inside a `with` block. The default is RMC_THREADS, or all cores."""
+    """Use at most `n` threads inside a `with` block. No result depends on the number.
+
+    Parameters
+    ----------
+    n : int
+        The most threads. Outside such a block it is RMC_THREADS, or else all cores.
+
+    Returns
+    -------
+    context manager
+    """
     before = getattr(_local, "limit", None)
     _local.limit = checks.count("threads", n)
     try:

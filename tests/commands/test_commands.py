@@ -14,7 +14,7 @@ from helpers import ROOT
 from nbformat import v4
 
 import rmc_lib as rmc
-from rmc_lib.commands.__main__ import main
+from rmc_lib.commands.cli import main
 from rmc_lib.commands.plan import read_plan
 from rmc_lib.commands.report import report
 
@@ -104,7 +104,7 @@ def test_the_report_is_self_contained(tmp_path):
 def test_make_price_reports_a_mistake_before_jupyter_loads(tmp_path):
     (path := tmp_path / "put.yaml").write_text("strke: 40")
     script = "import sys; sys.modules['nbformat'] = None\n"
-    script += "from rmc_lib.commands.__main__ import main; sys.exit(main())"
+    script += "from rmc_lib.commands.cli import main; sys.exit(main(write_files=True))"
     done = subprocess.run([sys.executable, "-c", script, "price", path], capture_output=True)
     assert done.stderr.startswith(b"error: unknown parameter 'strke'")
 

@@ -11,8 +11,8 @@ from helpers import ROOT, assert_earns
 
 import rmc_lib as rmc
 from rmc_lib.commands.cli import main
+from rmc_lib.contracts.cases import case, general_problems
 from rmc_lib.contracts.contract import read_contract
-from rmc_lib.problem.cases import case, general_problems
 
 SHIPPED = sorted(ROOT.glob("notebooks/contracts/*.yaml"))
 PUT = "model: GBM\nspot: 40\nrate: 6%\nvol: 0.2\npayoff: Put\nstrike: 40\n"

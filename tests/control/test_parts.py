@@ -9,8 +9,9 @@ from scipy.special import eval_hermitenorm
 
 import rmc_lib as rmc
 from rmc_lib.control import regression
-from rmc_lib.control.positions import Positions, hermite, hermite_terms
-from rmc_lib.problem.factors import Ranked
+from rmc_lib.control.factors import Ranked
+from rmc_lib.control.hermite import hermite, hermite_terms
+from rmc_lib.control.positions import Positions
 
 RNG = np.random.default_rng(0)
 POINTS, CENTRES = RNG.uniform(0, 4, (6000, 2)), RNG.uniform(0, 4, (70, 2))
@@ -34,7 +35,7 @@ def terms_of(z, terms):
 def test_gains_are_positions_times_hermite_polynomials(n_factors):
     positions, z = blank(n_factors), np.random.default_rng(1).normal(size=(101, n_factors))
     expected = terms_of(z, positions.terms)
-    np.testing.assert_allclose(hermite(z, positions.terms)[1:], expected, atol=1e-12)
+    np.testing.assert_allclose(hermite(z, positions.terms, dtype=float), expected, atol=1e-12)
     weights = np.random.default_rng(2).normal(size=(2, len(expected), 9))
     x, centres = POINTS[:101].clip(0.2, 3.8) / [0.7, 1.3], positions.centres / [0.7, 1.3]
     bumps = np.exp(-np.sum((x[:, None] - centres) ** 2, axis=2) / 2)

@@ -3,10 +3,10 @@ import pytest
 from helpers import assert_mean
 
 import rmc_lib as rmc
-from rmc_lib.control.variate import learn_control
+from rmc_lib.contracts.cases import case
+from rmc_lib.control.learning import learn_control
 from rmc_lib.methods.rules import Rules
 from rmc_lib.policy.price import run_from
-from rmc_lib.problem.cases import case
 
 CORRELATED = rmc.GBM([90] * 6, 0.05, np.linspace(0.1, 0.35, 6), 0.1, 0.4)
 PAPERS = ["put_1d", "basket_put_2d", "max_call_2d", "max_call_3d", "max_call_5d"]
@@ -29,11 +29,11 @@ def outcome(problem):
 def test_the_control_saves_five_times_the_paths_without_bias(name):
     paths = outcome(case(name).problem)
     assert_mean(paths.martingale, 0)
-    assert paths.payoff.var() > 5 * paths.controlled.var()
+    assert paths.rollout.payoffs.var() > 5 * paths.controlled.var()
 
 
 @pytest.mark.parametrize("problem", OTHERS)
 def test_every_kind_of_factor_gives_a_martingale_that_helps(problem):
     paths = outcome(problem)
     assert_mean(paths.martingale, 0)
-    assert paths.payoff.var() > 2 * paths.controlled.var()
+    assert paths.rollout.payoffs.var() > 2 * paths.controlled.var()

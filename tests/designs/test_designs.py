@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import rmc_lib as rmc
-from rmc_lib.problem.cases import case
+from rmc_lib.contracts.cases import case
 
 BASKET = case("basket_put_2d").problem
 TRIANGLE = rmc.Box(25, 55, rmc.MeanAtMost(40))

@@ -5,7 +5,7 @@ import pytest
 from helpers import OwnGBM, assert_earns, put
 
 import rmc_lib as rmc
-from rmc_lib.problem.cases import case
+from rmc_lib.contracts.cases import case
 
 GBM = rmc.GBM(40, 0.06, 0.2)
 SOLVERS = {

@@ -9,7 +9,7 @@ from grid import grid_value
 from helpers import QUICK, OwnGBM, assert_earns, black_scholes_put, put
 
 import rmc_lib as rmc
-from rmc_lib.problem.cases import case
+from rmc_lib.contracts.cases import case
 
 GENERAL = "curves cash_call cash_put cash_last_day rising_strike must_stop merton asian knock_in"
 

@@ -10,10 +10,11 @@ from scipy.stats import norm
 from sklearn.neighbors import KNeighborsRegressor
 
 import rmc_lib as rmc
-from rmc_lib.methods.loss import local_loss
-from rmc_lib.methods.noise import NoiseModel
-from rmc_lib.methods.watch import Watch
-from rmc_lib.problem.cases import case
+from rmc_lib.contracts.cases import case
+from rmc_lib.extensions.tuning import TunedMetamodel
+from rmc_lib.kriging.incremental import IncrementalPosterior
+from rmc_lib.methods.acquisition import local_loss
+from rmc_lib.simulation.batches import Batches
 
 PROBLEM = put(spot=36, n_dates=8)
 TRUTH = rmc.quadrature(PROBLEM).price
@@ -64,10 +65,10 @@ def test_zc_sur_is_the_drop_in_loss_after_an_update():
     assert rmc.ZCSUR()(mean, variance, np.array([0.05])) == pytest.approx(drop)
 
 
-def test_a_watch_follows_the_posterior():
+def test_an_incremental_posterior_equals_the_updated_one():
     fit = rmc.Kriging(rmc.Matern52(4), rmc.LinearTrend()).fit([28, 30, 36], [0, -0.1, 0.3], 0.02)
     points, chosen, values = np.linspace(25, 40, 16)[:, None], [3, 9, 3], np.array([0.1, 0.2, -0.3])
-    watch = Watch(fit, points, 3)
+    watch = IncrementalPosterior(fit, points, 3)
     for i in chosen:
         watch.plan(i, 0.05)
     watch.observe(values)
@@ -98,7 +99,9 @@ def test_one_replicate_a_site_gets_a_nugget():
 
 def test_a_silent_batch_borrows_its_neighbours_variance():
     points, variances = np.linspace(0, 1, 21)[:, None], np.where(np.arange(21) == 10, 0.0, 1.0)
-    assert NoiseModel(points, variances).smoothed(points, variances)[10] > 0.4
+    batches = Batches(30 + points, np.zeros(21), variances, np.full(21, 50), 0)
+    fit = TunedMetamodel(PROBLEM, 0.5, FIXED, 50, smooth_noise=True).fit(batches)
+    assert fit.noise[10] > 0.4 / 50
 
 
 def test_adaptive_batches_follow_the_noise_at_the_same_cost():

@@ -10,7 +10,7 @@ from helpers import QUICK, Flat, OwnGBM, assert_earns, black_scholes_put, put
 from scipy.stats import lognorm, norm
 
 import rmc_lib as rmc
-from rmc_lib.problem.cases import case, max_call
+from rmc_lib.contracts.cases import case, max_call
 
 BOX = rmc.LHS(rmc.Box(25, 40))
 OPTIONS = {

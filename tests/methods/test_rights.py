@@ -8,7 +8,7 @@ from grid import grid_value
 from helpers import QUICK, assert_earns, black_scholes_put
 
 import rmc_lib as rmc
-from rmc_lib.problem.cases import case
+from rmc_lib.contracts.cases import case
 
 MONTHLY = case("swing_monthly").problem
 BY_RIGHTS = {1: 3.3389, 2: 6.5345, 3: 9.5803, 6: 17.7472}

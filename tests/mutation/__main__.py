@@ -24,7 +24,7 @@ from rmc_lib.support.threads import thread_count
 
 ROOT = Path(__file__).parents[2]
 STATE = ROOT / ".cache" / "mutation"
-FOLDERS = [*CORE, "solution", "contracts"]
+FOLDERS = [*CORE, "released", "contracts"]
 ENVIRONMENT = os.environ | {"RMC_THREADS": "1", "PYTHONPATH": os.pathsep.join([".", "tests"])}
 PYTEST = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider"]
 

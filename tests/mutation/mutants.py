@@ -4,7 +4,11 @@ import ast
 import hashlib
 from dataclasses import dataclass
 
-CORE = ("problem", "simulation", "designs", "emulators", "control", "methods", "policy")
+from helpers import LAYERS
+
+from rmc_lib.notebook.keys import COMPANION
+
+CORE = [layer for layer in LAYERS[1:] if layer not in COMPANION]
 SWAPS = {
     ast.Add: ast.Sub, ast.Sub: ast.Add, ast.Mult: ast.Div, ast.Div: ast.Mult, ast.Pow: ast.Mult,
     ast.USub: ast.UAdd, ast.BitAnd: ast.BitOr, ast.BitOr: ast.BitAnd,

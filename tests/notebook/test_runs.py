@@ -8,13 +8,13 @@ import pytest
 from helpers import Flat, put
 
 import rmc_lib as rmc
+from rmc_lib.contracts.cases import case
 from rmc_lib.notebook import runner
 from rmc_lib.notebook.cache import cache_folder, solve_once
 from rmc_lib.notebook.comparison import Row, compare
 from rmc_lib.notebook.keys import PACKAGE, code_key, settings_key
 from rmc_lib.notebook.text import csv_table
 from rmc_lib.notebook.trial import Trial, price_trial
-from rmc_lib.problem.cases import case
 
 METHOD = rmc.Batched(rmc.LHS(rmc.Box(25, 40)), rmc.Kriging(), 20, 50)
 TRIALS = [Trial(put(n_dates=5), METHOD, 1, run, 2000, 2000) for run in range(4)]
@@ -93,8 +93,8 @@ def test_every_setting_is_in_the_key():
 @pytest.mark.parametrize(
     ("file", "old", "new", "changes"),
     [
-        ("emulators/linear_system.py", "1e-10", "1e-11", True),
-        ("emulators/linear_system.py", "factorised", "reworded", False),
+        ("kriging/linear_system.py", "1e-10", "1e-11", True),
+        ("kriging/linear_system.py", "factorised", "reworded", False),
         ("plots/style.py", "#0072B2", "#000000", False),
     ],
 )

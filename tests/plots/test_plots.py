@@ -8,7 +8,7 @@ from helpers import QUICK, put
 
 import rmc_lib as rmc
 from rmc_lib import plots
-from rmc_lib.problem.cases import case, max_call
+from rmc_lib.contracts.cases import case, max_call
 
 CALL = rmc.Problem(put().model, rmc.Call(40), 1, 5)
 

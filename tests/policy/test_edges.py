@@ -9,7 +9,7 @@ from scipy import stats
 
 import rmc_lib as rmc
 from rmc_lib.designs import space_filling
-from rmc_lib.emulators import likelihood
+from rmc_lib.kriging import likelihood
 
 
 def test_your_payoff_pays_nothing_once_it_has_ended():

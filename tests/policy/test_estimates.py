@@ -6,7 +6,7 @@ from helpers import QUICK, Flat, OwnGBM, assert_earns, black_scholes_put, put
 from scipy.stats import binom, chi2, norm
 
 import rmc_lib as rmc
-from rmc_lib.policy.estimate import average
+from rmc_lib.policy.estimate import sample_mean
 
 SHORT = put(spot=38, n_dates=5)
 EAGER = rmc.Batched(rmc.GivenSites([35]), Flat(-1.0), 1, 2)
@@ -14,7 +14,7 @@ EAGER = rmc.Batched(rmc.GivenSites([35]), Flat(-1.0), 1, 2)
 
 def test_blockwise_averages_equal_numpys():
     values = 1e6 + np.random.default_rng(0).normal(size=1003)
-    estimate = average(lambda block, n: values[100 * block :][:n], 1003, 100, "")
+    estimate = sample_mean(lambda block, n: values[100 * block :][:n], 1003, 100, "")
     assert estimate.value == pytest.approx(values.mean(), abs=1e-8)
     assert estimate.stderr == pytest.approx(values.std(ddof=1) / 1003**0.5)
 

@@ -10,7 +10,7 @@ from helpers import QUICK, OwnGBM, assert_earns, black_scholes_put, put
 from scipy.stats import norm
 
 import rmc_lib as rmc
-from rmc_lib.problem.cases import case
+from rmc_lib.contracts.cases import case
 
 
 def assert_near(estimate, truth, share=0.002):

@@ -7,7 +7,7 @@ from helpers import QUICK, OwnGBM, put
 from sklearn.linear_model import Ridge
 
 import rmc_lib as rmc
-from rmc_lib.problem.cases import case
+from rmc_lib.contracts.cases import case
 
 SHORT = put(n_dates=4)
 BOX = rmc.Box(25, 40)

@@ -9,7 +9,7 @@ import pytest
 from helpers import OwnGBM, put
 
 import rmc_lib as rmc
-from rmc_lib.problem.cases import case
+from rmc_lib.contracts.cases import case
 
 ROUGH = rmc.Auto(0.02)
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rmc_lib as rmc
-from rmc_lib.problem.cases import max_call
+from rmc_lib.contracts.cases import max_call
 
 
 @given(st.integers(1, 12), st.integers(1, 8), st.integers(1, 150), st.booleans())

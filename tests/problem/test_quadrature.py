@@ -3,7 +3,7 @@ import pytest
 from helpers import black_scholes_put, put
 
 import rmc_lib as rmc
-from rmc_lib.problem.cases import case
+from rmc_lib.contracts.cases import case
 
 
 @pytest.mark.parametrize(

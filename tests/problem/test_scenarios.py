@@ -6,7 +6,7 @@ import pytest
 from helpers import assert_earns
 
 import rmc_lib as rmc
-from rmc_lib.problem.cases import case
+from rmc_lib.contracts.cases import case
 
 # Longstaff and Schwartz (2001).
 EIGHT = np.array([

@@ -5,7 +5,7 @@ import pytest
 from helpers import QUICK, assert_earns, put
 
 import rmc_lib as rmc
-from rmc_lib.problem.cases import max_call
+from rmc_lib.contracts.cases import max_call
 
 
 def features(problem, states):

@@ -7,7 +7,8 @@ import pytest
 from helpers import OwnGBM, assert_mean, put
 
 import rmc_lib as rmc
-from rmc_lib.simulation.moves import move
+from rmc_lib.probing.laws import lognormal_law
+from rmc_lib.probing.shocks import move_with_shocks
 
 N = 20_000
 
@@ -22,8 +23,8 @@ N = 20_000
 )
 def test_the_shocks_of_several_steps_sum_to_the_brownian_move(model, payoff):
     problem = rmc.Problem(model, payoff, 1, 1)
-    moved, shocks = move(
-        problem, 0, np.tile(problem.start, (50, 1)), np.random.default_rng(0), True
+    moved, shocks = move_with_shocks(
+        problem, 0, np.tile(problem.start, (50, 1)), np.random.default_rng(0)
     )
     np.testing.assert_allclose(moved[:, 0], 40 * np.exp(0.04 + 0.2 * shocks.normals[:, 0]))
 
@@ -31,7 +32,9 @@ def test_the_shocks_of_several_steps_sum_to_the_brownian_move(model, payoff):
 def test_an_ended_path_still_has_standard_shocks():
     payoff = rmc.KnockOut(rmc.Put(40), above=40, fixings=[0.1, 0.5])
     problem = rmc.Problem(OwnGBM(), payoff, 1, 1)
-    z = move(problem, 0, np.tile(problem.start, (N, 1)), np.random.default_rng(0), True)[1].normals
+    z = move_with_shocks(problem, 0, np.tile(problem.start, (N, 1)), np.random.default_rng(0))[
+        1
+    ].normals
     assert_mean(np.c_[z, z**2], [0, 1])
 
 
@@ -49,7 +52,7 @@ def test_probing_finds_a_models_lognormal_law():
     class Opaque:
         rate, n_assets, start, advance = 0.06, 2, twin.start, staticmethod(twin.advance)
 
-    law = rmc.Problem(Opaque(), rmc.Put(40), 1, 4).dynamics.law
+    law = lognormal_law(rmc.Problem(Opaque(), rmc.Put(40), 1, 4))
     np.testing.assert_allclose(
         [*law.vol, *law.dividend, law.corr[0, 1]], [0.2, 0.35, 0.01, 0.04, 0.5], atol=1e-6
     )

@@ -1,0 +1,203 @@
+"""Learning the control variate's positions, by value iteration on pilot paths."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rmc_lib.control.factors import suggest_factors
+from rmc_lib.control.hermite import hermite_terms
+from rmc_lib.control.positions import Positions
+from rmc_lib.control.regression import Regression
+from rmc_lib.control.variate import ControlVariate, anchors
+from rmc_lib.features.suggest import suggest
+from rmc_lib.probing.shocks import move_with_shocks, shock_source
+from rmc_lib.problem.feature_map import featured
+from rmc_lib.problem.problem import Problem
+from rmc_lib.regressions.radial import place_bumps
+from rmc_lib.simulation.widening import move_widely, revived, widenings
+from rmc_lib.support.arrays import Array, Mask
+from rmc_lib.support.progress import progress
+from rmc_lib.support.streams import Purpose, stream
+from rmc_lib.support.threads import in_threads
+
+_LEAST_WIDENING = 0.5
+# With more dates than this, each step's positions start from those of the next.
+_MANY_DATES = 30
+
+
+class _Arrival(NamedTuple):
+    """Pilot paths on a date: their features, their payoffs and whether they are alive."""
+
+    points: Array
+    reward: Array
+    alive: Mask
+
+
+class _Step(NamedTuple):
+    """Pilot paths over one step. `jumped` is where one more jump would have taken them."""
+
+    points: Array
+    factors: Array
+    jumps: Array | None
+    arrival: _Arrival
+    jumped: _Arrival | None
+
+
+def _stacked(parts: Sequence[Any]) -> Any:
+    """Tuples of arrays, however nested, as one such tuple of longer arrays."""
+    first = parts[0]
+    if isinstance(first, tuple):
+        return type(first)(*map(_stacked, zip(*parts, strict=True)))
+    return None if first is None else np.concatenate(parts)
+
+
+def pilot_size(problem: Problem) -> int:
+    """The paths from which a control variate is learnt."""
+    return 8 * int(np.clip(30_000 // problem.n_dates, 500, 2500))
+
+
+def _pilot(
+    control: ControlVariate, start: Array, scales: Array, rng: np.random.Generator
+) -> list[_Step]:
+    """Each step by the model's own law, from states that are widened and kept alive."""
+    problem = control.problem
+    states = np.tile(start, (pilot_size(problem) // 4, 1))
+    points = np.zeros((len(states), 1))
+    steps = []
+
+    def arrival(moved: Array, date: float) -> _Arrival:
+        seen = featured(control.features, problem, date, moved)
+        return _Arrival(seen, problem.reward(moved, date), problem.alive(moved))
+
+    for index in np.flatnonzero(problem.steps).tolist():
+        date = problem.dates[index]
+        jumped = None
+        if shock_source(problem).has_jumps:
+            twin = np.random.Generator(copy.deepcopy(rng.bit_generator))
+            jumped = arrival(
+                move_with_shocks(problem, index, states, twin, extra_jump=True)[0], date
+            )
+        moved, shocks = move_with_shocks(problem, index, states, rng)
+        assert shocks is not None
+        factors = control.factors(problem, states, shocks.normals)
+        steps.append(_Step(points, factors, shocks.jumps, arrival(moved, date), jumped))
+        widened = scales[index] > 1
+        states = move_widely(problem, index, states, rng, scales[index]) if widened else moved
+        states = revived(problem, states, rng)
+        points = steps[-1].arrival.points
+        if states is not moved:
+            points = featured(control.features, problem, date, states)
+    return steps
+
+
+def _blank_positions(points: Array, n_factors: int, rng: np.random.Generator) -> Positions:
+    sample = points[:: max(len(points) // 2000, 1)]
+    ordered = np.sort(sample, axis=0)
+    bounds = ordered[[len(sample) // 1000, -1 - len(sample) // 1000]]
+    kernel, centres = place_bumps(sample.clip(*bounds), min(24 * points.shape[1], 64), 1.5, rng)
+    return Positions(kernel, centres, bounds, hermite_terms(n_factors), np.empty(0), np.empty(0))
+
+
+class _ValueIteration:
+    """Fits what each number of rights is worth before each step, from the last step back."""
+
+    def __init__(self, control: ControlVariate) -> None:
+        self.control = control
+        self.problem = control.problem
+        self.fits: dict[int, tuple[Positions, Array]] = {}
+        self.latest: tuple[int, Regression, Array] | None = None
+
+    def _before(self, step: int, index: int, points: Array) -> Array:
+        """The value before `step`, in the money of date `index`, were the state to stay put."""
+        if step == self.problem.n_dates:
+            return np.zeros((self.problem.rights, len(points)))
+        blank, levels = self.fits[step]
+        assert self.latest is not None
+        latest_step, sample, _ = self.latest
+        if len(blank.centres) == 1:
+            values = (levels @ blank.basis(blank.centres)).repeat(len(points), axis=1)
+        elif latest_step == step and np.array_equal(sample.points, points):
+            values = sample.at_points(levels)
+        else:
+            values = levels @ blank.basis(points)
+        discounts = self.problem.discount_factors
+        return discounts[step + 1] / discounts[index + 1] * values
+
+    def _on(self, index: int, arrival: _Arrival) -> Array:
+        """The values on date `index`, of shape (rights, n)."""
+        problem = self.problem
+        waiting = self._before(index + 1, index, arrival.points)
+        taking = arrival.reward + np.zeros_like(waiting)
+        if problem.rights > 1:
+            free = problem.next_allowed[index]
+            later = waiting if free == index + 1 else self._before(free, index, arrival.points)
+            taking[1:] += later[:-1]
+        if problem.must_stop:
+            waiting[problem.max_exercises[index + 1] :] = -np.inf
+        return np.maximum(taking, waiting) * arrival.alive
+
+    def _guesses(self, points: Array) -> Sequence[Array | None]:
+        """With many dates each step is much like the next, and errors would add up."""
+        if self.latest and self.problem.n_dates > _MANY_DATES:
+            step, sample, solutions = self.latest
+            if sample.points.shape[1] == points.shape[1]:
+                return list(solutions @ self.fits[step][0].basis(points))
+        return [None] * len(anchors(self.problem.rights))
+
+    def positions(self, index: int, step: _Step, rng: np.random.Generator) -> Positions:
+        """The positions over the step to date `index`."""
+        sets = anchors(self.problem.rights) - 1
+        blank = _blank_positions(step.points, step.factors.shape[1], rng)
+        sample = Regression(blank, step.points, step.factors)
+        targets = self._on(index, step.arrival)
+        terms = blank.terms
+        on_jumps = []
+        if step.jumped is not None and step.jumps is not None:
+            # The coefficient of a Poisson count is the mean effect of one more jump, so it can be
+            # learnt from every path, however rare the jumps are.
+            effects = self._on(index, step.jumped) - targets
+            on_jumps.append(np.array([sample.solve(effects[k]) for k in sets]))
+            targets[sets] -= [step.jumps * sample.fitted(solution) for solution in on_jumps[0]]
+            times_jumps = np.vstack([0 * terms[0], terms]) + np.array([0, 0, 0, 0, 1])
+            terms = np.vstack([terms, times_jumps])
+        guessed = zip(sets, self._guesses(step.points), strict=True)
+        solutions = np.array([sample.solve(targets[k], guess) for k, guess in guessed])
+        levels = solutions[:, 0]
+        if len(sets) < self.problem.rights:
+            # The shocks' part of the nearest set takes the noise out of the other levels too.
+            noise = np.array([sample.fitted(s) for s in solutions]) - sample.at_points(levels)
+            levels = sample.levels(targets - noise[self.control.set_of[1:]])
+        self.fits[index] = blank, levels
+        self.latest = index, sample, solutions
+        weights = np.concatenate([solutions[:, 1:], *on_jumps], axis=1)
+        bumps, planes = np.split(weights, [len(blank.centres)], axis=2)
+        return replace(blank, terms=terms, bumps=bumps.copy(), planes=planes.copy())
+
+
+def learn_control(
+    problem: Problem, start: Array, seed: int, widen: float = 0.0
+) -> ControlVariate | None:
+    """The control variate for paths from `start`; None if the model shows no shocks.
+
+    Positions are held flat beyond the pilots, so those spread further than paths with `widen`.
+    """
+    if not shock_source(problem).count:
+        return None
+    features = suggest(problem).control_features
+    control = ControlVariate(problem, suggest_factors(problem), features, [None] * problem.n_dates)
+    groups = widenings(problem, max(_LEAST_WIDENING, 2 * widen))
+
+    def pilot(group: int) -> list[_Step]:
+        return _pilot(control, start, groups[group], stream(seed, Purpose.CONTROL, group))
+
+    pilots = list(in_threads(pilot, range(len(groups))))
+    rng = stream(seed, Purpose.CONTROL)
+    values = _ValueIteration(control)
+    indices = np.flatnonzero(problem.steps).tolist()
+    for index in progress(reversed(indices), len(indices), "control variate"):
+        step = _stacked([steps.pop() for steps in pilots])
+        control.steps[index] = values.positions(index, step, rng)
+    return control

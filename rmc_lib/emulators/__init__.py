@@ -1,1 +1,0 @@
-"""Regressions that turn noisy batch means into a surface."""

@@ -1,0 +1,169 @@
+"""The paper's rollout, wrapped in any of a control variate, several rights and a horizon."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from rmc_lib.control.variate import Control
+from rmc_lib.extensions.rights import Holders, SeveralRights
+from rmc_lib.methods.rules import Rules
+from rmc_lib.probing.shocks import Shocks, move_with_shocks
+from rmc_lib.problem.problem import Problem
+from rmc_lib.simulation.batches import Sampler
+from rmc_lib.simulation.moves import move
+from rmc_lib.simulation.rollout import Holder, Rollout, Settlement, rollout
+from rmc_lib.support.arrays import Array, Indices
+
+ShockMover = Callable[[int, Indices, Array], tuple[Array, Shocks | None]]
+"""A `Mover` that also returns the shocks, if they are wanted."""
+
+
+def _move(
+    problem: Problem, shocks: bool, since: float | None = None, everyone: bool = False
+) -> Callable[[int, Array, np.random.Generator], tuple[Array, Shocks | None]]:
+    if shocks:
+        return lambda index, x, rng: move_with_shocks(problem, index, x, rng, since, everyone)
+    return lambda index, x, rng: (move(problem, index, x, rng, since, everyone), None)
+
+
+def independent_paths(
+    problem: Problem, rng: np.random.Generator, shocks: object, since: float | None = None
+) -> ShockMover:
+    """Moves the live paths by new random numbers, from the time `since` if that is given."""
+    step = _move(problem, bool(shocks), since)
+    return lambda index, _, states: step(index, states, rng)
+
+
+def common_random_numbers(
+    problem: Problem,
+    starts: Array,
+    rng: np.random.Generator,
+    shocks: object,
+    since: float | None = None,
+) -> ShockMover:
+    """Keeps stopped paths moving, so that runs from the same generator share their numbers."""
+    step = _move(problem, bool(shocks), since, everyone=True)
+    streams = rng.spawn(problem.n_dates)
+
+    def mover(index: int, live: Indices, _: Array) -> tuple[Array, Shocks | None]:
+        nonlocal starts
+        starts, drivers = step(index, starts, streams[index])
+        return starts.take(live, axis=0), drivers and drivers.take(live)
+
+    return mover
+
+
+def replay(paths: Array) -> ShockMover:
+    """Reads the moves from `paths` of shape (dates, n, dim)."""
+    return lambda index, live, _: (paths[index].take(live, axis=0), None)
+
+
+class Ending(NamedTuple):
+    """Paths that continue on date `on` end there, and are paid its `value`."""
+
+    on: int
+    value: Callable[[Array], Array]
+
+
+@dataclass(frozen=True)
+class _Truncated:
+    holder: Holder
+    ending: Ending
+    shape = ()
+
+    def settle(self, index: int, paths: Indices, states: Array) -> Settlement:
+        settled = self.holder.settle(index, paths, states)
+        if index != self.ending.on:
+            return settled
+        everyone = np.arange(len(paths))
+        going = np.delete(everyone, settled.ended)
+        cash = np.zeros(len(paths))
+        cash[settled.paid] = settled.cash
+        cash[going] += self.ending.value(states[going]) if len(going) else 0
+        return Settlement(everyone, cash, everyone)
+
+
+class Outcome(NamedTuple):
+    """A `rollout`, and the control's stopped `martingale` with the shape of its payoffs."""
+
+    rollout: Rollout
+    martingale: Array
+
+    @property
+    def controlled(self) -> Array:
+        """The payoffs less the martingale."""
+        return self.rollout.payoffs - self.martingale
+
+    @property
+    def advantage(self) -> Array:
+        """Each path's controlled payoff to its first holder, less that to any second one."""
+        values = self.controlled
+        return values if values.ndim == 1 else values[:, 0] - values[:, 1:].sum(axis=1)
+
+
+def follow(
+    rules: Rules,
+    after: int | Indices,
+    starts: Array,
+    mover: ShockMover,
+    control: Control | None = None,
+    *,
+    holders: Holders | None = None,
+    ending: Ending | None = None,
+    discounting: Problem | None = None,
+) -> Outcome:
+    """`rollout` under the rules, discounted as their problem is unless another is given.
+
+    With several rights and no `holders`, one holder has them all.
+    """
+    problem = discounting or rules.problem
+    several = None
+    if problem.rights > 1:
+        several = SeveralRights(rules, holders or Holders.having(problem.rights), len(starts))
+    holder: Holder = several or (_Truncated(rules, ending) if ending else rules)
+    martingale = np.zeros((len(starts), *holder.shape))
+
+    def controlled(index: int, live: Indices, states: Array) -> Array:
+        moved, shocks = mover(index, live, states)
+        if control is not None and shocks is not None:
+            gains = control.increment(
+                index, states, shocks, several.left[live] if several else None
+            )
+            martingale[live] += problem.discount_factors[index + 1] * gains
+        return moved
+
+    result = rollout(problem, holder, controlled, after, starts)
+    martingale = (martingale.T / problem.discount_factors[after + 1]).T
+    if several and holders is None:
+        return Outcome(result._replace(payoffs=result.payoffs[:, 0]), martingale[:, 0])
+    return Outcome(result, martingale)
+
+
+@dataclass(frozen=True, eq=False)
+class ExtendedSampler(Sampler):
+    """The paper's sampler with the options of `follow`, from the time `since` if that is given.
+
+    With two `holders`, it samples the first one's payoff less the second's.
+    """
+
+    later: Rules
+    control: Control | None = None
+    holders: Holders | None = None
+    ending: Ending | None = None
+    since: float | None = None
+
+    def payoffs(self, starts: Array, rng: np.random.Generator) -> Rollout:
+        mover = independent_paths(self.problem, rng, self.control, self.since)
+        run = partial(follow, self.later, self.index, starts, mover, self.control)
+        outcome = run(holders=self.holders, ending=self.ending)
+        return outcome.rollout._replace(payoffs=outcome.advantage)
+
+
+class ValueSampler(ExtendedSampler):
+    """Its batches estimate the continuation value itself, and not the timing value."""
+
+    def baseline(self, sites: Array) -> Array:
+        return np.zeros(len(sites))

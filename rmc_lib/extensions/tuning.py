@@ -1,0 +1,72 @@
+"""The options of a batched fit: smoothed noise, adaptive batches, a warm start and bounds."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from rmc_lib.kriging.kernels import Kernel
+from rmc_lib.kriging.kriging import Kriging
+from rmc_lib.kriging.trends import ConstantTrend
+from rmc_lib.methods.metamodel import Metamodel
+from rmc_lib.methods.noise import NoiseModel
+from rmc_lib.methods.rules import Rule, reach_of
+from rmc_lib.simulation.batches import Batches
+from rmc_lib.support.arrays import Array, Indices
+from rmc_lib.support.emulator import Surface
+
+# A guarded rule is held flat from this share of the design's range beyond its edge.
+_GUARD_MARGIN = 0.1
+
+
+@dataclass
+class LatestFit:
+    """What one fit hands on to the next, on its own date or the one before."""
+
+    kernel: Kernel | None = None
+    noise: NoiseModel | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class TunedMetamodel(Metamodel):
+    """The paper's metamodel with the options that `Batched` explains."""
+
+    smooth_noise: bool = False
+    adaptive_batches: bool = False
+    warm_start: bool = False
+    guard: bool = False
+    latest: LatestFit = field(default_factory=LatestFit)
+
+    def batch_sizes(self, sites: Array) -> Indices:
+        """In proportion to the standard deviation, within reason, with about the usual mean."""
+        if not self.adaptive_batches or self.latest.noise is None:
+            return super().batch_sizes(sites)
+        sd = np.sqrt(self.latest.noise.predict(self.inputs(sites)))
+        share = np.clip(sd / sd.mean(), 0.5, 2) if sd.any() else np.ones(len(sites))
+        sizes = np.rint(self.batch_size * share / share.mean())
+        return np.maximum(sizes, min(2, self.batch_size)).astype(int)
+
+    def noise(self, batches: Batches) -> Array | None:
+        """Halfway between the batches' own variances and those of their neighbours."""
+        if not self.smooth_noise or self.interpolates or self.batch_size == 1:
+            return super().noise(batches)
+        assert self.latest.noise is not None
+        neighbours = self.latest.noise.predict(self.inputs(batches.sites))
+        return (batches.variances + neighbours) / 2 / batches.sizes
+
+    def fit(self, batches: Batches, provisional: bool = False) -> Surface:
+        points = self.inputs(batches.sites)
+        self.latest.noise = NoiseModel(points, batches.variances)
+        kriging, guess = self.emulator, self.latest.kernel
+        if not self.warm_start or not isinstance(kriging, Kriging):
+            return super().fit(batches)
+        if provisional and guess and kriging.kernel.lengths is None:
+            kriging = replace(kriging, kernel=guess, trend=kriging.trend or ConstantTrend())
+        posterior = kriging.fit(points, batches.means, self.noise(batches), guess=guess)
+        self.latest.kernel = posterior.kernel
+        return posterior
+
+    def rule(self, surface: Surface, batches: Batches) -> Rule:
+        rule = super().rule(surface, batches)
+        if not self.guard:
+            return rule
+        return replace(rule, bounds=reach_of(self.inputs(batches.sites), _GUARD_MARGIN))

@@ -1,0 +1,1 @@
+"""The few numbers about a state on which the default solver regresses."""

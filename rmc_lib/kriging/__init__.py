@@ -1,0 +1,1 @@
+"""Stochastic kriging (section 3)."""

@@ -1,0 +1,182 @@
+"""Stationary covariance kernels with a length for each coordinate."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rmc_lib.kriging import kernel_loops as loops
+from rmc_lib.support import checks
+from rmc_lib.support.arrays import Array, Floats, blocks
+from rmc_lib.support.frozen import assign
+from rmc_lib.support.simd import DOUBLES
+from rmc_lib.support.storable import stored
+from rmc_lib.support.threads import in_threads
+
+_ENTRIES_PER_TASK = 6_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Kernel:
+    """variance * k(r), where r is the norm of (x - x') / lengths."""
+
+    lengths: ArrayLike | None = None
+    variance: float = 1.0
+    product: bool = False
+
+    _unit: ClassVar[float]
+    _quadratic: ClassVar[float] = 0.0
+
+    def __post_init__(self) -> None:
+        if self.lengths is not None:
+            assign(self, lengths=checks.vector("lengths", self.lengths, 0, strict=True))
+        assign(self, variance=checks.positive("variance", self.variance))
+
+    @property
+    def length_scales(self) -> Array:
+        """The lengths as an array, which is empty if they are yet to be fitted."""
+        return np.asarray(() if self.lengths is None else self.lengths)
+
+    @cached_property
+    def _form(self) -> tuple[int, float]:
+        return loops.PRODUCT if self.product else loops.EUCLIDEAN, self._quadratic
+
+    @cached_property
+    def _scales(self) -> dict[int, Array]:
+        return {}
+
+    def _scale(self, dim: int) -> Array:
+        if dim not in self._scales:
+            if len(self.length_scales) not in (1, dim):
+                got = checks.shown(self.lengths)
+                raise ValueError(f"lengths must be one number or {dim}, got {got}")
+            self._scales[dim] = self._unit / self.length_scales * np.ones(dim)
+        return self._scales[dim]
+
+    def fill(self, sites: Array, weights: Floats, points: Array, out: Array) -> Array:
+        """`weights` times the correlations of `sites` with `points`, into `out`.
+
+        That has a row for each site, or a single row for their sum.
+        """
+        dim = sites.shape[1]
+        if points.shape[1] != dim:
+            raise ValueError(f"points must have {dim} coordinates, got {points.shape[1]}")
+        work = np.empty(sites.shape, out.dtype)
+        loops.entries(*self._form, self._scale(dim), sites, weights, points, work, out)
+        return out
+
+    def matrix(self, sites: Array, points: Array) -> Array:
+        """The covariances (n, m) of `sites` (n, dim) with `points` (m, dim)."""
+        out = np.empty((len(sites), len(points)))
+        return self.fill(sites, np.full(len(sites), self.variance), points, out)
+
+    def correlation_sum(self, sites: Array, weights: Floats, points: Array) -> Array:
+        """At each of the `points`, the sum of `weights` times its correlations with the `sites`.
+
+        No matrix is stored. It is worked out in the precision of the weights.
+        """
+        out = np.empty((1, len(points)), np.float32 if weights.dtype == np.float32 else float)
+        if len(sites) * len(points) <= _ENTRIES_PER_TASK:
+            return self.fill(sites, weights, points, out)[0]
+        parts = blocks(len(points), _ENTRIES_PER_TASK // len(sites))
+        list(in_threads(lambda s: self.fill(sites, weights, points[s], out[0, s][None]), parts))
+        return out[0]
+
+    def slopes(self, sites: Array, points: Array) -> Array:
+        """The derivatives (m, dim, n) in `points` of their covariances with `sites`."""
+        form, q = self._form
+        scale = self._scale(sites.shape[1])
+        gaps = (sites.T - points[:, :, None]) * scale[:, None]
+        a = np.abs(gaps) if form == loops.PRODUCT else np.linalg.norm(gaps, axis=1, keepdims=True)
+        steepness = 2.0 if form == loops.GAUSSIAN else (1 - 2 * q + q * a) / (1 + a + q * a * a)
+        return steepness * gaps * scale[:, None] * self.matrix(points, sites)[:, None, :]
+
+    def slope_variances(self, dim: int) -> Array:
+        """The prior variance of each of the `dim` partial derivatives."""
+        return self.variance * self._scale(dim) ** 2 * self._curvature()
+
+    def _curvature(self) -> float:
+        return 1 - 2 * self._quadratic
+
+    def length_gradient(self, sites: Array, weighted: Array) -> Array:
+        """The sum below the diagonal of `weighted` times d log K / d log length at `sites`."""
+        n, dim = sites.shape
+        columns, out = np.zeros((dim, n + DOUBLES)), np.zeros(dim)
+        columns[:, :n] = (sites * self._scale(dim)).T
+        loops.length_gradient(*self._form, columns, n, np.ascontiguousarray(weighted), out)
+        return out
+
+
+@stored
+class Gaussian(Kernel):
+    """The kernel variance * exp(-r^2 / 2), eq. 3.3.
+
+    r is the norm of (x - x') / lengths.
+
+    Parameters
+    ----------
+    lengths : float or array of shape (dim,), optional
+        In the units of the coordinates. Leave them out to have them and the variance fitted.
+    variance : float, default 1
+        The prior variance, in the units of the values squared.
+    product : bool, default False
+        It changes nothing here: the product and the Euclidean form coincide.
+    """
+
+    _unit = math.sqrt(0.5)
+
+    @cached_property
+    def _form(self) -> tuple[int, float]:
+        return loops.GAUSSIAN, 0.0
+
+    def _curvature(self) -> float:
+        return 2.0
+
+    def mixture(self, sites: Array, weights: Array, points: Array, shares: Array) -> Array:
+        """The sum over m of `shares`[m] * correlation_sum(`sites`, `weights`[m], `points`)."""
+        sums = [self.correlation_sum(sites, row, points) for row in weights]
+        return np.einsum("mi,mi->i", shares, sums)
+
+
+@stored
+class Matern52(Kernel):
+    """The kernel variance * (1 + sqrt(5) r + 5 r^2 / 3) exp(-sqrt(5) r), eq. 3.4.
+
+    r is the norm of (x - x') / lengths.
+
+    Parameters
+    ----------
+    lengths : float or array of shape (dim,), optional
+        In the units of the coordinates. Leave them out to have them and the variance fitted.
+    variance : float, default 1
+        The prior variance, in the units of the values squared.
+    product : bool, default False
+        Whether to multiply one-dimensional kernels, as DiceKriging does. Otherwise r is Euclidean,
+        as in the paper's formulas.
+    """
+
+    _unit = math.sqrt(5)
+    _quadratic = 1 / 3
+
+
+@stored
+class Matern32(Kernel):
+    """The kernel variance * (1 + sqrt(3) r) exp(-sqrt(3) r).
+
+    r is the norm of (x - x') / lengths.
+
+    Parameters
+    ----------
+    lengths : float or array of shape (dim,), optional
+        In the units of the coordinates. Leave them out to have them and the variance fitted.
+    variance : float, default 1
+        The prior variance, in the units of the values squared.
+    product : bool, default False
+        Whether to multiply one-dimensional kernels, as DiceKriging does. Otherwise r is Euclidean,
+        as in the paper's formulas.
+    """
+
+    _unit = math.sqrt(3)

@@ -1,0 +1,96 @@
+"""Stochastic kriging (section 3)."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rmc_lib.kriging.kernels import Kernel, Matern52
+from rmc_lib.kriging.likelihood import Likelihood
+from rmc_lib.kriging.posterior import Posterior
+from rmc_lib.kriging.trends import ConstantTrend, Trend, ZeroTrend
+from rmc_lib.support import checks
+from rmc_lib.support.emulator import Emulator, training_data
+from rmc_lib.support.threads import serial_blas
+
+
+@dataclass(frozen=True)
+class Kriging(Emulator):
+    """Gaussian process regression with a noise variance for each site (section 3).
+
+    With K the kernel matrix, S the diagonal of noise variances, and k(x) the covariances of x with
+    the sites, the posterior under a zero trend has
+
+        mean      m(x)   = k(x)' (K + S)^-1 y                 (eq. 3.5),
+        variance  v(x)^2 = k(x, x) - k(x)' (K + S)^-1 k(x)    (eq. 3.6).
+
+    Parameters
+    ----------
+    kernel : Gaussian, Matern52 or Matern32, default Matern52()
+        One without lengths is fitted by maximum likelihood.
+    trend : callable, optional
+        By default zero for a fixed kernel, and an estimated constant for a fitted one.
+    interpolate : bool, default False
+        Whether the values count as free of noise.
+    tolerance : float, default 0.001
+        The likelihood search ends once its gradient in the parameters' logs is below this.
+
+    Examples
+    --------
+    >>> fit = rmc.Kriging(rmc.Matern52(4)).fit([35, 35], [0.1, 0.3], noise=[0.01, 0.04])
+    >>> fit.predict([35]).round(4)
+    array([0.1389])
+    """
+
+    kernel: Kernel = field(default_factory=Matern52)
+    trend: Trend | None = None
+    interpolate: bool = False
+    tolerance: float = 1e-3
+
+    def __post_init__(self) -> None:
+        checks.offers("kernel", self.kernel, "lengths", "matrix")
+        if self.trend is not None:
+            checks.offers("trend", self.trend, "__call__")
+        checks.positive("tolerance", self.tolerance)
+
+    def fit(
+        self,
+        sites: ArrayLike,
+        values: ArrayLike,
+        noise: ArrayLike | None = None,
+        *,
+        guess: Kernel | None = None,
+    ) -> Posterior:
+        """Condition on data.
+
+        Parameters
+        ----------
+        sites : array of shape (n, dim)
+            Where the values were observed.
+        values : array of shape (n,)
+            The observations.
+        noise : float or array of shape (n,), optional
+            Each value's variance. Without it, one common variance (a nugget) is fitted.
+        guess : kernel, optional
+            Where the search for a kernel starts.
+
+        Returns
+        -------
+        Posterior
+            With `predict`, `variance`, `sd`, `slope` and `update`.
+        """
+        x, y, given = training_data(sites, values, 0.0 if self.interpolate else noise)
+        checks.site_count("the number of sites", len(x))
+        kernel, fixed = self.kernel, self.kernel.lengths is not None
+        trend = self.trend or (ZeroTrend() if fixed else ConstantTrend())
+        basis = checks.finite("trend(sites)", trend(x))
+        if basis.ndim != 2 or len(basis) != len(x):
+            raise ValueError(f"trend must return shape ({len(x)}, terms), got {np.shape(basis)}")
+        likelihood = Likelihood(kernel, basis, x, y, given)
+        with serial_blas():
+            if fixed:
+                variances = likelihood.best_nugget() if given is None else given
+            else:
+                kernel, variances = likelihood.maximise(guess, self.tolerance)
+            nugget = float(variances[0]) if given is None else None
+            return Posterior.condition(kernel, trend, x, y, variances, nugget)

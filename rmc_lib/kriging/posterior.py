@@ -1,0 +1,173 @@
+"""A Gaussian process conditioned on data."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rmc_lib.kriging.kernels import Kernel
+from rmc_lib.kriging.linear_system import LinearSystem, cholesky, whiten
+from rmc_lib.kriging.trends import Trend, trend_values
+from rmc_lib.support import checks
+from rmc_lib.support.arrays import Array, Floats, blocks
+from rmc_lib.support.emulator import training_data
+from rmc_lib.support.storable import stored
+
+_BLOCK_ENTRIES = 1_000_000
+# With fewer sites or points than this, single precision saves less than it costs.
+_FEW = 120
+
+
+def _factorise(kernel: Kernel, trend: Trend, sites: Array, y: Array, noise: Array) -> LinearSystem:
+    factor = cholesky(kernel.matrix(sites, sites), noise, kernel.variance)
+    return LinearSystem(factor, trend(sites), y)
+
+
+@stored
+@dataclass(frozen=True, eq=False, repr=False)
+class Posterior:
+    """The result of `Kriging.fit`. Its variances leave out the noise of a new observation.
+
+    `nugget` is the fitted common noise variance, or None if the noise was given.
+    """
+
+    kernel: Kernel
+    trend: Trend
+    sites: Array
+    values: Array
+    noise: Array
+    weights: Array
+    coefficients: Array
+    nugget: float | None = None
+
+    @staticmethod
+    def condition(
+        kernel: Kernel,
+        trend: Trend,
+        sites: Array,
+        values: Array,
+        noise: Array,
+        nugget: float | None = None,
+    ) -> "Posterior":
+        """Condition on data. The factor is dropped, since most policies need the mean alone."""
+        system = _factorise(kernel, trend, sites, values, noise)
+        data = sites.copy(), values.copy(), noise
+        return Posterior(kernel, trend, *data, *system.solution, nugget)
+
+    def __post_init__(self) -> None:
+        if self.sites.ndim != 2 or self.weights.shape != (len(self.sites),):
+            raise ValueError("a posterior needs one weight for each site")
+
+    def __repr__(self) -> str:
+        return f"Posterior({type(self.kernel).__name__}, {len(self.sites)} sites)"
+
+    @cached_property
+    def _system(self) -> LinearSystem:
+        return _factorise(self.kernel, self.trend, self.sites, self.values, self.noise)
+
+    @property
+    def log_likelihood(self) -> float:
+        return self._system.log_likelihood
+
+    def _points(self, points: ArrayLike) -> Array:
+        return checks.points("points", points, self.sites.shape[1])
+
+    def predict(self, points: ArrayLike) -> Array:
+        """The mean m(x) at points of shape (n, dim), eq. 3.5."""
+        return self._mean(self._points(points))
+
+    def _mean(self, points: Array) -> Array:
+        mean = self.kernel.correlation_sum(self.sites, self.weights, points)
+        mean *= self.kernel.variance
+        mean += trend_values(self.trend, self.coefficients, points)
+        return mean
+
+    @cached_property
+    def _rough(self) -> tuple[Floats, float] | None:
+        """Single-precision weights and a generous margin for their sum's error, if it is small."""
+        weights = self.kernel.variance * self.weights
+        extent = np.max(np.ptp(self.sites, axis=0) / self.kernel.length_scales)
+        margin = float(np.linalg.norm(weights) * (3e-6 + 1e-6 * extent))
+        usable = 1e-20 < margin < 0.02 * self.values.std() < 1e20
+        return (weights.astype(np.float32), margin) if usable else None
+
+    def signed(self, points: Array) -> Array:
+        """The mean near zero, and elsewhere numbers of its sign. Twice as fast as `predict`."""
+        if not math.isfinite(points.sum()):
+            return self.predict(points)  # Which names the fault.
+        if min(len(points), len(self.sites)) < _FEW or self._rough is None:
+            return self._mean(points)
+        weights, margin = self._rough
+        mean = self.kernel.correlation_sum(self.sites, weights, points).astype(float)
+        mean += trend_values(self.trend, self.coefficients, points)
+        close = np.flatnonzero(~(np.abs(mean) > margin))
+        if len(close):
+            mean[close] = self.predict(points[close])
+        return mean
+
+    def covariance_parts(self, points: Array) -> tuple[Array, Array]:
+        """A and B such that the posterior covariance of the points is the prior's - A'A + B'B."""
+        cross = self.kernel.matrix(points, self.sites).T
+        return self._system.covariance_parts(cross, self.trend(points))
+
+    def variance(self, points: ArrayLike) -> Array:
+        """v(x)^2 at points of shape (n, dim), eq. 3.6, with the uncertainty of the trend."""
+        points = self._points(points)
+        out = np.empty(len(points))
+        for rows in blocks(len(points), _BLOCK_ENTRIES // len(self.sites)):
+            out[rows] = remaining(self.kernel.variance, *self.covariance_parts(points[rows]))
+        return out
+
+    def sd(self, points: ArrayLike) -> Array:
+        """v(x) at points of shape (n, dim)."""
+        return np.sqrt(self.variance(points))
+
+    def slope(self, points: ArrayLike, directions: ArrayLike) -> tuple[Array, Array]:
+        """The mean and standard deviation of the derivative along one direction at each point."""
+        points, directions = self._points(points), self._points(directions)
+        dim = points.shape[1]
+        mean, variance = np.empty(len(points)), np.empty(len(points))
+        for rows in blocks(len(points), _BLOCK_ENTRIES // (len(self.sites) * dim)):
+            x, along = points[rows], directions[rows]
+            cross = np.einsum("ijk,ij->ki", self.kernel.slopes(self.sites, x), along)
+            prior = along**2 @ self.kernel.slope_variances(dim)
+            h = 1e-5 * np.sqrt(self.kernel.variance / np.maximum(prior, 1e-300))[:, None]
+            basis = (self.trend(x + h * along) - self.trend(x - h * along)) / (2 * h)
+            mean[rows] = self.weights @ cross + basis @ self.coefficients
+            variance[rows] = remaining(prior, *self._system.covariance_parts(cross, basis))
+        return mean, np.sqrt(variance)
+
+    def update(
+        self, sites: ArrayLike, values: ArrayLike, noise: ArrayLike | None = None
+    ) -> "Posterior":
+        """The posterior after more data, with the kernel unchanged (eqs. 5.2 and 5.3).
+
+        Each site adds a column to the Cholesky factor, which costs n^2 rather than n^3.
+        """
+        if noise is None and self.nugget is None:
+            raise ValueError("give the noise variance of the new values; 0 means none")
+        x, y, variances = training_data(self._points(sites), values, noise)
+        if variances is None:
+            variances = np.full(len(x), self.nugget)
+        n = len(self.sites)
+        kernel = self.kernel
+        old = self._system.factor
+        border = whiten(old, kernel.matrix(x, self.sites).T)
+        factor = np.zeros((n + len(x),) * 2, order="F")
+        factor[:n, :n], factor[:n, n:] = old, border
+        corner = kernel.matrix(x, x) - border.T @ border
+        factor[n:, n:] = cholesky(corner, variances, kernel.variance)
+        x, y = np.concatenate([self.sites, x]), np.concatenate([self.values, y])
+        system = LinearSystem(factor, self.trend(x), y)
+        data = x, y, np.concatenate([self.noise, variances])
+        grown = Posterior(kernel, self.trend, *data, *system.solution, self.nugget)
+        vars(grown)["_system"] = system
+        return grown
+
+
+def remaining(prior: Array | float, explained: Array, trend: Array) -> Array:
+    """The posterior variances that go with `covariance_parts`."""
+    gained = np.einsum("ij,ij->j", explained, explained) - np.einsum("ij,ij->j", trend, trend)
+    return np.maximum(prior - gained, 0.0)

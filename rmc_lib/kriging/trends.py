@@ -1,0 +1,58 @@
+"""Trends of universal kriging: functions from points (n, dim) to basis values (n, terms)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from rmc_lib.support.arrays import Array
+from rmc_lib.support.storable import stored
+
+Trend = Callable[[Array], Array]
+
+
+@stored
+@dataclass(frozen=True)
+class ZeroTrend:
+    """No trend: simple kriging.
+
+    Far from the sites, the mean returns to zero. It is the default for a fixed kernel.
+    """
+
+    def __call__(self, points: Array) -> Array:
+        return np.empty((len(points), 0))
+
+
+@stored
+@dataclass(frozen=True)
+class ConstantTrend:
+    """An estimated mean: ordinary kriging.
+
+    Its uncertainty is part of the posterior variance. It is the default for a fitted kernel.
+    """
+
+    def __call__(self, points: Array) -> Array:
+        return np.ones((len(points), 1))
+
+
+@stored
+@dataclass(frozen=True)
+class LinearTrend:
+    """An estimated plane: universal kriging.
+
+    Far from the sites, the mean follows the plane. The default solver uses it.
+    """
+
+    def __call__(self, points: Array) -> Array:
+        basis = np.ones((len(points), points.shape[1] + 1))
+        basis[:, 1:] = points
+        return basis
+
+
+def trend_values(trend: Trend, coefficients: Array, points: Array) -> Array | float:
+    """The fitted trend at `points`; the built-in ones need no basis."""
+    if isinstance(trend, ZeroTrend | ConstantTrend):
+        return coefficients[0] if len(coefficients) else 0.0
+    if isinstance(trend, LinearTrend):
+        return coefficients[0] + np.einsum("ij,j->i", points, coefficients[1:])
+    return trend(points) @ coefficients

@@ -1,0 +1,1 @@
+"""What stopping pays: one kind of payoff to a file, and the protocols that any payoff follows."""

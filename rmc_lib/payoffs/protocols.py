@@ -1,0 +1,46 @@
+"""What a payoff may offer. docs/extending.md explains each with its gain.
+
+A payoff may also set these flags to True:
+
+convex: it is convex in the prices.
+unchecked: its `pay(prices)` leaves the prices alone, and returns finite values of at least 0.
+"""
+
+from collections.abc import Callable
+from typing import Protocol
+
+from numpy.typing import ArrayLike
+
+from rmc_lib.support.arrays import Array, Floats, Mask
+
+Payoff = Callable[..., Array]
+"""From prices (n, assets), and if it asks for them the date and its `memory`, to values (n,)."""
+
+
+class Remembers(Protocol):
+    """A payoff with memory. It may list its `fixings`, which are the exercise dates otherwise."""
+
+    initial_memory: ArrayLike | Callable[[Array], ArrayLike]
+
+    def remember(self, memory: Array, prices: Array, t: float) -> Array:
+        """The memory (n, columns) after the fixing at time t."""
+
+
+class CanEnd(Protocol):
+    def alive(self, memory: Array) -> Mask:
+        """False where the contract has ended, and pays nothing more."""
+
+
+class PaysDirectly(Protocol):
+    def pay(self, prices: Array) -> Array:
+        """The payoff of a float array of shape (n, assets)."""
+
+
+class HasWeights(Protocol):
+    def weights(self, prices: Array) -> Array:
+        """Roughly how much each asset moves the value, with the shape of `prices`."""
+
+
+class HasQuickMean(Protocol):
+    def mean_over(self, prices: Array, growth: Floats) -> Array:
+        """The mean payoff when the prices grow by each column of `growth` (assets, draws)."""

@@ -1,0 +1,1 @@
+"""The regressions that the paper compares with kriging, and a few more."""

@@ -1,0 +1,139 @@
+"""Least squares on a polynomial basis (eq. 2.12)."""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rmc_lib.support import checks
+from rmc_lib.support.arrays import Array, Indices, blocks, spread
+from rmc_lib.support.compiled import compiled
+from rmc_lib.support.emulator import Emulator, training_data
+from rmc_lib.support.frozen import assign
+from rmc_lib.support.storable import stored
+from rmc_lib.support.threads import in_threads
+
+_MAX_TERMS = 5_000
+_BLOCK_ROWS = 2048
+
+
+def solve_normal_equations(gram: Array, moments: Array) -> Array:
+    """Solve one system or a stack of them, ignoring directions that the data leave open."""
+    norms = np.sqrt(np.einsum("...ii->...i", gram))
+    norms = np.where(norms > 1e-9 * norms.max(axis=-1, keepdims=True), norms, np.inf)
+    inverse = np.linalg.pinv(gram / norms[..., None] / norms[..., None, :], 1e-12, hermitian=True)
+    return np.einsum("...ij,...j->...i", inverse, moments / norms) / norms
+
+
+@cache
+def _recipe(dim: int, degree: int, tensor: bool) -> tuple[Indices, Indices]:
+    """The terms' powers in lexical order, and each later term as an earlier one times some x_j."""
+    terms: list[tuple[int, ...]] = [()]
+    for _ in range(dim):
+        terms = [(*t, p) for t in terms for p in range(degree + 1 - (0 if tensor else sum(t)))]
+    position, steps = {term: i for i, term in enumerate(terms)}, []
+    for term in terms[1:]:
+        j = next(j for j, power in enumerate(term) if power)
+        steps.append((position[(*term[:j], term[j] - 1, *term[j + 1 :])], j))
+    return np.array(terms, dtype=int), np.array(steps, dtype=int).reshape(-1, 2)
+
+
+@compiled
+def _products(x: Array, steps: Indices) -> Array:
+    out = np.empty((len(steps) + 1, x.shape[1]))
+    out[0] = 1
+    for k in range(len(steps)):
+        new, earlier, factor = out[k + 1], out[steps[k, 0]], x[steps[k, 1]]
+        for i in range(len(new)):
+            new[i] = earlier[i] * factor[i]
+    return out
+
+
+def _monomials(x: Array, degree: int, tensor: bool) -> Array:
+    """Of shape (terms, n), for x of shape (dim, n)."""
+    return _products(x, _recipe(len(x), degree, tensor)[1])
+
+
+def _halves(x: Array, degree: int, tensor: bool) -> tuple[Array, Array]:
+    """Two small bases whose products make up the whole one; a tensor basis splits in the middle."""
+    split = len(x) // 2 if tensor else 0
+    return _monomials(x[:split], degree, tensor), _monomials(x[split:], degree, tensor)
+
+
+def _standardised(points: Array, centre: Array, scale: Array) -> Array:
+    return (np.ascontiguousarray(points.T) - centre[:, None]) / scale[:, None]
+
+
+@stored
+@dataclass(frozen=True, eq=False, repr=False)
+class PolynomialSurface:
+    """A polynomial in (x - centre) / scale, with `coefficients` in the lexical order of powers."""
+
+    centre: Array
+    scale: Array
+    degree: int
+    tensor: bool
+    coefficients: Array
+
+    def predict(self, points: ArrayLike) -> Array:
+        points = checks.points("points", points, len(self.centre))
+        out = np.empty(len(points))
+        for rows in blocks(len(points), _BLOCK_ROWS):
+            x = _standardised(points[rows], self.centre, self.scale)
+            left, right = _halves(x, self.degree, self.tensor)
+            partial = self.coefficients.reshape(len(left), -1) @ right
+            out[rows] = np.einsum("ki,ki->i", left, partial)
+        return out
+
+
+@dataclass(frozen=True)
+class Polynomial(Emulator):
+    """Ordinary least squares on a polynomial basis (eq. 2.12).
+
+    Parameters
+    ----------
+    degree : int, default 3
+        The highest total degree. It is lowered if there are fewer sites than terms.
+    tensor : bool, default False
+        Whether to allow that degree in each coordinate instead.
+    """
+
+    degree: int = 3
+    tensor: bool = False
+
+    def __post_init__(self) -> None:
+        assign(self, degree=checks.count("degree", self.degree, 0))
+
+    def _affordable_degree(self, n: int, dim: int) -> int:
+        def n_terms(degree: int) -> int:
+            return (degree + 1) ** dim if self.tensor else math.comb(degree + dim, dim)
+
+        checks.within_limit("the number of terms", n_terms(self.degree), _MAX_TERMS, "lower degree")
+        return max(degree for degree in range(self.degree + 1) if n_terms(degree) <= n)
+
+    def fit(
+        self, sites: ArrayLike, values: ArrayLike, noise: ArrayLike | None = None
+    ) -> PolynomialSurface:
+        points, y, _ = training_data(sites, values)
+        n, dim = points.shape
+        degree, tensor = self._affordable_degree(n, dim), self.tensor
+        sample = points[:: max(n // 4096, 1)]
+        centre, scale = sample.mean(axis=0), spread(sample)
+
+        def sums(rows: slice) -> Array:
+            x = _standardised(points[rows], centre, scale)
+            left, right = _halves(x, degree, tensor)
+            # A tensor basis's Gram matrix repeats the far fewer moments of twice the degree.
+            first, second = _halves(x, 2 * degree, True) if tensor else (right, right)
+            return np.append((left * y[rows]) @ right.T, first @ second.T)
+
+        powers = _recipe(dim, degree, tensor)[0]
+        total = sum(in_threads(sums, blocks(n, _BLOCK_ROWS)), np.zeros(1))
+        moments, products = np.split(total, [len(powers)])
+        if tensor:
+            place = powers @ (2 * degree + 1) ** np.arange(dim)[::-1]
+            products = products[place[:, None] + place]
+        coefficients = solve_normal_equations(products.reshape(len(powers), -1), moments)
+        return PolynomialSurface(centre, scale, degree, tensor, coefficients)

@@ -1,0 +1,1 @@
+"""The methods that users pass to `solve`: the paper's algorithms with their options."""

@@ -1,0 +1,133 @@
+"""The default method: settings that follow from the problem."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rmc_lib.designs.probabilistic import Probabilistic
+from rmc_lib.designs.spread import Spread
+from rmc_lib.extensions.rights_on_paths import ledger_width
+from rmc_lib.features.maps import Joined, Reward
+from rmc_lib.features.suggest import suggest_features
+from rmc_lib.kriging.kernels import Matern52
+from rmc_lib.kriging.kriging import Kriging
+from rmc_lib.kriging.trends import LinearTrend
+from rmc_lib.probing.laws import response
+from rmc_lib.probing.shocks import shock_source
+from rmc_lib.problem.feature_map import Features, featured
+from rmc_lib.problem.problem import Problem
+from rmc_lib.regressions.radial import RadialBasis
+from rmc_lib.simulation.paths import stored_paths
+from rmc_lib.solvers.least_squares import LongstaffSchwartz
+from rmc_lib.solvers.run import Method, Run
+from rmc_lib.solvers.sequential import Sequential
+from rmc_lib.support import checks
+from rmc_lib.support.streams import Purpose
+
+_MAX_EFFORT = 100
+_PATHS_PER_DATE = 40_000
+_GLOBAL_PATHS = 100_000
+# A design stops growing once its integrated loss is this share of the price, over all dates.
+_LOSS_SHARE = 1e-4
+_MANY_DATES = 60
+_HORIZON = 12
+
+
+def _noisiness(problem: Problem) -> float:
+    """How many times the paths it takes, if the shocks leave some of the moves unexplained."""
+    if not shock_source(problem).count:
+        return 10.0
+    explained = 1.0 if shock_source(problem).revealed else response(problem)[1]
+    return float(np.clip(20 * (0.7 - explained), 1, 10))
+
+
+def _with_reward(features: Features) -> Features:
+    parts = features.parts if isinstance(features, Joined) else (features,)
+    return features if Reward() in parts else Joined([*parts, Reward()])
+
+
+@dataclass(frozen=True)
+class Auto(Method):
+    """The default method, whose settings follow from the problem.
+
+    Parameters
+    ----------
+    effort : float, default 1
+        From 0.01 to 100. The paths simulated grow in proportion to it.
+    """
+
+    effort: float = 1.0
+
+    def __post_init__(self) -> None:
+        checks.number("effort", self.effort, 0.01, _MAX_EFFORT)
+
+    def choose(self, problem: Problem) -> Sequential | LongstaffSchwartz:
+        """The method that `solve` will run. Vary it with `dataclasses.replace`.
+
+        Parameters
+        ----------
+        problem : Problem
+            The problem to be solved.
+
+        Returns
+        -------
+        Sequential or LongstaffSchwartz
+            A sequential design, or least squares for several rights or given paths.
+        """
+        features = suggest_features(problem)
+        if not problem.dynamics.simulates:
+            return LongstaffSchwartz(RadialBasis(), features=_with_reward(features))
+        if problem.rights > 1:
+            return self._on_global_paths(problem, _with_reward(features))
+        return self._sequential(problem, features)
+
+    def _on_global_paths(self, problem: Problem, features: Features) -> LongstaffSchwartz:
+        """All numbers of rights share the paths and the basis, so each costs little."""
+        share = float(np.clip((100 / (problem.n_dates * problem.rights)) ** 0.5, 0.1, 1))
+        n_paths = _GLOBAL_PATHS * _noisiness(problem) * share
+        per_date = problem.dim + shock_source(problem).count
+        widest = max(problem.n_dates * per_date, ledger_width(problem))
+        n_paths = max(min(n_paths * self.effort, checks.MAX_STORED_NUMBERS // widest), 100)
+        return LongstaffSchwartz(RadialBasis(), int(n_paths), features, control=True, widen=1.0)
+
+    def _sequential(self, problem: Problem, features: Features) -> Sequential:
+        paths = stored_paths(problem, problem.start, 200, 0, Purpose.PILOT)
+        # The largest European value over the dates is a rough price.
+        sizes = np.abs(list(map(problem.reward, paths, problem.dates))).mean(axis=1)
+        rough_price = float(np.max(sizes * problem.discount_factors[1:]))
+        n_features = featured(features, problem, problem.dates[0], paths[0]).shape[1]
+        n_sites = round(min(30 + 40 * n_features, 270) * np.clip(self.effort**0.3, 0.4, 2.5))
+        # Paths run until they stop, so a date costs in proportion to the dates that follow it.
+        n_paths = _PATHS_PER_DATE * self.effort * min(1, max(10 / problem.n_dates, 0.2))
+        n_paths *= _noisiness(problem)
+        per_round = math.ceil(n_sites / 4)
+        n_initial = n_sites - 2 * per_round
+        many = problem.n_dates > _MANY_DATES
+        source = Probabilistic(widen=0.5)
+        return Sequential(
+            Spread(source, features),
+            Kriging(Matern52(), LinearTrend(), tolerance=1.0),
+            n_initial if many else n_sites,  # The next date's boundary is guide enough.
+            max(round(n_paths / n_sites), 10),
+            features=features,
+            control=shock_source(problem).count > 0,
+            smooth_noise=True,
+            adaptive_batches=True,
+            warm_start=True,
+            guard=True,
+            horizon=_HORIZON if many else None,
+            n_initial=n_initial,
+            candidates=source,
+            renew_every=per_round,
+            per_round=per_round,
+            refit_every=n_sites,
+            tolerance=_LOSS_SHARE * rough_price / (self.effort * min(problem.n_dates, 25)),
+            n_pilot=2000,
+            n_boundary=per_round if problem.n_dates > _MANY_DATES / 2 else 0,
+        )
+
+    def start(self, problem: Problem, seed: int) -> Run:
+        run = self.choose(problem).start(problem, seed)
+        run.choices["method"] = f"Auto(effort={self.effort:g}), which chose {run.choices['method']}"
+        return run

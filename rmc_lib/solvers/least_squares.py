@@ -1,0 +1,175 @@
+"""The settings of the methods in methods/least_squares.py, and their options."""
+
+from dataclasses import KW_ONLY, dataclass, field
+from typing import ClassVar, cast
+
+import numpy as np
+
+from rmc_lib.control.variate import ControlVariate
+from rmc_lib.extensions.rights_on_paths import RightsLedger, ledger_width
+from rmc_lib.methods.least_squares import (
+    DateStep,
+    longstaff_schwartz,
+    regression,
+    tsitsiklis_van_roy,
+)
+from rmc_lib.methods.rules import DateRule, Rules
+from rmc_lib.probing.shocks import Shocks, move_with_shocks
+from rmc_lib.problem.feature_map import Features
+from rmc_lib.problem.problem import Problem
+from rmc_lib.regressions.polynomial import Polynomial
+from rmc_lib.simulation.moves import move
+from rmc_lib.simulation.paths import block_size, check_storable, scenario_paths, stored_paths
+from rmc_lib.simulation.widening import move_widely, widenings
+from rmc_lib.solvers.run import Method, Run
+from rmc_lib.support import checks
+from rmc_lib.support.arrays import Array, blocks
+from rmc_lib.support.emulator import Emulator
+from rmc_lib.support.frozen import assign
+from rmc_lib.support.streams import Purpose
+from rmc_lib.support.threads import in_threads
+
+
+@dataclass(frozen=True)
+class GlobalPaths(Method):
+    """A `date_step` of least squares on each date, all on one set of paths."""
+
+    emulator: Emulator = field(default_factory=Polynomial)
+    n_paths: int = 100_000
+    features: Features | None = None
+    _: KW_ONLY
+    control: bool = False
+    widen: float = 0.0
+
+    date_step: ClassVar[DateStep]
+
+    def __post_init__(self) -> None:
+        checks.offers("emulator", self.emulator, "fit")
+        checks.number("widen", self.widen, 0)
+        assign(self, n_paths=checks.count("n_paths", self.n_paths, 2))
+
+    def check(self, problem: Problem) -> None:
+        """Refuse at once a `problem` whose paths would not fit in memory, or that cannot work."""
+        if self.control or self.widen:
+            problem.needs_simulator("control" if self.control else "widen")
+        if problem.dynamics.simulates:
+            n = check_storable(problem, self.n_paths)
+        else:
+            n = len(problem.dynamics.given_paths(None))
+        name = "n_paths x rights x dates in a wait"
+        checks.within_limit(name, n * ledger_width(problem), checks.MAX_STORED_NUMBERS, "use fewer")
+
+    def start(self, problem: Problem, seed: int) -> "PathRun":
+        self.check(problem)
+        return PathRun(self, problem, seed)
+
+
+class LongstaffSchwartz(GlobalPaths):
+    """Least squares on the realised payoffs of the paths in the money: the paper's baseline.
+
+    Parameters
+    ----------
+    emulator : emulator, default Polynomial()
+        Fits the continuation value.
+    n_paths : int, default 100_000
+        Paths from time 0. `Scenarios` give all of theirs that are not held out instead.
+    features : callable, optional
+        Regress on this map from (problem, date, states) to shape (n, k), and not on the state.
+    control : bool, default False
+        Subtract a martingale control variate from the payoffs that are regressed.
+    widen : float, default 0
+        Spread the first move, as `Probabilistic` does.
+
+    Examples
+    --------
+    >>> put = rmc.Problem(rmc.GBM(40, 0.06, 0.2), rmc.Put(40), maturity=1, n_dates=5)
+    >>> round(rmc.solve(put, rmc.LongstaffSchwartz(rmc.Polynomial(3))).price().value, 1)
+    2.3
+    """
+
+    date_step = longstaff_schwartz
+
+
+class TsitsiklisVanRoy(GlobalPaths):
+    """Least squares on the next date's fitted values, so that errors add up over the dates.
+
+    Parameters
+    ----------
+    emulator : emulator, default Polynomial()
+        Fits the continuation value.
+    n_paths : int, default 100_000
+        Paths from time 0. `Scenarios` give all of theirs that are not held out instead.
+    features : callable, optional
+        Regress on this map from (problem, date, states) to shape (n, k), and not on the state.
+    control : bool, default False
+        Subtract a martingale control variate from the payoffs that are regressed.
+    widen : float, default 0
+        Spread the first move, as `Probabilistic` does.
+    """
+
+    date_step = tsitsiklis_van_roy
+
+
+class PathRun(Run):
+    """A backward pass over `paths` of shape (dates, n, dim): by default the method's own."""
+
+    def __init__(
+        self, method: GlobalPaths, problem: Problem, seed: int, paths: Array | None = None
+    ) -> None:
+        super().__init__(method)
+        self.method = method
+        self.problem = problem
+        self.shocks: dict[tuple[int, int], Shocks | None] = {}
+        self.paths = self._own_paths(seed) if paths is None else paths
+        self.choices["n_paths"] = str(self.paths.shape[1])
+        last = problem.reward(self.paths[-1], problem.maturity)
+        self.cash_flows = problem.discount_factors[-1] * last
+        self.ledger = None
+        if problem.rights > 1:
+            self.ledger = RightsLedger(problem, self.cash_flows, method.emulator, method.features)
+
+    def _own_paths(self, seed: int) -> Array:
+        problem, method = self.problem, self.method
+        if not problem.dynamics.simulates:
+            return scenario_paths(problem, held_out=False)
+        if method.control:
+            self.use_control(problem, seed, method.widen)
+        self.n_steps += method.n_paths * problem.n_dates
+        mover = self._move if self.control or method.widen else None
+        return stored_paths(problem, problem.start, method.n_paths, seed, Purpose.FIT, mover)
+
+    def _move(self, block: int, index: int, states: Array, rng: np.random.Generator) -> Array:
+        """Widens the first move, and keeps the shocks of the later ones for the control."""
+        problem = self.problem
+        if index == 0 and self.method.widen:
+            scales = [group[0] for group in widenings(problem, self.method.widen)]
+            groups = zip(np.array_split(states, len(scales)), scales, strict=True)
+            return np.vstack([move_widely(problem, 0, x, rng, s) for x, s in groups if len(x)])
+        if index == 0 or not self.control:
+            return move(problem, index, states, rng)
+        states, self.shocks[block, index] = move_with_shocks(problem, index, states, rng)
+        return states
+
+    def _gains(self, control: ControlVariate, index: int) -> Array:
+        """The martingale's move to date `index` in money of time 0, of shape (rights, n)."""
+        parts = blocks(self.paths.shape[1], block_size(self.problem))
+
+        def gains(block: int) -> Array:
+            states = self.paths[index - 1, parts[block]]
+            shocks = cast(Shocks, self.shocks.pop((block, index)))
+            return control.by_rights(index, states, shocks) * self.problem.alive(states)
+
+        discount = self.problem.discount_factors[index + 1]
+        return discount * np.hstack(list(in_threads(gains, range(len(parts)))))
+
+    def rule(self, later: Rules, index: int, rng: np.random.Generator) -> DateRule:
+        problem, method = self.problem, self.method
+        step = type(method).date_step
+        if self.ledger:
+            if self.control:
+                self.ledger.subtracted += self._gains(self.control, index + 1)
+            return self.ledger.rule(step, index, self.paths[index])
+        if self.control:
+            self.cash_flows -= self._gains(self.control, index + 1)[0]
+        regress = regression(problem, problem.dates[index], method.emulator, method.features)
+        return step(problem, index, self.paths[index], self.cash_flows, regress)

@@ -1,0 +1,147 @@
+"""`Sequential`: the settings of Algorithm 2, which is in methods/algorithm_2.py."""
+
+import math
+from dataclasses import KW_ONLY, dataclass, field
+from functools import partial
+from typing import cast
+
+import numpy as np
+
+from rmc_lib.designs.design import Design, prepared
+from rmc_lib.designs.spread import Spread
+from rmc_lib.extensions.boundary import AlongBoundary
+from rmc_lib.extensions.lookahead import PrefetchedCandidates
+from rmc_lib.methods.acquisition import ZCSUR, Acquisition
+from rmc_lib.methods.algorithm_2 import Growth, algorithm_2, initial_batches
+from rmc_lib.methods.candidates import Candidates, Visits
+from rmc_lib.methods.rules import Rule, Rules
+from rmc_lib.problem.problem import Problem
+from rmc_lib.simulation.paths import stored_paths
+from rmc_lib.solvers.batched import Batched, BatchedRun
+from rmc_lib.solvers.run import Run
+from rmc_lib.support import checks
+from rmc_lib.support.frozen import assign
+from rmc_lib.support.streams import Purpose, stream
+
+
+@dataclass(frozen=True)
+class Sequential(Batched):
+    """Algorithm 2: grow each date's design where a wrong decision is likely and costly.
+
+    Parameters
+    ----------
+    design : Sobol, LHS, Halton, Grid, Probabilistic or a design of your own
+        Chooses the initial sites.
+    emulator : Kriging or callable, default Kriging()
+        It may also be a function from the date in years to a `Kriging`.
+    n_sites : int, default 100
+        Sites on each date in the end: N in Algorithm 2.
+    batch_size : int, default 100
+        Paths from each site: the paper's M.
+    features, control, smooth_noise, adaptive_batches, warm_start, guard, horizon
+        As for `Batched`.
+    n_initial : int, optional
+        Sites of the initial design, N_0; by default a third of `n_sites`.
+    acquisition : callable, default ZCSUR()
+        Scores the candidates, before they are weighted by the density of the state.
+    candidates : design, optional
+        Proposes the candidates; by default `design`.
+    n_candidates : int, default 500
+        How many it proposes at a time: D in Algorithm 2.
+    renew_every : int, default 100
+        How many sites are added from one set of candidates.
+    per_round : int, default 1
+        How many sites are chosen, by their variance updates, before any is simulated.
+    refit_every : int, optional
+        Fit the kernel again after this many sites, and at the end.
+    tolerance : float, optional
+        Stop once the integrated loss (eq. 3.9) is this low, in the date's money.
+    n_pilot : int, default 1000
+        Paths over which that loss is integrated, and an unknown density is estimated.
+    n_boundary : int, default 0
+        Add up to this many initial sites along the next date's boundary.
+    lookahead : int, default 1
+        Simulate this many leading candidates at once, and keep each batch unseen until its site is
+        chosen. That only saves time. Batches that are never chosen are not counted as simulations.
+
+    Examples
+    --------
+    >>> put = rmc.Problem(rmc.GBM(40, 0.06, 0.2), rmc.Put(40), maturity=1, n_dates=5)
+    >>> method = rmc.Sequential(rmc.LHS(rmc.Box(25, 40)), n_sites=30, batch_size=500)
+    >>> len(rmc.solve(put, method).rule(0.4).batches.sites)
+    30
+    """
+
+    _: KW_ONLY
+    n_initial: int | None = None
+    acquisition: Acquisition = field(default_factory=ZCSUR)
+    candidates: Design | None = None
+    n_candidates: int = 500
+    renew_every: int = 100
+    per_round: int = 1
+    refit_every: int | None = None
+    tolerance: float | None = None
+    n_pilot: int = 1000
+    n_boundary: int = 0
+    lookahead: int = 1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.n_initial is None:
+            assign(self, n_initial=max(self.n_sites // 3, 1))
+        counts = ["n_initial", "n_candidates", "renew_every", "per_round", "n_pilot", "lookahead"]
+        for name in counts + ([] if self.refit_every is None else ["refit_every"]):
+            assign(self, **{name: checks.count(name, getattr(self, name))})
+        assign(self, n_boundary=checks.count("n_boundary", self.n_boundary, 0))
+        checks.within_limit("n_initial", self.n_initial or 0, self.n_sites, "raise n_sites")
+        checks.site_count("n_initial + n_boundary", (self.n_initial or 0) + self.n_boundary)
+        checks.within_limit("n_candidates", self.n_candidates, 10 * checks.MAX_SITES, "use fewer")
+        checks.offers("acquisition", self.acquisition, "__call__")
+        if self.tolerance is not None:
+            checks.number("tolerance", self.tolerance, 0)
+
+    def start(self, problem: Problem, seed: int) -> Run:
+        return SequentialRun(self, problem, seed)
+
+
+class SequentialRun(BatchedRun):
+    """Runs Algorithm 2 in place of steps 4 to 8 of Algorithm 1."""
+
+    method: Sequential
+
+    def __init__(self, method: Sequential, problem: Problem, seed: int) -> None:
+        super().__init__(method, problem, seed)
+        self.pilot = stored_paths(problem, problem.start, method.n_pilot, seed, Purpose.VISITS)
+        self.n_steps += method.n_pilot * problem.n_dates
+        candidates = self.design
+        if isinstance(method.design, Spread) and method.candidates is method.design.source:
+            candidates = cast(Spread, self.design).source  # It has been prepared already.
+        elif method.candidates is not None:
+            candidates = prepared(method.candidates, problem, stream(seed, Purpose.POOL, 1))
+        prefetched = partial(PrefetchedCandidates, lookahead=method.lookahead)
+        self.growth = Growth(
+            method.n_sites,
+            method.acquisition,
+            candidates,
+            method.n_candidates,
+            method.renew_every,
+            method.per_round,
+            method.refit_every or math.inf,
+            -math.inf if method.tolerance is None else method.tolerance,
+            prefetched if method.lookahead > 1 else Candidates,
+        )
+
+    def fit(self, later: Rules, index: int, rights: int, rng: np.random.Generator) -> Rule:
+        method = self.method
+        sampler, metamodel = self.sampler(later, index, rights), self.metamodel(index, rights)
+        design = self.design
+        if method.n_boundary:
+            source = self.growth.candidates
+            design = AlongBoundary(
+                design, source, method.n_boundary, later, rights, method.features
+            )
+        initial = initial_batches(design, method.n_initial or 1, sampler, metamodel, rng)
+        if initial is None:
+            return Rule()
+        visits = Visits(metamodel, self.pilot[index])
+        return algorithm_2(initial, self.growth, sampler, metamodel, visits, rng)

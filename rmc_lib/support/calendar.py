@@ -1,0 +1,137 @@
+"""Times as people give them: years, calendar dates, tenors and spans."""
+
+import re
+from calendar import monthrange
+from collections.abc import Iterable
+from datetime import date, datetime, timedelta
+
+import numpy as np
+
+from rmc_lib.support import checks
+from rmc_lib.support.arrays import Array
+
+DateLike = date | np.datetime64 | str
+"""A calendar date, as an object or as text such as "2027-06-18"."""
+TimeLike = float | DateLike | timedelta | np.timedelta64
+"""Years from today, a tenor such as "6M", a calendar date or a span of time."""
+
+SAME_TIME = 1e-9
+"""Times this close, in years, are one time."""
+YEAR = timedelta(days=365)
+
+# No contract runs this many years, but dates written as 20270618 or 46556 would.
+_MOST_YEARS = 20_000
+_CALENDAR_YEARS = range(2020, 2200)
+_MONTHS = "january february march april may june july august september october november december"
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})([t ]00:00(:00(\.0+)?)?)?")
+_YEAR_LAST = re.compile(r"(\d{1,2})[-/.] ?(\d{1,2})[-/.] ?(\d{2,4})( 00:00(:00)?)?")
+_ORDINAL = re.compile(r"(?<=\d)(st|nd|rd|th)")
+_TENOR = re.compile(r"(\d+\.?\d*) ?(d|w|m|y)(?:ays?|eeks?|onths?|ears?)?", re.IGNORECASE)
+_YEARS = {"d": 1 / 365, "w": 7 / 365, "m": 1 / 12, "y": 1.0}
+
+
+def _year_month_day(name: str, text: str) -> tuple[int, int, int] | None:
+    """The numbers in a date that can be read in only one way."""
+    if found := _YEAR_FIRST.fullmatch(text):
+        return int(found[1]), int(found[2]), int(found[3])
+    if found := _YEAR_LAST.fullmatch(text):
+        month, day = sorted([int(found[1]), int(found[2])])
+        if len(found[3]) < 4 or month < day <= 12:
+            raise ValueError(f"{name}={text!r} is ambiguous: put the year first, as in 2027-06-18")
+        return int(found[3]), month, day
+    words = re.findall("[a-z]+", _ORDINAL.sub("", text))
+    digits = sorted(re.findall(r"\d+", text), key=len)
+    if len(words) == 1 and len(digits) == 2 and len(digits[1]) == 4 and len(words[0]) >= 3:
+        for month, spelt in enumerate(_MONTHS.split(), 1):
+            if spelt.startswith(words[0]):
+                return int(digits[1]), month, int(digits[0])
+    return None
+
+
+def calendar_date(name: str, value: object) -> date | None:
+    """The day that a date object or text stands for; None for anything else."""
+    if isinstance(value, np.datetime64):
+        value = str(value.astype("datetime64[D]"))
+    if isinstance(value, date) and value == value:  # pandas' missing date equals nothing.
+        return value.date() if isinstance(value, datetime) else value
+    numbers = _year_month_day(name, value.strip().lower()) if isinstance(value, str) else None
+    try:
+        return None if numbers is None else date(*numbers)
+    except ValueError as error:
+        raise ValueError(f"{name}={value!r} is not a date: {error}") from None
+
+
+def checked_today(value: object) -> date | None:
+    """The date from which calendar dates count, if one is given."""
+    today = calendar_date("today", value)
+    if today is None and value is not None:
+        raise ValueError(f"today must be a date such as 2027-06-18, got {value!r}")
+    return today
+
+
+def _tenor_years(count: float, unit: str, today: date | None) -> float:
+    months = count * {"m": 1, "y": 12}.get(unit, 0)
+    if today is None or not months or not months.is_integer():
+        return count * _YEARS[unit]
+    year, month = divmod(today.year * 12 + today.month - 1 + int(months), 12)
+    day = min(today.day, monthrange(year, month + 1)[1])
+    return (date(year, month + 1, day) - today) / YEAR
+
+
+def moment(name: str, value: object) -> float | str:
+    """A checked time that may still need `today`: years, or the text of a date or a tenor."""
+    if day := calendar_date(name, value):
+        return day.isoformat()
+    if isinstance(value, np.timedelta64) and not np.isnat(value):
+        unit = np.datetime_data(value.dtype)[0]
+        if unit in ("M", "Y"):
+            return moment(name, f"{value.astype('timedelta64[M]').astype(int)}M")
+        if unit != "generic":
+            return float(value / np.timedelta64(YEAR))
+    if isinstance(value, timedelta):
+        return value / YEAR
+    if isinstance(value, str):
+        if not _TENOR.fullmatch(value.strip()):
+            raise ValueError(
+                f"{name} must be years, a date such as 2027-06-18 or a tenor such as 6M, "
+                f"got {value!r}"
+            )
+        return value.strip()
+    time = checks.number(name, value)
+    doubt = f"{name} is {time:.0f} years: write a date with hyphens, as in 2027-06-18"
+    if time > _MOST_YEARS:
+        raise ValueError(doubt)
+    if time.is_integer() and int(time) in _CALENDAR_YEARS:
+        checks.warn(doubt)
+    return time
+
+
+def years(name: str, value: object, today: date | None = None) -> float:
+    """Days / 365 from `today`. Months end on its day of the month, or are twelfths without it."""
+    time = moment(name, value)
+    if not isinstance(time, str):
+        return time
+    if found := _TENOR.fullmatch(time):
+        return _tenor_years(float(found[1]), found[2].lower(), today)
+    if today is None:
+        raise ValueError(f"{name} holds the calendar date {time}: give `today` too")
+    return (date.fromisoformat(time) - today) / YEAR
+
+
+def listed(value: object) -> list[object]:
+    """The entries of a list, or a single value as a list of one."""
+    if isinstance(value, np.ndarray):
+        return list(np.atleast_1d(value))
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def schedule(name: str, value: object, today: date | None, past: str = "leave it out") -> Array:
+    """Strictly increasing times from 0 on, in years. `past` is the remedy for an earlier one."""
+    given = listed(value)
+    times = checks.vector(name, [years(name, item, today) for item in given])
+    if times.min() < 0:
+        earliest = checks.shown(given[times.argmin()])
+        raise ValueError(f"{name} must be at least 0, but {earliest} is past: {past}")
+    if (np.diff(times) <= 0).any():
+        raise ValueError(f"{name} must be strictly increasing, got {checks.shown(given)}")
+    return times

@@ -1,0 +1,270 @@
+"""Parameters that change with time."""
+
+import math
+import warnings
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+from typing import Any, Self, TypeVar, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rmc_lib.support import checks
+from rmc_lib.support.arrays import Array
+from rmc_lib.support.calendar import SAME_TIME, DateLike, TimeLike, checked_today, moment, years
+from rmc_lib.support.frozen import assign
+from rmc_lib.support.storable import stored
+
+Value = TypeVar("Value")
+Points = Mapping[Any, Any] | Iterable[tuple[TimeLike, Any]]
+
+
+@dataclass(frozen=True, repr=False)
+class _Timed:
+    """`points` maps times to values. Calendar dates and tenors count from the problem's `today`."""
+
+    points: Points
+
+    def __post_init__(self) -> None:
+        name = f"a time of {type(self).__name__}"
+        given: Any = self.points
+        try:
+            pairs = [(t, v) for t, v in (given.items() if hasattr(given, "items") else given)]
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"{type(self).__name__} must map times to values, as in {{1: 0.02, 2: 0.06}}, "
+                f"got {checks.shown(given)}"
+            ) from None
+        points = [(moment(name, time), self._checked(value)) for time, value in pairs]
+        if not any(isinstance(time, str) for time, _ in points):
+            points.sort()
+            times = np.array([time for time, _ in points])
+            if (np.diff(times, prepend=0) <= 0).any():
+                raise ValueError(
+                    f"the times of {type(self).__name__} must be distinct and after time 0, "
+                    f"got {checks.shown(times)}"
+                )
+        assign(self, points=tuple(points))
+
+    @property
+    def pairs(self) -> tuple[tuple[float | str, Any], ...]:
+        """The checked times and values."""
+        return cast(tuple, self.points)
+
+    def _checked(self, value: object) -> float | tuple[float, ...]:
+        raise NotImplementedError
+
+    def dated(self, today: DateLike | None) -> Self:
+        """A copy with every time in years, counted from `today`."""
+        day = checked_today(today)
+        points = tuple((years(type(self).__name__, t, day), value) for t, value in self.pairs)
+        return self if points == self.points else replace(self, points=points)
+
+    @cached_property
+    def times(self) -> Array:
+        return np.array([time for time, _ in self.dated(None).pairs])
+
+    @cached_property
+    def values(self) -> Array:
+        return np.array([value for _, value in self.dated(None).pairs])
+
+    def _text(self) -> str:
+        pairs = (f"{t if isinstance(t, str) else format(t, 'g')}: {v}" for t, v in self.pairs)
+        return f"{{{', '.join(pairs)}}}"
+
+
+@stored
+class Curve(_Timed):
+    """A rate, vol or yield that changes in steps.
+
+    Parameters
+    ----------
+    points : mapping
+        From each time to the value that holds until then. The last value carries on. Times are
+        years, tenors such as "6M", or calendar dates, which count from the problem's `today`.
+
+    Examples
+    --------
+    >>> curve = rmc.Curve({1: 0.02, 2: 0.06})  # 2% until year 1, and 6% from then on
+    >>> curve.mean(0, 2)
+    0.04
+    """
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.points:
+            raise ValueError("a Curve needs at least one point")
+
+    def _checked(self, value: object) -> float:
+        return checks.number("a value of Curve", value)
+
+    @classmethod
+    def from_zero_rates(
+        cls, rates: Mapping[TimeLike, float], today: DateLike | None = None
+    ) -> "Curve":
+        """The curve that reproduces market quotes.
+
+        Parameters
+        ----------
+        rates : mapping
+            From each time to its continuously compounded zero rate, as a fraction a year.
+        today : date or str, optional
+            The date from which calendar dates and tenors count.
+
+        Returns
+        -------
+        Curve
+            The forward rates.
+        """
+        quoted = Curve(rates).dated(today)
+        return quoted._with(quoted._forward(quoted.values))
+
+    @classmethod
+    def from_implied_vols(
+        cls, vols: Mapping[TimeLike, float], today: DateLike | None = None
+    ) -> "Curve":
+        """The curve that reproduces market quotes.
+
+        Parameters
+        ----------
+        vols : mapping
+            From each time to its implied vol, as a fraction a year.
+        today : date or str, optional
+            The date from which calendar dates and tenors count.
+
+        Returns
+        -------
+        Curve
+            The forward vols. `Policy.sensitivity` shifts the quotes, and not these.
+        """
+        quoted = Curve(vols).dated(today)
+        variances = quoted._forward(checks.vector("implied vols", quoted.values, 0) ** 2)
+        if variances.min() < -1e-12:
+            raise ValueError(
+                f"the total variance falls on the way to {quoted.times[variances.argmin()]:g} "
+                f"years, which no vol can do: got {quoted._text()}"
+            )
+        return ImpliedVolCurve(quoted._with(np.sqrt(variances.clip(0))).points)
+
+    def _forward(self, averages: Array) -> Array:
+        return np.diff(averages * self.times, prepend=0) / np.diff(self.times, prepend=0)
+
+    def _with(self, values: Array) -> "Curve":
+        return Curve(zip(self.times.tolist(), values.tolist(), strict=True))
+
+    def __call__(self, t: TimeLike | ArrayLike) -> Array:
+        """The value that holds from time `t` on, or from each of an array of times."""
+        times = np.asarray(t)
+        if times.dtype.kind not in "iuf":
+            times = np.reshape([years("t", item) for item in times.flat], times.shape)
+        return self.values[self.times[:-1].searchsorted(times + SAME_TIME)]
+
+    def __add__(self, shift: float) -> "Curve":
+        return self._with(self.values + shift)
+
+    def mean(self, start: TimeLike, end: TimeLike, power: int = 1) -> float:
+        """The average of the curve's `power`, from the time `start` to the time `end`."""
+        start, end = years("start", start), years("end", end)
+        if end <= start:
+            return float(self(start) ** power)
+        edges = np.concatenate([[start], self.times[:-1].clip(start, end), [end]])
+        return float(np.diff(edges) @ self.values**power / (end - start))
+
+    def __repr__(self) -> str:
+        return f"Curve({self._text()})"
+
+
+@stored
+class ImpliedVolCurve(Curve):
+    """Forward vols that were stated as implied vols. A shift moves those quotes in parallel."""
+
+    def __add__(self, shift: float) -> Curve:
+        quotes = {time: self.mean(0, time, 2) ** 0.5 + shift for time in self.times.tolist()}
+        return Curve.from_implied_vols(quotes)
+
+
+@stored
+class CashDividends(_Timed):
+    """At each time, one amount for all assets or one for each."""
+
+    def _checked(self, value: object) -> float | tuple[float, ...]:
+        amounts = checks.vector("cash_dividends", value, 0).tolist()
+        return tuple(amounts) if len(amounts) > 1 else amounts[0]
+
+    def __repr__(self) -> str:
+        return self._text()
+
+
+Parameter = float | Curve
+"""A checked rate, vol or yield."""
+CurveLike = Parameter | Mapping[TimeLike, float]
+"""A number, a `Curve`, or a mapping or a pandas Series from times to values."""
+
+
+def is_curve(value: object) -> bool:
+    """Whether a value changes with time. A pandas Series does if its labels are times."""
+    if isinstance(value, Curve | Mapping):
+        return True
+    if getattr(value, "ndim", 0) != 1 or not hasattr(value, "keys"):
+        return False
+    labels = list(value.keys())
+    with suppress(ValueError), warnings.catch_warnings(action="ignore"):
+        return 0 not in [moment("a label", label) for label in labels]  # Row numbers include 0.
+    return False
+
+
+def has_curve(value: object) -> bool:
+    """Whether a parameter, or one of a list of them, changes with time."""
+    return any(map(is_curve, value if isinstance(value, list | tuple) else [value]))
+
+
+def number_or_curve(name: str, value: object, low: float = -math.inf) -> Parameter:
+    """A checked parameter of at least `low`."""
+    if not is_curve(value):
+        return checks.number(name, value, low)
+    curve = value if isinstance(value, Curve) else Curve(cast(Points, value))
+    for _, level in curve.pairs:
+        checks.number(name, level, low)
+    return curve
+
+
+def levels(value: object) -> Array:
+    """Every value that a number, a curve or a list of them takes."""
+    if isinstance(value, Curve):
+        return np.array([level for _, level in value.pairs])
+    if isinstance(value, list | tuple):
+        return np.hstack([levels(item) for item in value])
+    return np.ravel(np.asarray(value))
+
+
+def rate_or_yield(name: str, value: object) -> Parameter:
+    """A checked rate, with a warning if it looks like a percentage."""
+    checked = number_or_curve(name, value)
+    checks.warn_if_percent(name, levels(checked), 0.99)
+    return checked
+
+
+def average(value: CurveLike, start: float, end: float, power: int = 1) -> float:
+    """`Curve.mean` for a checked number or curve."""
+    return (
+        value.mean(start, end, power) if isinstance(value, Curve) else cast(float, value) ** power
+    )
+
+
+def dated(value: Value, today: date | None) -> Value:
+    """A parameter with its calendar dates in years; the same object if it has none."""
+    if isinstance(value, tuple):
+        items = tuple(dated(item, today) for item in value)
+        unchanged = all(new is old for new, old in zip(items, value, strict=True))
+        return cast(Value, value if unchanged else items)
+    return cast(Value, value.dated(today)) if isinstance(value, _Timed) else value
+
+
+def start_time(t: float | None, varying: bool) -> float:
+    """A step's `t`, which only a model whose parameters are not `varying` can do without."""
+    if t is None and varying:
+        raise ValueError("this model changes with time: call advance(states, dt, rng, t)")
+    return t or 0.0
