@@ -1,4 +1,4 @@
-"""The layout, the dependency lists, the Makefile and the examples in the docs."""
+"""The dependency lists, the Makefile and the examples in the docs."""
 
 import os
 import re
@@ -15,18 +15,15 @@ from packaging.utils import canonicalize_name
 
 import rmc_lib as rmc
 from rmc_lib import notebook, plots
+from rmc_lib.commands import plan
+from rmc_lib.contracts import user_file
 from rmc_lib.contracts.cases import all_cases
+from rmc_lib.notebook import parameters
+from rmc_lib.regressions import polynomial
 from rmc_lib.support import checks
 
-LAYERS = [*NUMERICAL, "contracts", "plots", "notebook", "commands"]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLE = re.compile(r"```python\n(.*?)```", re.DOTALL)
-
-
-def test_imports_point_one_way():
-    for path in ROOT.glob("rmc_lib/*/*.py"):
-        used = re.findall(r"from rmc_lib(?:\.| import )(\w+)", path.read_text("utf-8"))
-        assert max(map(LAYERS.index, used), default=0) <= LAYERS.index(path.parent.name), path
 
 
 def test_the_core_needs_no_extra(tmp_path):
@@ -83,13 +80,34 @@ def test_links_lead_somewhere():
             assert (page.parent / target).exists(), (page.name, target)
 
 
-def test_the_reference_covers_every_public_name_and_limit():
+def test_the_reference_covers_every_public_name():
     text = (ROOT / "docs" / "reference.md").read_text("utf-8")
     methods = [name for name in vars(rmc.Policy) if not name.startswith("_")]
     for name in (*rmc.__all__, *plots.__all__, *notebook.__all__, *methods):
         assert re.search(rf"[`.]{name}\b", text), name
-    for name, limit in vars(checks).items():
-        assert not name.startswith("MAX_") or f"| {limit:,} |" in text, name
+
+
+def test_each_limit_stands_in_its_own_row():
+    text = (ROOT / "docs" / "reference.md").read_text("utf-8").partition("## Limits")[2]
+    rows = dict(re.findall(r"^\| (.*) \| ([\d,]+) \|$", text, re.MULTILINE))
+    limits = {
+        "Kriging sites": checks.MAX_SITES,
+        "Exercise dates": checks.MAX_DATES,
+        "Fixings": checks.MAX_FIXINGS,
+        "Rights": checks.MAX_RIGHTS,
+        "Assets": checks.MAX_ASSETS,
+        "Sub-steps": checks.MAX_SUBSTEPS,
+        "Sites times": checks.MAX_BATCH_PATHS,
+        "Numbers held": checks.MAX_STORED_NUMBERS,
+        "Pricing paths": checks.MAX_PRICING_PATHS,
+        "Polynomial terms": polynomial._MAX_TERMS,
+        "Runs": parameters.MAX_RUNS,
+        "Points": plan.MAX_POINTS,
+        "Bytes": user_file.MAX_BYTES,
+    }
+    assert len(rows) == len(limits) == sum(name.startswith("MAX_") for name in vars(checks)) + 4
+    for label, limit in limits.items():
+        assert [shown for row, shown in rows.items() if row.startswith(label)] == [f"{limit:,}"]
 
 
 @pytest.mark.skipif(not shutil.which("make"), reason="make is not installed")

@@ -118,7 +118,7 @@ def _by_differences(
     problem, control = sampler.problem, sampler.control
     size = max(n_paths // (2 * len(states) * problem.n_assets), _LEAST_PAIRS)
     left = min((problem.dates[sampler.index + 1] - time) / problem.dynamics.times[0], 1)
-    shifts = 0.5 * math.sqrt(left) * price_shifts(problem, 1)
+    shifts = math.sqrt(left) * price_shifts(problem, 1)
 
     seed = int(rng.integers(2**31))
 
@@ -136,8 +136,9 @@ def _by_differences(
             run = follow(
                 sampler.later, sampler.index, starts, mover, control, holders=sampler.holders
             )
-            values.append(run.advantage)
-        slopes = (values[0] - values[1]) / (2 * h)
+            values.append(np.array([run.controlled, run.rollout.payoffs]).reshape(2, size))
+        # A control that jumps where two prices swap ranks adds more noise than it removes.
+        slopes = min((values[0] - values[1]) / (2 * h), key=np.var)
         return slopes.mean(), slopes.std(ddof=1) / math.sqrt(size)
 
     jobs = list(itertools.product(range(len(states)), range(problem.n_assets)))

@@ -11,6 +11,8 @@ from typing import TypeVar, cast
 
 import numpy as np
 
+from rmc_lib.support.curves import Curve
+
 Ability = TypeVar("Ability")
 
 # A subclass that overrides one of these moves or pays in a new way.
@@ -65,7 +67,7 @@ def offered(part: object, protocol: type[Ability], inherited: bool = False) -> A
     """
     for name, (fewest, most) in _methods(cast(type, protocol)).items():
         method = getattr(part, name, None) if inherited or _still_holds(part, name) else None
-        if not callable(method):
+        if not callable(method) or isinstance(method, Curve):
             return None
         own_fewest, own_most = _argument_counts(method)
         # The protocol's counts include `self`.

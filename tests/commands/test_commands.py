@@ -14,7 +14,9 @@ from helpers import ROOT
 from nbformat import v4
 
 import rmc_lib as rmc
+from rmc_lib.commands import notebooks
 from rmc_lib.commands.cli import main
+from rmc_lib.commands.execute import Executed
 from rmc_lib.commands.plan import read_plan
 from rmc_lib.commands.report import report
 
@@ -123,3 +125,17 @@ def test_a_contract_file_gives_a_price_and_a_policy(tmp_path):
     assert abs(result["price"]["value"] - 1.4388) < 4 * result["price"]["stderr"] + 5e-5
     policy = rmc.load(tmp_path / "my {put}" / "price_your_option.npz")
     assert policy.price(100_000, seed=1).value == result["price"]["value"]
+
+
+def test_a_redirected_log_gets_no_progress_bars(tmp_path, monkeypatch):
+    seen = {}
+
+    def execute(notebook, parameters, environment):
+        seen.update(environment)
+        return Executed(notebook, None)
+
+    monkeypatch.delenv("RMC_PROGRESS")
+    monkeypatch.setattr(notebooks, "execute", execute)
+    monkeypatch.setattr(notebooks, "project_root", lambda: tmp_path)
+    assert main(["run", "figure_2"]) == 0
+    assert seen == {"RMC_PROGRESS": "0"}

@@ -1,6 +1,7 @@
 """Contract files, their formulas, and the `rmc` command."""
 
 import json
+import re
 import subprocess
 import sys
 from datetime import date
@@ -162,3 +163,12 @@ def test_the_command_shows_the_whole_contract(file, capsys):
     assert all(word in out for word in ("Put(strike=40.0)", "Assets", "interval", "Gamma"))
     assert main(["price", str(path), "--save", str(path)]) == 1
     assert path.read_text().startswith("spot")
+
+
+@pytest.mark.parametrize(
+    ("name", "hint"), [("volatility", "vol"), ("rale", "rate"), ("coupon", None), ("rotate", None)]
+)
+def test_a_hint_comes_only_for_a_close_name(file, name, hint):
+    with pytest.raises(ValueError, match="unknown parameter") as raised:
+        read_contract(file(f"{SHORT}{name}: 3"))
+    assert re.findall(r"the nearest is '(\w+)'", str(raised.value)) == ([hint] if hint else [])

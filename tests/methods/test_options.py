@@ -27,14 +27,19 @@ OPTIONS = {
 }
 
 
-def test_every_pair_of_options_works():
-    problem = put(n_dates=5)
-    paths = rmc.simulate(problem, 2000)
+def test_every_pair_of_options_earns_most_of_the_premium():
+    """Never exercising early earns 3.844 of the true 4.360. One path a site can do little better."""
+    problem = put(spot=36, n_dates=4)
+    paths = rmc.simulate(problem, 4000)
+    best = rmc.solve(problem).price(paths=paths).value
     for pair in itertools.combinations(OPTIONS.items(), 2):
-        method = rmc.Sequential(
-            BOX, **{"n_sites": 12, "batch_size": 30, "n_pilot": 100} | dict(pair)
-        )
-        assert 1 < rmc.solve(problem, method).price(paths=paths).value < 2.5, pair
+        settings = {"n_sites": 16, "batch_size": 300, "n_pilot": 100} | dict(pair)
+        if settings["batch_size"] == 1:
+            settings |= {"n_sites": 150, "n_initial": 140}
+        policy = rmc.solve(problem, rmc.Sequential(BOX, **settings))
+        premium = 4.360 - 3.844
+        lost = (best - policy.price(paths=paths).value) / premium
+        assert -0.1 < lost < (0.8 if settings["batch_size"] == 1 else 0.2), pair
 
 
 @pytest.mark.parametrize("batch_size", [10, 100])

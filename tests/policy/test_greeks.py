@@ -11,6 +11,7 @@ from scipy.stats import norm
 
 import rmc_lib as rmc
 from rmc_lib.contracts.cases import case
+from rmc_lib.policy.accuracy import bound_within
 
 
 def assert_near(estimate, truth, share=0.002):
@@ -115,6 +116,19 @@ def test_accuracy_on_demand(put_policy):
         poor.upper_bound(n_outer=200, n_inner=50, n_paths=5000, width=0.001)
 
 
+def test_a_narrow_width_is_reached_by_more_inner_paths():
+    """The gap here is all inner noise, which falls as the root of the inner paths."""
+    asked = []
+
+    def gap(n_outer, n_inner):
+        asked.append(n_inner)
+        return rmc.Estimate(n_inner**-0.5, 1e-9)
+
+    bound = bound_within(lambda n: rmc.Estimate(10, 1e-9), gap, (10, 10, 100), 0.03, 60)
+    assert asked == [100, 400, 1600]
+    assert bound.gap.value == 0.025
+
+
 def test_refining_keeps_the_old_batches_and_earns_more():
     known = case("max_call_2d")
     rough = rmc.solve(
@@ -159,3 +173,25 @@ def test_exercise_probabilities_have_binomial_errors():
     truth = norm.cdf(-0.2)
     assert_near(odds, truth, 0)
     assert odds.stderr == pytest.approx((truth * (1 - truth) / 10_000) ** 0.5, rel=0.02)
+
+
+def test_a_hedge_ratio_on_many_assets_is_the_delta():
+    policy = rmc.solve(rmc.Problem(rmc.GBM([100] * 7, 0.05, 0.2), rmc.MaxCall(100), 1, 2), QUICK)
+    ratio, delta = policy.hedge_ratio(0, [[100] * 7], n_paths=50_000), policy.delta(50_000)
+    assert_near(ratio, delta.value.mean(), 0.01)
+    assert ratio.stderr.max() < 0.015
+
+
+def test_a_sensitivity_does_not_cross_a_barrier_at_time_0():
+    payoff = rmc.KnockOut(rmc.Call(100), below=99.6, fixings=np.arange(13) / 12)
+    policy = rmc.solve(rmc.Problem(rmc.GBM(100, 0.05, 0.25), payoff, 1, 4), QUICK)
+    found = policy.sensitivity("spot", 50_000)
+    assert_near(found, 0.831)
+    assert found.stderr < 0.05
+
+
+def test_the_vega_is_to_the_implied_vols_that_were_stated(tmp_path):
+    vol = rmc.Curve.from_implied_vols({0.5: 0.35, 1: 0.26})
+    rmc.solve(rmc.Problem(rmc.GBM(100, 0.05, vol), rmc.Put(100), 1, 1)).save(tmp_path / "put.npz")
+    low, high = black_scholes_put(100, 100, 0.05, np.array([0.259, 0.261]), 1)
+    assert_near(rmc.load(tmp_path / "put.npz").sensitivity("vol", 50_000), (high - low) / 0.002)

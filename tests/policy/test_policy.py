@@ -1,8 +1,11 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from helpers import put
 
 import rmc_lib as rmc
+from rmc_lib.contracts.cases import max_call
 
 
 def test_decisions_match_the_true_boundary(put_policy, put_truth):
@@ -38,3 +41,18 @@ def test_objects_display_well(put_policy):
     assert "Put(strike=40.0)" in repr(put_policy)
     assert "Matern52" in put_policy._repr_html_()
     assert "&lt;lambda&gt;" in rmc.Problem(put().model, lambda s: s[:, 0], 1, 2)._repr_html_()
+
+
+@pytest.mark.filterwarnings("error")
+def test_every_question_about_an_unseen_state_draws_a_warning(put_policy):
+    for ask in (put_policy.timing_value, put_policy.timing_sd):
+        with pytest.warns(UserWarning, match="1 of 2 states.*52.*outside the design"):
+            ask(0.6, [36, 52])
+    for ask in (put_policy.local_loss, partial(put_policy.hedge_ratio, n_paths=1000)):
+        with pytest.warns(UserWarning, match="outside the design"):
+            ask(0.6, [5])
+    with pytest.warns(UserWarning, match="price may be low"):
+        put_policy.price(1000, spot=10, control=False)
+    pair = rmc.solve(max_call(2, 90), rmc.LongstaffSchwartz(n_paths=2000))
+    with pytest.warns(UserWarning, match="outside the design"):
+        pair.timing_value(1, [[90, 90]])

@@ -90,3 +90,10 @@ def test_heston_matches_its_fourier_price(model):
 def test_no_vol_of_vol_gives_black_scholes(model):
     price = rmc.european(rmc.Problem(model, rmc.Put(40), 1, 1), seed=1)
     assert_earns(price, black_scholes_put(40, 40, 0.06, 0.2, 1))
+
+
+@pytest.mark.parametrize("strike", [95, 100])
+def test_the_default_step_suits_a_short_contract(strike):
+    model = rmc.Heston(100, 0.04, 0.05, 2, 0.04, 1, -0.8)
+    price = rmc.european(rmc.Problem(model, rmc.Put(strike), "1W", 1))
+    assert_earns(price, heston_put(model, strike, 7 / 365))

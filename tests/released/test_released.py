@@ -1,4 +1,4 @@
-"""What commit 3f7df83 offered, which every later release must. Never rewrite its record."""
+"""What each release offered, which every later one must. Never rewrite a record."""
 
 import json
 import shutil
@@ -9,12 +9,33 @@ import pytest
 from helpers import ROOT, assert_earns
 from released.interface import notebook_parameters, signatures
 
-RECORD = json.loads(Path(__file__).with_name("3f7df83.json").read_text())
+import rmc_lib as rmc
+from rmc_lib.contracts.contract import read_contract
+
+RECORDS = {path.stem: json.loads(path.read_text()) for path in Path(__file__).parent.glob("*.json")}
+each_release = pytest.mark.parametrize("record", RECORDS.values(), ids=RECORDS)
+# What each target must go on running.
+RECIPES = {
+    "help": "make figures",
+    "figures": "run notebooks/table_5",
+    "gallery": "run notebooks/gallery/swing_put",
+    "test": "--nbval",
+    "lint": "ruff check",
+    "lab": "jupyterlab",
+    "report": "commands report",
+    "price": "-- price",
+    "sweep": "-- sweep",
+    "bench": "-m benchmarks",
+    "mutants": "-m mutation",
+    "notebooks": "nbconvert",
+    "install": "pip install",
+}
 
 
-def test_every_released_call_still_binds():
+@each_release
+def test_every_released_call_still_binds(record):
     today = signatures()
-    for name, before in RECORD["signatures"].items():
+    for name, before in record["signatures"].items():
         now = {p[0]: p for p in today[name]}
         for position, (parameter, kind, default) in enumerate(before):
             assert now[parameter][1] in (kind, "POSITIONAL_OR_KEYWORD"), (name, parameter)
@@ -24,23 +45,38 @@ def test_every_released_call_still_binds():
         assert all(now[p][2] != "required" or "VAR" in now[p][1] for p in added), name
 
 
-def test_every_released_notebook_parameter_remains():
+@each_release
+def test_every_released_notebook_parameter_remains(record):
     today = notebook_parameters(ROOT)
-    for name, before in RECORD["notebooks"].items():
+    for name, before in record["notebooks"].items():
         assert set(before) <= set(today[name]), name
 
 
 @pytest.mark.skipif(not shutil.which("make"), reason="make is not installed")
-def test_every_released_make_target_remains():
-    command = ["make", "-n", "ACTIVE=1", *RECORD["targets"]]
-    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+@each_release
+def test_every_released_make_target_still_does_its_work(record):
+    for target in record["targets"]:
+        command = ["make", "--dry-run", "--always-make", "ACTIVE=0", target]
+        done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
+        running = RECIPES.get(target) or "commands run notebooks/"
+        assert running in done.stdout and (target in RECIPES or target in done.stdout), target
 
 
-@pytest.mark.parametrize("page", RECORD["examples"])
-def test_the_released_examples_run(page, tmp_path, monkeypatch):
+@pytest.mark.filterwarnings("error")
+def test_the_released_contract_files_are_read(tmp_path):
+    for name, text in RECORDS["ef25007"]["contracts"].items():
+        (tmp_path / name).write_text(text)
+        assert not read_contract(tmp_path / name).assumed
+
+
+@pytest.mark.parametrize(
+    ("release", "page"), [(r, page) for r in sorted(RECORDS) for page in RECORDS[r]["examples"]]
+)
+def test_the_released_examples_run(release, page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "__main__"}
-    exec(RECORD["examples"][page], namespace)
-    bound = namespace["policy"].upper_bound(n_outer=200, n_paths=50_000)
-    assert_earns(bound.lower, 8.0728 if page == "README.md" else bound.value, 0.002)
+    exec(RECORDS[release]["examples"][page], namespace)
+    policy = namespace["policy"]
+    truth = {1: 2.3087, 2: 8.0728}[policy.problem.dim]
+    assert isinstance(policy, rmc.Policy)
+    assert_earns(policy.price(50_000), truth, 0.002)

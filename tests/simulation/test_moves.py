@@ -95,3 +95,22 @@ def test_the_steps_of_hestons_variance_have_its_exact_moments():
     mean = theta + (v - theta) * decay
     variance = xi**2 * (1 - decay) * (v * decay + theta * (1 - decay) / 2) / kappa
     assert_mean(np.c_[after, (after - mean) ** 2, price], [mean, variance, 100 * np.exp(0.05 * dt)])
+
+
+def test_the_jump_shocks_of_several_steps_are_their_counts_less_the_mean():
+    model = rmc.Merton(40, 0.0, 0.0, 2.0, -0.1, 0.0)
+    problem = rmc.Problem(model, rmc.Asian(rmc.Put(40), fixings=[0.3, 1]), 1, 1)
+    starts = np.tile(problem.start, (200, 1))
+    moved, shocks = move_with_shocks(problem, 0, starts, np.random.default_rng(0))
+    counts = (np.log(moved[:, 0] / 40) + 2 * np.expm1(-0.1)) / -0.1
+    np.testing.assert_allclose(shocks.jumps, counts - 2, atol=1e-9)
+
+
+@pytest.mark.parametrize("error", [-1e-12, 1e-12])
+def test_a_fixing_within_rounding_of_a_date_counts_on_that_date(error):
+    payoff = rmc.Asian(rmc.Call(1), fixings=[0.1 + error, 0.2 + error, 0.25, 0.3 + error])
+    problem = rmc.Problem(rmc.GBM(100, 0.5, 0.0), payoff, 0.3, 3)
+    assert problem.times.tolist() == sorted([*problem.dates, 0.25])
+    prices = 100 * np.exp(0.5 * problem.times)
+    averages = rmc.simulate(problem, 2).states[:, 0, 1]
+    np.testing.assert_allclose(averages, [prices[:k].mean() for k in (1, 2, 4)])

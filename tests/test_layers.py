@@ -1,0 +1,100 @@
+"""The layout: which file may import which, and what the paper's code may know of."""
+
+import ast
+import graphlib
+import re
+import sys
+import tomllib
+from importlib.metadata import packages_distributions
+
+import pytest
+from helpers import LAYERS, PAPER_LAYERS, PROBLEM_LAYERS, ROOT, put
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+import rmc_lib as rmc
+
+FILES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in ROOT.glob("rmc_lib/**/*.py")
+}
+
+
+def imported(source):
+    """Every module that a file names, inside functions and behind TYPE_CHECKING too."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, "imports are absolute"
+            for alias in node.names:
+                inner = f"{node.module}.{alias.name}"
+                yield inner if inner in FILES else node.module
+
+
+IMPORTS = {name: set(imported(path.read_text("utf-8"))) for name, path in FILES.items()}
+
+
+def layer(module):
+    """The package itself comes after the numerical core, whose names it gathers."""
+    return LAYERS.index(module.split(".")[1]) if "." in module else LAYERS.index("policy") + 0.5
+
+
+def test_imports_point_one_way():
+    for module, used in IMPORTS.items():
+        assert not [other for other in used & FILES.keys() if layer(other) > layer(module)], module
+
+
+def test_no_files_import_each_other_in_a_circle():
+    graphlib.TopologicalSorter({m: used & FILES.keys() for m, used in IMPORTS.items()}).prepare()
+
+
+def test_a_hidden_import_is_seen():
+    source = "if TYPE_CHECKING:\n    from rmc_lib.policy import dual\ndef f():\n    import scipy"
+    assert set(imported(source)) == {"rmc_lib.policy.dual", "scipy"}
+
+
+@pytest.mark.parametrize("name", ["algorithm_1", "algorithm_2", "least_squares"])
+def test_the_papers_algorithms_know_of_no_extension(name):
+    code = ast.parse(FILES[f"rmc_lib.methods.{name}"].read_text("utf-8"))
+    words = {getattr(node, key, "") for node in ast.walk(code) for key in ("id", "attr", "arg")}
+    assert not re.search(
+        "right|control|horizon|ending|lookahead|guard|level", " ".join(map(str, words))
+    )
+
+
+@pytest.mark.parametrize(
+    ("method", "algorithm"),
+    [
+        (rmc.Batched(rmc.LHS(rmc.Box(25, 40)), n_sites=9, batch_size=20), "algorithm_1"),
+        (rmc.Sequential(rmc.LHS(rmc.Box(25, 40)), n_sites=9, batch_size=20), "algorithm_2"),
+        (rmc.LongstaffSchwartz(n_paths=200), "longstaff_schwartz"),
+    ],
+)
+def test_a_plain_fit_runs_the_papers_code_and_no_other(method, algorithm):
+    problem, calls, depth = put(n_dates=3), set(), []
+
+    def watch(frame, event, _):
+        if event == "call" and (depth or frame.f_code.co_name == algorithm):
+            depth.append(frame)
+            calls.add(frame.f_globals.get("__name__", ""))
+        elif event == "return" and depth:
+            depth.pop()
+
+    sys.setprofile(watch)
+    try:
+        rmc.solve(problem, method)
+    finally:
+        sys.setprofile(None)
+    folders = {name.split(".")[1] for name in calls if name.startswith("rmc_lib.")}
+    assert "methods" in folders and folders <= {*PROBLEM_LAYERS, *PAPER_LAYERS}
+
+
+def test_every_direct_import_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    groups = [project["dependencies"], *project["optional-dependencies"].values()]
+    declared = {canonicalize_name(Requirement(line).name) for group in groups for line in group}
+    sources = packages_distributions()
+    packages = {module.split(".")[0] for used in IMPORTS.values() for module in used}
+    for package in packages - sys.stdlib_module_names - {"rmc_lib"}:
+        assert declared & set(map(canonicalize_name, sources[package])), package
