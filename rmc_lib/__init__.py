@@ -18,6 +18,8 @@ from rmc_lib.methods.acquisition import ZC, ZCSUR
 from rmc_lib.models.exp_ou import ExpOUVol
 from rmc_lib.models.gbm import GBM
 from rmc_lib.models.heston import Heston
+from rmc_lib.models.hull_white import HullWhite
+from rmc_lib.models.mean_reverting import MeanReverting
 from rmc_lib.models.merton import Merton
 from rmc_lib.models.scenarios import Scenarios
 from rmc_lib.payoffs.asian import Asian
@@ -26,7 +28,12 @@ from rmc_lib.payoffs.basket import Call, Put
 from rmc_lib.payoffs.extreme import MaxCall, MinPut
 from rmc_lib.payoffs.formula import Formula
 from rmc_lib.payoffs.geometric import GeometricPut
+from rmc_lib.payoffs.storage import Storage
+from rmc_lib.payoffs.swaption import Swaption
+from rmc_lib.payoffs.swing import Swing
+from rmc_lib.policy.american import american
 from rmc_lib.policy.estimate import Estimate
+from rmc_lib.policy.implied import implied
 from rmc_lib.policy.policy import Policy
 from rmc_lib.policy.solve import european, in_sample, load, solve
 from rmc_lib.problem.problem import Problem
@@ -68,6 +75,7 @@ __all__ = [
     "Grid",
     "Halton",
     "Heston",
+    "HullWhite",
     "Joined",
     "KnockIn",
     "KnockOut",
@@ -79,6 +87,7 @@ __all__ = [
     "Matern52",
     "MaxCall",
     "MeanAtMost",
+    "MeanReverting",
     "Merton",
     "MinPut",
     "NaturalSpline",
@@ -97,10 +106,15 @@ __all__ = [
     "Sobol",
     "Spread",
     "State",
+    "Storage",
+    "Swaption",
+    "Swing",
     "ThinPlateSpline",
     "TsitsiklisVanRoy",
     "ZeroTrend",
+    "american",
     "european",
+    "implied",
     "in_sample",
     "load",
     "quadrature",

@@ -11,7 +11,8 @@ import rmc_lib as rmc
 ROOT = Path(__file__).parent.parent
 PROBLEM_LAYERS = ["support", "models", "payoffs", "problem"]
 PAPER_LAYERS = ["simulation", "designs", "kriging", "regressions", "methods"]
-BEYOND_LAYERS = ["probing", "features", "control", "extensions", "solvers", "policy"]
+BEYOND_LAYERS = ["probing", "features", "control", "switching", "extensions", "learning"]
+BEYOND_LAYERS += ["solvers", "policy"]
 LAYERS = [*PROBLEM_LAYERS, *PAPER_LAYERS, *BEYOND_LAYERS]
 LAYERS += ["contracts", "plots", "notebook", "commands"]
 QUICK = rmc.Auto(effort=0.2)

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from rmc_lib.policy.estimate import Estimate, UpperBound
+from rmc_lib.policy.estimate import Estimate
+from rmc_lib.policy.gap import UpperBound
 from rmc_lib.policy.policy import Policy
 from rmc_lib.policy.solve import european
 from rmc_lib.problem.problem import Problem

@@ -7,11 +7,12 @@ given the state, exactly independent standard normals. A `law` of None is the mo
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from rmc_lib.features.maps import leaders
-from rmc_lib.features.suggest import suggest
+from rmc_lib.features.suggest import Suggestion, suggest
 from rmc_lib.models.lognormal import Lognormal
 from rmc_lib.payoffs.protocols import HasWeights
 from rmc_lib.probing.laws import fitted_lognormal, lognormal_law, response
@@ -139,7 +140,7 @@ class Ranked:
 def suggest_factors(problem: Problem) -> Factors:
     """The directions in which a problem's value moves most."""
     law, fitted = lognormal_law(problem), fitted_lognormal(problem)
-    twin = suggest(problem).twin
+    twin = cast(Suggestion, suggest(problem)).twin
     source = shock_source(problem)
     if twin and law:
         if twin.depends_on == "mean":

@@ -27,6 +27,11 @@ def hermite_terms(n_factors: int) -> Indices:
     return np.array(terms)
 
 
+def times_jumps(terms: Indices) -> Indices:
+    """The jump count less its mean, alone and times each of the terms."""
+    return np.vstack([0 * terms[0], terms]) + np.array([0, 0, 0, 0, 1])
+
+
 @compiled
 def _products(z: Array, jumps: Array, terms: Indices, table: Floats, out: Floats) -> None:
     for first in range(0, len(z), _GROUP):

@@ -3,16 +3,16 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from rmc_lib.control.factors import suggest_factors
-from rmc_lib.control.hermite import hermite_terms
+from rmc_lib.control.hermite import hermite_terms, times_jumps
 from rmc_lib.control.positions import Positions
 from rmc_lib.control.regression import Regression
-from rmc_lib.control.variate import ControlVariate, anchors
-from rmc_lib.features.suggest import suggest
+from rmc_lib.control.variate import ControlVariate
+from rmc_lib.features.suggest import Suggestion, suggest
 from rmc_lib.probing.shocks import move_with_shocks, shock_source
 from rmc_lib.problem.feature_map import featured
 from rmc_lib.problem.problem import Problem
@@ -29,11 +29,13 @@ _MANY_DATES = 30
 
 
 class _Arrival(NamedTuple):
-    """Pilot paths on a date: their features, their payoffs and whether they are alive."""
+    """Pilot paths on a date. `surprise` is the step's discount over that of today's curve."""
 
     points: Array
     reward: Array
     alive: Mask
+    income: Array
+    surprise: Array
 
 
 class _Step(NamedTuple):
@@ -70,7 +72,10 @@ def _pilot(
 
     def arrival(moved: Array, date: float) -> _Arrival:
         seen = featured(control.features, problem, date, moved)
-        return _Arrival(seen, problem.reward(moved, date), problem.alive(moved))
+        discount = problem.discount(index, moved) / problem.discount(index - 1, states)
+        surprise = np.broadcast_to(discount / problem.discounts[index], len(moved))
+        paid = problem.reward(moved, date), problem.alive(moved), problem.earnings(index, moved)
+        return _Arrival(seen, *paid, surprise)
 
     for index in np.flatnonzero(problem.steps).tolist():
         date = problem.dates[index]
@@ -102,91 +107,65 @@ def _blank_positions(points: Array, n_factors: int, rng: np.random.Generator) ->
 
 
 class _ValueIteration:
-    """Fits what each number of rights is worth before each step, from the last step back."""
+    """Fits the option's value before each step, from the last step back."""
 
-    def __init__(self, control: ControlVariate) -> None:
-        self.control = control
-        self.problem = control.problem
-        self.fits: dict[int, tuple[Positions, Array]] = {}
-        self.latest: tuple[int, Regression, Array] | None = None
-
-    def _before(self, step: int, index: int, points: Array) -> Array:
-        """The value before `step`, in the money of date `index`, were the state to stay put."""
-        if step == self.problem.n_dates:
-            return np.zeros((self.problem.rights, len(points)))
-        blank, levels = self.fits[step]
-        assert self.latest is not None
-        latest_step, sample, _ = self.latest
-        if len(blank.centres) == 1:
-            values = (levels @ blank.basis(blank.centres)).repeat(len(points), axis=1)
-        elif latest_step == step and np.array_equal(sample.points, points):
-            values = sample.at_points(levels)
-        else:
-            values = levels @ blank.basis(points)
-        discounts = self.problem.discount_factors
-        return discounts[step + 1] / discounts[index + 1] * values
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.latest: tuple[Positions, Regression, Array] | None = None
 
     def _on(self, index: int, arrival: _Arrival) -> Array:
-        """The values on date `index`, of shape (rights, n)."""
-        problem = self.problem
-        waiting = self._before(index + 1, index, arrival.points)
-        taking = arrival.reward + np.zeros_like(waiting)
-        if problem.rights > 1:
-            free = problem.next_allowed[index]
-            later = waiting if free == index + 1 else self._before(free, index, arrival.points)
-            taking[1:] += later[:-1]
-        if problem.must_stop:
-            waiting[problem.max_exercises[index + 1] :] = -np.inf
-        return np.maximum(taking, waiting) * arrival.alive
+        """The value on date `index`."""
+        waiting = np.full(len(arrival.reward), -np.inf if self.problem.must_stop else 0.0)
+        if self.latest:
+            blank, sample, solution = self.latest
+            if len(blank.centres) == 1:
+                waiting[:] = solution[0] @ blank.basis(blank.centres)
+            elif np.array_equal(sample.points, arrival.points):
+                waiting = sample.at_points(solution[:1])[0]
+            else:
+                waiting = solution[0] @ blank.basis(arrival.points)
+            waiting *= self.problem.discounts[index + 1]
+        value = np.where(arrival.alive, np.maximum(arrival.reward, waiting), 0.0)
+        return (value + arrival.income) * arrival.surprise
 
-    def _guesses(self, points: Array) -> Sequence[Array | None]:
+    def _guess(self, points: Array) -> Array | None:
         """With many dates each step is much like the next, and errors would add up."""
         if self.latest and self.problem.n_dates > _MANY_DATES:
-            step, sample, solutions = self.latest
+            blank, sample, solution = self.latest
             if sample.points.shape[1] == points.shape[1]:
-                return list(solutions @ self.fits[step][0].basis(points))
-        return [None] * len(anchors(self.problem.rights))
+                return solution @ blank.basis(points)
+        return None
 
     def positions(self, index: int, step: _Step, rng: np.random.Generator) -> Positions:
         """The positions over the step to date `index`."""
-        sets = anchors(self.problem.rights) - 1
         blank = _blank_positions(step.points, step.factors.shape[1], rng)
         sample = Regression(blank, step.points, step.factors)
-        targets = self._on(index, step.arrival)
+        target = self._on(index, step.arrival)
         terms = blank.terms
         on_jumps = []
         if step.jumped is not None and step.jumps is not None:
             # The coefficient of a Poisson count is the mean effect of one more jump, so it can be
             # learnt from every path, however rare the jumps are.
-            effects = self._on(index, step.jumped) - targets
-            on_jumps.append(np.array([sample.solve(effects[k]) for k in sets]))
-            targets[sets] -= [step.jumps * sample.fitted(solution) for solution in on_jumps[0]]
-            times_jumps = np.vstack([0 * terms[0], terms]) + np.array([0, 0, 0, 0, 1])
-            terms = np.vstack([terms, times_jumps])
-        guessed = zip(sets, self._guesses(step.points), strict=True)
-        solutions = np.array([sample.solve(targets[k], guess) for k, guess in guessed])
-        levels = solutions[:, 0]
-        if len(sets) < self.problem.rights:
-            # The shocks' part of the nearest set takes the noise out of the other levels too.
-            noise = np.array([sample.fitted(s) for s in solutions]) - sample.at_points(levels)
-            levels = sample.levels(targets - noise[self.control.set_of[1:]])
-        self.fits[index] = blank, levels
-        self.latest = index, sample, solutions
-        weights = np.concatenate([solutions[:, 1:], *on_jumps], axis=1)
+            on_jumps.append(sample.solve(self._on(index, step.jumped) - target))
+            target -= step.jumps * sample.fitted(on_jumps[0])
+            terms = np.vstack([terms, times_jumps(terms)])
+        solution = sample.solve(target, self._guess(step.points))
+        self.latest = blank, sample, solution
+        weights = np.vstack([solution[1:], *on_jumps])[None]
         bumps, planes = np.split(weights, [len(blank.centres)], axis=2)
         return replace(blank, terms=terms, bumps=bumps.copy(), planes=planes.copy())
 
 
-def learn_control(
+def learn_positions(
     problem: Problem, start: Array, seed: int, widen: float = 0.0
 ) -> ControlVariate | None:
-    """The control variate for paths from `start`; None if the model shows no shocks.
+    """The control variate of one right, for paths from `start`; None if the model shows no shocks.
 
     Positions are held flat beyond the pilots, so those spread further than paths with `widen`.
     """
     if not shock_source(problem).count:
         return None
-    features = suggest(problem).control_features
+    features = cast(Suggestion, suggest(problem)).control_features
     control = ControlVariate(problem, suggest_factors(problem), features, [None] * problem.n_dates)
     groups = widenings(problem, max(_LEAST_WIDENING, 2 * widen))
 
@@ -195,7 +174,7 @@ def learn_control(
 
     pilots = list(in_threads(pilot, range(len(groups))))
     rng = stream(seed, Purpose.CONTROL)
-    values = _ValueIteration(control)
+    values = _ValueIteration(problem)
     indices = np.flatnonzero(problem.steps).tolist()
     for index in progress(reversed(indices), len(indices), "control variate"):
         step = _stacked([steps.pop() for steps in pilots])

@@ -27,16 +27,16 @@ class Control(Protocol):
     """A martingale that tracks the option's value."""
 
     def increment(
-        self, index: int, states: Array, shocks: Shocks, rights: Indices | None = None
+        self, index: int, states: Array, shocks: Shocks, levels: Indices | None = None
     ) -> Array:
         """Its change from `states` to date `index`, in that date's money. The mean is zero.
 
-        It has the shape of `rights`, (n, holders), if they are given.
+        It has the shape of `levels`, (n, holders), if they are given.
         """
 
 
 def anchors(rights: int) -> Indices:
-    """The numbers of rights that get positions of their own. Others borrow the nearest one's."""
+    """In a file of version 2, the rights that have positions. Others borrow the nearest's."""
     if rights <= _MOST_SETS:
         return np.arange(1, rights + 1)
     return np.unique(np.geomspace(1, rights, _MOST_SETS).round().astype(int))
@@ -70,14 +70,11 @@ class ControlVariate:
         return positions.gains(points, self.factors(problem, states, shocks.normals), shocks.jumps)
 
     def increment(
-        self, index: int, states: Array, shocks: Shocks, rights: Indices | None = None
+        self, index: int, states: Array, shocks: Shocks, levels: Indices | None = None
     ) -> Array:
         """The martingale's change from `states` to date `index`, in that date's money."""
         gains = self._gains(index, states, shocks)
-        if rights is None:
+        if levels is None:
             return gains[0]
+        rights = self.problem.rights_levels.left[levels]
         return gains[self.set_of[rights], np.arange(len(states))[:, None]] * (rights > 0)
-
-    def by_rights(self, index: int, states: Array, shocks: Shocks) -> Array:
-        """The change for every number of rights, of shape (rights, n)."""
-        return self._gains(index, states, shocks)[self.set_of[1:]]

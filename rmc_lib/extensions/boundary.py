@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from rmc_lib.designs.design import Design, draw_sites
-from rmc_lib.extensions.rights import exercises
 from rmc_lib.methods.rules import Rules
 from rmc_lib.problem.feature_map import Features, featured
 from rmc_lib.problem.problem import Problem
 from rmc_lib.simulation.moves import move
 from rmc_lib.support.arrays import Array, spread
 from rmc_lib.support.thinning import far_apart
+from rmc_lib.switching.rules import exercises
 
 _DRAWS = 2000
 

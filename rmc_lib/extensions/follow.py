@@ -1,4 +1,4 @@
-"""The paper's rollout, wrapped in any of a control variate, several rights and a horizon."""
+"""The paper's rollout, wrapped in any of a control variate, income, levels and a horizon."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,16 +6,17 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rmc_lib.control.variate import Control
-from rmc_lib.extensions.rights import Holders, SeveralRights
 from rmc_lib.methods.rules import Rules
 from rmc_lib.probing.shocks import Shocks, move_with_shocks
 from rmc_lib.problem.problem import Problem
 from rmc_lib.simulation.batches import Sampler
 from rmc_lib.simulation.moves import move
-from rmc_lib.simulation.rollout import Holder, Rollout, Settlement, rollout
+from rmc_lib.simulation.rollout import Holder, Rollout, Settlement, discounts_on, rollout
 from rmc_lib.support.arrays import Array, Indices
+from rmc_lib.switching.rules import LevelHolders
 
 ShockMover = Callable[[int, Indices, Array], tuple[Array, Shocks | None]]
 """A `Mover` that also returns the shocks, if they are wanted."""
@@ -111,55 +112,70 @@ def follow(
     mover: ShockMover,
     control: Control | None = None,
     *,
-    holders: Holders | None = None,
+    levels: ArrayLike | None = None,
     ending: Ending | None = None,
-    discounting: Problem | None = None,
 ) -> Outcome:
-    """`rollout` under the rules, discounted as their problem is unless another is given.
+    """`rollout` under the rules, with any income.
 
-    With several rights and no `holders`, one holder has them all.
+    Each of the `levels` starts a holder of its own on every path; by default there is one, at the
+    contract's first level.
     """
-    problem = discounting or rules.problem
-    several = None
-    if problem.rights > 1:
-        several = SeveralRights(rules, holders or Holders.having(problem.rights), len(starts))
-    holder: Holder = several or (_Truncated(rules, ending) if ending else rules)
-    martingale = np.zeros((len(starts), *holder.shape))
+    problem = rules.problem
+    holders = None
+    if not problem.stops_once:
+        first = [problem.levels.start] if levels is None else levels
+        holders = LevelHolders(rules, first, len(starts))
+    holder: Holder = holders or (_Truncated(rules, ending) if ending else rules)
+    martingale, income = np.zeros((2, len(starts), *holder.shape))
 
-    def controlled(index: int, live: Indices, states: Array) -> Array:
+    def extended(index: int, live: Indices, states: Array) -> Array:
         moved, shocks = mover(index, live, states)
+        held = holders.levels[live] if holders else None
         if control is not None and shocks is not None:
-            gains = control.increment(
-                index, states, shocks, several.left[live] if several else None
+            discount = problem.discount(index - 1, states) * problem.discounts[index]
+            martingale[live] += (control.increment(index, states, shocks, held).T * discount).T
+        if problem.has_income:
+            earned = problem.discount(index, moved) * problem.earnings(index, moved)
+            income[live] += (
+                earned if held is None else earned[:, None] * problem.levels.running[held]
             )
-            martingale[live] += problem.discount_factors[index + 1] * gains
         return moved
 
-    result = rollout(problem, holder, controlled, after, starts)
-    martingale = (martingale.T / problem.discount_factors[after + 1]).T
-    if several and holders is None:
-        return Outcome(result._replace(payoffs=result.payoffs[:, 0]), martingale[:, 0])
-    return Outcome(result, martingale)
+    result = rollout(problem, holder, extended, after, starts)
+    unit = discounts_on(problem, after, starts)
+    payoffs = result.payoffs + (income.T / unit).T
+    martingale = (martingale.T / unit).T
+    if holders and levels is None:
+        payoffs, martingale = payoffs[:, 0], martingale[:, 0]
+    return Outcome(result._replace(payoffs=payoffs), martingale)
 
 
 @dataclass(frozen=True, eq=False)
 class ExtendedSampler(Sampler):
     """The paper's sampler with the options of `follow`, from the time `since` if that is given.
 
-    With two `holders`, it samples the first one's payoff less the second's.
+    With two `levels`, it samples the first holder's payoff less the second's.
     """
 
     later: Rules
     control: Control | None = None
-    holders: Holders | None = None
+    levels: ArrayLike | None = None
     ending: Ending | None = None
     since: float | None = None
 
     def payoffs(self, starts: Array, rng: np.random.Generator) -> Rollout:
         mover = independent_paths(self.problem, rng, self.control, self.since)
         run = partial(follow, self.later, self.index, starts, mover, self.control)
-        outcome = run(holders=self.holders, ending=self.ending)
-        return outcome.rollout._replace(payoffs=outcome.advantage)
+        outcome = run(levels=self.levels, ending=self.ending)
+        return outcome.rollout._replace(payoffs=outcome.advantage * self.growth(starts))
+
+    def growth(self, starts: Array) -> Array | float:
+        """From money of date `index` to money of the time `since`."""
+        if self.since is None:
+            return 1.0
+        return self.problem.discount(self.index, starts) / self.problem.discount_at(
+            self.since, starts
+        )
 
 
 class ValueSampler(ExtendedSampler):

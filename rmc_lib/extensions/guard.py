@@ -22,7 +22,8 @@ def waiting_floor(problem: Problem, index: int, states: Array) -> Array | None:
 
     By Jensen's inequality, a convex payoff is worth at least its value at the forward.
     """
-    model = tested_forward(problem) if problem.bound_payoff.convex else None
+    plain = not problem.has_income and not problem.dynamics.discounting
+    model = tested_forward(problem) if plain and problem.bound_payoff.convex else None
     growth = model.forward(problem.dates[index], problem.steps[index + 1]) if model else None
     if growth is None:
         return None
@@ -38,7 +39,7 @@ def waiting_floor(problem: Problem, index: int, states: Array) -> Array | None:
 def worth_asking(problem: Problem, index: int, states: Array, reward: Array) -> Indices:
     """The rows that face a decision, less those in which waiting surely pays more."""
     deciding = problem.deciding(states, reward)
-    guarded = index < problem.n_dates - 1 and problem.rights == 1
+    guarded = index < problem.n_dates - 1 and problem.stops_once
     floor = waiting_floor(problem, index, states) if guarded else None
     return (deciding if floor is None else deciding & (reward > floor)).nonzero()[0]
 
@@ -47,7 +48,7 @@ class GuardedRules(Rules):
     """Rules of which those that have `bounds` are overruled where waiting surely pays more."""
 
     def deciding_rows(self, index: int, states: Array, reward: Array) -> Indices:
-        single = self.problem.rights == 1 and index < len(self.by_date)
+        single = self.problem.stops_once and index < len(self.by_date)
         if single and self.by_date[index].at(1).bounds is not None:
             return worth_asking(self.problem, index, states, reward)
         return super().deciding_rows(index, states, reward)

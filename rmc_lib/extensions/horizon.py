@@ -12,7 +12,6 @@ from rmc_lib.control.variate import Control
 from rmc_lib.designs.probabilistic import Probabilistic
 from rmc_lib.designs.space_filling import GivenSites
 from rmc_lib.extensions.follow import Ending, ValueSampler
-from rmc_lib.extensions.rights import exercises
 from rmc_lib.extensions.tuning import LatestFit, TunedMetamodel
 from rmc_lib.kriging.kernels import Matern52
 from rmc_lib.kriging.kriging import Kriging
@@ -25,6 +24,7 @@ from rmc_lib.problem.problem import Problem
 from rmc_lib.support.arrays import Array, spread
 from rmc_lib.support.streams import Purpose, stream
 from rmc_lib.support.thinning import far_apart
+from rmc_lib.switching.rules import exercises
 
 _KRIGING = Kriging(Matern52(), LinearTrend(), tolerance=0.2)
 _POOL = 4000

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 from rmc_lib.features.maps import (
     Basket,
-    Carry,
     GeometricLevel,
     Joined,
     Lead,
@@ -20,17 +19,17 @@ from rmc_lib.models.lognormal import Lognormal
 from rmc_lib.payoffs.bound import MemoryBlock
 from rmc_lib.payoffs.strike import StrikePayoff
 from rmc_lib.probing.laws import fitted_lognormal, lognormal_law
+from rmc_lib.probing.shocks import shock_source
 from rmc_lib.problem.feature_map import Features, HasFeatures
 from rmc_lib.problem.problem import Problem
 from rmc_lib.support.abilities import declares, offered
 from rmc_lib.support.frozen import once_each
 
-# Up to this many coordinates, a rule sees the whole state, and so does the control variate.
-_WHOLE_FOR_RULES = 8
+# Up to this many coordinates kriging needs no features, or one more for a single lognormal asset.
+_FEW_COORDINATES = 2
 _WHOLE_FOR_CONTROL = 6
 # Up to this many like assets, their ordered prices are features enough.
 FEW_ASSETS = 5
-_MOST_MEMORY = 6
 
 
 class Suggestion(NamedTuple):
@@ -73,25 +72,18 @@ def _of_twin(
     return Joined([Ordered(2, lowest), Outlook(256, fitted, twin)]), leaders
 
 
-def _of_memory(problem: Problem, block: MemoryBlock, of_prices: Features) -> list[Features]:
-    """Features of one block of the memory, given some `of_prices`."""
-    n = problem.n_assets
-    first, width = block.first, len(block.names)
+def _of_memory(problem: Problem, block: MemoryBlock, of_prices: Features | None) -> list[Features]:
+    """Features of one block of the memory, beside some `of_prices`."""
+    first, stop = block.first, block.first + len(block.names)
+    payoff = offered(problem.bound_payoff.core, HasFeatures, inherited=True)
     found: list[Features] = []
-    if block.kind == "own" and not offered(problem.bound_payoff.core, HasFeatures, True):
-        found.append(Within(first, first + min(width, _MOST_MEMORY)))
-        found += [Carry()] if width > 1 else []
-    if block.kind == "average":
-        window = width // n - 1
-        averages = Within(first, first + n, of_prices if n > 2 else State())
-        found.append(Lead(first, first + n) if n == 1 else averages)
-        found += [Carry()] if n > 2 else []
-        if window > 2:  # The older half is what the coming fixings will replace.
-            found.append(Lead(first + n * (1 + window // 2), first + width))
-            found += [Carry()] if n <= 2 else []
-    if block.kind == "knock-in":
-        found.append(Within(first, first + 1))
-    for side in block.sides if n > 1 else ():
+    if block.kind == "average" and len(block.names) == 1:
+        found.append(Lead(first, stop))
+    elif block.kind == "own" and payoff is not None:
+        return []
+    elif block.kind != "knock-out":
+        found.append(Within(first, stop))
+    for side in block.sides if problem.n_assets > 1 else ():
         if getattr(of_prices, "lowest", None) != (side < 0):
             found.append(Ordered(1, lowest=side < 0))
     return found
@@ -101,12 +93,18 @@ def _joined(maps: list[Features]) -> Features:
     return maps[0] if len(maps) == 1 else Joined(maps)
 
 
+def _moves_simply(problem: Problem) -> bool:
+    """Whether a few Hermite polynomials of the model's shocks can follow its steps."""
+    source = shock_source(problem)
+    return source.revealed or source.count <= problem.dynamics.dim
+
+
 @once_each
-def suggest(problem: Problem) -> Suggestion:
-    """What the default solver and the control variate regress on."""
+def suggest(problem: Problem) -> Suggestion | None:
+    """What the default solver and the control variate regress on; None if it must be learnt."""
     n, dim = problem.n_assets, problem.dynamics.dim
-    law, fitted = lognormal_law(problem), fitted_lognormal(problem)
-    has_logs = law is not None or problem.dynamics.positive_paths
+    law = lognormal_law(problem)
+    blocks = problem.bound_payoff.blocks
 
     def up_to(stop: int, features: Features) -> Features:
         return features if stop == problem.dim else Within(0, stop, features)
@@ -114,42 +112,37 @@ def suggest(problem: Problem) -> Suggestion:
     twin, same_shape = declared_twin(problem), True
     if twin is None:
         twin, same_shape = probed_twin(problem, law) if law else (None, False)
-    twin = twin if law and n > 1 else None
-    whole = up_to(dim, whole_state(problem))
-    summary = Joined([Basket(fitted), Ordered(1), Ordered(1, lowest=True)])
-
+    # Income may depend on the prices in some other way, and so may a switching contract.
+    twin = twin if law and n > 1 and problem.income is None and not problem.switching else None
+    general = whole = up_to(dim, whole_state(problem))
     for_control: Features | None = None
-    if twin and law:
-        features, for_control = _of_twin(problem, twin, law)
-        parts = [features]
-    elif law and n > 2 and not problem.has_memory:
-        parts = [Outlook(law=fitted), *([whole] if n <= FEW_ASSETS else [])]
-    elif dim <= _WHOLE_FOR_RULES or not has_logs:
-        parts = [whole]
-    else:
-        parts = [Basket(fitted), Ordered(3), Ordered(3, lowest=True)]
-    if not same_shape or problem.must_stop or (n > 1 and (not twin or problem.has_memory)):
-        parts.insert(0, Reward())
-
-    general = whole
-    if dim > _WHOLE_FOR_CONTROL and has_logs:
-        general = summary if problem.has_memory else Joined([Reward(), summary])
-    blocks = problem.bound_payoff.blocks
     if own := own_features(problem):
         from_payoff = offered(problem.bound_payoff.core, HasFeatures, inherited=True)
         stop = dim + sum(len(b.names) for b in blocks if b.kind == "own" and from_payoff)
         parts = [up_to(stop, own)]
         # They need only carry the timing value, but the control variate tracks the whole value.
         general = Joined([Reward(), *parts])
-
-    of_prices = for_control or (summary if n > 2 and law else State())
-    extras = [found for block in blocks for found in _of_memory(problem, block, of_prices)]
+    elif twin and law and not any(b.kind == "average" for b in blocks):
+        features, for_control = _of_twin(problem, twin, law)
+        parts = [features]
+        if for_control is None and dim > _WHOLE_FOR_CONTROL:
+            general = Joined([Reward(), features])
+    elif problem.dim <= _FEW_COORDINATES + (law is not None and n == 1) and _moves_simply(problem):
+        parts = [whole]
+    else:
+        return None
+    signed = problem.bound_payoff.context.signed
+    if not own and (not same_shape or signed or (n > 1 and (not twin or problem.has_memory))):
+        parts.insert(0, Reward())
+    extras = [found for block in blocks for found in _of_memory(problem, block, for_control)]
     control_features = _joined([for_control or general, *extras])
     return Suggestion(_joined(parts + extras), control_features, twin if for_control else None)
 
 
 def suggest_features(problem: Problem) -> Features:
     """The few features that carry nearly all that matters for the timing value.
+
+    Where none are known, it gives the payoff and the state, from which the default solver learns.
 
     Parameters
     ----------
@@ -161,4 +154,5 @@ def suggest_features(problem: Problem) -> Features:
     callable
         From (problem, date, states) to an array of shape (n, k). Pass it as a method's `features`.
     """
-    return suggest(problem).features
+    known = suggest(problem)
+    return known.features if known else Joined([Reward(), whole_state(problem)])

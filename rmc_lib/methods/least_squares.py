@@ -38,8 +38,6 @@ def longstaff_schwartz(
     problem: Problem, index: int, states: Array, cash_flows: Array, regress: Regress
 ) -> DateRule:
     """Longstaff and Schwartz (2001): regress the payoffs that the paths go on to realise."""
-    discount = problem.discount_factors[index + 1]
-
     # 1. Only the paths in the money face a decision.
     reward = problem.reward(states, problem.dates[index])
     rows = problem.deciding(states, reward).nonzero()[0]
@@ -47,14 +45,15 @@ def longstaff_schwartz(
         return Rule()
 
     # 2. Regress their pathwise payoffs (eq. 2.8) on their states (eqs. 2.10 and 2.12).
-    realised = cash_flows.take(rows, axis=-1)
-    rule, continuation = regress(states.take(rows, axis=0), realised / discount)
+    sites = states.take(rows, axis=0)
+    discount = problem.discount(index, sites)
+    rule, continuation = regress(sites, cash_flows[rows] / discount)
 
     # 3. Stop where the payoff is at least the fitted continuation value (eq. 2.11).
     stops = continuation <= reward[rows]
 
     # 4. Those paths now earn the payoff. The others keep what they realise later (eq. 2.7).
-    cash_flows[..., rows] = np.where(stops, discount * reward[rows], realised)
+    cash_flows[rows[stops]] = (discount * reward[rows])[stops]
     return rule
 
 
@@ -62,15 +61,15 @@ def tsitsiklis_van_roy(
     problem: Problem, index: int, states: Array, cash_flows: Array, regress: Regress
 ) -> DateRule:
     """Tsitsiklis and Van Roy (2001): regress the next date's fitted values, on all paths."""
-    discount = problem.discount_factors[index + 1]
     rows = problem.alive(states).nonzero()[0]
     if not len(rows):
         return Rule()
     living = states.take(rows, axis=0)
-    rule, continuation = regress(living, cash_flows.take(rows, axis=-1) / discount)
+    discount = problem.discount(index, living)
+    rule, continuation = regress(living, cash_flows[rows] / discount)
 
     # The recursion of eq. 2.2, with the fit in place of the continuation value.
     reward = problem.reward(living, problem.dates[index])
     stops = (continuation <= reward) & problem.deciding(living, reward)
-    cash_flows[..., rows] = discount * np.where(stops, reward, continuation)
+    cash_flows[rows] = discount * np.where(stops, reward, continuation)
     return rule

@@ -117,7 +117,7 @@ class Rules:
         """The rows of `states` that stop on date `index`."""
         rows = self.deciding_rows(index, states, reward)
         if index == len(self.by_date):
-            return rows
+            return rows if self.problem.must_stop else rows[reward[rows] > 0]
         rule = self.by_date[index].at(1)
         return rows[rule.stops(self.problem, index, states.take(rows, axis=0))]
 

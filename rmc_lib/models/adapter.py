@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from rmc_lib.models.lognormal import Lognormal
 from rmc_lib.models.protocols import (
     ChecksStates,
+    Discounts,
     HasDensity,
     HasLognormalLaw,
     Model,
@@ -75,6 +76,7 @@ class ModelAdapter:
     """A model on the steps between a contract's `times`, which are all after time 0."""
 
     simulates = True
+    discounting: Discounts | None = None
 
     def __init__(self, model: Model, times: Array) -> None:
         if adjustable := offered(model, SuitsMaturity):
@@ -87,6 +89,7 @@ class ModelAdapter:
         if self.n_assets > self.dim:
             raise ValueError(f"n_assets is {self.n_assets}, but start has {self.dim} entries")
         self.unchecked = declares(model, "unchecked")
+        self.discounting = offered(model, Discounts, inherited=True)
         self._advance = with_time(model.advance)
 
     def advance(self, states: Array, t: float, dt: float, rng: np.random.Generator) -> Array:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rmc_lib.models.substeps import SubSteppedModel, decay_time
+from rmc_lib.models.gaussian import decay_time
+from rmc_lib.models.substeps import SubSteppedModel
 from rmc_lib.support import checks, simd
 from rmc_lib.support.arrays import Array
 from rmc_lib.support.compiled import compiled

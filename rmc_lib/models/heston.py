@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rmc_lib.models.gaussian import decay_time
 from rmc_lib.models.protocols import check_prices
-from rmc_lib.models.substeps import SubSteppedModel, decay_time
+from rmc_lib.models.substeps import SubSteppedModel
 from rmc_lib.support import checks
 from rmc_lib.support.arrays import Array
 from rmc_lib.support.compiled import compiled
@@ -128,6 +129,6 @@ class Heston(SubSteppedModel):
         kappa = self.mean_reversion
         # The scheme divides by vol_of_vol. Without one, the correlation has nothing to act on.
         xi, rho = (self.vol_of_vol, self.corr) if self.vol_of_vol > 1e-8 else (1e-8, 0.0)
-        decay = math.exp(-kappa * h), decay_time(h, kappa)
+        decay = math.exp(-kappa * h), float(decay_time(h, kappa))
         constants = (h, kappa, self.mean_level, xi, rho, *decay)
         _quadratic_exponential(states, draws, constants, out, shocks)

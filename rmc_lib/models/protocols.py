@@ -91,3 +91,17 @@ def check_prices(name: str, prices: Array) -> None:
     lowest = prices.min(initial=np.inf)
     if lowest <= 0:
         raise ValueError(f"{name} must have prices above 0, got {lowest:g}")
+
+
+class Discounts(Protocol):
+    def path_discount(self, states: Array, t: float) -> Array:
+        """The value at time 0 of 1 paid at time t, on a path that is then in each state.
+
+        It replaces discounting at `rate`. The state must hold all that it needs, such as the
+        bank account.
+        """
+
+
+class HasMeanPrice(Protocol):
+    def mean_price(self, t: float) -> Array | float:
+        """The mean of each price at time t, as seen from time 0."""

@@ -28,11 +28,6 @@ _CACHED_DRAWS = 50_000
 _LEAST_SUBSTEPS = 20
 
 
-def decay_time(h: float, speed: float) -> float:
-    """The integral of exp(-speed t) over [0, h]."""
-    return -math.expm1(-speed * h) / speed if speed else h
-
-
 class SubSteppedModel(BuiltInModel):
     """What `ExpOUVol` and `Heston` share. A subclass moves the factor in `_move`."""
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 import rmc_lib as rmc
-from rmc_lib.control.learning import learn_control
 from rmc_lib.extensions.guard import GuardedRules
+from rmc_lib.learning.backward import learn_control
 from rmc_lib.notebook.keys import settings_key
 from rmc_lib.policy.price import fresh_price
 from rmc_lib.solvers.run import Method

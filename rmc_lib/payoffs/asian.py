@@ -89,6 +89,7 @@ class _Averaging(BoundWrapper):
         self.window = asian.window or 0
         past, self.n_past = _past(asian, n)
         self.past = past[-self.window :]
+        self.counts_dates |= asian.fixings is None and bool(self.window or self.n_past)
         if not self.n_past and not fixings_by(self.own_fixings, context.dates[0])[0]:
             raise ValueError(
                 f"there is nothing to average on the first date, {context.dates[0]:g}: list a "

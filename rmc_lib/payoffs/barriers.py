@@ -34,6 +34,7 @@ class _Barrier(Wrapper):
 
 
 @stored
+@dataclass(frozen=True, eq=False, repr=False)
 class KnockOut(_Barrier):
     """Pays `payoff` until a barrier is hit, which ends the contract.
 
@@ -49,11 +50,21 @@ class KnockOut(_Barrier):
         When the prices are looked at; by default on the exercise dates. Time 0 counts if listed.
     hit : bool, default False
         Whether it has been hit already.
+    rebate : float, optional
+        Money that is paid when the barrier is hit. The memory then holds that time too.
     """
+
+    _: KW_ONLY
+    rebate: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.rebate is not None:
+            assign(self, rebate=checks.number("rebate", self.rebate, 0))
 
     def bind(self, setting: PayoffContext) -> BoundPayoff:
         """The payoff as the solver sees it, in the `setting` that a `Problem` gives it."""
-        return _Knocking(self, setting, ends=True)
+        return _Rebating(self, setting) if self.rebate else _Knocking(self, setting, ends=True)
 
 
 @stored
@@ -87,7 +98,7 @@ class _Knocking(BoundWrapper):
         self.ends = ends
         self.hit = barrier.hit
         self.can_end = self.can_end or ends
-        self.convex = not ends and not context.must_stop and self.inner.convex
+        self.convex = not ends and not context.signed and self.inner.convex
         sides = {1.0: barrier.above, -1.0: barrier.below}
         self.levels = {side: np.array(level) for side, level in sides.items() if level is not None}
         if any(level.size not in (1, len(context.spot)) for level in self.levels.values()):
@@ -101,7 +112,7 @@ class _Knocking(BoundWrapper):
         return np.append(self.inner.start(prices), self.hit)
 
     def remember(self, memory: Array, prices: Array, t: float) -> Array:
-        hit = memory[:, -1]
+        hit = memory[:, self.split]
         if fixings_by(self.own_fixings, t)[1]:
             for side, level in self.levels.items():
                 past = (
@@ -112,8 +123,32 @@ class _Knocking(BoundWrapper):
 
     def alive(self, memory: Array) -> Mask:
         alive = super().alive(memory)
-        return alive & (memory[:, -1] == 0) if self.ends else alive
+        return alive & (memory[:, self.split] == 0) if self.ends else alive
 
     def pay(self, prices: Array, t: float, memory: Array) -> Array:
-        paying = memory[:, -1] == 0 if self.ends else memory[:, -1] != 0
-        return np.where(paying, self.inner.pay(prices, t, memory[:, :-1]), 0.0)
+        paying = memory[:, self.split] == 0 if self.ends else memory[:, self.split] != 0
+        return np.where(paying, self.inner.pay(prices, t, memory[:, : self.split]), 0.0)
+
+
+class _Rebating(_Knocking):
+    """A knock-out that also keeps when it was hit: -1 if that was never, or before today."""
+
+    def __init__(self, barrier: KnockOut, context: PayoffContext) -> None:
+        super().__init__(barrier, context, ends=True)
+        self.rebate = barrier.rebate
+        self.has_rebate = True
+        *inner, own = self.blocks
+        self.blocks = (*inner, own._replace(names=("Barrier hit", "Time of the hit")))
+
+    def start(self, prices: Array) -> Array:
+        return np.append(super().start(prices), -1.0)
+
+    def remember(self, memory: Array, prices: Array, t: float) -> Array:
+        after = super().remember(memory, prices, t)
+        just_hit = after[:, -1] > memory[:, self.split]
+        return np.column_stack([after, np.where(just_hit, t, memory[:, -1])])
+
+    def rebates(self, memory: Array, since: float, t: float) -> list[tuple[Array, Array]]:
+        when = memory[:, -1]
+        due = (when >= 0) & (since < when) & (when <= t)
+        return [*super().rebates(memory, since, t), (np.where(due, self.rebate or 0.0, 0.0), when)]

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rmc_lib.payoffs.protocols import CanEnd, Payoff, PaysDirectly, Remembers
-from rmc_lib.payoffs.signature import check_signature, date_parameter, takes_memory
+from rmc_lib.payoffs.signature import check_signature, date_parameter, takes
 from rmc_lib.support import checks
 from rmc_lib.support.abilities import declares, offered
 from rmc_lib.support.arrays import Array, Mask, Rows, differ
@@ -24,7 +24,9 @@ class PayoffContext:
     today: date | None
     spot: Array
     offset: int
-    must_stop: bool
+    signed: bool
+    """Whether a negative payoff stands as it is, and is not floored at zero."""
+    model: object = None
 
     def fixings(self, given: object) -> Array:
         """Checked times, by default the exercise dates. One that meets a date is put onto it."""
@@ -49,7 +51,7 @@ class MemoryBlock(NamedTuple):
     """What the coordinates from `first` on remember, with a name for each.
 
     An "average" has one column an asset, and as many again for each fixing in its window. A
-    barrier has one, and lies on the `sides` 1 (above) or -1 (below).
+    barrier has one, or two with a rebate, and lies on the `sides` 1 (above) or -1 (below).
     """
 
     kind: Literal["own", "average", "knock-in", "knock-out"]
@@ -64,6 +66,10 @@ class BoundPayoff:
     `core` is the innermost payoff. The memory is laid out in `blocks`, and changes on `fixings`.
     """
 
+    has_rebate = False
+    counts_dates = False
+    """Whether its terms change with the number of dates, as a window of default fixings does."""
+
     def __init__(self, payoff: Payoff, context: PayoffContext) -> None:
         checks.offers("payoff", payoff, "__call__")
         self.core = payoff
@@ -74,7 +80,8 @@ class BoundPayoff:
         self._direct = offered(payoff, PaysDirectly) if declares(payoff, "unchecked") else None
         check_signature(payoff, self._remembers, self._ends is not None)
         self._date = date_parameter(payoff)
-        self._takes_memory = takes_memory(payoff)
+        self._takes_memory = takes(payoff, "memory")
+        self._takes_model = takes(payoff, "model")
         self.sees_date = self._date is not None
         self.can_end = self._ends is not None
         self.fixings: Array = np.empty(0)
@@ -121,8 +128,12 @@ class BoundPayoff:
             raise ValueError(f"payoff.alive must return shape ({len(memory)},), got {alive.shape}")
         return alive.ravel()
 
+    def rebates(self, memory: Array, since: float, t: float) -> list[tuple[Array, Array]]:
+        """What falls due because the contract ended after `since` and by t: amounts, and times."""
+        return []
+
     def pay(self, prices: Array, t: float, memory: Array) -> Array:
-        """The payoff, which is floored at zero unless the holder must stop."""
+        """The payoff, which is floored at zero unless the context is `signed`."""
         if self._direct:
             return self._direct.pay(prices)
         if not len(prices):
@@ -130,6 +141,8 @@ class BoundPayoff:
         # Copies, because a function that sorts or scales its argument would change the paths.
         given: list[object] = [prices.copy()]
         named: dict[str, object] = {"memory": memory.copy()} if self._takes_memory else {}
+        if self._takes_model:
+            named["model"] = self.context.model
         if self._date and self._date.kind is self._date.POSITIONAL_ONLY:
             given.append(float(t))
         elif self._date:
@@ -137,7 +150,7 @@ class BoundPayoff:
         values = checked_values("payoff", self.core(*given, **named), prices)
         if self.can_end:
             values = np.where(self.alive(memory), values, 0.0)
-        return values if self.context.must_stop else np.maximum(values, 0.0)
+        return values if self.context.signed else np.maximum(values, 0.0)
 
     @cached_property
     def convex(self) -> bool:

@@ -44,3 +44,28 @@ class HasWeights(Protocol):
 class HasQuickMean(Protocol):
     def mean_over(self, prices: Array, growth: Floats) -> Array:
         """The mean payoff when the prices grow by each column of `growth` (assets, draws)."""
+
+
+class Switching(Protocol):
+    """A contract whose holder has a level, and may move it on each date. Prices do not respond.
+
+    It may also set `pays_by_change = True`, if a reward depends on the levels only through their
+    difference; and `end`, the lowest and the highest level at which the holder may finish.
+    """
+
+    def levels(self, dates: Array) -> tuple[ArrayLike, float]:
+        """The levels that there are over these dates, in increasing order, and the first one."""
+
+    def moves(self, levels: Array, t: float) -> ArrayLike:
+        """From a column of levels (n, 1), the levels (n, moves) that can be reached at time t.
+
+        NaN, or a number beyond the lowest or the highest level, marks a move that is not allowed.
+        """
+
+    def reward(self, prices: Array, t: float, level: float, new_level: float) -> ArrayLike:
+        """What that move pays at each row of `prices`, of either sign."""
+
+
+class HasFinalValue(Protocol):
+    def final_value(self, prices: Array, level: float) -> ArrayLike:
+        """What the level is worth after the last date's move, at each row of `prices`."""

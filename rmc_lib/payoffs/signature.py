@@ -1,4 +1,4 @@
-"""What a user's payoff asks for: the date, its memory, both or neither."""
+"""What a user's payoff asks for: any of the date, its memory and the model."""
 
 import inspect
 
@@ -6,18 +6,20 @@ from rmc_lib.payoffs.protocols import Payoff, Remembers
 from rmc_lib.support import checks
 from rmc_lib.support.abilities import DATE_NAMES, parameters
 
+_NAMED = ("memory", "model")
 # Terms of a contract, which a required second parameter is unlikely to mean as the date.
 _TERM_NAMES = ("k", "strike", "barrier", "coupon", "notional")
 
 
-def takes_memory(payoff: Payoff) -> bool:
-    """Whether the payoff has a parameter named `memory`."""
-    return any(p.name == "memory" for p in parameters(payoff))
+def takes(payoff: Payoff, name: str) -> bool:
+    """Whether the payoff asks for its `memory`, or for the `model`."""
+    asked = [p for p in parameters(payoff)[1:] if p.name == name]
+    return bool(asked) and (name == "memory" or asked[0].default is asked[0].empty)
 
 
 def date_parameter(payoff: Payoff) -> inspect.Parameter | None:
     """The required parameter after the prices, if there is one."""
-    required = [p for p in parameters(payoff)[1:] if p.default is p.empty and p.name != "memory"]
+    required = [p for p in parameters(payoff)[1:] if p.default is p.empty and p.name not in _NAMED]
     return required[0] if required else None
 
 
@@ -25,7 +27,7 @@ def check_signature(payoff: Payoff, remembers: Remembers | None, can_end: bool) 
     """Raise or warn where the payoff would receive something other than it seems to expect."""
     listed = parameters(payoff)
     names = [p.name for p in listed]
-    required = [p.name for p in listed[1:] if p.default is p.empty and p.name != "memory"]
+    required = [p.name for p in listed[1:] if p.default is p.empty and p.name not in _NAMED]
     not_a_date = [name for name in required if name.lower() not in (*DATE_NAMES, "tau")]
     unread = hasattr(payoff, "remember") and callable(payoff.remember) and "memory" not in names
     misplaced = "memory" in names and (remembers is None or names[0] == "memory")

@@ -48,6 +48,8 @@ class BoundWrapper(BoundPayoff):
         self.core = self.inner.core
         self.sees_date = self.inner.sees_date
         self.can_end = self.inner.can_end
+        self.has_rebate = self.inner.has_rebate
+        self.counts_dates = self.inner.counts_dates
         self.convex = False
         self.own_fixings = context.fixings(wrapper.fixings)
         self.fixings = np.union1d(self.own_fixings, self.inner.fixings)
@@ -63,6 +65,9 @@ class BoundWrapper(BoundPayoff):
         if not self.split:
             return own
         return np.hstack([self.inner.remember(memory[:, : self.split], seen, t), own])
+
+    def rebates(self, memory: Array, since: float, t: float) -> list[tuple[Array, Array]]:
+        return self.inner.rebates(memory[:, : self.split], since, t)
 
     def alive(self, memory: Array) -> Mask:
         return self.inner.alive(memory[:, : self.split])

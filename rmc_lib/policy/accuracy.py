@@ -3,12 +3,17 @@
 import math
 import time
 from collections.abc import Callable
+from typing import cast
 
-from rmc_lib.policy.estimate import Estimate, UpperBound
+from rmc_lib.policy.estimate import Estimate
+from rmc_lib.policy.gap import Gap, UpperBound
 from rmc_lib.support import checks
 
 _MOST_GROWTH = 30
 _MOST_INNER = 32_000
+# The inner paths grow, at most twice, while their noise is these shares of the gap and the price.
+_NOISE_OF_GAP = 0.4
+_NOISE_OF_PRICE = 5e-4
 
 
 class _Growing:
@@ -56,7 +61,7 @@ def price_within(
 
 def bound_within(
     price: Callable[[int], Estimate],
-    gap: Callable[[int, int], Estimate],
+    gap: Callable[[int, int], Gap],
     sizes: tuple[int, int, int],
     width: float,
     max_seconds: float,
@@ -69,7 +74,7 @@ def bound_within(
     reason = None
     inner_helps = True
     while True:
-        bound = UpperBound.of(lower.estimate, above.estimate)
+        bound = UpperBound.of(lower.estimate, cast(Gap, above.estimate))
         low, high = bound.interval()
         size = above.estimate.value
         if high - low <= width:
@@ -86,7 +91,26 @@ def bound_within(
             # The price's error counts at both ends, and the gap's at one.
             error = (width - size) / (1.96 * 2.7)
             reason = above.reach(1.3 * error) or lower.reach(error)
+            skewed = cast(Gap, above.estimate).interval()[1] - above.estimate.value > 2.6 * error
+            if skewed and not reason and time.perf_counter() + 3 * above.seconds > deadline:
+                reason = "few outer paths show a gap, and more of them need more max_seconds"
+            elif skewed and not reason:
+                above.again(3 * above.n)
         elif inner_helps:
             reason = f"the duality gap is {bound.gap}, and more inner paths need more max_seconds"
         else:
             reason = f"the duality gap of this policy is {bound.gap}: solve with more effort"
+
+
+def quiet_bound(
+    price: Estimate, gap: Callable[[int, int], Gap], n_outer: int, n_inner: int
+) -> UpperBound:
+    """The bound, with more inner paths on fewer outer ones until their noise matters little."""
+    found = gap(n_outer, n_inner)
+    for _ in range(2):
+        if found.noise <= max(_NOISE_OF_GAP * found.value, _NOISE_OF_PRICE * abs(price.value)):
+            break
+        n_inner *= 4
+        n_outer = max(n_outer // 2, 2)
+        found = gap(n_outer, n_inner)
+    return UpperBound.of(price, found)

@@ -15,7 +15,7 @@ from rmc_lib.support.arrays import Array
 from rmc_lib.support.files import PathLike, replacing
 
 FORMAT = "rmc_lib policy"
-VERSION = 2
+VERSION = 3
 
 _FREE_BYTES = 20_000_000
 _MOST_RATIO = 50

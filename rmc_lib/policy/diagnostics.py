@@ -1,13 +1,14 @@
 """How far a policy's fits can be trusted: date by date, and at the states that are asked about."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from rmc_lib.extensions.rights import exercises, forced
 from rmc_lib.kriging.posterior import Posterior
+from rmc_lib.learning.timing import PAYOFF_AND_STATE, Learnt
 from rmc_lib.methods.acquisition import local_loss
 from rmc_lib.methods.rules import Rule, Rules, reach_of
+from rmc_lib.policy.price import needs_exercise
 from rmc_lib.problem.feature_map import featured
 from rmc_lib.problem.problem import Problem
 from rmc_lib.simulation.paths import stored_paths
@@ -16,6 +17,7 @@ from rmc_lib.support.arrays import Array, Mask, blocks
 from rmc_lib.support.display import needs_extra
 from rmc_lib.support.streams import Purpose
 from rmc_lib.support.threads import serial_blas
+from rmc_lib.switching.rules import MoveRule, exercises
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,6 +49,9 @@ def _unseen(rule: Rule, problem: Problem, index: int, states: Array) -> Mask:
     low, high = reach
     beyond = np.maximum(low - points, points - high) - 1e-9 * np.abs(high)
     out = (beyond > _BEYOND * (high - low)).any(axis=1)
+    if isinstance(rule.features, Learnt):  # A network may map a strange state to a usual value.
+        seen = Rule(rule.features.surface, PAYOFF_AND_STATE, reach=rule.features.reach)
+        return out | _unseen(seen, problem, index, states)
     sites = rule.batches.sites if rule.batches else states[:0]
     if problem.deciding(sites, problem.reward(sites, date)).all():  # It saw only the money.
         out |= ~problem.deciding(states, problem.reward(states, date))
@@ -62,7 +67,11 @@ def _unseen(rule: Rule, problem: Problem, index: int, states: Array) -> Mask:
 def _guessed(rules: Rules, index: int, states: Array, rights: int, deciding_only: bool) -> Array:
     """The states at which an answer would rest on a fit that had no data nearby."""
     problem = rules.problem
-    if index == len(rules.by_date) or forced(problem, index, rights):
+    if problem.switching and index < len(rules.by_date):
+        return states[
+            _unseen(cast(MoveRule, rules.by_date[index]).rules[0], problem, index, states)
+        ]
+    if index == len(rules.by_date) or problem.rights_levels.forced(index, rights):
         return states[:0]
     if deciding_only:
         reward = problem.reward(states, problem.dates[index])
@@ -75,10 +84,15 @@ def warn_if_outside(
 ) -> None:
     """Warn of states that the fit never saw: by default, only of those that face a decision."""
     far = _guessed(rules, index, states, rights, deciding_only)
+    warn_of(far, len(states), rules.problem.dates[index])
+
+
+def warn_of(far: Array, n_states: int, date: float) -> None:
+    """Warn if some of the states that were asked about are `far` from the fit's data."""
     if len(far):
         checks.warn(
-            f"{len(far):,} of {len(states):,} states, such as {checks.shown(far[0])}, lie outside "
-            f"the design of date {rules.problem.dates[index]:.4g} or on its thin edge, so the "
+            f"{len(far):,} of {n_states:,} states, such as {checks.shown(far[0])}, lie outside "
+            f"the design of date {date:.4g} or on its thin edge, so the "
             f"answer there is a guess. {_REMEDY}"
         )
 
@@ -106,6 +120,7 @@ def expected_loss(rules: Rules, index: int, states: Array, rights: int) -> Array
 
 def date_table(rules: Rules, paths: Array, rights: int) -> "pd.DataFrame":
     """A row for each fitted date, with averages over `paths` of shape (dates, n, dim)."""
+    needs_exercise(rules.problem, "diagnostics")
     with needs_extra("plot"):
         import pandas as pd
 

@@ -1,35 +1,35 @@
-"""The duality gap: Andersen and Broadie's (2004), and with several rights that of Bender,
-Schoenmakers and Zhang (2015).
+"""The duality gap of one right, by nested simulation (Andersen and Broadie, 2004).
 
-Take as martingales those of the policy's own values, one for each number of rights. A holder who
-sees a whole path but pays those martingales can then beat the policy's price only by the sum of
-the advantages of departing from it: -T for exercising where it waits, and T for waiting where it
-exercises, with T its true timing value. The mean of the largest such sum bounds what the policy
-leaves on the table.
+Take as martingale that of the policy's own value. A holder who sees a whole path but pays that
+martingale can then beat the policy's price only by the sum of the advantages of departing from it:
+-T for exercising where it waits, and T for waiting where it exercises, with T its true timing
+value. The mean of the largest such sum bounds what the policy leaves on the table.
 
 Inner simulations estimate T without bias, so their noise can only raise the bound, however their
 numbers are chosen beforehand. They go where a departure could pay. States in which an optimal
 holder surely waits are skipped, as in Broadie and Cao (2008).
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from rmc_lib.control.variate import Control
 from rmc_lib.extensions.follow import follow, independent_paths
 from rmc_lib.extensions.guard import worth_asking
-from rmc_lib.extensions.rights import forced, waiting_against_exercise
 from rmc_lib.kriging.posterior import Posterior
 from rmc_lib.methods.noise import NoiseModel
 from rmc_lib.methods.rules import Rule, Rules
-from rmc_lib.policy.estimate import Estimate, sample_mean
+from rmc_lib.policy.gap import Gap
 from rmc_lib.problem.problem import Problem
 from rmc_lib.simulation.batches import Batches
 from rmc_lib.simulation.moves import move
 from rmc_lib.simulation.paths import block_size
-from rmc_lib.support.arrays import Array, Indices, Mask
+from rmc_lib.simulation.rollout import discounts_on
+from rmc_lib.support.arrays import Array, Indices, Mask, blocks
+from rmc_lib.support.progress import progress
 from rmc_lib.support.streams import Purpose, stream
+from rmc_lib.support.threads import in_threads
 
 # At the default n_inner, a departure that looks like a loss is simulated until that loss is this
 # many standard errors.
@@ -38,14 +38,15 @@ _MARGIN = 6.0
 _OUTLIER = 60.0
 _DEFAULT_INNER = 500
 _LEAST_SHARE = 1 / 60
+# Where decisions are rare, up to this many times the outer paths are drawn to find some.
+_MOST_OVERSAMPLING = 100
 
 
-@dataclass(frozen=True)
-class _Outer:
-    """Outer paths, with arrays of shape (dates but the last, rights, paths).
+class _Outer(NamedTuple):
+    """Outer paths that face a decision, with arrays of shape (dates but the last, paths).
 
     Where `choice`, the holder may depart from the policy. `fitted` is the rule's timing value,
-    and `sd` what its fit saw of one path's deviation there.
+    and `sd` what its fit saw of one path's deviation there, both in money of time 0.
     """
 
     states: Array
@@ -65,117 +66,111 @@ def _path_sd(rule: Rule, problem: Problem, index: int, states: Array) -> Array:
 
 def _outer_paths(rules: Rules, n: int, rng: np.random.Generator) -> _Outer:
     problem = rules.problem
-    every = np.arange(1, problem.rights + 1)
-    shape = problem.n_dates - 1, problem.rights, n
     visited = np.empty((problem.n_dates - 1, n, problem.dim))
-    paths = _Outer(visited, *np.zeros((2, *shape), bool), *np.zeros((2, *shape)))
+    choice, stops = np.zeros((2, problem.n_dates - 1, n), dtype=bool)
+    fitted, sd = np.zeros((2, problem.n_dates - 1, n))
     states = np.tile(problem.start, (n, 1))
-    for index, rule in enumerate(rules.by_date):
+    for index in range(problem.n_dates - 1):
         states = visited[index] = move(problem, index, states, rng)
         reward = problem.reward(states, problem.dates[index])
-        rows = worth_asking(problem, index, states, reward)
-        if problem.rights == 1:
-            rows = np.union1d(rows, rules.stopping_rows(index, states, reward))
-        if not len(rows):
-            continue
-        discount = problem.discount_factors[index + 1]
-        timing = rule.timing_values(problem, index, states[rows], np.tile(every, (len(rows), 1))).T
-        must = forced(problem, index, every)[:, None]
-        paths.choice[index][:, rows] = ~must
-        paths.stops[index][:, rows] = (timing <= 0) | must
-        paths.fitted[index][:, rows] = discount * timing
-        sd = _path_sd(rule.at(problem.rights), problem, index, states[rows])
-        paths.sd[index][:, rows] = discount * sd
-    return paths
+        choice[index, worth_asking(problem, index, states, reward)] = True
+        stops[index, rules.stopping_rows(index, states, reward)] = True
+        choice[index] |= stops[index]
+        if choice[index].any():
+            rule, asked = rules.by_date[index].at(1), states[choice[index]]
+            discount = problem.discount(index, asked)
+            fitted[index, choice[index]] = discount * rule.timing_value(problem, index, asked)
+            sd[index, choice[index]] = discount * _path_sd(rule, problem, index, asked)
+    facing = choice.any(axis=0)
+    return _Outer._make(part[:, facing] for part in (visited, choice, stops, fitted, sd))
 
 
-def _best_departure(problem: Problem, paths: _Outer, timing: Array) -> tuple[Array, Array]:
-    """The largest sum of advantages on each path, and the largest on arriving at each decision."""
-    n = timing.shape[2]
-    best = np.full((problem.n_dates + 1, problem.rights, n), -np.inf)
-    best[0, -1] = 0.0
-    spent = np.full(n, -np.inf)
-    for index, (choice, stops) in enumerate(zip(paths.choice, paths.stops, strict=True)):
-        waiting = np.where(stops, np.where(choice, timing[index], -np.inf), 0.0) + best[index]
-        using = np.where(stops, 0.0, np.where(choice, -timing[index], -np.inf)) + best[index]
-        np.maximum(best[index + 1], waiting, out=best[index + 1])
-        later = best[problem.next_allowed[index], :-1]
-        np.maximum(later, using[1:], out=later)
-        spent = np.maximum(spent, using[0])
-    return np.maximum(spent, best[-2:].max(axis=(0, 1))), best[:-2]
+def _best_departure(paths: _Outer, timing: Array) -> tuple[Array, Array]:
+    """The largest sum of advantages on each path, and the sum on arriving at each date."""
+    waited = np.cumsum(np.where(paths.stops, timing, 0.0), axis=0)
+    arriving = np.vstack([np.zeros(timing.shape[1]), waited[:-1]])
+    leaving = np.where(paths.stops, arriving, np.where(paths.choice, arriving - timing, -np.inf))
+    return np.maximum(leaving.max(axis=0), waited[-1]), arriving
 
 
 def _inner(
     rules: Rules, paths: _Outer, sizes: Indices, control: Control | None, rng: np.random.Generator
 ) -> Batches:
-    """Timing values in money of time 0 wherever `sizes` is positive, in one sweep of the dates."""
+    """Timing values in money of time 0 wherever `sizes` is positive, in one sweep of the dates.
+
+    Each decision gets two batches of that size in a row.
+    """
     problem = rules.problem
-    index, right, row = sizes.nonzero()
+    index, row = (part.repeat(2) for part in sizes.nonzero())
     sites = paths.states[index, row]
-    counts = sizes[index, right, row]
+    counts = sizes[index, row]
     reward = np.empty(len(sites))
-    values = []
     for i in np.unique(index):
         reward[index == i] = problem.reward(sites[index == i], problem.dates[i])
+    discounts = np.broadcast_to(discounts_on(problem, index, sites), len(sites))
     group = counts.cumsum() // (4 * block_size(problem))
+    values = []
     for part in np.split(np.arange(len(sites)), np.diff(group).nonzero()[0] + 1):
         each = part.repeat(counts[part])
-        holders = None
-        if problem.rights > 1:
-            holders = waiting_against_exercise(problem, index[each], right[each] + 1)
         mover = independent_paths(problem, rng, control)
-        outcome = follow(rules, index[each], sites[each], mover, control, holders=holders)
-        values.append(
-            (outcome.advantage - reward[each]) * problem.discount_factors[index[each] + 1]
-        )
+        outcome = follow(rules, index[each], sites[each], mover, control)
+        values.append((outcome.controlled - reward[each]) * discounts[each])
     return Batches.of(sites, counts, np.concatenate(values))
 
 
 def _noise(rules: Rules, control: Control | None, n: int, rng: np.random.Generator) -> Array:
-    """The deviation of one inner path, for each date and number of rights."""
+    """The deviation of one inner path, for each date."""
     paths = _outer_paths(rules, n, rng)
-    total, count = np.zeros((2, *paths.choice.shape))
     if not paths.choice.any():
-        return np.full(paths.choice.shape[:2], np.inf)
-    total[paths.choice] = _inner(rules, paths, 6 * paths.choice, control, rng).variances
-    count[paths.choice] = 1
+        return np.full(len(paths.choice), np.inf)
+    total = np.zeros(paths.choice.shape)
+    variances = _inner(rules, paths, 3 * paths.choice, control, rng).variances
+    total[paths.choice] = variances.reshape(-1, 2).mean(axis=1)
     dates = np.arange(len(total))
     near = np.exp(-0.5 * ((dates[:, None] - dates) / (0.5 + len(dates) / 10)) ** 2)
-    pooled = total.sum() / count.sum()
-    return np.sqrt((near @ total.sum(axis=2) + pooled) / (near @ count.sum(axis=2) + 1))
+    counts = near @ paths.choice.sum(axis=1) + 1
+    return np.sqrt((near @ total.sum(axis=1) + variances.mean()) / counts)
 
 
 def default_outer(problem: Problem) -> int:
     """Fewer outer paths for a costly problem."""
-    cost = max(problem.n_dates / 25, 1) ** 1.5 * max(problem.dim / 10, 1) * problem.rights
-    return max(round(2000 / cost), 100 if problem.n_dates * problem.rights < 5000 else 16)
+    cost = max(problem.n_dates / 25, 1) ** 1.5 * max(problem.dim / 10, 1)
+    return max(round(2000 / cost), 100)
 
 
-def duality_gap(
-    rules: Rules, control: Control | None, n_outer: int, n_inner: int, seed: int
-) -> Estimate:
+def nested_gap(rules: Rules, control: Control | None, n_outer: int, n_inner: int, seed: int) -> Gap:
     """How far the true price can lie above that of the rules."""
     problem = rules.problem
     if problem.n_dates == 1:
-        return Estimate(0.0, 0.0)
-    decisions = problem.n_dates * problem.rights
-    noise = _noise(rules, control, max(1500 // decisions, 6), stream(seed, Purpose.DUAL))[..., None]
+        return Gap(0.0, 0.0)
+    rng = stream(seed, Purpose.DUAL)
+    most_rows = max(4_000_000 // (problem.n_dates * problem.dim), 1)
+    trial = min(most_rows, 1000)
+    facing = _outer_paths(rules, trial, rng).choice.shape[1]
+    times = min(trial // (facing + 1), _MOST_OVERSAMPLING) or 1
+    noise = _noise(rules, control, min(times * max(1500 // problem.n_dates, 6), most_rows), rng)
+    size = max(min(30_000_000 // (n_inner * problem.n_dates), -(-n_outer // 4)), 1)
+    parts = blocks(times * n_outer, min(times * size, most_rows))
 
-    def sample(block: int, n: int) -> Array:
+    def sample(block: int) -> tuple[Array, Array]:
         rng = stream(seed, Purpose.DUAL, block)
-        paths = _outer_paths(rules, n, rng)
+        paths = _outer_paths(rules, parts[block].stop - parts[block].start, rng)
         fitted = np.where(np.isfinite(paths.fitted), paths.fitted, 0.0)
-        arriving = _best_departure(problem, paths, fitted)[1]
         # A departure must make up for its own loss and for those on the way to it.
-        loss = np.maximum(np.abs(fitted) - arriving, 1e-100)
-        wanted = paths.choice & np.isfinite(arriving)
-        ratio = np.minimum(np.maximum(noise, paths.sd), 1e50) / loss
+        loss = np.maximum(np.abs(fitted) - _best_departure(paths, fitted)[1], 1e-100)
+        ratio = np.minimum(np.maximum(noise[:, None], paths.sd), 1e50) / loss
         share = ((_MARGIN * ratio) ** 2 + _OUTLIER * ratio) / _DEFAULT_INNER
-        sizes = np.ceil(n_inner * share.clip(_LEAST_SHARE, 1)).astype(np.int64) * wanted
-        timing = np.zeros(sizes.shape)
-        if wanted.any():
-            timing[wanted] = _inner(rules, paths, sizes, control, rng).means
-        return _best_departure(problem, paths, timing)[0]
+        sizes = np.ceil(n_inner / 2 * share.clip(_LEAST_SHARE, 1)).astype(np.int64) * paths.choice
+        halves = np.zeros((2, *sizes.shape))
+        if sizes.any():
+            halves[:, paths.choice] = (
+                _inner(rules, paths, sizes, control, rng).means.reshape(-1, 2).T
+            )
+        whole = halves.mean(axis=0)
+        gaps = [_best_departure(paths, timing)[0] for timing in (whole, *halves)]
+        return np.transpose(gaps), np.abs(whole[paths.choice])
 
-    size = max(min(30_000_000 // (n_inner * decisions), -(-n_outer // 4)), 1)
-    return sample_mean(sample, n_outer, size, "upper bound")
+    done = progress(in_threads(sample, range(len(parts))), len(parts), "upper bound")
+    gaps, stakes = map(np.concatenate, zip(*done, strict=True))
+    # One of the closer decisions, made wrongly, is the least that an unseen gap would be.
+    return Gap.of(gaps, times * n_outer, float(np.quantile(stakes, 0.1)) if len(stakes) else 0.0)

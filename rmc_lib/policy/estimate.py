@@ -74,27 +74,6 @@ class Estimate:
         return f"{type(self).__name__}({self})"
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class UpperBound(Estimate):
-    """A dual bound: the policy's price `lower` plus the duality `gap`."""
-
-    lower: Estimate
-    gap: Estimate
-
-    @staticmethod
-    def of(lower: Estimate, gap: Estimate) -> "UpperBound":
-        """The sum of two independent estimates."""
-        return UpperBound(lower.value + gap.value, math.hypot(lower.stderr, gap.stderr), lower, gap)
-
-    def interval(self, level: float = 0.95) -> tuple[float, float]:
-        """An interval for the true price, from the lower bound's low end to this one's high end."""
-        return self.lower.interval(level)[0], super().interval(level)[1]
-
-    def __repr__(self) -> str:
-        low, high = self.interval()
-        return f"UpperBound({self}; 95% interval for the true price [{low:.6g}, {high:.6g}])"
-
-
 def sample_mean(sample: Callable[[int, int], Array], n: int, size: int, label: str) -> Estimate:
     """The mean of `n` independent rows, made by `sample(block, rows)` and dropped at once."""
 

@@ -15,7 +15,6 @@ import numpy as np
 from rmc_lib.control.hermite import hermite
 from rmc_lib.control.variate import Control
 from rmc_lib.extensions.follow import common_random_numbers, follow, independent_paths
-from rmc_lib.extensions.rights import exercises
 from rmc_lib.methods.rules import Rule, Rules
 from rmc_lib.policy.estimate import Estimate, sample_mean
 from rmc_lib.probing.laws import tested_first_step
@@ -24,6 +23,7 @@ from rmc_lib.problem.problem import START, Problem
 from rmc_lib.simulation.paths import block_size, sample_paths
 from rmc_lib.support.arrays import Array, Floats, Indices, robust_sd
 from rmc_lib.support.streams import Purpose, stream
+from rmc_lib.switching.rules import MoveRule, exercises, make_moves
 
 Shifted = Callable[[float], tuple[Problem, Array]]
 """From a shift to the problem whose model moves the paths, and their start."""
@@ -39,17 +39,20 @@ _STENCILS = {
     2: np.array([[-1, 16, -30, 16, -1], [-1, 4, -6, 4, -1]]) / 12,
 }
 # The same from 0, h, 2h and 3h, for a parameter at the edge of its range.
-_ONE_SIDED = np.array([[-11, 18, -9, 2], [-2, 6, -6, 2]]) / 6
+ONE_SIDED = np.array([[-11, 18, -9, 2], [-2, 6, -6, 2]]) / 6
 
 
 @dataclass(frozen=True)
 class _Decided:
-    """A surface that repeats one timing value."""
+    """A surface that repeats one timing value, or that favours the level of that number."""
 
     value: float
 
     def predict(self, points: Array) -> Array:
         return np.full(len(points), self.value)
+
+    def pick(self, points: Array, which: Indices) -> Array:
+        return np.where(which == self.value, 0.0, -np.inf)
 
 
 def settled_at_time_0(rules: Rules) -> tuple[Rules, bool]:
@@ -60,6 +63,12 @@ def settled_at_time_0(rules: Rules) -> tuple[Rules, bool]:
     problem = rules.problem
     if problem.dates[0] > 0:
         return rules, False
+    if problem.switching:
+        level = make_moves(
+            rules, 0, problem.start[None].copy(), np.array([[problem.levels.start]])
+        )[0]
+        kept = MoveRule((Rule(_Decided(float(level.item()))),))
+        return replace(rules, by_date=[kept, *rules.by_date[1:]]), False
     stop = bool(exercises(rules, 0, problem.start[None].copy(), problem.rights)[0])
     return replace(rules, by_date=[Rule(_Decided(-1.0 if stop else 1.0)), *rules.by_date[1:]]), stop
 
@@ -80,6 +89,11 @@ def smooth_shift(
     return h
 
 
+def on_problem(rules: Rules, problem: Problem) -> Rules:
+    """The same rules under another model, which also discounts and may enter the payoff."""
+    return replace(rules, problem=problem)
+
+
 def differences(
     rules: Rules,
     control: Control | None,
@@ -93,7 +107,7 @@ def differences(
 
     The size of the extrapolation's correction stands for what bias remains, and is in the error.
     """
-    stencil, steps = (_ONE_SIDED, range(4)) if one_sided else (_STENCILS[order], range(-2, 3))
+    stencil, steps = (ONE_SIDED, range(4)) if one_sided else (_STENCILS[order], range(-2, 3))
     used = [(k, weights) for k, weights in zip(steps, stencil.T, strict=True) if weights.any()]
     runs = [[(w / h**order, *shifted(k * h)) for k, w in used] for shifted, h in shifts]
 
@@ -104,11 +118,15 @@ def differences(
                 starts = np.tile(start, (n, 1))
                 rng = stream(seed, Purpose.GREEK, block)
                 mover = common_random_numbers(problem, starts, rng, control)
-                outcome = follow(rules, START, starts, mover, control, discounting=problem)
+                outcome = follow(on_problem(rules, problem), START, starts, mover, control)
                 out[:, :, j] += outcome.controlled[:, None] * weights
         return out
 
-    found = sample_mean(sample, n_paths, block_size(rules.problem), "Greeks")
+    return extrapolated(sample_mean(sample, n_paths, block_size(rules.problem), "Greeks"))
+
+
+def extrapolated(found: Estimate) -> Estimate:
+    """From the two rows of a stencil, the derivative with the correction in its error."""
     derivative, correction = np.asarray(found.value)
     return Estimate(derivative, np.hypot(np.asarray(found.stderr)[0], correction))
 

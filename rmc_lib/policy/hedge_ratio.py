@@ -8,7 +8,7 @@ With many coordinates, so few sites cannot show every slope, and differences tak
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -16,7 +16,7 @@ import numpy as np
 from rmc_lib.control.variate import Control
 from rmc_lib.designs.space_filling import GivenSites
 from rmc_lib.extensions.follow import ValueSampler, common_random_numbers, follow
-from rmc_lib.extensions.rights import Holders, exercises
+from rmc_lib.extensions.mid_step import coming_date, control_since, warn_if_indivisible
 from rmc_lib.extensions.tuning import TunedMetamodel
 from rmc_lib.features.maps import log_prices
 from rmc_lib.features.suggest import whole_state
@@ -26,47 +26,20 @@ from rmc_lib.kriging.posterior import Posterior
 from rmc_lib.kriging.trends import LinearTrend
 from rmc_lib.methods.algorithm_1 import algorithm_1
 from rmc_lib.methods.rules import Rules
-from rmc_lib.models.protocols import SubSteps
 from rmc_lib.policy.diagnostics import warn_if_outside
 from rmc_lib.policy.estimate import Estimate
 from rmc_lib.policy.greeks import price_shifts
-from rmc_lib.probing.shocks import Shocks
-from rmc_lib.problem.problem import DATE_TOLERANCE, Problem
+from rmc_lib.problem.problem import Problem
 from rmc_lib.simulation.paths import sample_paths
-from rmc_lib.support import checks
-from rmc_lib.support.abilities import offered
-from rmc_lib.support.arrays import Array, Indices, robust_sd
-from rmc_lib.support.curves import average
+from rmc_lib.support.arrays import Array, robust_sd
 from rmc_lib.support.streams import Purpose, stream
 from rmc_lib.support.threads import in_threads
+from rmc_lib.switching.rules import exercises
 
 _NUDGE = 1e-4
 _MOST_KRIGED = 5
 _LEAST_PAIRS = 200
 _KRIGING = Kriging(Matern52(), LinearTrend())
-
-
-@dataclass(frozen=True)
-class _FromMidStep:
-    """The control for paths that begin inside step `first`, with a `share` of it to go.
-
-    The contract's first step has positions for the start alone, so the next one's stand in.
-    """
-
-    control: Control
-    problem: Problem
-    first: int
-    share: float
-
-    def increment(
-        self, index: int, states: Array, shocks: Shocks, rights: Indices | None = None
-    ) -> Array:
-        steps = self.problem.steps
-        lent = index
-        if index == self.first and self.problem.dates[index] == steps[index]:
-            lent = min(index + 1, len(steps) - 1)
-        scale = (self.share if index == self.first else 1) * steps[index] / steps[lent]
-        return self.control.increment(lent, states, shocks, rights) * min(scale, 1) ** 0.5
 
 
 def _around(problem: Problem, time: float, states: Array, rng: np.random.Generator) -> Array:
@@ -134,9 +107,10 @@ def _by_differences(
             same = stream(seed, Purpose.HEDGE_RATIO, row, j)
             mover = common_random_numbers(problem, starts, same, control, time)
             run = follow(
-                sampler.later, sampler.index, starts, mover, control, holders=sampler.holders
+                sampler.later, sampler.index, starts, mover, control, levels=sampler.levels
             )
-            values.append(np.array([run.controlled, run.rollout.payoffs]).reshape(2, size))
+            both = np.array([run.controlled, run.rollout.payoffs]).reshape(2, size)
+            values.append(both * sampler.growth(starts))
         # A control that jumps where two prices swap ranks adds more noise than it removes.
         slopes = min((values[0] - values[1]) / (2 * h), key=np.var)
         return slopes.mean(), slopes.std(ddof=1) / math.sqrt(size)
@@ -151,21 +125,18 @@ def _later_slopes(
     control: Control | None,
     time: float,
     states: Array,
-    holder: Holders,
+    level: int,
     n_paths: int,
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
     """The slopes of what a holder earns after `time`, and their errors."""
     problem = rules.problem
-    coming = int(problem.dates.searchsorted(time, "right"))
-    since = problem.dates[coming] - problem.steps[coming]
-    if control:
-        control = _FromMidStep(control, problem, coming, 1 - (time - since) / problem.steps[coming])
-    sampler = ValueSampler(problem, rules, coming - 1, control, holder, since=time)
+    control = control_since(problem, control, time)
+    sampler = ValueSampler(
+        problem, rules, coming_date(problem, time) - 1, control, [level], since=time
+    )
     method = _by_kriging if problem.dim <= _MOST_KRIGED else _by_differences
-    mean, sd = method(sampler, time, states, n_paths, rng)
-    growth = math.exp(average(problem.rate, since, time) * (time - since))
-    return growth * mean, growth * sd
+    return method(sampler, time, states, n_paths, rng)
 
 
 def hedge_ratios(
@@ -180,14 +151,7 @@ def hedge_ratios(
     """Of shape (n, assets), with the memory held fixed. An exercise adds the payoff's slopes."""
     problem = rules.problem
     rng = stream(seed, Purpose.HEDGE_RATIO)
-    nearest = problem.times[np.abs(problem.times - time).argmin()]
-    time = nearest if abs(nearest - time) <= DATE_TOLERANCE else time
-    divisible = problem.dynamics.exact_steps or offered(problem.model, SubSteps) is not None
-    if time not in (0, nearest) and not divisible:
-        checks.warn(
-            f"time {time:g} lies inside one of the contract's steps, so the model is moved over "
-            "the rest of it. If that is sound for yours, give it exact_steps = True"
-        )
+    warn_if_indivisible(problem, time)
     mean, sd = np.zeros((2, len(states), problem.n_assets))
     stop = np.zeros(len(states), dtype=bool)
     groups = []
@@ -196,12 +160,13 @@ def hedge_ratios(
         warn_if_outside(rules, index, states, rights)
         stop = exercises(rules, index, states, rights)
         mean[stop] = np.transpose(_slopes(lambda x: problem.reward(x, time), problem, states[stop]))
-        groups = [(stop, rights - 1, problem.next_allowed[index])]
-    for rows, left, free in [*groups, (~stop & problem.alive(states), rights, 0)]:
-        if rows.any() and left and time < problem.maturity and free < problem.n_dates:
-            holder = Holders(np.array([left]), np.array([free]))
+        if problem.income is not None:
+            mean += np.transpose(_slopes(partial(problem.earnings, index), problem, states))
+        groups = [(stop, int(problem.rights_levels.after_exercise(index, rights)))]
+    for rows, level in [*groups, (~stop & problem.alive(states), rights)]:
+        if rows.any() and level and time < problem.maturity:
             slopes, sd[rows] = _later_slopes(
-                rules, control, time, states[rows], holder, n_paths, rng
+                rules, control, time, states[rows], level, n_paths, rng
             )
             mean[rows] += slopes
     return Estimate(mean, sd)

@@ -1,22 +1,24 @@
 """The policy that `solve` returns."""
 
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rmc_lib.control.learning import learn_control
 from rmc_lib.control.variate import Control, ControlVariate
 from rmc_lib.extensions.follow import ExtendedSampler
 from rmc_lib.extensions.guard import GuardedRules
-from rmc_lib.extensions.rights import Holders
+from rmc_lib.extensions.mid_step import checked_time, warn_if_indivisible
+from rmc_lib.learning.backward import learn_control, learn_values
+from rmc_lib.learning.values import Values
 from rmc_lib.methods.algorithm_1 import backward_induction
 from rmc_lib.methods.rules import DateRule, Rule, Rules
 from rmc_lib.policy import storage
-from rmc_lib.policy.accuracy import bound_within, price_within
+from rmc_lib.policy.accuracy import bound_within, price_within, quiet_bound
 from rmc_lib.policy.diagnostics import (
     date_table,
     decisions,
@@ -24,22 +26,35 @@ from rmc_lib.policy.diagnostics import (
     warn_if_far,
     warn_if_outside,
 )
-from rmc_lib.policy.dual import default_outer, duality_gap
-from rmc_lib.policy.estimate import Estimate, UpperBound
+from rmc_lib.policy.dual import default_outer, nested_gap
+from rmc_lib.policy.estimate import Estimate
+from rmc_lib.policy.gap import WIDE, UpperBound
 from rmc_lib.policy.greeks import spot_derivative
 from rmc_lib.policy.hedge_ratio import hedge_ratios
-from rmc_lib.policy.price import exercise_odds, fresh_price, paired_premium, price_on, tried
+from rmc_lib.policy.price import (
+    exercise_odds,
+    fresh_price,
+    needs_exercise,
+    paired_premium,
+    price_on,
+    tried,
+)
+from rmc_lib.policy.relaxation import default_relaxed, relaxed_gap
 from rmc_lib.policy.sensitivity import parameter_derivative
-from rmc_lib.problem.problem import DATE_TOLERANCE, Problem
-from rmc_lib.simulation.paths import Paths, sample_paths, scenario_paths, states_for
+from rmc_lib.policy.theta import time_derivative
+from rmc_lib.policy.valuation import Valuation, block_mover, check_feasible, exposure_table, walk
+from rmc_lib.probing.shocks import shock_source
+from rmc_lib.problem.problem import Problem
+from rmc_lib.simulation.paths import Paths, check_storable, sample_paths, scenario_paths, states_for
 from rmc_lib.solvers.refine import Refinement
 from rmc_lib.support import checks
-from rmc_lib.support.arrays import Array, Mask
-from rmc_lib.support.calendar import TimeLike, years
+from rmc_lib.support.arrays import Array, Indices, Mask
+from rmc_lib.support.calendar import TimeLike, listed
 from rmc_lib.support.display import html_table
 from rmc_lib.support.files import PathLike
 from rmc_lib.support.streams import Purpose, stream
 from rmc_lib.support.threads import serial_blas
+from rmc_lib.switching.rules import make_moves
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,17 +86,32 @@ class Policy:
     choices: dict[str, str] = field(default_factory=dict)
     n_simulations: int = 0
     seconds: float = 0.0
-    _fitted_control: ControlVariate | None = None
+    _fitted_control: ControlVariate | Values | None = None
 
     @cached_property
     def _rules(self) -> Rules:
         return GuardedRules(self.problem, self.rules)
 
     @cached_property
-    def _learnt(self) -> ControlVariate | None:
+    def control_variate(self) -> ControlVariate | Values | None:
+        """The martingale that is subtracted from paths; None if the model shows no shocks."""
         problem = self.problem
         with serial_blas():
-            return self._fitted_control or learn_control(problem, problem.start, self.seed)
+            learnt = self._fitted_control or learn_control(problem, problem.start, self.seed)
+        return learnt if shock_source(problem).count else None
+
+    @cached_property
+    def _values(self) -> Values:
+        """What each level is worth under this policy."""
+        if isinstance(self._fitted_control, Values) and "n_steps" in self.choices:
+            return self._fitted_control
+        with serial_blas():
+            return learn_values(self.problem, self.problem.start, self.seed, self._rules)
+
+    @property
+    def _best_values(self) -> Values:
+        """Values that come near the true ones, whatever the policy."""
+        return self.control_variate if isinstance(self.control_variate, Values) else self._values
 
     @cached_property
     def _held_out(self) -> Array | None:
@@ -89,7 +119,7 @@ class Policy:
 
     def _control(self, seed: int, start: Array | None = None) -> Control | None:
         if start is None or np.array_equal(start, self.problem.start):
-            return tried(self._rules, self.problem.start, self._learnt, seed)
+            return tried(self._rules, self.problem.start, self.control_variate, seed)
         return tried(self._rules, start, learn_control(self.problem, start, self.seed), seed)
 
     def _rights(self, rights: int | None) -> int:
@@ -99,6 +129,7 @@ class Policy:
     def _asked(
         self, date: TimeLike, states: ArrayLike, rights: int | None
     ) -> tuple[int, Array, int]:
+        needs_exercise(self.problem, "this question, unlike action and value,")
         checked = self.problem.checked_states("states", states)
         return self.problem.date_index(date), checked, self._rights(rights)
 
@@ -175,12 +206,13 @@ class Policy:
             Of shape (rights,), in money of time 0.
         """
         n = checks.path_count("n_paths", n_paths)
-        holders = Holders.having(*range(1, self.problem.rights + 1))
+        needs_exercise(self.problem, "price_by_rights")
+        levels = np.arange(1, self.problem.rights + 1)
         with serial_blas():
             if self._held_out is not None:
-                return price_on(self._rules, self._held_out, holders)
+                return price_on(self._rules, self._held_out, levels)
             control = self._control(seed)
-            return fresh_price(self._rules, self.problem.start, control, n, seed, holders)
+            return fresh_price(self._rules, self.problem.start, control, n, seed, levels)
 
     def with_rights(self, rights: int) -> "Policy":
         """The policy for the same contract with fewer rights, with no new fit.
@@ -195,6 +227,7 @@ class Policy:
         Policy
             It shares the rules of this one.
         """
+        needs_exercise(self.problem, "with_rights")
         problem = replace(self.problem, rights=self._rights(rights))
         return replace(self, problem=problem, _fitted_control=None)
 
@@ -214,6 +247,7 @@ class Policy:
             In money of time 0.
         """
         n = checks.path_count("n_paths", n_paths)
+        needs_exercise(self.problem, "premium")
         with serial_blas():
             return paired_premium(self._rules, self._control(seed), self._held_out, n, seed)
 
@@ -236,7 +270,9 @@ class Policy:
         n_outer : int, optional
             Paths over which the gap is averaged; by default 2000, or fewer if they are costly.
         n_inner : int, default 500
-            The most paths from each decision on an outer path.
+            The most paths from each decision on an outer path; with levels, a sixteenth as many
+            take one step. Unless `n_outer` is given, it grows until its noise is a small part of
+            the gap.
         n_paths : int, default 1_000_000
             Paths on which the policy is priced.
         width : float, optional
@@ -247,7 +283,8 @@ class Policy:
         Returns
         -------
         UpperBound
-            With the price `lower` and the `gap`. Its `interval()` brackets the true price.
+            With the price `lower` and the `gap`. Its `interval()` brackets the true price, and
+            its `cause` says what makes that as wide as it is.
 
         Examples
         --------
@@ -257,8 +294,8 @@ class Policy:
         (2.27, 2.27)
         """
         self.problem.needs_simulator("upper_bound")
-        n_outer = default_outer(self.problem) if n_outer is None else n_outer
-        outer = checks.path_count("n_outer", n_outer)
+        usual = default_outer if self.problem.stops_once else default_relaxed
+        outer = checks.path_count("n_outer", usual(self.problem) if n_outer is None else n_outer)
         inner = checks.count("n_inner", n_inner)
         n = checks.path_count("n_paths", n_paths)
         checks.within_limit("n_inner", inner, 1_000_000, "raise n_outer instead")
@@ -267,10 +304,19 @@ class Policy:
         with serial_blas():
             control = self._control(seed)
             price = partial(fresh_price, self._rules, self.problem.start, control, seed=seed)
-            gap = partial(duality_gap, self._rules, control, seed=seed)
-            if width is None:
+            gap = partial(nested_gap, self._rules, control, seed=seed)
+            if not self.problem.stops_once:
+                gap = partial(relaxed_gap, self._rules, self._best_values, seed=seed)
+            if width is not None:
+                return bound_within(price, gap, (n, outer, inner), width, max_seconds)
+            if n_outer is not None:
                 return UpperBound.of(price(n), gap(outer, inner))
-            return bound_within(price, gap, (n, outer, inner), width, max_seconds)
+            bound = quiet_bound(price(n), gap, outer, inner)
+        if bound.relative_width > 2 * WIDE:
+            checks.warn(
+                f"the 95% interval is {bound.relative_width:.1%} of the price, and {bound.cause}"
+            )
+        return bound
 
     def _in_spot(self, name: str, order: int, n_paths: int, seed: int) -> Estimate:
         self.problem.needs_simulator(name)
@@ -339,6 +385,183 @@ class Policy:
         with serial_blas():
             return parameter_derivative(self._rules, self._control(seed), name, asset, n, seed)
 
+    def theta(self, n_paths: int = 500_000, *, seed: int = 0) -> Estimate:
+        """The derivative of the policy's price in time, with the dates staying in the calendar.
+
+        Parameters
+        ----------
+        n_paths : int, default 500_000
+            Paths to simulate.
+        seed : int, default 0
+            Of the random numbers.
+
+        Returns
+        -------
+        Estimate
+            In money a year: divide by 365 for one day.
+        """
+        self.problem.needs_simulator("theta")
+        n = checks.path_count("n_paths", n_paths)
+        with serial_blas():
+            found = time_derivative(self._rules, self._control(seed), n, seed)
+        return Estimate(float(found.value), float(found.stderr))
+
+    def _levels(self, n: int, rights: int | None, level: ArrayLike | None) -> Indices:
+        """The number of each of `n` holders' level."""
+        switching = self.problem.switching
+        if switching is None:
+            stated = rights if level is None else level
+            return np.full(n, self._rights(cast(int | None, stated)))
+        if rights is not None:
+            raise ValueError("this contract has levels, and not rights: give `level`")
+        numbers = switching.start if level is None else switching.numbers("level", level)
+        if np.size(numbers) not in (1, n):
+            raise ValueError(f"level must be one number, or one for each of the {n} states")
+        return np.resize(numbers, n)
+
+    def value(
+        self,
+        date: TimeLike,
+        states: ArrayLike,
+        *,
+        rights: int | None = None,
+        level: ArrayLike | None = None,
+    ) -> Array:
+        """What the contract is worth under this policy, in or out of the money.
+
+        The first call may have to fit the values, which takes about as long as `solve`. States
+        beyond that fit draw a warning.
+
+        Parameters
+        ----------
+        date : time
+            Any time up to maturity. On a date, the value is before its income and its decision.
+        states : array of shape (n, dim)
+            The coordinates that `problem.coordinates` names.
+        rights : int, optional
+            How many the holder has left, with any wait over; by default all.
+        level : float or array of shape (n,), optional
+            The holder's level, for a contract such as `Storage`; by default the first.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            In money of that time.
+
+        Examples
+        --------
+        >>> put = rmc.Problem(rmc.GBM(100, 0.05, 0.2), rmc.Put(100), maturity=1, n_dates=12)
+        >>> rmc.solve(put).value(0.5, [[95.0], [130.0]]).round(1)
+        array([7.2, 0.1])
+        """
+        time = checked_time(self.problem, date)
+        x = self.problem.checked_states("states", states)
+        levels = self._levels(len(x), rights, level)
+        check_feasible(self.problem, time, levels)
+        with serial_blas():
+            return Valuation(self._rules, self._values).at(time, x, levels)
+
+    def exposure(
+        self,
+        times: Iterable[TimeLike] | None = None,
+        n_paths: int = 200_000,
+        level: float = 0.95,
+        seed: int = 0,
+    ) -> "pd.DataFrame":
+        """The holder's exposure over time, after each date's exercise has settled in cash.
+
+        Parameters
+        ----------
+        times : list of times, optional
+            Any up to maturity; by default the dates.
+        n_paths : int, default 200_000
+            Paths to simulate. `Scenarios` use those held out instead.
+        level : float, default 0.95
+            The quantile for `pfe`.
+        seed : int, default 0
+            Of the random numbers.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By time: `epe` and `ene`, the discounted means of the positive and the negative part of
+            the value, so that `ene` is at most 0; and `pfe`, the undiscounted quantile of the
+            positive part. `attrs` holds the standard errors of the two means.
+        """
+        problem = self.problem
+        when = [
+            checked_time(problem, cast(TimeLike, t))
+            for t in listed(problem.dates if times is None else times)
+        ]
+        n = checks.path_count("n_paths", n_paths)
+        level = checks.number("level", level, 0, 1)
+        for t in checks.vector("times", when):
+            warn_if_indivisible(problem, t)
+        with serial_blas():
+            valuation = Valuation(self._rules, self._values)
+            return exposure_table(valuation, np.array(when), self._held_out, n, level, seed)
+
+    def action(
+        self,
+        date: TimeLike,
+        states: ArrayLike,
+        level: ArrayLike | None = None,
+        *,
+        warn: bool = True,
+    ) -> Array:
+        """The volume to move on a date.
+
+        Parameters
+        ----------
+        date : time
+            An exercise date.
+        states : array of shape (n, dim)
+            The coordinates that `problem.coordinates` names.
+        level : float or array of shape (n,), optional
+            The holder's level, for a contract such as `Storage`; by default the first.
+        warn : bool, default True
+            Whether to warn of states that the fit never saw.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            The new level less the old: positive to inject, or to take under a `Swing`. Where the
+            level is the rights left, it is 1 to exercise.
+        """
+        problem = self.problem
+        index = problem.date_index(date)
+        x = problem.checked_states("states", states)
+        before = self._levels(len(x), None, level)
+        check_feasible(problem, problem.dates[index], before)
+        if warn and len(x):
+            warn_if_outside(self._rules, index, x, int(before[0]))
+        with serial_blas():
+            after = make_moves(self._rules, index, x, before[:, None])[0][:, 0]
+        change = problem.levels.values[after] - problem.levels.values[before]
+        return change if problem.switching else np.abs(change)
+
+    def simulate_levels(self, n_paths: int = 10_000, *, seed: int = 0) -> Array:
+        """The holder's level after each date, on new paths.
+
+        Parameters
+        ----------
+        n_paths : int, default 10_000
+            Paths to simulate. `Scenarios` use those held out instead.
+        seed : int, default 0
+            Of the random numbers.
+
+        Returns
+        -------
+        ndarray of shape (n_dates, n_paths)
+            A volume, or the rights left.
+        """
+        problem, paths = self.problem, self._held_out
+        n = check_storable(problem, n_paths) if paths is None else paths.shape[1]
+        mover = block_mover(problem, paths, slice(None), stream(seed, Purpose.EXPOSURE))
+        with serial_blas():
+            visits = [levels for _, levels in walk(self._rules, mover, n)]
+        return problem.levels.values[np.array(visits[1:])]
+
     def hedge_ratio(
         self,
         date: TimeLike,
@@ -371,13 +594,15 @@ class Policy:
         """
         problem = self.problem
         problem.needs_simulator("hedge_ratio")
-        when = years("date", date, problem.today)
-        checks.number("date", when, 0, problem.maturity + DATE_TOLERANCE)
+        needs_exercise(problem, "hedge_ratio")
+        when = checked_time(problem, date)
         limit = min(checks.MAX_BATCH_PATHS, checks.MAX_STORED_NUMBERS // problem.dim)
         n = checks.within_limit("n_paths", checks.count("n_paths", n_paths), limit, "use fewer")
         x = problem.checked_states("states", states)
         with serial_blas():
-            return hedge_ratios(self._rules, self._learnt, when, x, self._rights(rights), n, seed)
+            return hedge_ratios(
+                self._rules, self.control_variate, when, x, self._rights(rights), n, seed
+            )
 
     def exercise_probabilities(self, n_paths: int = 100_000, *, seed: int = 0) -> Estimate:
         """The probability that a right is exercised on each date.
@@ -626,7 +851,7 @@ class Policy:
             The file, which `load` reads. It is a NumPy archive that holds no code.
         """
         contents = {name: getattr(self, name) for name in storage.POLICY_FIELDS}
-        storage.write(path, self.problem, contents, self._learnt)
+        storage.write(path, self.problem, contents, self._fitted_control or self.control_variate)
 
     def __repr__(self) -> str:
         return f"Policy({self.choices.get('method', 'given rules')} for {self.problem})"

@@ -14,7 +14,6 @@ from rmc_lib.extensions.follow import (
     independent_paths,
     replay,
 )
-from rmc_lib.extensions.rights import Holders
 from rmc_lib.methods.rules import Rule, Rules
 from rmc_lib.policy.estimate import Estimate, sample_mean
 from rmc_lib.probing.shocks import Shocks
@@ -34,11 +33,11 @@ def run_from(
     n: int,
     rng: np.random.Generator,
     control: Control | None,
-    holders: Holders | None = None,
+    levels: Indices | None = None,
 ) -> Outcome:
     """`n` fresh paths from time 0."""
     mover = independent_paths(rules.problem, rng, control)
-    return follow(rules, START, np.tile(start, (n, 1)), mover, control, holders=holders)
+    return follow(rules, START, np.tile(start, (n, 1)), mover, control, levels=levels)
 
 
 @dataclass(frozen=True)
@@ -47,9 +46,9 @@ class _Scaled:
     weight: float
 
     def increment(
-        self, index: int, states: Array, shocks: Shocks, rights: Indices | None = None
+        self, index: int, states: Array, shocks: Shocks, levels: Indices | None = None
     ) -> Array:
-        return self.weight * self.control.increment(index, states, shocks, rights)
+        return self.weight * self.control.increment(index, states, shocks, levels)
 
 
 def tried(rules: Rules, start: Array, control: Control | None, seed: int) -> Control | None:
@@ -61,12 +60,12 @@ def tried(rules: Rules, start: Array, control: Control | None, seed: int) -> Con
     return _Scaled(control, min(shared / own, _LARGEST_WEIGHT)) if shared > 1e-9 * own > 0 else None
 
 
-def _block(problem: Problem, holders: Holders | None) -> int:
-    return block_size(problem) // (1 if holders is None else 1 + holders.rights.size // 8)
+def _block(problem: Problem, levels: Indices | None) -> int:
+    return block_size(problem) // (1 if levels is None else 1 + levels.size // 8)
 
 
-def _shaped(values: Array, holders: Holders | None) -> Array:
-    return values if holders is None else values.reshape(len(values), -1)
+def _shaped(values: Array, levels: Indices | None) -> Array:
+    return values if levels is None else values.reshape(len(values), -1)
 
 
 def fresh_price(
@@ -75,26 +74,24 @@ def fresh_price(
     control: Control | None,
     n_paths: int,
     seed: int,
-    holders: Holders | None = None,
+    levels: Indices | None = None,
 ) -> Estimate:
-    """On new paths, of which only one block a thread is in memory; for each of any `holders`."""
+    """On new paths, of which only one block a thread is in memory; for each of any `levels`."""
 
     def sample(block: int, n: int) -> Array:
         rng = stream(seed, Purpose.PRICE, block)
-        return _shaped(run_from(rules, start, n, rng, control, holders).controlled, holders)
+        return _shaped(run_from(rules, start, n, rng, control, levels).controlled, levels)
 
-    return sample_mean(sample, n_paths, _block(rules.problem, holders), "pricing")
+    return sample_mean(sample, n_paths, _block(rules.problem, levels), "pricing")
 
 
-def price_on(rules: Rules, paths: Array, holders: Holders | None = None) -> Estimate:
+def price_on(rules: Rules, paths: Array, levels: Indices | None = None) -> Estimate:
     """On given `paths` of shape (dates, n, dim), by plain Monte Carlo."""
-    size = _block(rules.problem, holders)
+    size = _block(rules.problem, levels)
 
     def sample(block: int, n: int) -> Array:
         own = paths[:, block * size : block * size + n]
-        return _shaped(
-            follow(rules, START, own[0], replay(own), holders=holders).controlled, holders
-        )
+        return _shaped(follow(rules, START, own[0], replay(own), levels=levels).controlled, levels)
 
     return sample_mean(sample, paths.shape[1], size, "pricing")
 
@@ -127,7 +124,7 @@ def paired_premium(
 
     def sample(block: int, n: int) -> Array:
         own = follow(rules, START, *source(block, n), control)
-        held = follow(european, START, *source(block, n), control, holders=Holders.having(1))
+        held = follow(european, START, *source(block, n), control, levels=[1])
         return own.controlled - held.advantage
 
     n = n_paths if paths is None else paths.shape[1]
@@ -147,3 +144,9 @@ def exercise_odds(rules: Rules, paths: Array | None, n_paths: int, seed: int) ->
 
     odds = np.sum(list(in_threads(counts, range(len(parts)))), axis=0) / n
     return Estimate(odds, np.sqrt(odds * (1 - odds) / (n - 1)))
+
+
+def needs_exercise(problem: Problem, what: str) -> None:
+    """Refuse a question about exercise, for a contract that has moves instead."""
+    if problem.switching:
+        raise ValueError(f"{what} is about exercise, and this contract has moves between levels")

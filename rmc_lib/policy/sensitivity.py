@@ -1,9 +1,11 @@
 """The derivative of a policy's price in any numeric parameter of the model."""
 
+import inspect
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -62,12 +64,28 @@ def numeric_parameter(model: object, name: str, asset: int | None = None) -> Arr
     entries = len(value) if np.ndim(value) == 1 else 0
     if asset is not None and checks.count("asset", asset, 0) >= entries:
         raise ValueError(f"asset must number an entry of {name}, from 0; got {asset} for {value}")
-    return levels(value)
+    return levels(
+        value[np.triu_indices(len(value), 1)] if np.ndim(value) == 2 and len(value) > 1 else value
+    )
 
 
 def _settings(model: object) -> dict[str, Any]:
     names = [p.name for p in parameters(type(model))]
     return {name: getattr(model, name) for name in names if hasattr(model, name)}
+
+
+def check_model_is_asked_for(problem: Problem) -> None:
+    """Refuse a payoff or an income that keeps the model itself, and so would miss its shifts."""
+    for part in (problem.bound_payoff.core, problem.income):
+        held = [*getattr(part, "__dict__", {}).values(), getattr(part, "__self__", None)]
+        if inspect.isfunction(part) and not part.__module__.startswith("rmc_lib."):
+            names = inspect.getclosurevars(part)
+            held += [*names.nonlocals.values(), *names.globals.values(), *(part.__defaults__ or ())]
+        if problem.dynamics.discounting and any(isinstance(x, type(problem.model)) for x in held):
+            raise ValueError(
+                "the payoff keeps a model of its own, whose bonds would not follow a shift: "
+                "give it a parameter named `model` instead, as in def payoff(prices, t, model)"
+            )
 
 
 def shifted_problem(problem: Problem, name: str, asset: int | None, shift: float) -> Problem:
@@ -78,11 +96,19 @@ def shifted_problem(problem: Problem, name: str, asset: int | None, shift: float
         return replace(problem, model=type(problem.model)(**settings))
 
 
+def accepts(shifted: Callable[[float], object], shift: float) -> bool:
+    """Whether the model can be built with that shift."""
+    with suppress(ValueError, ArithmeticError):
+        return bool(shifted(shift))
+    return False
+
+
 def parameter_derivative(
     rules: Rules, control: Control | None, name: str, asset: int | None, n_paths: int, seed: int
 ) -> Estimate:
     """By differences, which are one-sided for a parameter at the edge of its range."""
     problem = rules.problem
+    check_model_is_asked_for(problem)
     h = max(0.1 * float(np.abs(numeric_parameter(problem.model, name, asset)).max()), 0.005)
 
     @cache
@@ -90,10 +116,7 @@ def parameter_derivative(
         other = shifted_problem(problem, name, asset, shift)
         return other, other.start
 
-    def allowed(shift: float) -> bool:
-        with suppress(ValueError, ArithmeticError):
-            return bool(shifted(shift))
-        return False
+    allowed = partial(accepts, shifted)
 
     base = _ends(problem, problem.start)
     same_discounts = np.allclose(shifted(0.0)[0].discounts, problem.discounts)

@@ -8,11 +8,11 @@ from rmc_lib.methods.rules import Rules
 from rmc_lib.policy import storage
 from rmc_lib.policy.estimate import Estimate
 from rmc_lib.policy.policy import Policy
-from rmc_lib.policy.price import never_early, price_on
+from rmc_lib.policy.price import needs_exercise, never_early, price_on
 from rmc_lib.problem.problem import Problem
 from rmc_lib.simulation.paths import scenario_paths
 from rmc_lib.solvers.auto import Auto
-from rmc_lib.solvers.least_squares import GlobalPaths, PathRun
+from rmc_lib.solvers.least_squares import GlobalPaths
 from rmc_lib.solvers.run import Method
 from rmc_lib.support import checks
 from rmc_lib.support.files import PathLike
@@ -103,10 +103,11 @@ def european(problem: Problem, n_paths: int = 200_000, *, seed: int = 0) -> Esti
     >>> round(rmc.european(put).value, 1)
     2.1
     """
+    needs_exercise(problem, "european")
     problem = replace(problem, rights=1)
     if not problem.dynamics.simulates:
         return price_on(never_early(problem), scenario_paths(problem, None))
-    if problem.dynamics.exact_steps and not problem.has_memory:
+    if problem.dynamics.exact_steps and not (problem.has_memory or problem.has_income):
         problem = replace(problem, n_dates=1, dates=problem.dates[-1:])
     return Policy(problem, tuple(never_early(problem).by_date), seed).price(n_paths, seed=seed)
 
@@ -134,7 +135,6 @@ def in_sample(problem: Problem, method: GlobalPaths | None = None, *, seed: int 
     if not isinstance(chosen, GlobalPaths) or chosen.widen:
         raise ValueError(f"in_sample needs least squares with no widening, got {method}")
     with serial_blas():
-        chosen.check(problem)
         given = None if problem.dynamics.simulates else scenario_paths(problem, None)
-        run = PathRun(chosen, problem, seed, given)
+        run = chosen.start(problem, seed, given)
         return price_on(Rules(problem, backward_induction(problem, run.rule, seed)), run.paths)

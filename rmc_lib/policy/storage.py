@@ -13,6 +13,7 @@ import numpy as np
 
 from rmc_lib.control.variate import ControlVariate
 from rmc_lib.features.suggest import own_features
+from rmc_lib.learning.values import Values
 from rmc_lib.policy.archive import NONSENSE, read_archive, write_archive
 from rmc_lib.probing.shocks import shock_source
 from rmc_lib.problem.problem import Problem
@@ -24,18 +25,29 @@ from rmc_lib.support.files import PathLike
 from rmc_lib.support.storable import STORED, is_stored, stored_name
 
 POLICY_FIELDS = ("rules", "seed", "choices", "n_simulations", "seconds")
+_PARTS = ("model", "payoff", "income")
 _TERMS = ("must_stop", "rights", "wait")
 
 
-def _encode(value: Any, problem: Problem, arrays: dict[str, Array]) -> Any:
+class _Arrays(dict[str, Array]):
+    """A file's arrays by name. One that several parts share is written once."""
+
+    def __init__(self) -> None:
+        self._names: dict[int, str] = {}
+
+    def add(self, array: Array) -> str:
+        name = self._names.setdefault(id(array), f"array_{len(self)}")
+        self[name] = array
+        return name
+
+
+def _encode(value: Any, problem: Problem, arrays: _Arrays) -> Any:
     if isinstance(value, np.generic):
         return value.item()
     if value is None or isinstance(value, bool | int | float | str):
         return value
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
-        name = f"array_{len(arrays)}"
-        arrays[name] = value
-        return {"array": name}
+        return {"array": arrays.add(value)}
     if isinstance(value, list | tuple):
         return [_encode(item, problem, arrays) for item in value]
     if isinstance(value, dict) and all(isinstance(key, str) for key in value):
@@ -46,7 +58,7 @@ def _encode(value: Any, problem: Problem, arrays: dict[str, Array]) -> Any:
         given = {f.name: getattr(value, f.name) for f in fields(value) if f.init}
         parts = {name: _encode(item, problem, arrays) for name, item in given.items()}
         return {"type": stored_name(type(value)), "fields": parts}
-    if value is problem.bound_payoff.core:
+    if value is problem.bound_payoff.core and not problem.switching:
         return {"given": "payoff"}
     if (value == own_features(problem)) is True:
         return {"given": "features"}
@@ -124,6 +136,17 @@ def _traits(problem: Problem, probe: Array, version: int) -> dict[str, Any]:
         return traits | {"payoff": np.empty(0)}
     dates = problem.dates[:: -max(problem.n_dates // 8, 1)]
     rewards = np.array([problem.reward(probe, date) for date in dates])
+    traits["income"] = [problem.earnings(index, probe) for index in (0, problem.n_dates - 1)]
+    traits["income"] = traits["income"] if problem.has_income else 0
+    traits["discounting"] = (
+        problem.discount(problem.n_dates - 1, probe) if problem.dynamics.discounting else 0
+    )
+    if switching := problem.switching:
+        prices = problem.prices(probe[:8])
+        traits["levels"] = np.append(switching.values, switching.start)
+        traits["moves"] = [switching.moves(index).reached.sum() for index in range(problem.n_dates)]
+        traits["rewards"] = [switching.rewards(prices, date) for date in dates]
+        traits["final values"] = switching.final_values(prices)
     if problem.has_memory:
         # Fixings from a clean memory, at prices far and wide, show where any barrier lies.
         fresh = np.tile(problem.start, (len(probe) * 16, 1))
@@ -135,11 +158,14 @@ def _traits(problem: Problem, probe: Array, version: int) -> dict[str, Any]:
 
 
 def write(
-    path: PathLike, problem: Problem, contents: dict[str, Any], control: ControlVariate | None
+    path: PathLike,
+    problem: Problem,
+    contents: dict[str, Any],
+    control: ControlVariate | Values | None,
 ) -> None:
     """Write a policy's parts atomically."""
     probe = sample_paths(problem, 64)[-1]
-    arrays: dict[str, Array] = {}
+    arrays = _Arrays()
     terms = {name: getattr(problem, name) for name in ("dates", *_TERMS)}
     today = problem.today and problem.today.isoformat()
     sections = {
@@ -150,7 +176,7 @@ def write(
         "control": control,
     }
     header = {name: _encode(section, problem, arrays) for name, section in sections.items()}
-    for name in ("model", "payoff"):
+    for name in _PARTS if problem.income is not None else _PARTS[:2]:
         header["problem"]["map"][name] = None
         with suppress(TypeError):  # The caller of `load` will have to supply it.
             header["problem"]["map"][name] = _encode(getattr(problem, name), problem, arrays)
@@ -165,7 +191,7 @@ def _same(own: Any, saved: Any) -> bool:
 
 def read(
     path: PathLike, problem: Problem | None
-) -> tuple[Problem, dict[str, Any], ControlVariate | None]:
+) -> tuple[Problem, dict[str, Any], ControlVariate | Values | None]:
     """The parts that `write` was given."""
     header, arrays = read_archive(path)
     version = header["version"]
@@ -178,15 +204,16 @@ def read(
 
     if problem is None:
         nodes = header["problem"].get("map", {}) if isinstance(header.get("problem"), dict) else {}
-        if own := [name for name in ("model", "payoff") if _needs_code(nodes.get(name, 0))]:
+        if own := [name for name in _PARTS if _needs_code(nodes.get(name, 0))]:
             raise ValueError(
                 f"{path} was fitted with your own {' and '.join(own)}, which a file cannot hold: "
                 "call load(path, problem)"
             )
         problem = Problem(**section("problem"))
     given = _traits(problem, section("probe"), version)
-    # What version 1 could not state had these values.
+    # What earlier versions could not state had these values.
     plain = {"must_stop": False, "rights": 1, "wait": 0, "fixings": np.empty(0)}
+    plain |= {"income": 0, "discounting": 0, "levels": 0}
     plain |= {"cash_dividends": "None"} if version == 1 else {}
     for name, saved in (plain | section("traits")).items():
         own = given.get(name, saved)

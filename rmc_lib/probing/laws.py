@@ -80,15 +80,21 @@ def _surprise(step: TrialStep) -> Array:
     return after - before * (np.mean(before * after, axis=0) / size)
 
 
+def surprises(problem: Problem) -> Array:
+    """The state's standardised surprises on all the trial steps, of shape (n, dim)."""
+    steps = shock_source(problem).steps
+    changes = np.vstack([_surprise(step) for step in steps])
+    sizes = changes.std(axis=0)
+    moving = sizes > 1e-9 * np.abs(steps[-1].after).max(axis=0)
+    return changes / np.where(moving, sizes, np.inf)
+
+
 @once_each
 def response(problem: Problem) -> tuple[Array, float]:
     """How the standardised state responds to the normals, of shape (shocks, dim), and the share of
     the prices' variance that the shocks explain."""
     source = shock_source(problem)
-    changes = np.vstack([_surprise(step) for step in source.steps])
-    sizes = changes.std(axis=0)
-    moving = sizes > 1e-9 * np.abs(source.steps[-1].after).max(axis=0)
-    changes = changes / np.where(moving, sizes, np.inf)
+    changes = surprises(problem)
     z = source.trial_normals
     if source.has_jumps:
         none = np.zeros(TRIAL_PATHS)

@@ -1,21 +1,32 @@
 """The shocks behind a model's moves: its own account of them, or else what it drew."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from rmc_lib.models.adapter import SIGMAS, ModelAdapter, TrialStep, checked_move, with_time
+from rmc_lib.models.adapter import (
+    SIGMAS,
+    TRIAL_PATHS,
+    ModelAdapter,
+    TrialStep,
+    checked_move,
+    with_time,
+)
 from rmc_lib.models.protocols import RevealsShocks
 from rmc_lib.problem.problem import Problem
 from rmc_lib.simulation.moves import legs_since, walk_legs
 from rmc_lib.support import checks
 from rmc_lib.support.abilities import offered
-from rmc_lib.support.arrays import Array, Rows
+from rmc_lib.support.arrays import Array, Rows, blocks
 from rmc_lib.support.calendar import SAME_TIME
 from rmc_lib.support.frozen import once_each
 from rmc_lib.support.recording import RecordingGenerator
 from rmc_lib.support.streams import Purpose, normals, stream
+
+# Primes, so that no other axis of a model's draws has one of these lengths.
+_BLOCK_SIZES = (25_013, 8191, TRIAL_PATHS, 997, 251, 61)
 
 
 class Shocks(NamedTuple):
@@ -23,6 +34,12 @@ class Shocks(NamedTuple):
 
     normals: Array
     jumps: Array | None = None
+
+    @staticmethod
+    def join(parts: "Sequence[Shocks]") -> "Shocks":
+        """The shocks of all the parts' paths, in order."""
+        jumps = [part.jumps for part in parts if part.jumps is not None]
+        return Shocks(np.vstack([p.normals for p in parts]), np.hstack(jumps) if jumps else None)
 
     def take(self, rows: Rows) -> "Shocks":
         """The shocks of some of the paths."""
@@ -40,19 +57,55 @@ def _standard_normal(z: Array) -> bool:
     return all(np.abs(m).max(initial=0) * math.sqrt(len(z)) < SIGMAS for m in misfits)
 
 
+def _recorded(dynamics: ModelAdapter, step: TrialStep, n: int) -> RecordingGenerator:
+    """What the model draws on a trial step, for `n` rows."""
+    draws = RecordingGenerator(stream(0, Purpose.PROBE), n)
+    dynamics.advance(np.resize(step.before, (n, dynamics.dim)), step.t, step.dt, draws)
+    return draws
+
+
+def _rows_drawn_at_once(dynamics: ModelAdapter) -> int | None:
+    """How many rows to move in one call, if the model cuts larger calls into blocks of its own."""
+    if offered(dynamics.model, RevealsShocks) and dynamics.unchecked:
+        return None
+    longest = max(dynamics.trial_steps, key=lambda step: step.dt)
+
+    def seen(n: int) -> int:
+        draws = _recorded(dynamics, longest, n)
+        return draws.shocks().shape[1] + (draws.jumps is not None)
+
+    sizes = [n for n in _BLOCK_SIZES if n * dynamics.dim < 600_000 or n <= TRIAL_PATHS]
+    everything = seen(sizes[-1])
+    return next(n for n in sizes if seen(n) >= everything)
+
+
 class ShockSource:
     """Moves a model and tells its shocks. `steps` are the trial steps, with those shocks."""
 
     def __init__(self, dynamics: ModelAdapter) -> None:
         self.dynamics = dynamics
-        self.has_jumps = any(step.jumps is not None for step in dynamics.trial_steps)
+        self.most_rows = _rows_drawn_at_once(dynamics) if dynamics.simulates else None
+        self.steps = dynamics.trial_steps
+        self.has_jumps = any(step.jumps is not None for step in self.steps)
         own = None if self.has_jumps else offered(dynamics.model, RevealsShocks)
         self._reveal = with_time(own.advance_with_shocks) if own else None
         revealed = self._revealed_steps() if own else None
         self.revealed = revealed is not None
-        self.steps = revealed or dynamics.trial_steps
+        self.steps = revealed or self.steps
         self.count = max((step.normals.shape[1] for step in self.steps), default=0)
         """The normals of a step. With none there is no control variate."""
+        if not self.revealed and (self.most_rows or TRIAL_PATHS) < TRIAL_PATHS:
+            self._retake_in_blocks()
+
+    def _retake_in_blocks(self) -> None:
+        """Take the trial steps again, in blocks so small that the model's draws are seen."""
+        rng = stream(0, Purpose.PROBE)
+        small = [_recorded(self.dynamics, step, self.most_rows or 0) for step in self.steps]
+        self.count = max(draws.shocks().shape[1] for draws in small)
+        self.has_jumps = any(draws.jumps is not None for draws in small)
+        again = [self.step(step.before, step.t, step.dt, rng) for step in self.steps]
+        pairs = zip(self.steps, again, strict=True)
+        self.steps = [TrialStep(*step[:3], after, *shocks) for step, (after, shocks) in pairs]
 
     def _own_step(
         self, states: Array, t: float, dt: float, rng: np.random.Generator
@@ -89,6 +142,12 @@ class ShockSource:
         if self.revealed:
             moved, z = self._own_step(states, t, dt, rng)
             return moved, Shocks(z)
+        if self.most_rows and len(states) > self.most_rows:
+            parts = blocks(len(states), self.most_rows)
+            moved_parts, drawn = zip(
+                *(self.step(states[rows], t, dt, rng, extra_jump) for rows in parts), strict=True
+            )
+            return np.vstack(moved_parts), Shocks.join(drawn)
         draws = RecordingGenerator(rng, len(states), extra_jump=extra_jump)
         moved = self.dynamics.advance(states, t, dt, draws)
         jumps = np.zeros(len(states)) if draws.jumps is None else draws.jumps

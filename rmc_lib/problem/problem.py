@@ -7,7 +7,7 @@ from datetime import date
 from functools import cached_property
 from itertools import pairwise
 from operator import attrgetter
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,9 +15,18 @@ from numpy.typing import ArrayLike
 from rmc_lib.models.adapter import GivesPaths, ModelAdapter
 from rmc_lib.models.protocols import Model
 from rmc_lib.models.validation import validate_model
-from rmc_lib.payoffs.bound import Binds, BoundPayoff, PayoffContext, bind, check_rows_apart
-from rmc_lib.payoffs.protocols import Payoff
+from rmc_lib.payoffs.bound import (
+    Binds,
+    BoundPayoff,
+    PayoffContext,
+    bind,
+    check_rows_apart,
+    checked_values,
+)
+from rmc_lib.payoffs.formula import Formula
+from rmc_lib.payoffs.protocols import Payoff, Switching
 from rmc_lib.payoffs.wrapper import payoff_name
+from rmc_lib.problem.levels import ContractLevels, Levels, RightsLevels
 from rmc_lib.problem.schedule import Wait, checked_wait, exercise_dates, waits_from
 from rmc_lib.support import checks
 from rmc_lib.support.abilities import offered
@@ -36,6 +45,7 @@ DATE_TOLERANCE = 1e-4
 _TRIAL_STEPS = 8
 # The default of a field that always has a value once the problem is built.
 _DERIVED: Any = None
+Part = TypeVar("Part")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,11 +57,11 @@ class Problem:
 
     Parameters
     ----------
-    model : GBM, Merton, Heston, ExpOUVol, Scenarios or a model of your own
+    model : a built-in model, Scenarios, or a model of your own
         How the state moves under the pricing measure.
-    payoff : callable
+    payoff : callable, Storage, Swing or a switching contract of your own
         From prices of shape (n, assets) to undiscounted values of shape (n,). A required second
-        parameter receives the date in years.
+        parameter receives the date in years, and one named `model` receives the model.
     maturity : time, optional
         The last date.
     n_dates : int, optional
@@ -67,6 +77,9 @@ class Problem:
     wait : time, default 0
         The least time between two exercises. With `today`, a tenor runs on the calendar from the
         day of the exercise.
+    income : callable or float, optional
+        Paid on each date up to and including that of the last exercise, as a function like
+        `payoff`. It may be negative. The holder may then stop at a payoff of any sign.
 
     Examples
     --------
@@ -76,7 +89,7 @@ class Problem:
     """
 
     model: Model | GivesPaths
-    payoff: Payoff | Binds
+    payoff: Payoff | Binds | Switching
     maturity: float = _DERIVED
     n_dates: int = _DERIVED
     dates: Array = _DERIVED
@@ -85,11 +98,12 @@ class Problem:
     must_stop: bool = False
     rights: int = 1
     wait: Wait = _DERIVED
+    income: Payoff | float | None = None
 
     def __init__(
         self,
         model: Model | GivesPaths,
-        payoff: Payoff | Binds,
+        payoff: Payoff | Binds | Switching,
         maturity: TimeLike | None = None,
         n_dates: int | None = None,
         dates: Iterable[TimeLike] | None = None,
@@ -98,9 +112,10 @@ class Problem:
         must_stop: bool = False,
         rights: int = 1,
         wait: TimeLike = 0.0,
+        income: Payoff | float | None = None,
     ) -> None:
         assign(self, model=model, payoff=payoff, maturity=maturity, n_dates=n_dates, dates=dates)
-        assign(self, today=today, must_stop=must_stop, rights=rights, wait=wait)
+        assign(self, today=today, must_stop=must_stop, rights=rights, wait=wait, income=income)
         self.__post_init__()
 
     def __post_init__(self) -> None:
@@ -114,7 +129,13 @@ class Problem:
         assign(self, today=today, dates=dates, maturity=float(dates[-1]), n_dates=len(dates))
         assign(self, rights=rights, wait=checked_wait(self.wait or 0.0))
         assign(self, must_stop=checks.flag("must_stop", self.must_stop))
-        assign(self, model=_dated_model(self.model, today))
+        assign(self, model=_in_years(self.model, today))
+        if offered(self.payoff, Switching, inherited=True):
+            assign(self, payoff=_in_years(self.payoff, today))
+        if self.switching and (rights > 1 or self.must_stop):
+            raise ValueError(
+                "a contract with levels states its own limits: leave out rights and must_stop"
+            )
         if self.must_stop and rights > self.max_exercises[0]:
             raise ValueError(
                 f"must_stop forces all {rights} rights, but the dates and the wait leave room for "
@@ -131,6 +152,7 @@ class Problem:
         dynamics = self.dynamics
         states = np.tile(self.start, (self.dim + 61, 1))
         self.reward(states, self.maturity)
+        self._check_discounting(states)
         if dynamics.simulates:
             if not dynamics.unchecked:
                 validate_model(dynamics, cast(Model, self.model).advance)
@@ -140,7 +162,59 @@ class Problem:
                 states = self.apply_fixing(np.hstack([own, self.memory(states)]), end)
         for time in (*self.dates[:: max(self.n_dates // _TRIAL_STEPS, 1)], self.maturity):
             self.reward(states, time)
-        check_rows_apart(self.bound_payoff, self.prices(states), self.memory(states))
+        for part in filter(None, (self.bound_payoff, self._bound_income)):
+            check_rows_apart(part, self.prices(states), self.memory(states))
+        if self.switching:
+            self.switching.rewards(self.prices(states), self.maturity)
+            self.switching.final_values(self.prices(states))
+
+    def _check_discounting(self, starts: Array) -> None:
+        if not np.allclose(self.discount_at(0.0, starts), 1):
+            raise ValueError("the model's path_discount must be 1 at time 0, in its start state")
+        between = len(self.times[self.times > 0]) > len(self.dates[self.dates > 0])
+        if self.dynamics.discounting and self.bound_payoff.has_rebate and between:
+            raise ValueError("under random rates, a rebate needs its fixings among the dates")
+
+    @cached_property
+    def switching(self) -> ContractLevels | None:
+        """The levels of a contract such as `Storage`; None for a payoff."""
+        contract = offered(self.payoff, Switching, inherited=True)
+        return ContractLevels(contract, self.dates) if contract else None
+
+    @cached_property
+    def rights_levels(self) -> RightsLevels:
+        """The rights and the wait, as levels."""
+        most = self.max_exercises if self.must_stop else None
+        return RightsLevels(self.rights, self.next_allowed, most)
+
+    @property
+    def levels(self) -> Levels:
+        """The holder's levels, whatever the contract."""
+        return self.switching or self.rights_levels
+
+    @property
+    def stops_once(self) -> bool:
+        """Whether this is the paper's problem: one right, and so no level to keep."""
+        return self.rights == 1 and not self.switching
+
+    @cached_property
+    def _bound_income(self) -> BoundPayoff | None:
+        if self.income is None:
+            return None
+        income = (
+            self.income
+            if callable(self.income)
+            else Formula(repr(checks.number("income", self.income)))
+        )
+        bound = BoundPayoff(income, self.bound_payoff.context)
+        if bound.blocks:
+            raise ValueError("income cannot keep a memory of its own: put it in the model's state")
+        return bound
+
+    @property
+    def has_income(self) -> bool:
+        """Whether anything is paid other than by exercise: income, or a rebate."""
+        return self.income is not None or self.bound_payoff.has_rebate
 
     @cached_property
     def bound_payoff(self) -> BoundPayoff:
@@ -149,8 +223,12 @@ class Problem:
         first = np.asarray(given.paths)[0, 0] if given else cast(Model, self.model).start
         start = checks.vector("model.start", first)
         spot = start[: checks.count("n_assets", self.model.n_assets)].copy()
-        context = PayoffContext(self.dates, self.today, spot, len(start), self.must_stop)
-        return bind(self.payoff, context)
+        signed = self.must_stop or self.income is not None or self.switching is not None
+        context = PayoffContext(self.dates, self.today, spot, len(start), signed, self.model)
+        # What a unit of a switching contract pays only serves as a feature.
+        unit = getattr(self.payoff, "payoff", None)
+        stand_in = unit if callable(unit) else Formula("S1")
+        return bind(stand_in if self.switching else cast(Payoff, self.payoff), context)
 
     @cached_property
     def times(self) -> Array:
@@ -324,8 +402,40 @@ class Problem:
         return self.bound_payoff.pay(self.prices(states), t, self.memory(states))
 
     def deciding(self, states: Array, reward: Array) -> Mask:
-        """Which `states` face a real choice: those with a positive `reward`, or all if forced."""
-        return self.alive(states) if self.must_stop else reward > 0
+        """Which `states` face a real choice: those with a positive `reward`, or all alive."""
+        return self.alive(states) if self.bound_payoff.context.signed else reward > 0
+
+    def discount_at(self, t: float, states: Array) -> Array | float:
+        """The value at time 0 of 1 paid at `t` years, on paths that are then in these `states`."""
+        model = self.dynamics.discounting
+        if model is None:
+            return math.exp(-average(self.rate, 0, t) * t)
+        own = states[:, : self.dynamics.dim].copy()
+        factors = checked_values("model.path_discount", model.path_discount(own, float(t)), own)
+        if factors.min(initial=1) <= 0:
+            raise ValueError(f"model.path_discount must be positive, got {factors.min():g}")
+        return factors
+
+    def discount(self, index: int, states: Array) -> Array | float:
+        """`discount_at` on date `index`, or at time 0 for an index of -1."""
+        if self.dynamics.discounting is None or index == START:
+            return self.discount_factors[index + 1]
+        return self.discount_at(self.dates[index], states)
+
+    def earnings(self, index: int, states: Array) -> Array:
+        """The income and any rebate of a holder who reaches these `states` on date `index`."""
+        t = self.dates[index]
+        earned = np.zeros(len(states))
+        if self._bound_income:
+            paid = self._bound_income.pay(self.prices(states), t, self.memory(states))
+            earned += np.where(self.alive(states), paid, 0.0)
+        since = self.dates[index - 1] if index else -math.inf
+        for amounts, times in self.bound_payoff.rebates(self.memory(states), since, t):
+            for hit in np.unique(times[amounts > 0]).tolist():
+                rows = times == hit
+                growth = self.discount_at(hit, states[rows]) / self.discount(index, states[rows])
+                earned[rows] += amounts[rows] * growth
+        return earned
 
     def describe(self) -> dict[str, str]:
         """The whole contract, in a few lines."""
@@ -336,6 +446,8 @@ class Problem:
             "payoff": payoff_name(self.payoff),
             "dates": f"{self.n_dates} from {self.dates[0]:.4g} to {self.maturity:.4g}{since}",
         }
+        if self.income is not None:
+            lines["income"] = payoff_name(self.income)
         if self.rights > 1:
             wait = self.wait.stated if isinstance(self.wait.stated, str) else f"{self.wait:g} years"
             lines["rights"] = f"{self.rights}, {wait} apart" if self.wait else str(self.rights)
@@ -355,11 +467,11 @@ class Problem:
     present = property(attrgetter("discount_factors"))
 
 
-def _dated_model(model: Model | GivesPaths, today: date | None) -> Model | GivesPaths:
-    """The model with the calendar dates of its curves and dividends in years."""
-    if not is_dataclass(model):
-        return model
-    given = {f.name: getattr(model, f.name, None) for f in fields(model)}
+def _in_years(part: Part, today: date | None) -> Part:
+    """A model or a contract, with the calendar dates of its curves and dividends in years."""
+    if not is_dataclass(part) or isinstance(part, type):
+        return part
+    given = {f.name: getattr(part, f.name, None) for f in fields(part)}
     in_years = {name: dated(value, today) for name, value in given.items()}
     changed = {name: value for name, value in in_years.items() if value is not given[name]}
-    return replace(model, **changed) if changed else model
+    return replace(part, **changed) if changed else part

@@ -57,8 +57,9 @@ def _plain_law(problem: Problem, time: float) -> Lognormal:
             "quadrature needs GBM with at most 3 independent assets, constant vols above 0 and no "
             f"cash dividends, got {model}"
         )
-    if problem.has_memory or problem.rights > 1:
-        raise ValueError("quadrature needs one right and a payoff without memory: use upper_bound")
+    plain = problem.stops_once and not problem.dynamics.discounting
+    if problem.has_memory or problem.has_income or not plain:
+        raise ValueError("quadrature needs one right, no memory and no income: use upper_bound")
     return law
 
 

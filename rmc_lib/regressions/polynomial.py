@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rmc_lib.regressions.basis import BasisSurface
 from rmc_lib.support import checks
 from rmc_lib.support.arrays import Array, Indices, blocks, spread
 from rmc_lib.support.compiled import compiled
@@ -68,7 +69,7 @@ def _standardised(points: Array, centre: Array, scale: Array) -> Array:
 
 @stored
 @dataclass(frozen=True, eq=False, repr=False)
-class PolynomialSurface:
+class PolynomialSurface(BasisSurface):
     """A polynomial in (x - centre) / scale, with `coefficients` in the lexical order of powers."""
 
     centre: Array
@@ -77,13 +78,16 @@ class PolynomialSurface:
     tensor: bool
     coefficients: Array
 
+    def basis(self, points: Array) -> Array:
+        return _monomials(_standardised(points, self.centre, self.scale), self.degree, self.tensor)
+
     def predict(self, points: ArrayLike) -> Array:
         points = checks.points("points", points, len(self.centre))
         out = np.empty(len(points))
         for rows in blocks(len(points), _BLOCK_ROWS):
             x = _standardised(points[rows], self.centre, self.scale)
             left, right = _halves(x, self.degree, self.tensor)
-            partial = self.coefficients.reshape(len(left), -1) @ right
+            partial = np.atleast_2d(self.coefficients)[0].reshape(len(left), -1) @ right
             out[rows] = np.einsum("ki,ki->i", left, partial)
         return out
 
@@ -117,6 +121,16 @@ class Polynomial(Emulator):
         self, sites: ArrayLike, values: ArrayLike, noise: ArrayLike | None = None
     ) -> PolynomialSurface:
         points, y, _ = training_data(sites, values)
+        surface = self.fit_surface(points, y[None])
+        return surface.with_coefficients(surface.coefficients[0])
+
+    def fit_columns(self, sites: Array, targets: Array) -> tuple[PolynomialSurface, Array]:
+        """One surface for all rows of `targets` (k, n) at `sites`, and its fitted values."""
+        surface = self.fit_surface(checks.finite("sites", sites), targets)
+        return surface, surface.table(sites)
+
+    def fit_surface(self, points: Array, targets: Array) -> PolynomialSurface:
+        """One surface for all rows of `targets` (k, n) at `points`."""
         n, dim = points.shape
         degree, tensor = self._affordable_degree(n, dim), self.tensor
         sample = points[:: max(n // 4096, 1)]
@@ -127,13 +141,16 @@ class Polynomial(Emulator):
             left, right = _halves(x, degree, tensor)
             # A tensor basis's Gram matrix repeats the far fewer moments of twice the degree.
             first, second = _halves(x, 2 * degree, True) if tensor else (right, right)
-            return np.append((left * y[rows]) @ right.T, first @ second.T)
+            weighted = (left * targets[:, None, rows]).reshape(-1, left.shape[1])
+            return np.append(weighted @ right.T, first @ second.T)
 
         powers = _recipe(dim, degree, tensor)[0]
         total = sum(in_threads(sums, blocks(n, _BLOCK_ROWS)), np.zeros(1))
-        moments, products = np.split(total, [len(powers)])
+        moments, products = np.split(total, [len(targets) * len(powers)])
         if tensor:
             place = powers @ (2 * degree + 1) ** np.arange(dim)[::-1]
             products = products[place[:, None] + place]
-        coefficients = solve_normal_equations(products.reshape(len(powers), -1), moments)
+        coefficients = solve_normal_equations(
+            products.reshape(len(powers), -1), moments.reshape(len(targets), -1)
+        )
         return PolynomialSurface(centre, scale, degree, tensor, coefficients)

@@ -1,13 +1,14 @@
 """Gaussian bumps and a plane: a basis that adapts to its points and needs no tuning."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rmc_lib.kriging.kernels import Gaussian
+from rmc_lib.regressions.basis import BasisSurface
 from rmc_lib.support import checks
-from rmc_lib.support.arrays import Array, Indices, blocks, spread
+from rmc_lib.support.arrays import Array, blocks, spread
 from rmc_lib.support.emulator import Emulator, training_data
 from rmc_lib.support.frozen import assign
 from rmc_lib.support.storable import stored
@@ -42,7 +43,7 @@ def bump_basis(kernel: Gaussian, centres: Array, points: Array) -> Array:
 
 @stored
 @dataclass(frozen=True, eq=False, repr=False)
-class RadialSurface:
+class RadialSurface(BasisSurface):
     """`coefficients` has a row for each function that was fitted on the `bump_basis`."""
 
     kernel: Gaussian
@@ -58,18 +59,8 @@ class RadialSurface:
         plane = np.einsum("ij,j->i", points - self.centres[0], slopes / self.kernel.length_scales)
         return self.kernel.correlation_sum(self.centres, bumps, points) + level + plane
 
-    def column(self, k: int) -> "RadialSurface":
-        """One of the functions."""
-        return replace(self, coefficients=self.coefficients[k : k + 1])
-
-    def pick(self, points: Array, which: Indices) -> Array:
-        """At each point, the functions that its row of `which` numbers."""
-        out, first = np.empty(which.shape), max(int(which.min()), 0)
-        used = self.coefficients[first : which.max() + 1]
-        for rows in blocks(len(points), _BLOCK_ROWS // 4):
-            table = used @ bump_basis(self.kernel, self.centres, points[rows])
-            out[rows] = np.take_along_axis(table.T, np.maximum(which[rows] - first, 0), axis=1)
-        return out
+    def basis(self, points: Array) -> Array:
+        return bump_basis(self.kernel, self.centres, points)
 
 
 @dataclass(frozen=True)

@@ -43,6 +43,10 @@ def walk_legs(
     return states
 
 
+def _plain_step(problem: Problem, rng: np.random.Generator) -> Step:
+    return lambda _, own, begin, end: problem.dynamics.advance(own, begin, end - begin, rng)
+
+
 def move(
     problem: Problem,
     index: int,
@@ -52,8 +56,13 @@ def move(
     everyone: bool = False,
 ) -> Array:
     """The states on date `index`, from those on the date before or at the time `since`."""
+    legs = legs_since(problem, index, since)
+    return walk_legs(problem, legs, states, _plain_step(problem, rng), everyone)
 
-    def step(_: Rows, own: Array, begin: float, end: float) -> Array:
-        return problem.dynamics.advance(own, begin, end - begin, rng)
 
-    return walk_legs(problem, legs_since(problem, index, since), states, step, everyone)
+def move_until(
+    problem: Problem, index: int, states: Array, rng: np.random.Generator, time: float
+) -> Array:
+    """The states at a time before date `index`, from those on the date before."""
+    legs = [(begin, min(end, time)) for begin, end in problem.legs[index] if begin < time]
+    return walk_legs(problem, legs, states, _plain_step(problem, rng), False)

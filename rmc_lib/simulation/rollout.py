@@ -45,6 +45,17 @@ def independent_draws(problem: Problem, rng: np.random.Generator) -> Mover:
     return lambda index, _, states: move(problem, index, states, rng)
 
 
+def discounts_on(problem: Problem, index: int | Indices, states: Array) -> Array | float:
+    """`problem.discount`, for one date index or for sorted ones with one on each row."""
+    if not np.ndim(index):
+        return problem.discount(int(index), states)
+    discounts = np.empty(len(states))
+    dates, firsts = np.unique(index, return_index=True)
+    for own, first, stop in zip(dates.tolist(), firsts, [*firsts[1:], None], strict=True):
+        discounts[first:stop] = problem.discount(own, states[first:stop])
+    return discounts
+
+
 def rollout(
     problem: Problem, holder: Holder, mover: Mover, after: int | Indices, starts: Array
 ) -> Rollout:
@@ -69,11 +80,12 @@ def rollout(
             continue
         states = mover(index, live, states)
         paid, cash, ended = holder.settle(index, live, states)
-        payoffs[live[paid]] += problem.discount_factors[index + 1] * cash
+        if len(paid):
+            payoffs[live[paid]] += (cash.T * problem.discount(index, states[paid])).T
         payments[index] = len(paid)
         if len(ended):
             ends[live[ended]] = index
             going = np.ones(len(live), dtype=bool)
             going[ended] = False
             live, states = live[going], states.compress(going, axis=0)
-    return Rollout((payoffs.T / problem.discount_factors[after + 1]).T, ends - afters, payments)
+    return Rollout((payoffs.T / discounts_on(problem, after, starts)).T, ends - afters, payments)

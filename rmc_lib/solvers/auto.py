@@ -7,18 +7,19 @@ import numpy as np
 
 from rmc_lib.designs.probabilistic import Probabilistic
 from rmc_lib.designs.spread import Spread
-from rmc_lib.extensions.rights_on_paths import ledger_width
 from rmc_lib.features.maps import Joined, Reward
-from rmc_lib.features.suggest import suggest_features
+from rmc_lib.features.suggest import suggest
 from rmc_lib.kriging.kernels import Matern52
 from rmc_lib.kriging.kriging import Kriging
 from rmc_lib.kriging.trends import LinearTrend
+from rmc_lib.learning.backward import affordable_paths
 from rmc_lib.probing.laws import response
 from rmc_lib.probing.shocks import shock_source
 from rmc_lib.problem.feature_map import Features, featured
 from rmc_lib.problem.problem import Problem
 from rmc_lib.regressions.radial import RadialBasis
 from rmc_lib.simulation.paths import stored_paths
+from rmc_lib.solvers.hedged import HedgedLeastSquares
 from rmc_lib.solvers.least_squares import LongstaffSchwartz
 from rmc_lib.solvers.run import Method, Run
 from rmc_lib.solvers.sequential import Sequential
@@ -28,6 +29,9 @@ from rmc_lib.support.streams import Purpose
 _MAX_EFFORT = 100
 _PATHS_PER_DATE = 40_000
 _GLOBAL_PATHS = 100_000
+# Learning features takes this many times the paths, and so many steps of training on each date.
+_LEARNING = 3
+_TRAINING_STEPS = 2000
 # A design stops growing once its integrated loss is this share of the price, over all dates.
 _LOSS_SHARE = 1e-4
 _MANY_DATES = 60
@@ -73,23 +77,33 @@ class Auto(Method):
         Returns
         -------
         Sequential or LongstaffSchwartz
-            A sequential design, or least squares for several rights or given paths.
+            A sequential design, or else least squares: for levels, given paths or learnt features.
         """
-        features = suggest_features(problem)
-        if not problem.dynamics.simulates:
-            return LongstaffSchwartz(RadialBasis(), features=_with_reward(features))
-        if problem.rights > 1:
-            return self._on_global_paths(problem, _with_reward(features))
-        return self._sequential(problem, features)
+        known = suggest(problem)
+        if known is None:
+            return self._on_global_paths(problem, None)
+        if not problem.dynamics.simulates and not problem.switching:
+            return LongstaffSchwartz(RadialBasis(), features=_with_reward(known.features))
+        if not problem.stops_once:
+            return self._on_global_paths(problem, _with_reward(known.features))
+        return self._sequential(problem, known.features)
 
-    def _on_global_paths(self, problem: Problem, features: Features) -> LongstaffSchwartz:
-        """All numbers of rights share the paths and the basis, so each costs little."""
-        share = float(np.clip((100 / (problem.n_dates * problem.rights)) ** 0.5, 0.1, 1))
-        n_paths = _GLOBAL_PATHS * _noisiness(problem) * share
-        per_date = problem.dim + shock_source(problem).count
-        widest = max(problem.n_dates * per_date, ledger_width(problem))
-        n_paths = max(min(n_paths * self.effort, checks.MAX_STORED_NUMBERS // widest), 100)
-        return LongstaffSchwartz(RadialBasis(), int(n_paths), features, control=True, widen=1.0)
+    def _on_global_paths(self, problem: Problem, features: Features | None) -> LongstaffSchwartz:
+        """All levels share the paths and the basis, so each costs little."""
+        n_paths = _GLOBAL_PATHS * np.clip((100 / (problem.n_dates * problem.rights)) ** 0.5, 0.1, 1)
+        if problem.switching:
+            size = problem.n_dates * len(problem.levels.values)
+            n_paths = np.clip(
+                _GLOBAL_PATHS * (400 / size) ** 0.5, 0.05 * _GLOBAL_PATHS, _GLOBAL_PATHS
+            )
+        elif features is None:
+            n_paths *= _LEARNING
+        share = min(1, (12 / problem.n_dates) ** 0.7) * min(1, 0.25 * problem.dim**0.6)
+        n_steps = max(round(_TRAINING_STEPS * share * self.effort**0.8), 20)
+        numbers = min(1.2e8 * max(self.effort, 1) ** 0.6, checks.MAX_STORED_NUMBERS)
+        n = affordable_paths(problem, n_paths * self.effort, numbers)
+        widen = (0.25 if features is None else 1.0) if problem.dynamics.simulates else 0.0
+        return HedgedLeastSquares(RadialBasis(), n, features, widen=widen, n_steps=n_steps)
 
     def _sequential(self, problem: Problem, features: Features) -> Sequential:
         paths = stored_paths(problem, problem.start, 200, 0, Purpose.PILOT)

@@ -10,7 +10,6 @@ from rmc_lib.designs.design import Design, prepared
 from rmc_lib.extensions.follow import ExtendedSampler
 from rmc_lib.extensions.guard import GuardedRules
 from rmc_lib.extensions.horizon import Horizons
-from rmc_lib.extensions.rights import rule_for_each_right, waiting_against_exercise
 from rmc_lib.extensions.tuning import LatestFit, TunedMetamodel
 from rmc_lib.kriging.kriging import Kriging
 from rmc_lib.methods.algorithm_1 import algorithm_1
@@ -24,6 +23,7 @@ from rmc_lib.support import checks
 from rmc_lib.support.emulator import Emulator
 from rmc_lib.support.frozen import assign
 from rmc_lib.support.streams import Purpose, stream
+from rmc_lib.switching.rules import rule_for_each_right
 
 
 @dataclass(frozen=True)
@@ -102,6 +102,8 @@ class BatchedRun(Run):
     def __init__(self, method: Batched, problem: Problem, seed: int) -> None:
         super().__init__(method)
         problem.needs_simulator(f"{type(method).__name__}, unlike LongstaffSchwartz,")
+        if problem.switching:
+            raise ValueError("a contract with levels needs the default solver or LongstaffSchwartz")
         if method.horizon and problem.rights > 1:
             raise ValueError("horizon needs a problem with one right: leave it out")
         n_paths = method.n_sites * method.batch_size
@@ -119,11 +121,13 @@ class BatchedRun(Run):
 
     def sampler(self, later: Rules, index: int, rights: int) -> Sampler:
         """Of the timing value on date `index`, for a holder with that many rights."""
-        if self.problem.rights == 1 and not self.control and not self.horizons:
-            return Sampler(self.problem, later, index)
-        holders = waiting_against_exercise(self.problem, index, rights)
+        problem = self.problem
+        if problem.stops_once and not (problem.has_income or self.control or self.horizons):
+            return Sampler(problem, later, index)
+        # One holder waits, and the other has just exercised.
+        levels = [rights, int(problem.rights_levels.after_exercise(index, rights))]
         ending = self.horizons.ending(index) if self.horizons else None
-        return ExtendedSampler(self.problem, later, index, self.control, holders, ending)
+        return ExtendedSampler(self.problem, later, index, self.control, levels, ending)
 
     def metamodel(self, index: int, rights: int) -> Metamodel:
         """For date `index`, and a holder with that many rights."""

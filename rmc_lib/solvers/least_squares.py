@@ -5,8 +5,7 @@ from typing import ClassVar, cast
 
 import numpy as np
 
-from rmc_lib.control.variate import ControlVariate
-from rmc_lib.extensions.rights_on_paths import RightsLedger, ledger_width
+from rmc_lib.control.variate import Control
 from rmc_lib.methods.least_squares import (
     DateStep,
     longstaff_schwartz,
@@ -28,6 +27,8 @@ from rmc_lib.support.emulator import Emulator
 from rmc_lib.support.frozen import assign
 from rmc_lib.support.streams import Purpose
 from rmc_lib.support.threads import in_threads
+from rmc_lib.switching.least_squares import column_regression, rule_for_levels
+from rmc_lib.switching.ledger import best_moves, carried_back, check_ledger, final_values
 
 
 @dataclass(frozen=True)
@@ -56,12 +57,12 @@ class GlobalPaths(Method):
             n = check_storable(problem, self.n_paths)
         else:
             n = len(problem.dynamics.given_paths(None))
-        name = "n_paths x rights x dates in a wait"
-        checks.within_limit(name, n * ledger_width(problem), checks.MAX_STORED_NUMBERS, "use fewer")
+        check_ledger(problem, n)
 
-    def start(self, problem: Problem, seed: int) -> "PathRun":
+    def start(self, problem: Problem, seed: int, paths: Array | None = None) -> "PathRun":
+        """Begin one fit of `problem` from `seed`, on `paths` (dates, n, dim) if they are given."""
         self.check(problem)
-        return PathRun(self, problem, seed)
+        return (PathRun if problem.stops_once else _LevelsRun)(self, problem, seed, paths)
 
 
 class LongstaffSchwartz(GlobalPaths):
@@ -122,11 +123,11 @@ class PathRun(Run):
         self.shocks: dict[tuple[int, int], Shocks | None] = {}
         self.paths = self._own_paths(seed) if paths is None else paths
         self.choices["n_paths"] = str(self.paths.shape[1])
-        last = problem.reward(self.paths[-1], problem.maturity)
-        self.cash_flows = problem.discount_factors[-1] * last
-        self.ledger = None
-        if problem.rights > 1:
-            self.ledger = RightsLedger(problem, self.cash_flows, method.emulator, method.features)
+        states = self.paths[-1]
+        self.earned = best_moves(
+            problem, problem.n_dates - 1, states, final_values(problem, states)
+        )
+        self.cash_flows = self.earned[-1] * problem.discount(problem.n_dates - 1, states)
 
     def _own_paths(self, seed: int) -> Array:
         problem, method = self.problem, self.method
@@ -150,26 +151,45 @@ class PathRun(Run):
         states, self.shocks[block, index] = move_with_shocks(problem, index, states, rng)
         return states
 
-    def _gains(self, control: ControlVariate, index: int) -> Array:
-        """The martingale's move to date `index` in money of time 0, of shape (rights, n)."""
-        parts = blocks(self.paths.shape[1], block_size(self.problem))
+    def _gains(self, control: Control, index: int) -> Array:
+        """The martingale's move to date `index` in money of the date before, (levels, n)."""
+        problem = self.problem
+        parts = blocks(self.paths.shape[1], block_size(problem))
+        every = np.arange(len(problem.levels.values))
 
         def gains(block: int) -> Array:
             states = self.paths[index - 1, parts[block]]
             shocks = cast(Shocks, self.shocks.pop((block, index)))
-            return control.by_rights(index, states, shocks) * self.problem.alive(states)
+            levels = np.broadcast_to(every, (len(states), len(every)))
+            return control.increment(index, states, shocks, levels).T * problem.alive(states)
 
-        discount = self.problem.discount_factors[index + 1]
-        return discount * np.hstack(list(in_threads(gains, range(len(parts)))))
+        return problem.discounts[index] * np.hstack(list(in_threads(gains, range(len(parts)))))
 
     def rule(self, later: Rules, index: int, rng: np.random.Generator) -> DateRule:
         problem, method = self.problem, self.method
-        step = type(method).date_step
-        if self.ledger:
-            if self.control:
-                self.ledger.subtracted += self._gains(self.control, index + 1)
-            return self.ledger.rule(step, index, self.paths[index])
+        states, following = self.paths[index : index + 2]
+        if problem.has_income:
+            earned = problem.earnings(index + 1, following)
+            self.cash_flows += problem.discount(index + 1, following) * earned
         if self.control:
-            self.cash_flows -= self._gains(self.control, index + 1)[0]
+            gains = self._gains(self.control, index + 1)[1]
+            self.cash_flows -= problem.discount(index, states) * gains
         regress = regression(problem, problem.dates[index], method.emulator, method.features)
-        return step(problem, index, self.paths[index], self.cash_flows, regress)
+        return type(method).date_step(problem, index, states, self.cash_flows, regress)
+
+
+class _LevelsRun(PathRun):
+    """The same pass for every level at once. `earned` is in money of the date reached."""
+
+    def rule(self, later: Rules, index: int, rng: np.random.Generator) -> DateRule:
+        problem, method = self.problem, self.method
+        states = self.paths[index]
+        realised = carried_back(problem, index + 1, states, self.paths[index + 1], self.earned)
+        if self.control:
+            realised -= self._gains(self.control, index + 1)
+        regress = column_regression(problem, problem.dates[index], method.emulator, method.features)
+        if type(method).date_step is tsitsiklis_van_roy and (alive := problem.alive(states)).any():
+            realised[:, alive] = regress(states[alive], realised[:, alive])[1]
+        rule, fitted = rule_for_levels(problem, index, states, realised, regress)
+        self.earned = best_moves(problem, index, states, fitted, realised)
+        return rule

@@ -11,6 +11,7 @@ from rmc_lib.designs.probabilistic import Probabilistic
 from rmc_lib.extensions.tuning import TunedMetamodel
 from rmc_lib.kriging.kriging import Kriging
 from rmc_lib.kriging.posterior import Posterior
+from rmc_lib.learning.values import Values
 from rmc_lib.methods.algorithm_2 import algorithm_2
 from rmc_lib.methods.candidates import Visits
 from rmc_lib.methods.rules import DateRule, Rule, Rules
@@ -42,7 +43,7 @@ class Refinement(SequentialRun):
         rules: Sequence[DateRule],
         n_sites: int,
         batch_size: int | None,
-        control: ControlVariate | None,
+        control: ControlVariate | Values | None,
         seed: int,
     ) -> None:
         every = [rule.at(k + 1) for rule in rules for k in range(problem.rights)]

@@ -5,8 +5,10 @@ from typing import Protocol
 
 import numpy as np
 
-from rmc_lib.control.learning import learn_control, pilot_size
+from rmc_lib.control.learning import pilot_size
 from rmc_lib.control.variate import ControlVariate
+from rmc_lib.learning.backward import learn_control
+from rmc_lib.learning.values import Values
 from rmc_lib.methods.rules import DateRule, Rules
 from rmc_lib.problem.problem import Problem
 from rmc_lib.support import checks
@@ -17,7 +19,7 @@ class Run:
 
     def __init__(self, method: object) -> None:
         self.choices = describe(method)
-        self.control: ControlVariate | None = None
+        self.control: ControlVariate | Values | None = None
         self.n_steps = 0
 
     def use_control(self, problem: Problem, seed: int, widen: float = 0.0) -> None:

@@ -1,10 +1,13 @@
 """A generator that watches, and can widen, what a model draws from it."""
 
+from functools import partialmethod
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from rmc_lib.support.arrays import Array, Indices
+from rmc_lib.support.quantiles import QUANTILES
 from rmc_lib.support.streams import normals
 
 _MAX_SHOCKS = 2000
@@ -29,7 +32,10 @@ def _poisson_quantiles(uniforms: Array, means: Array) -> Indices:
 
 
 class RecordingGenerator(np.random.Generator):
-    """Draws from `source`, and keeps the normals and Poisson counts that have `rows` rows.
+    """Draws from `source`, and keeps the draws that have `rows` rows.
+
+    Poisson counts are kept less their means. Any other draw is kept as its normal score: the
+    standard normal with the same quantile. The scores are independent, whatever the parameters.
 
     `scale` multiplies every normal. Any value is a possible draw, so a model that is moved this
     way only reaches states that it could reach anyway. `extra_jump` adds one to each row's first
@@ -59,15 +65,28 @@ class RecordingGenerator(np.random.Generator):
             return None
         return np.moveaxis(draws, shape.index(self._rows), 0).reshape(self._rows, -1)
 
+    def _keep(self, scores: Array) -> None:
+        columns = self._by_row(scores)
+        if columns is not None and self._kept < _MAX_SHOCKS:
+            self._normals.append(columns)
+            self._kept += columns.shape[1]
+
+    def _scored(self, name: str, *arguments: Any, **keywords: Any) -> Any:
+        """What the method of that name draws. Its scores are kept."""
+        draws = getattr(self._plain, name)(*arguments, **keywords)
+        if self._rows in np.shape(draws):
+            law = QUANTILES[name]
+            quantiles = law(np.asarray(draws), self._plain, *arguments, **keywords)
+            if quantiles is not None:
+                self._keep(special.ndtri(np.clip(quantiles, 1e-15, 1 - 1e-15)))
+        return draws
+
     def standard_normal(self, size: Any = None, dtype: Any = np.float64, out: Any = None) -> Any:
         shape = out.shape if out is not None else size
         if shape is None:
             return self._scale * self._plain.standard_normal()
         draws = normals(self._plain, tuple(shape) if np.iterable(shape) else (shape,))
-        columns = self._by_row(draws)
-        if columns is not None and self._kept < _MAX_SHOCKS:
-            self._normals.append(columns)
-            self._kept += columns.shape[1]
+        self._keep(draws)
         # A new array, which the model may overwrite.
         return np.multiply(draws, self._scale, out=out, dtype=dtype)
 
@@ -103,3 +122,7 @@ class RecordingGenerator(np.random.Generator):
         if count is not None and self._kept < count:
             parts = [*parts, normals(self._plain, (self._rows, count - self._kept))]
         return np.ascontiguousarray((parts[0] if len(parts) == 1 else np.hstack(parts))[:, :count])
+
+
+for _name in QUANTILES:
+    setattr(RecordingGenerator, _name, partialmethod(RecordingGenerator._scored, _name))

@@ -24,7 +24,7 @@ DOUBLES, SINGLES = 16, 32
 _EXP_SETTINGS = {32: (23, 127, 5, 30), 64: (52, 1023, 9, 150)}
 _FUSED = ("contract",)
 _INT = ir.IntType(32)
-Values = Sequence[ir.Value]
+Operands = Sequence[ir.Value]
 
 
 class Vector(types.Type):
@@ -58,7 +58,7 @@ def _arithmetic(function: Any, instruction: str) -> None:
 
     type_callable(function)(lambda context: result_type)
 
-    def lower(context: Any, builder: ir.IRBuilder, signature: Any, values: Values) -> ir.Value:
+    def lower(context: Any, builder: ir.IRBuilder, signature: Any, values: Operands) -> ir.Value:
         pairs = zip(values, signature.args, strict=True)
         left, right = (_broadcast(context, builder, *pair, signature.return_type) for pair in pairs)
         return getattr(builder, instruction)(left, right, flags=_FUSED)
@@ -72,7 +72,7 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
     _arithmetic(getattr(operator, f"i{_name}"), _instruction)
 
 
-def _address(context: Any, builder: ir.IRBuilder, signature: Any, values: Values) -> ir.Value:
+def _address(context: Any, builder: ir.IRBuilder, signature: Any, values: Operands) -> ir.Value:
     (kind, index, *_), (memory, offset, *_) = signature.args, values
     if isinstance(kind, types.Array):
         if kind.layout != "C":
@@ -90,7 +90,7 @@ def _width(typing: object, like: types.Array) -> Any:
 
 @intrinsic
 def _scratch(typing: object, like: types.Array, vectors: types.Integer) -> Any:
-    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Values) -> ir.Value:
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Operands) -> ir.Value:
         vector = Vector(like.dtype).vector
         memory = builder.alloca(vector, values[1])
         return builder.bitcast(memory, vector.element.as_pointer())
@@ -100,7 +100,7 @@ def _scratch(typing: object, like: types.Array, vectors: types.Integer) -> Any:
 
 @intrinsic
 def _load(typing: object, memory: types.Array, offset: types.Integer) -> Any:
-    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Values) -> ir.Value:
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Operands) -> ir.Value:
         return builder.load(_address(context, builder, signature, values), align=4)
 
     return Vector(memory.dtype)(memory, offset), generate
@@ -108,7 +108,7 @@ def _load(typing: object, memory: types.Array, offset: types.Integer) -> Any:
 
 @intrinsic
 def _store(typing: object, memory: types.Array, offset: types.Integer, value: types.Type) -> Any:
-    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Values) -> ir.Value:
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Operands) -> ir.Value:
         vector = _broadcast(context, builder, values[2], value, Vector(memory.dtype))
         builder.store(vector, _address(context, builder, signature, values), align=4)
 
@@ -117,7 +117,7 @@ def _store(typing: object, memory: types.Array, offset: types.Integer, value: ty
 
 @intrinsic
 def _filled(typing: object, like: types.Array, value: types.Type) -> Any:
-    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Values) -> ir.Value:
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Operands) -> ir.Value:
         return _broadcast(context, builder, values[1], value, signature.return_type)
 
     return Vector(like.dtype)(like, value), generate
@@ -126,7 +126,7 @@ def _filled(typing: object, like: types.Array, value: types.Type) -> Any:
 def _chooser(relation: str) -> Any:
     def function(typing: object, x: Vector, y: types.Type) -> Any:
         def generate(
-            context: Any, builder: ir.IRBuilder, signature: Any, values: Values
+            context: Any, builder: ir.IRBuilder, signature: Any, values: Operands
         ) -> ir.Value:
             pair = values[0], _broadcast(context, builder, values[1], y, x)
             return builder.select(builder.fcmp_ordered(relation, *pair), *pair)

@@ -37,6 +37,8 @@ class Purpose(IntEnum):
     POOL = 10
     PROBE = 11
     REFINE = 12
+    NETWORK = 13
+    EXPOSURE = 14
 
 
 def stream(seed: int, purpose: Purpose, *index: int) -> np.random.Generator:

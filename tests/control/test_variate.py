@@ -4,7 +4,7 @@ from helpers import assert_mean
 
 import rmc_lib as rmc
 from rmc_lib.contracts.cases import case
-from rmc_lib.control.learning import learn_control
+from rmc_lib.learning.backward import learn_control
 from rmc_lib.methods.rules import Rules
 from rmc_lib.policy.price import run_from
 

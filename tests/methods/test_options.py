@@ -28,7 +28,7 @@ OPTIONS = {
 
 
 def test_every_pair_of_options_earns_most_of_the_premium():
-    """Never exercising early earns 3.844 of the true 4.360. One path a site can do little better."""
+    """Never exercising early earns 3.844 of the true 4.360. One path a site does little better."""
     problem = put(spot=36, n_dates=4)
     paths = rmc.simulate(problem, 4000)
     best = rmc.solve(problem).price(paths=paths).value

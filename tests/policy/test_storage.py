@@ -99,7 +99,7 @@ def test_foreign_files(saved):
 
 @pytest.mark.parametrize(
     ("change", "words"),
-    [({"version": 3}, "version 3, newer"), ({"policy": {"type": "eval", "fields": {}}}, "damaged")],
+    [({"version": 4}, "version 4, newer"), ({"policy": {"type": "eval", "fields": {}}}, "damaged")],
 )
 def test_newer_and_altered_files(saved, change, words):
     with np.load(saved) as archive:

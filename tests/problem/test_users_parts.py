@@ -28,7 +28,7 @@ def test_memory_under_another_name_is_refused():
         def __call__(self, prices, lowest):
             return prices[:, 0] - lowest
 
-    with pytest.raises(TypeError, match="named `memory`.*lowest"):
+    with pytest.raises(TypeError, match=r"named `memory`.*lowest"):
         replace(SHORT, payoff=Misnamed())
 
 

@@ -129,7 +129,8 @@ def test_it_works_where_no_cache_can_be_written(tmp_path):
 
 def test_normals_do_without_numbas_private_tables():
     script = "import sys, numba.np.random as r; vars(r).pop('_constants', 0); "
-    script += "sys.modules['numba.np.random._constants'] = None; from rmc_lib.support import streams as s; "
+    script += "sys.modules['numba.np.random._constants'] = None; "
+    script += "from rmc_lib.support import streams as s; "
     script += "print(s._FEW, s.normals(s.stream(5, s.Purpose.FIT), (999,))[-1])"
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stdout == f"inf {stream(5, Purpose.FIT).standard_normal(999)[-1]}\n", done.stderr

@@ -1,0 +1,129 @@
+"""Simulators as users write them: each offers `advance`, and nothing more."""
+
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+from scipy import special
+
+import rmc_lib as rmc
+from rmc_lib.models.protocols import Model
+from rmc_lib.support.arrays import Array
+
+Generator = np.random.Generator
+
+
+class LiborMarket:
+    """41 quarterly forward rates at 10% under the spot measure, and then the bank account."""
+
+    rate, n_assets, start = 0.0, 42, np.append(np.full(41, 0.1), 1.0)
+
+    def __init__(self, n_factors: int = 10) -> None:
+        apart = np.abs(np.subtract.outer(np.arange(41), np.arange(41)))
+        variances, axes = np.linalg.eigh(np.exp(-0.0413 * apart))
+        leading = (axes * np.sqrt(variances))[:, -n_factors:]
+        self.loadings = leading / np.linalg.norm(leading, axis=1)[:, None]
+
+    def advance(self, states: Array, dt: float, rng: Generator, t: float) -> Array:
+        for quarter in range(round(4 * t), round(4 * (t + dt))):
+            states[:, -1] *= 1 + states[:, quarter] / 4
+            unfixed = states[:, quarter + 1 : -1]
+            to_reset = (np.arange(unfixed.shape[1]) + 0.5) / 4
+            hump = 0.1 + (0.1 + 0.3 * to_reset) * np.exp(-3.5 * to_reset)
+            vols = hump[:, None] * self.loadings[quarter + 1 :]
+            drift = unfixed / (4 + unfixed) @ np.triu(vols @ vols.T) - hump**2 / 2
+            shocks = rng.standard_normal((len(states), vols.shape[1]))
+            unfixed *= np.exp(drift / 4 + shocks @ vols.T / 2)
+        return states
+
+
+def payer_swap(states: Array, t: float) -> Array:
+    """Paying 10%, in basis points of time 0."""
+    forwards = states[:, round(4 * t) : -1]
+    return 2500 * np.sum((forwards - 0.1) / np.cumprod(1 + forwards / 4, axis=1), 1) / states[:, -1]
+
+
+class Hestons:
+    """Independent stocks with a yield of 10%, and then their variances, in four Euler steps."""
+
+    rate = 0.05
+
+    def __init__(self, n_assets: int) -> None:
+        self.n_assets = n_assets
+        self.start = np.repeat([100.0, 0.04], n_assets)
+
+    def advance(self, states: Array, dt: float, rng: Generator) -> Array:
+        prices, variances = (part.copy() for part in np.hsplit(states, 2))
+        for h in [dt / 4] * 4:
+            own, shared = rng.standard_normal((2, *prices.shape))
+            step = np.maximum(variances, 0) * h
+            prices *= np.exp(np.sqrt(step) * (0.8 * own - 0.6 * shared) - step / 2 - 0.05 * h)
+            variances += 0.08 * h - 2 * step + 0.4 * np.sqrt(step) * shared
+        return np.hstack([prices, variances])
+
+
+class LiftedBergomi:
+    """Rough Bergomi with Hurst 0.07, its kernel replaced by 12 exponentials."""
+
+    rate, n_assets, start = 0.05, 1, np.append(100.0, np.zeros(12))
+
+    def __init__(self) -> None:
+        cuts = np.geomspace(0.1, 2000, 13) * (np.arange(13) > 0)
+        masses = np.diff(cuts**0.43) / 0.43
+        self.weights = masses * np.sqrt(0.14) / special.gamma(0.43)
+        self.speeds = np.diff(cuts**1.43) / 1.43 / masses
+
+    def advance(self, states: Array, dt: float, rng: Generator, t: float) -> Array:
+        price, factors = states[:, 0].copy(), states[:, 1:]
+        h = dt / 4
+        decay, loading = np.exp(-self.speeds * h), special.exprel(-self.speeds * h)
+        for done in round(t / h) + np.arange(4):
+            kernel = np.power.outer(decay, np.arange(done)).T @ (self.weights * loading)
+            variance = 0.09 * np.exp(1.9 * factors @ self.weights - 1.805 * h * kernel @ kernel)
+            shared, own = np.sqrt(h) * rng.standard_normal((2, len(states)))
+            noise = np.sqrt(variance) * (np.sqrt(0.19) * own - 0.9 * shared)
+            price *= np.exp(noise + (0.05 - variance / 2) * h)
+            factors = decay * factors + np.outer(shared, loading)
+        return np.column_stack([price, factors])
+
+
+class VarianceGamma:
+    """A Brownian motion with drift -0.14 and vol 0.12, on a gamma clock of variance 0.2."""
+
+    rate, n_assets, start = 0.05, 1, np.array([100.0])
+
+    def advance(self, states: Array, dt: float, rng: Generator) -> Array:
+        elapsed = rng.gamma(5 * dt, 0.2, states.shape)
+        log_return = 0.12 * np.sqrt(elapsed) * rng.standard_normal(states.shape) - 0.14 * elapsed
+        return states * np.exp(log_return + 0.05 * dt) * (1 + 0.2 * (0.14 - 0.0072)) ** (5 * dt)
+
+
+@dataclass(frozen=True)
+class Undeclared:
+    """A built-in model that tells nothing about itself."""
+
+    inner: rmc.Heston | rmc.GBM
+    rate: float
+
+    @property
+    def n_assets(self) -> int:
+        return self.inner.n_assets
+
+    @property
+    def start(self) -> Array:
+        return self.inner.start
+
+    def advance(self, states: Array, dt: float, rng: Generator) -> Array:
+        return self.inner.advance(states, dt, rng)
+
+
+def problems() -> dict[str, rmc.Problem]:
+    """The problems on which the learning was tuned."""
+    heston = Undeclared(rmc.Heston(100, 0.04, 0.05, 2.5, 0.04, 0.66, -0.8), 0.05)
+    return {
+        "libor": rmc.Problem(cast(Model, LiborMarket()), payer_swap, 10, 10),
+        "five_hestons": rmc.Problem(Hestons(5), rmc.MaxCall(100), 3, 9),
+        "lifted_rough": rmc.Problem(cast(Model, LiftedBergomi()), rmc.Put(100), 1, 12),
+        "variance_gamma": rmc.Problem(VarianceGamma(), rmc.Put(100), 1, 12),
+        "wrapped_heston": rmc.Problem(heston, rmc.Put(100), 1, 26),
+    }

@@ -1,0 +1,1 @@
+"""What is learnt from paths with no hint from the user: features, values and a control variate."""

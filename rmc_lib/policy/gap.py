@@ -1,0 +1,82 @@
+"""The duality gap as an estimate, and an interval that holds when few outer paths show any."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from rmc_lib.policy.estimate import Estimate
+from rmc_lib.support.arrays import Array
+
+# An interval that is wider than this share of the price names its cause.
+WIDE = 0.005
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Gap(Estimate):
+    """A duality gap. About `noise` of it comes from the inner paths, and `unseen` is what one more
+    outer path with a large gap would add."""
+
+    noise: float = 0.0
+    unseen: float = 0.0
+
+    @staticmethod
+    def of(gaps: Array, n: int, typical: float = 0.0) -> "Gap":
+        """From the rows of `n` outer paths that may have a gap, each with all its inner paths and
+        with either half of them. A gap that has not been seen is taken to be at least `typical`."""
+        mean = gaps[:, 0].sum() / n
+        variance = max(np.sum(gaps[:, 0] ** 2) / n - mean**2, 0) / (n - 1)
+        # The noise's share falls at least as the root of the inner paths.
+        noise = (gaps[:, 1:].sum() / (2 * n) - mean) / (math.sqrt(2) - 1)
+        largest = max(gaps[:, 0].max(initial=0), typical)
+        return Gap(float(mean), math.sqrt(variance), float(np.clip(noise, 0, mean)), largest / n)
+
+    def interval(self, level: float = 0.95) -> tuple[float, float]:
+        """Fay and Feuer's (1997) gamma interval for a sum of rare events of unequal size."""
+        low, high = super().interval(level)
+        mean, variance = self.value + self.unseen, self.stderr**2 + self.unseen**2
+        if mean > 0 and variance > 0:
+            high = float(special.gammaincinv(mean**2 / variance, (1 + level) / 2)) * variance / mean
+        return max(low, 0.0), high
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class UpperBound(Estimate):
+    """A dual bound: the policy's price `lower` plus the duality `gap`."""
+
+    lower: Estimate
+    gap: Gap
+
+    @staticmethod
+    def of(lower: Estimate, gap: Gap) -> "UpperBound":
+        """The sum of two independent estimates."""
+        return UpperBound(lower.value + gap.value, math.hypot(lower.stderr, gap.stderr), lower, gap)
+
+    def interval(self, level: float = 0.95) -> tuple[float, float]:
+        """An interval for the true price, from the lower bound's low end to this one's high end."""
+        low, high = self.lower.interval(level)
+        above = self.gap.interval(level)[1] - self.gap.value
+        return low, self.value + math.hypot(high - self.lower.value, above)
+
+    @property
+    def cause(self) -> str:
+        """What makes up most of the 95% interval's width, and the remedy."""
+        gap = self.gap
+        parts = {
+            "the policy: solve with more effort": gap.value - gap.noise,
+            "the inner noise: raise n_inner": gap.noise,
+            "the outer paths: raise n_outer": gap.interval()[1] - gap.value,
+            "the pricing paths: raise n_paths": np.ptp(self.lower.interval()),
+        }
+        return f"most of its width comes from {max(parts, key=parts.__getitem__)}"
+
+    @property
+    def relative_width(self) -> float:
+        """The 95% interval's width, as a share of the price."""
+        return float(np.ptp(self.interval()) / max(abs(self.lower.value), 1e-300))
+
+    def __repr__(self) -> str:
+        low, high = self.interval()
+        cause = f"; {self.cause}" if self.relative_width > WIDE else ""
+        return f"UpperBound({self}; 95% interval for the true price [{low:.6g}, {high:.6g}]{cause})"

@@ -1,0 +1,1 @@
+"""Contracts whose holder has a level: several rights, storage and volume limits."""
