@@ -240,3 +240,9 @@ class Carry:
         coming = fixings[fixings > date]
         later = problem.apply_fixing(states, coming[0]) if len(coming) else states
         return (problem.reward(later, date) - problem.reward(states, date))[:, None]
+
+
+def with_reward(features: Features) -> Features:
+    """The same features and the payoff, unless it is among them."""
+    parts = features.parts if isinstance(features, Joined) else (features,)
+    return features if Reward() in parts else Joined([*parts, Reward()])

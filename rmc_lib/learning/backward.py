@@ -27,6 +27,9 @@ from rmc_lib.switching.least_squares import as_fitted
 from rmc_lib.switching.ledger import best_moves, carried_back, final_values
 from rmc_lib.switching.rules import MoveRule, exercising
 
+# The positions are fitted on a quarter of the paths, within this range.
+_GUIDES = (8000, 30_000)
+
 Decide = Callable[[int, Array, Array, Array], Array]
 """From a date index, states, what each level realises and its continuation value, to the values
 by which `best_moves` chooses."""
@@ -126,9 +129,12 @@ class ValuePass:
             rows = alive.nonzero()[0]
         living = np.ascontiguousarray(realised[:, rows])
         points = self.values.points(index, states[rows])
-        step, fitted = fit_step(
-            points, living, None if terms is None else terms[:, rows], self.trainer
-        )
+        few = np.arange(len(states))[rows][: np.clip(len(points) // 4, *_GUIDES)]
+        guide = living
+        if index >= self.first:
+            guide = self.values.arriving(index + 1, states[few], self.paths[index + 1][few])
+        terms = None if terms is None else terms[:, rows]
+        step, fitted = fit_step(points, living, guide, terms, self.trainer)
         self.values.steps[index + 1] = step
         if index > START:
             chosen = decide(index, states[rows], living, fitted)

@@ -5,6 +5,7 @@ step and the H_k are instruments with mean zero. C is then the continuation valu
 a martingale's move: it takes most of the noise out of the fit, and later out of a price.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,9 +19,15 @@ from rmc_lib.support.threads import in_threads
 
 _MOST_COMBINATIONS = 8
 _MOST_COLUMNS = 400
-_MOST_ROWS = 30_000
-_RIDGE = 1e-3
+# The penalty on a bump's coefficient is this over the number of paths, and at least the next.
+_RIDGE = 30
+_LEAST_RIDGE = 1e-3
+# No bump is centred among this many outermost paths: it would fit their noise.
+_OUTERMOST = 20
+# A part of the basis that rests on fewer paths than this counts for less.
+_FEW_PATHS = 1.0
 _BLOCK_ROWS = 4096
+_BLOCK_NUMBERS = 200_000
 # Up to this many features, Gaussian bumps make the basis.
 FEW_FEATURES = 4
 
@@ -43,7 +50,8 @@ class HedgedStep:
         return np.einsum("aki,ki->ai", held.reshape(*self.positions.shape[:2], -1), instruments)
 
     def gains(self, points: Array, instruments: Floats) -> Array:
-        """The same at points (n, features), in blocks that fit the cache."""
+        """The same at points (n, features), held at their last positions beyond the reach."""
+        points = points.clip(*self.reach)
         out = np.empty((len(self.positions), len(points)))
         for rows in blocks(len(points), _BLOCK_ROWS // 2):
             basis = self.surface.basis(points[rows])
@@ -51,9 +59,12 @@ class HedgedStep:
         return out
 
 
-def _bumps(points: Array, n_paths: int) -> RadialSurface:
-    count = max(min(12 * points.shape[1] * (1 + (n_paths > 50_000)), len(points) // 50), 1)
-    sample = points[:: max(len(points) // 3000, 1)]
+def _bumps(points: Array) -> RadialSurface:
+    n, n_features = points.shape
+    count = min(24 * n_features, math.ceil(math.sqrt(n * n_features) / 5))
+    sample = points[:: max(n // 1500, 1)]
+    tail = min(_OUTERMOST / n, 0.02)
+    sample = sample.clip(*np.quantile(sample, [tail, 1 - tail], axis=0))
     kernel, centres = place_bumps(sample, count, 2, np.random.default_rng(0))
     return RadialSurface(kernel, centres, np.empty(0))
 
@@ -62,58 +73,67 @@ def _whitening(gram: Array, n: int) -> Array:
     """Combinations (k, basis) that are about orthonormal on n points, the smoothest first."""
     sizes, axes = np.linalg.eigh(gram)
     kept = np.flatnonzero(sizes > 1e-12 * sizes[-1])[::-1]
-    return (axes[:, kept] * np.sqrt(n / (sizes[kept] + _RIDGE))).T
+    return (axes[:, kept] * np.sqrt(n / (sizes[kept] + _FEW_PATHS))).T
 
 
 def _loadings(values: Array) -> Array:
     """Orthonormal combinations of the levels that carry nearly all of their variation."""
-    sample = values[:, :: max(values.shape[1] // 96, 1)]
+    sample = values[:, :: max(values.shape[1] // 40, 1)]
     if len(values) == 2 and not values[0].any():
         return np.array([[0.0], [1.0]])
-    axes = np.linalg.svd(sample - sample.mean(axis=1, keepdims=True), full_matrices=False)[0]
-    return axes[:, :_MOST_COMBINATIONS]
+    centred = sample - sample.mean(axis=1, keepdims=True)
+    leading = np.linalg.eigh(centred.T @ centred)[1][:, ::-1][:, :_MOST_COMBINATIONS]
+    return np.linalg.qr(centred @ leading)[0]
+
+
+def _constant(basis: Floats) -> int:
+    """The row that is all ones."""
+    return int(np.abs(basis[:, :256] - 1).max(axis=1).argmin())
 
 
 def _linear_positions(basis: Floats, targets: Array, instruments: Floats) -> Array:
     """Least squares on the products of the instruments with the smoothest parts of the basis."""
     n = basis.shape[1]
-    whitening = _whitening(basis @ basis.T.astype(float), n)
+    precise = basis.astype(float, copy=False)
+    gram = precise @ precise.T
+    whitening = _whitening(gram, n)
     white = (whitening @ basis).astype(np.float32)
-    rank = max(min(len(white), min(_MOST_COLUMNS, n // 30) // len(instruments)), 1)
+    rank = max(min(len(white), min(_MOST_COLUMNS, n // 12) // len(instruments)), 1)
     design = np.vstack([white, (instruments[:, None] * white[:rank]).reshape(-1, n)])
-    centred = targets - targets.mean(axis=1, keepdims=True)
+    # The level is taken out first, in full precision: it dwarfs the moves.
+    centred = targets - ridge_fit(gram, targets @ precise.T, _constant(basis)) @ precise
     unit = np.abs(centred).max() or 1.0
     moments = design @ (centred / unit).astype(np.float32).T
-    gram = (design @ design.T).astype(float) + 1e-4 * n * np.eye(len(design))
+    gram = (design @ design.T).astype(float) + np.eye(len(design))
     solution = unit * np.linalg.solve(gram, moments)[len(white) :]
     return solution.T.reshape(len(targets), len(instruments), rank) @ whitening[:rank]
 
 
 def fit_step(
-    points: Array, values: Array, instruments: Floats | None, trainer: Trainer | None
+    points: Array, values: Array, guide: Array, instruments: Floats | None, trainer: Trainer | None
 ) -> tuple[HedgedStep, Array]:
     """The fit to `values` (levels, n), which lose the martingale's move in place; and C there.
 
-    The basis is the last layer of a network if there is a `trainer`, and bumps otherwise.
+    The basis is the last layer of a network if there is a `trainer`, and bumps otherwise. The
+    `guide` is the next date's fitted value on the first of the paths. It has none of the later
+    noise of the `values`, which would build up in the positions over many dates.
     """
     n = len(points)
-    loadings = _loadings(values)
-    combined = loadings.T @ values
+    loadings = _loadings(guide)
     ordered = np.sort(points[:: max(n // 10_000, 1)], axis=0)
     reach = ordered[[len(ordered) // 4000, -1 - len(ordered) // 4000]]
     surface: BasisSurface
-    positions = np.zeros((len(combined), 0, 0))
+    positions = np.zeros((loadings.shape[1], 0, 0))
     if trainer and np.ptp(reach, axis=0).any():
-        surface, positions = trainer.train(points, combined[:3], instruments)
+        surface, positions = trainer.train(points, loadings.T[:3] @ values, instruments)
     else:
-        surface = _bumps(points, n)
-    parts = blocks(n, _BLOCK_ROWS)
+        surface = _bumps(points)
+    parts = blocks(n, int(np.clip(_BLOCK_NUMBERS // len(values), 256, _BLOCK_ROWS)))
     bases = list(in_threads(lambda rows: surface.basis(points[rows]), parts))
-    if instruments is not None and (len(combined) > 1 or not positions.size):
-        taken = parts[: -(-_MOST_ROWS // _BLOCK_ROWS)]
-        rows = slice(taken[-1].stop)
-        basis = np.hstack(bases[: len(taken)])
-        positions = _linear_positions(basis, combined[:, rows], instruments[:, rows])
+    if instruments is not None and (loadings.shape[1] > 1 or not positions.size):
+        first = slice(guide.shape[1])
+        basis = surface.basis(points[first])
+        positions = _linear_positions(basis, loadings.T @ guide, instruments[:, first])
     step = HedgedStep(surface, reach, loadings, positions.astype(np.float32))
 
     def sums(block: int) -> tuple[Array, Array]:
@@ -125,16 +145,19 @@ def fit_step(
     gram, moments = (
         np.sum(part, axis=0) for part in zip(*in_threads(sums, range(len(parts))), strict=True)
     )
-    constant = int(np.abs(bases[0] - 1).max(axis=1).argmin())
-    coefficients = ridge_fit(gram, moments, constant)
+    coefficients = ridge_fit(gram, moments, _constant(bases[0]))
     fitted = np.empty(values.shape)
-    for rows, basis in zip(parts, bases, strict=True):
-        np.matmul(coefficients, basis, out=fitted[:, rows])
+
+    def fill(block: int) -> None:
+        np.matmul(coefficients, bases[block], out=fitted[:, parts[block]])
+
+    list(in_threads(fill, range(len(parts))))
     return replace(step, surface=surface.with_coefficients(coefficients)), fitted
 
 
 def ridge_fit(gram: Array, moments: Array, constant: int) -> Array:
-    """Coefficients (targets, basis), with a slight penalty on all but the `constant` term."""
-    penalty = _RIDGE + 1e-9 * gram.diagonal()
+    """Coefficients (targets, basis). The terms before the `constant` bear most of the penalty."""
+    penalty = _LEAST_RIDGE + 1e-9 * gram.diagonal()
+    penalty[:constant] += _RIDGE / gram[constant, constant]
     penalty[constant] = 1e-12
     return np.ascontiguousarray(np.linalg.solve(gram + np.diag(penalty), moments.T).T)

@@ -5,7 +5,7 @@ from typing import cast
 
 import numpy as np
 
-from rmc_lib.features.maps import Joined, Reward, State
+from rmc_lib.features.maps import Joined, Reward, State, with_reward
 from rmc_lib.features.suggest import own_features, suggest, whole_state
 from rmc_lib.learning.hedging import FEW_FEATURES, HedgedStep
 from rmc_lib.learning.instruments import Instruments
@@ -55,8 +55,6 @@ class Values:
         step = cast(HedgedStep, self.steps[index])
         instruments = cast(Instruments, self.instruments)
         points = self.points(index - 1, states)
-        if not np.ptp(step.reach, axis=0).any():  # All paths began at one state.
-            points = step.reach[:1].repeat(len(states), axis=0)
         return step.loadings, step.gains(points, instruments.values(instruments.summary(shocks)))
 
     def increment(
@@ -85,7 +83,7 @@ def value_features(problem: Problem) -> Features:
             else [Reward(), known.features, State()]
         )
     if problem.dim < FEW_FEATURES:
-        return Joined([known.features if problem.n_assets == 1 else whole_state(problem), Reward()])
+        return with_reward(known.features if problem.n_assets == 1 else whole_state(problem))
     return Joined(
         [Reward(), known.control_features, *([State()] if problem.dim <= _MOST_INPUTS else [])]
     )

@@ -257,7 +257,7 @@ class Policy:
         seed: int = 0,
         n_outer: int | None = None,
         n_inner: int = 500,
-        n_paths: int = 1_000_000,
+        n_paths: int | None = None,
         width: float | None = None,
         max_seconds: float = 600,
     ) -> UpperBound:
@@ -273,8 +273,8 @@ class Policy:
             The most paths from each decision on an outer path; with levels, a sixteenth as many
             take one step. Unless `n_outer` is given, it grows until its noise is a small part of
             the gap.
-        n_paths : int, default 1_000_000
-            Paths on which the policy is priced.
+        n_paths : int, optional
+            Paths on which the policy is priced: a million, or fewer with levels and many dates.
         width : float, optional
             Add to all three until the 95% interval is this narrow, in money.
         max_seconds : float, default 600
@@ -297,7 +297,7 @@ class Policy:
         usual = default_outer if self.problem.stops_once else default_relaxed
         outer = checks.path_count("n_outer", usual(self.problem) if n_outer is None else n_outer)
         inner = checks.count("n_inner", n_inner)
-        n = checks.path_count("n_paths", n_paths)
+        n = checks.path_count("n_paths", self._bound_paths if n_paths is None else n_paths)
         checks.within_limit("n_inner", inner, 1_000_000, "raise n_outer instead")
         checks.path_count("n_outer x n_inner", outer * inner)
         width = None if width is None else checks.positive("width", width)
@@ -317,6 +317,13 @@ class Policy:
                 f"the 95% interval is {bound.relative_width:.1%} of the price, and {bound.cause}"
             )
         return bound
+
+    @property
+    def _bound_paths(self) -> int:
+        """With levels, every path runs through all the dates."""
+        if self.problem.stops_once:
+            return 1_000_000
+        return int(np.clip(8_000_000 // self.problem.n_dates, 10_000, 1_000_000))
 
     def _in_spot(self, name: str, order: int, n_paths: int, seed: int) -> Estimate:
         self.problem.needs_simulator(name)

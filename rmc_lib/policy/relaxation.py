@@ -31,23 +31,23 @@ _BLOCK_NUMBERS = 400_000
 def _penalties(
     values: Values, index: int, before: Array, after: Array, half: int, rng: np.random.Generator
 ) -> Array:
-    """Of shape (3, levels, n): with all the inner paths, and with either `half` of them."""
+    """Of shape (levels, 3 n): with all the inner paths, and then with either `half` of them."""
     problem = values.problem
     starts = before.repeat(2 * half, axis=0)
     moved, shocks = move_with_shocks(problem, index, starts, rng)
     if shocks is None:
-        return np.zeros((3, len(problem.levels.values), len(before)))
+        return np.zeros((len(problem.levels.values), 3 * len(before)))
     means = values.arriving(index, starts, moved).reshape(-1, half) @ np.full(half, 1 / half)
     means = means.reshape(-1, len(before), 2)
     if values.instruments:
         loadings, gains = values.combined_gains(index, starts, shocks)
         means -= (loadings @ gains.reshape(len(gains), -1, half).mean(axis=2)).reshape(means.shape)
     halves = values.arriving(index, before, after) - np.moveaxis(means, 2, 0)
-    return np.stack([halves.mean(axis=0), *halves]) * problem.alive(before)
+    return np.hstack([halves.mean(axis=0), *halves]) * np.tile(problem.alive(before), 3)
 
 
 def _gaps(rules: Rules, values: Values, n: int, half: int, rng: np.random.Generator) -> Array:
-    """On `n` outer paths, of shape (n, 3)."""
+    """On `n` outer paths, of shape (n, 3). Each path is solved under its three penalties."""
     problem = rules.problem
     states = [np.tile(problem.start, (n, 1))]
     held = [np.full(n, problem.levels.start)]
@@ -58,28 +58,25 @@ def _gaps(rules: Rules, values: Values, n: int, half: int, rng: np.random.Genera
         held.append(levels[:, 0])
         paid.append(cash[:, 0])
 
-    rows = np.arange(n)
-    best = np.array([final_values(problem, states[-1])] * 3)
-    own = np.zeros((3, n))
+    best = np.tile(final_values(problem, states[-1]), 3)
+    own = np.zeros(3 * n)
     for index in reversed(range(problem.n_dates)):
-        before, after = states[index : index + 2]
-        penalties = _penalties(values, index, before, after, half, rng)
-        for k in range(3):
-            # The policy's own value rides along, in the place of the level that it holds.
-            earned = np.zeros(best[k].shape)
-            earned[held[index], rows] = own[k] + paid[index]
-            own[k] = (carried_back(problem, index, before, after, earned) - penalties[k])[
-                held[index], rows
-            ]
-            best[k] = best_moves(problem, index, after, best[k])
-            best[k] = carried_back(problem, index, before, after, best[k]) - penalties[k]
-    return (best[:, problem.levels.start] - own).T
+        penalties = _penalties(values, index, states[index], states[index + 1], half, rng)
+        before, after = np.tile(states[index], (3, 1)), np.tile(states[index + 1], (3, 1))
+        best = best_moves(problem, index, after, best)
+        best = carried_back(problem, index, before, after, best) - penalties
+        # The policy's own value goes through the same steps, at the level that it holds.
+        holding = np.tile(held[index], 3), np.arange(3 * n)
+        earned = np.zeros(best.shape)
+        earned[holding] = own + np.tile(paid[index], 3)
+        own = carried_back(problem, index, before, after, earned)[holding] - penalties[holding]
+    return (best[problem.levels.start] - own).reshape(3, n).T
 
 
 def default_relaxed(problem: Problem) -> int:
     """Fewer outer paths for many dates and levels, where each is also less noisy."""
     size = problem.n_dates * (len(problem.levels.values) + 30)
-    return int(np.clip(4_000_000 // size, 32, 2000))
+    return int(np.clip(3_000_000 // size, 32, 1000))
 
 
 def relaxed_gap(rules: Rules, values: Values, n_outer: int, n_inner: int, seed: int) -> Gap:

@@ -16,11 +16,12 @@ _BLOCK_ROWS = 2048
 def _pick(coefficients: Array, basis: Array, which: Indices, out: Array) -> None:
     for i in range(len(which)):
         for j in range(which.shape[1]):
-            total = 0.0
-            if which[i, j] >= 0:
-                for b in range(len(basis)):
-                    total += coefficients[which[i, j], b] * basis[b, i]
-            out[i, j] = total
+            out[i, j] = 0.0
+    for b in range(len(basis)):  # Outermost, so that no sum waits for its own last term.
+        for j in range(which.shape[1]):
+            for i in range(len(which)):
+                if which[i, j] >= 0:
+                    out[i, j] += coefficients[which[i, j], b] * basis[b, i]
 
 
 class BasisSurface:

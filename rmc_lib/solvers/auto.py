@@ -7,12 +7,13 @@ import numpy as np
 
 from rmc_lib.designs.probabilistic import Probabilistic
 from rmc_lib.designs.spread import Spread
-from rmc_lib.features.maps import Joined, Reward
+from rmc_lib.features.maps import with_reward
 from rmc_lib.features.suggest import suggest
 from rmc_lib.kriging.kernels import Matern52
 from rmc_lib.kriging.kriging import Kriging
 from rmc_lib.kriging.trends import LinearTrend
 from rmc_lib.learning.backward import affordable_paths
+from rmc_lib.learning.hedging import FEW_FEATURES
 from rmc_lib.probing.laws import response
 from rmc_lib.probing.shocks import shock_source
 from rmc_lib.problem.feature_map import Features, featured
@@ -29,6 +30,7 @@ from rmc_lib.support.streams import Purpose
 _MAX_EFFORT = 100
 _PATHS_PER_DATE = 40_000
 _GLOBAL_PATHS = 100_000
+_SWITCHING_PATHS = 80_000
 # Learning features takes this many times the paths, and so many steps of training on each date.
 _LEARNING = 3
 _TRAINING_STEPS = 2000
@@ -44,11 +46,6 @@ def _noisiness(problem: Problem) -> float:
         return 10.0
     explained = 1.0 if shock_source(problem).revealed else response(problem)[1]
     return float(np.clip(20 * (0.7 - explained), 1, 10))
-
-
-def _with_reward(features: Features) -> Features:
-    parts = features.parts if isinstance(features, Joined) else (features,)
-    return features if Reward() in parts else Joined([*parts, Reward()])
 
 
 @dataclass(frozen=True)
@@ -83,26 +80,26 @@ class Auto(Method):
         if known is None:
             return self._on_global_paths(problem, None)
         if not problem.dynamics.simulates and not problem.switching:
-            return LongstaffSchwartz(RadialBasis(), features=_with_reward(known.features))
+            return LongstaffSchwartz(RadialBasis(), features=with_reward(known.features))
         if not problem.stops_once:
-            return self._on_global_paths(problem, _with_reward(known.features))
+            return self._on_global_paths(problem, with_reward(known.features))
         return self._sequential(problem, known.features)
 
     def _on_global_paths(self, problem: Problem, features: Features | None) -> LongstaffSchwartz:
         """All levels share the paths and the basis, so each costs little."""
         n_paths = _GLOBAL_PATHS * np.clip((100 / (problem.n_dates * problem.rights)) ** 0.5, 0.1, 1)
         if problem.switching:
-            size = problem.n_dates * len(problem.levels.values)
-            n_paths = np.clip(
-                _GLOBAL_PATHS * (400 / size) ** 0.5, 0.05 * _GLOBAL_PATHS, _GLOBAL_PATHS
-            )
+            n_paths = _SWITCHING_PATHS * min(problem.dim**1.5, 6) / problem.n_dates**0.5
+            n_paths *= 1 if shock_source(problem).count else 10
+        elif problem.rights > 1 and problem.dim < FEW_FEATURES and shock_source(problem).count:
+            n_paths /= 3
         elif features is None:
             n_paths *= _LEARNING
         share = min(1, (12 / problem.n_dates) ** 0.7) * min(1, 0.25 * problem.dim**0.6)
         n_steps = max(round(_TRAINING_STEPS * share * self.effort**0.8), 20)
         numbers = min(1.2e8 * max(self.effort, 1) ** 0.6, checks.MAX_STORED_NUMBERS)
         n = affordable_paths(problem, n_paths * self.effort, numbers)
-        widen = (0.25 if features is None else 1.0) if problem.dynamics.simulates else 0.0
+        widen = (0.25 if features is None else 0.5) if problem.dynamics.simulates else 0.0
         return HedgedLeastSquares(RadialBasis(), n, features, widen=widen, n_steps=n_steps)
 
     def _sequential(self, problem: Problem, features: Features) -> Sequential:
