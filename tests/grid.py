@@ -27,9 +27,12 @@ def grid_value(
     barrier=None,
     knock_in=False,
     early=True,
+    income=None,
+    rebate=0.0,
 ):
     """`rate` and `vol` are numbers or one for each step. `cash` maps the indices of dates to the
-    dividends paid on them, `wait` counts dates, and `barrier(prices)` is true where it is hit."""
+    dividends paid on them, `wait` counts dates, and `barrier(prices)` is true where it is hit.
+    `income(prices, t)` is paid until the last right is used."""
     n, steps = len(dates), np.diff(dates, prepend=0)
     rate, vol = np.broadcast_to(rate, n), np.broadcast_to(vol, n)
     logs = np.log(spot) + np.linspace(-1, 1, 4001) * (6 * np.sqrt(vol**2 @ steps) + 2 * bool(jumps))
@@ -39,6 +42,8 @@ def grid_value(
     hit = barrier(prices[:, None] * cell).mean(axis=1) if barrier else 0
 
     def back(values, i):
+        if steps[i] == 0:
+            return values
         if i in cash:
             values = np.interp(prices - cash[i], prices, values)
         drift = rate[i] - dividend - vol[i] ** 2 / 2 - intensity * np.expm1(mean + sd**2 / 2)
@@ -66,5 +71,33 @@ def grid_value(
         if knock_in:
             asleep = back(hit * now[-1][0] + (1 - hit) * asleep, i)
         kept = 1 if knock_in else 1 - hit
-        later = [now[0], *([back(kept * v, i) for v in row] for row in now[1:])]
+        earned = kept * (income(prices, dates[i]) if income else 0) + (1 - kept) * rebate
+        later = [now[0], *([back(kept * v + earned, i) for v in row] for row in now[1:])]
     return float((asleep if knock_in else later[-1][0])[len(prices) // 2])
+
+
+def switching_value(forward, rate, speed, vol, dates, moves, final, start=0):
+    """For the price forward(t) exp(X - Var X / 2), where X reverts to 0.
+
+    `moves(level, t, prices)` maps each new level to its reward, and `final(prices)` maps each
+    level at which the holder may finish to its worth.
+    """
+
+    def variance(t):
+        return vol**2 * -np.expm1(-2 * speed * t) / (2 * speed)
+
+    x = np.linspace(-6, 6, 601) * np.sqrt(variance(dates[-1]))
+    values = None
+    for t, dt in zip(dates[::-1], np.diff(dates, prepend=0)[::-1], strict=True):
+        prices = forward(t) * np.exp(x - variance(t) / 2)
+        values = final(prices) if values is None else values
+        weights = norm.pdf(x, x[:, None] * np.exp(-speed * dt), np.sqrt(variance(dt)))
+        weights *= np.exp(-rate * dt) / weights.sum(axis=1, keepdims=True)
+        options = {
+            level: [
+                paid + values[new] for new, paid in moves(level, t, prices).items() if new in values
+            ]
+            for level in range(30)
+        }
+        values = {level: weights @ np.max(own, axis=0) for level, own in options.items() if own}
+    return float(values[start][len(x) // 2])

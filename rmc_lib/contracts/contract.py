@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import MISSING, dataclass, fields
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from rmc_lib.contracts.values import Reader, list_of, number, numbers, optional,
 from rmc_lib.models.exp_ou import ExpOUVol
 from rmc_lib.models.gbm import GBM
 from rmc_lib.models.heston import Heston
+from rmc_lib.models.hull_white import HullWhite
+from rmc_lib.models.mean_reverting import MeanReverting
 from rmc_lib.models.merton import Merton
 from rmc_lib.models.protocols import Model
 from rmc_lib.payoffs.asian import Asian
@@ -21,7 +23,11 @@ from rmc_lib.payoffs.bound import Binds
 from rmc_lib.payoffs.extreme import MaxCall, MinPut
 from rmc_lib.payoffs.formula import Formula
 from rmc_lib.payoffs.geometric import GeometricPut
-from rmc_lib.payoffs.protocols import Payoff
+from rmc_lib.payoffs.protocols import Payoff, Switching
+from rmc_lib.payoffs.storage import Storage
+from rmc_lib.payoffs.swaption import Swaption
+from rmc_lib.payoffs.swing import Swing
+from rmc_lib.policy.american import dense
 from rmc_lib.problem.problem import Problem
 from rmc_lib.solvers.auto import Auto
 from rmc_lib.support import checks
@@ -29,9 +35,11 @@ from rmc_lib.support.calendar import TimeLike, calendar_date, years
 from rmc_lib.support.curves import Curve
 from rmc_lib.support.files import PathLike
 
-_MODELS: dict[str, Any] = {kind.__name__: kind for kind in (GBM, Heston, ExpOUVol, Merton)}
+_MODELS: dict[str, Any] = {
+    kind.__name__: kind for kind in (GBM, Heston, ExpOUVol, Merton, HullWhite, MeanReverting)
+}
 _PAYOFFS = {kind.__name__: kind for kind in (Put, Call, MaxCall, MinPut, GeometricPut)}
-_MARKET = ("spot", "rate", "vol", "dividend", "corr", "cash_dividends")
+_MARKET = ("spot", "rate", "vol", "dividend", "corr", "cash_dividends", "forward")
 _FACTOR = ("variance", "log_vol", "mean_reversion", "mean_level", "vol_of_vol", "step")
 _JUMPS = ("intensity", "jump_mean", "jump_sd")
 _QUOTED = {
@@ -45,6 +53,15 @@ _AVERAGE: dict[str, Reader] = {
     "past_average": numbers,
     "past_count": values.whole,
 }
+# The terms that belong to one kind of contract.
+_OWN_TERMS: dict[str, dict[str, Reader]] = {
+    "Swaption": {"payments": list_of(values.time), "notional": positive, "payer": values.flag},
+    "Storage": {
+        **dict.fromkeys(("capacity", "start", "end", "cost"), number),
+        **dict.fromkeys(("inject", "withdraw"), values.over_time),
+    },
+    "Swing": {"most": number, "least": number, "total": list_of(number, 2)},
+}
 
 BASIC: dict[str, Reader] = {
     "model": values.one_of(*_MODELS),
@@ -52,8 +69,9 @@ BASIC: dict[str, Reader] = {
     **dict.fromkeys(("rate", "dividend"), values.over_time),
     "vol": optional(values.over_time),
     **dict.fromkeys(_FACTOR, optional(number)),
-    "payoff": values.one_of(*_PAYOFFS),
-    "strike": positive,
+    "mean_reversion": optional(numbers),
+    "payoff": values.one_of(*_PAYOFFS, *_OWN_TERMS),
+    "strike": number,
     "maturity": optional(values.time),
     "n_dates": optional(values.count),
     "dates_per_year": optional(positive),
@@ -65,12 +83,17 @@ FURTHER: dict[str, Reader] = {
     name: optional(reader)
     for name, reader in {
         **dict.fromkeys(_JUMPS, number),
-        **dict.fromkeys(("cash_dividends", *_QUOTED), values.over_time),
+        **dict.fromkeys(("cash_dividends", "forward", *_QUOTED), values.over_time),
         "formula": values.text,
         "average": values.flag,
         **_AVERAGE,
         **{f"knock_{way}_{side}": numbers for way in _BARRIERS for side in ("above", "below")},
         **{f"knocked_{way}": values.flag for way in _BARRIERS},
+        "rebate": number,
+        "income": values.formula_or_number,
+        **{name: reader for terms in _OWN_TERMS.values() for name, reader in terms.items()},
+        "exercise": values.one_of("bermudan", "american"),
+        "first_date": values.time,
         "fixings": list_of(values.time),
         "n_fixings": values.count,
         "today": values.day,
@@ -83,7 +106,7 @@ FURTHER: dict[str, Reader] = {
 
 SETTINGS: dict[str, Reader] = {
     "effort": positive,
-    "n_paths": values.path_count,
+    "n_paths": optional(values.path_count),
     "width": optional(positive),
     "upper_bound": values.flag,
     "greeks": values.flag,
@@ -95,7 +118,7 @@ SETTINGS: dict[str, Reader] = {
 _ASSUMED = {"model": "GBM", "spot": 40.0, "rate": 0.06, "vol": 0.2, "payoff": "Put", "strike": 40.0}
 _ASSUMED |= {"maturity": 1.0, "n_dates": 25}
 DEFAULTS: dict[str, Any] = dict.fromkeys(BASIC | FURTHER | SETTINGS) | _ASSUMED
-DEFAULTS |= {"dividend": 0.0, "corr": 0.0, "effort": 1.0, "n_paths": 500_000, "seed": 1}
+DEFAULTS |= {"dividend": 0.0, "corr": 0.0, "effort": 1.0, "seed": 1}
 DEFAULTS |= {"upper_bound": True, "greeks": True, "draw": True, "profile": "quick"}
 
 
@@ -121,6 +144,16 @@ class _Statement:
         if len(stated) > 1:
             raise ValueError(f"give only one of {' and '.join(stated)}")
 
+    def stated(self, names: Iterable[str]) -> dict[str, Any]:
+        """Those of the optional terms that have a value."""
+        return {name: self[name] for name in names if self[name] is not None}
+
+    def require(self, owner: str, *names: str) -> None:
+        """Refuse to assume these terms, or to do without them."""
+        known = self.given | self.stated(FURTHER).keys()
+        if missing := [name for name in names if name not in known]:
+            raise ValueError(f"{owner} needs {', '.join(missing)}")
+
     def model(self) -> Model:
         kind = _MODELS[self["model"]]
         needed = {field.name: field.default is MISSING for field in fields(kind)}
@@ -141,6 +174,8 @@ class _Statement:
             raise ValueError(
                 f"{kind.__name__} has no {', '.join(stray)}; it takes {', '.join(needed)}"
             )
+        if kind in (HullWhite, MeanReverting):
+            self.require(kind.__name__, "vol")
         if missing := [name for name, must in needed.items() if must and name not in settings]:
             raise ValueError(f"{kind.__name__} needs {', '.join(missing)}")
         return kind(**settings)
@@ -148,13 +183,30 @@ class _Statement:
     def schedule(self) -> dict[str, Any]:
         self.only_one("n_dates", "dates_per_year")
         self.only_one("dates", "dates_per_year")
+        self.only_one("dates", "first_date")
+        if self["exercise"] == "american":
+            if idle := sorted(self.given & {"n_dates", "dates_per_year", "dates", "first_date"}):
+                checks.warn(f"American exercise is open from time 0 on, whatever {idle[0]} says")
+            end = self["dates"][-1] if self["dates"] else self["maturity"]
+            return {"maturity": end, "n_dates": _ASSUMED["n_dates"]}
         if self["dates"] is not None:
             implied = {name: self[name] for name in ("maturity", "n_dates") if name in self.given}
             return implied | {"dates": self["dates"]}
-        if self["dates_per_year"] is None:
+        if self["dates_per_year"] is None and self["first_date"] is None:
             return {"maturity": self["maturity"], "n_dates": self["n_dates"]}
-        n_dates = round(years("maturity", self["maturity"], self.today) * self["dates_per_year"])
-        return {"maturity": self["maturity"], "n_dates": max(n_dates, 1)}
+        first = years("first_date", self["first_date"] or 0, self.today)
+        last = years("maturity", self["maturity"], self.today)
+        per_year = self["dates_per_year"]
+        if self["first_date"] is None:
+            return {"maturity": self["maturity"], "n_dates": max(round(last * per_year), 1)}
+        n_dates = self["n_dates"] if per_year is None else round((last - first) * per_year) + 1
+        if not 0 <= first < last or n_dates < 2:
+            raise ValueError(
+                f"first_date must lie from 0 to before the maturity, {last:g}, with at least two "
+                f"dates in all: got {first:g} and {n_dates}"
+            )
+        checks.within_limit("n_dates", n_dates, checks.MAX_DATES, "use fewer")
+        return {"dates": np.linspace(first, last, n_dates).tolist()}
 
     def fixings(self, schedule: dict[str, Any]) -> Iterable[TimeLike] | None:
         self.only_one("fixings", "n_fixings")
@@ -165,14 +217,67 @@ class _Statement:
         end = (schedule.get("dates") or [schedule.get("maturity")])[-1]
         return np.linspace(0, years("maturity", end, self.today), n + 1)[1:]
 
-    def payoff(self, fixings: Iterable[TimeLike] | None) -> Payoff | Binds:
-        """An average is taken first, and barriers watch the prices themselves."""
-        self.only_one("payoff", "formula")
+    def kind(self) -> str | None:
+        """Swaption, Storage or Swing, if the payoff or one of their own terms says so."""
+        named = self.values["payoff"]
+        terms = {kind: [*self.stated(own)] for kind, own in _OWN_TERMS.items()}
+        found = [kind for kind in terms if terms[kind] or kind == named]
+        kind = named if named in found else next(iter(found), None)
+        for other in found:
+            rival = kind != "Swing" and "payoff" in self.given and named != kind
+            if other != kind or rival:
+                stated = named if rival else kind
+                raise ValueError(f"{terms[other][0]} belongs to a {other}, but this is a {stated}")
+        return kind
+
+    def unit(self) -> Payoff:
+        """What one exercise pays, or one unit of a swing."""
         self.only_one("strike", "formula")
-        text = self["formula"]
-        plain = _PAYOFFS[self["payoff"]](self["strike"]) if text is None else Formula(text)
-        payoff: Payoff | Binds = plain
-        history = {name: self[name] for name in _AVERAGE if self[name] is not None}
+        if self.values["payoff"] != "Swing":
+            self.only_one("payoff", "formula")
+        if self["formula"] is not None:
+            return Formula(self["formula"])
+        if self.kind() == "Swing" and (
+            self.values["payoff"] == "Swing" or "payoff" not in self.given
+        ):
+            self.require("a Swing with no formula", "strike")
+            return Formula(f"S - {self['strike']!r}")
+        return _PAYOFFS[self["payoff"]](self["strike"])
+
+    def storage(self) -> Storage:
+        self.require("Storage", "capacity", "inject", "withdraw")
+        if stray := sorted(self.given & {"strike", "formula"}):
+            raise ValueError(f"Storage trades at the price, and has no {stray[0]}")
+        terms = self.stated(_OWN_TERMS["Storage"])
+        for name in ("inject", "withdraw"):
+            # Dates and tenors are text. Numbers are levels.
+            if isinstance(terms[name], dict) and any(isinstance(key, str) for key in terms[name]):
+                terms[name] = Curve(terms[name])
+        return Storage(**terms)
+
+    def plain_payoff(self) -> Payoff | Binds | Switching:
+        kind = self.kind()
+        if kind == "Storage":
+            return self.storage()
+        if kind == "Swaption":
+            self.require(kind, "strike", "payments")
+            self.only_one("strike", "formula")
+            return Swaption(self["strike"], **self.stated(_OWN_TERMS[kind]))
+        if kind == "Swing":
+            self.require(kind, "most")
+            return Swing(self.unit(), **self.stated(_OWN_TERMS[kind]))
+        return self.unit()
+
+    def payoff(self, fixings: Iterable[TimeLike] | None) -> Payoff | Binds | Switching:
+        """An average is taken first, and barriers watch the prices themselves."""
+        plain = self.plain_payoff()
+        payoff = cast(Payoff | Binds, plain)
+        history = self.stated(_AVERAGE)
+        knocks = self.stated(name for name in FURTHER if name.startswith("knock"))
+        if self.kind() and (memory := [*history, *knocks, *self.stated(["average"])]):
+            raise ValueError(
+                f"a {self.kind()} cannot have an average or a barrier, as in {memory[0]}"
+            )
         if history and self["average"] is False:
             raise ValueError(f"{min(history)} belongs to an average, but average is false")
         if history or self["average"]:
@@ -180,8 +285,11 @@ class _Statement:
         for way, kind in _BARRIERS.items():
             levels = [self[f"knock_{way}_{side}"] for side in ("above", "below")]
             hit = self[f"knocked_{way}"]
+            rebate = self.stated(["rebate"] if kind is KnockOut else [])
             if hit or levels != [None, None]:
-                payoff = kind(payoff, *levels, fixings=fixings, hit=bool(hit))
+                payoff = kind(payoff, *levels, fixings=fixings, hit=bool(hit), **rebate)
+            elif rebate:
+                raise ValueError("a rebate needs knock_out_above or knock_out_below")
         if fixings is not None and payoff is plain:
             raise ValueError("fixings need an average or a barrier")
         return payoff
@@ -197,8 +305,12 @@ def build_problem(
     terms = _Statement(parameters, given)
     model, schedule = terms.model(), terms.schedule()
     payoff = terms.payoff(terms.fixings(schedule))
-    rest = {n: terms[n] for n in ("today", "must_stop", "rights", "wait") if terms[n] is not None}
+    rest = terms.stated(("today", "must_stop", "rights", "wait", "income"))
+    if isinstance(terms["income"], str):
+        rest["income"] = Formula(terms["income"])
     problem = Problem(model, payoff, **schedule, **rest)
+    if terms["exercise"] == "american":
+        problem = dense(problem)
     if terms.assumed and terms.given & {*BASIC, *FURTHER}:
         listed = ", ".join(f"{name} = {value}" for name, value in terms.assumed.items())
         checks.warn(f"the contract does not state all its terms. Assumed: {listed}")

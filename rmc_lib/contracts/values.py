@@ -7,6 +7,7 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from decimal import Decimal
 from functools import partial
 from typing import Any, TypeVar, cast
@@ -127,6 +128,13 @@ def text(name: str, value: object) -> str:
     if isinstance(value, bool | list | tuple | dict) or value is None:
         raise ValueError(f"{name} must be text, got {checks.shown(value)}")
     return str(value)
+
+
+def formula_or_number(name: str, value: object) -> float | str:
+    """A number, or else the text of a formula."""
+    with suppress(ValueError):
+        return number(name, value)
+    return text(name, value)
 
 
 def one_of(*names: str) -> Reader:

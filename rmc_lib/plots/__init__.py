@@ -9,6 +9,7 @@ logging.getLogger("matplotlib.font_manager").addFilter(lambda log: "font cache" 
 
 with needs_extra("plot"):
     from rmc_lib.plots.fits import local_loss, posterior_sd, timing_value
+    from rmc_lib.plots.over_time import action, exposure, levels
     from rmc_lib.plots.regions import (
         exercise_boundary,
         exercise_region,
@@ -19,11 +20,14 @@ with needs_extra("plot"):
     from rmc_lib.plots.style import use_style
 
 __all__ = [
+    "action",
     "beside_published",
     "curves",
     "exercise_boundary",
     "exercise_region",
     "exercise_times",
+    "exposure",
+    "levels",
     "local_loss",
     "posterior_sd",
     "shortfall_panels",

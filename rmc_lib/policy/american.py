@@ -11,6 +11,7 @@ from rmc_lib.policy.solve import solve
 from rmc_lib.problem.problem import Problem
 from rmc_lib.problem.schedule import checked_wait
 from rmc_lib.support import checks
+from rmc_lib.support.arrays import Array
 from rmc_lib.support.calendar import SAME_TIME
 from rmc_lib.support.curves import CashDividends
 
@@ -46,11 +47,16 @@ def _fewest_steps(problem: Problem) -> int:
     )
 
 
+def dividend_times(problem: Problem) -> Array:
+    """When the model pays cash dividends, in years."""
+    dividends = getattr(problem.model, "cash_dividends", None)
+    return dividends.times if isinstance(dividends, CashDividends) else np.empty(0)
+
+
 def dense(problem: Problem, doublings: int = 2) -> Problem:
     """The problem on one of the nested schedules, with time 0 and each cash dividend's eve."""
     n = _fewest_steps(problem) * 2**doublings
-    dividends = getattr(problem.model, "cash_dividends", None)
-    paid = dividends.times if isinstance(dividends, CashDividends) else np.empty(0)
+    paid = dividend_times(problem)
     eves = paid[(paid > _EVE) & (paid <= problem.maturity + SAME_TIME)] - _EVE
     dates = np.union1d(np.linspace(0, problem.maturity, n + 1), eves)
     return replace(problem, n_dates=len(dates), dates=dates, wait=checked_wait(float(problem.wait)))

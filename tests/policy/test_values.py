@@ -1,0 +1,70 @@
+"""The value in every state, and exposure, against a grid."""
+
+import numpy as np
+import pytest
+from grid import grid_value
+from helpers import black_scholes_put, put
+
+import rmc_lib as rmc
+
+PUT = put(100, 100, 0.05, 0.2, n_dates=12)
+
+
+@pytest.fixture(scope="module")
+def policy():
+    return rmc.solve(PUT, seed=1)
+
+
+def test_values_in_and_out_of_the_money(policy):
+    found = policy.value(0.5, [[80.0], [95], [110], [130]])
+    np.testing.assert_allclose(found, [20, 7.159, 1.6485, 0.1250], atol=0.02)
+
+
+@pytest.mark.parametrize("time", [0, 0.54, 0.99])
+def test_values_between_the_dates(policy, time):
+    dates = PUT.dates[time < PUT.dates] - time
+    truth = [grid_value(s, dates, 0.05, 0.2, lambda s, t: 100 - s) for s in (95, 100, 108)]
+    np.testing.assert_allclose(policy.value(time, [[95.0], [100], [108]]), truth, atol=0.02)
+
+
+def test_a_state_beyond_the_fit_gets_a_warning(policy):
+    with pytest.warns(UserWarning, match="1 of"):
+        policy.value(0.5, [[100.0], [900]])
+
+
+def test_exposure_after_each_date_s_exercise(policy):
+    table = policy.exposure([0.25, 0.5, 0.75, 1])
+    np.testing.assert_allclose(table.epe, [5.190, 3.143, 1.411, 0], rtol=0.02)
+    np.testing.assert_allclose(table.pfe, [12.21, 10.46, 7.20, 0], rtol=0.02)
+    assert not table.ene.any()
+
+
+def test_exposure_of_a_forward_has_both_signs():
+    model = rmc.GBM(100, 0.05, 0.2)
+    forward = rmc.Problem(model, rmc.Formula("S - 105"), dates=[1], must_stop=True)
+    table = rmc.solve(forward).exposure([0.5], 50_000)
+    short = black_scholes_put(100, 105 * np.exp(-0.025), 0.05, 0.2, 0.5)
+    assert table.ene[0.5] == pytest.approx(-short, abs=4 * table.attrs["ene_stderr"][0] + 0.02)
+    long = short + 100 - 105 * np.exp(-0.05)
+    assert table.epe[0.5] == pytest.approx(long, abs=4 * table.attrs["epe_stderr"][0] + 0.02)
+
+
+def test_values_by_the_rights_left():
+    policy = rmc.solve(rmc.Problem(PUT.model, PUT.payoff, 1, 6, rights=3))
+    for rights in (1, 3):
+        truth = grid_value(112, np.arange(4) / 6, 0.05, 0.2, lambda s, t: 100 - s, rights=rights)
+        assert policy.value(0.5, [[112.0]], rights=rights) == pytest.approx(truth, abs=0.03)
+
+
+def test_values_on_five_assets_agree_with_their_geometric_mean():
+    model = rmc.GBM([100] * 5, 0.05, 0.2, 0, 0.3)
+    problem = rmc.Problem(model, rmc.GeometricPut(100), 1, 4)
+    states = rmc.simulate(problem, 6, seed=3).states[1]
+    vol = 0.2 * np.sqrt(2.2 / 5)
+    truth = [
+        grid_value(
+            mean, [0, 0.25, 0.5], 0.05, vol, lambda s, t: 100 - s, dividend=0.02 - vol**2 / 2
+        )
+        for mean in np.exp(np.log(states).mean(axis=1))
+    ]
+    np.testing.assert_allclose(rmc.solve(problem).value(0.5, states), truth, atol=0.01 * 3.8)
