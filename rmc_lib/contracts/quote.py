@@ -24,6 +24,7 @@ _LABELS = {
     "theta": "Theta, per year",
 }
 _PATHS = 500_000
+_STEPS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -101,8 +102,8 @@ def quote(
     policy : Policy
         A fitted policy.
     n_paths : int, optional
-        For the price, delta, gamma and theta; the other figures take a fifth. By default 500,000,
-        or fewer for a contract with levels, whose paths run through all the dates.
+        For the price, delta and gamma. Theta takes twice as many, and the rest a fifth. By default
+        500,000, or fewer for a contract with levels, whose paths run through all the dates.
     seed : int, default 0
         Of the random numbers.
     upper_bound : bool, default True
@@ -123,7 +124,7 @@ def quote(
     """
     problem = policy.problem
     if n_paths is None:
-        n_paths = _PATHS // (max(problem.n_dates // 15, 1) if problem.switching else 1)
+        n_paths = min(_PATHS, _STEPS // problem.n_dates) if problem.switching else _PATHS
     fewer = max(n_paths // 5, 2)
     announce("pricing")
     bound = None
@@ -146,7 +147,7 @@ def quote(
     further["delta"] = policy.delta(n_paths, seed=seed)
     if greeks:
         further["gamma"] = policy.gamma(n_paths, seed=seed)
-        further["theta"] = policy.theta(n_paths, seed=seed)
+        further["theta"] = policy.theta(2 * n_paths, seed=seed)
         for name in ("vol", "variance", "log_vol", "rate"):
             if hasattr(problem.model, name):
                 label = {"vol": "vega", "rate": "rho"}.get(name, f"sensitivity_{name}")

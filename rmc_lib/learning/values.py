@@ -82,6 +82,8 @@ def value_features(problem: Problem) -> Features:
             if problem.dynamics.discounting
             else [Reward(), known.features, State()]
         )
+    if problem.dim == 1 and problem.income is not None:  # The value then grows with the price.
+        return Joined([known.features, State()])
     if problem.dim < FEW_FEATURES:
         return with_reward(known.features if problem.n_assets == 1 else whole_state(problem))
     return Joined(

@@ -66,6 +66,8 @@ class BoundPayoff:
     `core` is the innermost payoff. The memory is laid out in `blocks`, and changes on `fixings`.
     """
 
+    role = "payoff"
+    """What an error calls it."""
     has_rebate = False
     counts_dates = False
     """Whether its terms change with the number of dates, as a window of default fixings does."""
@@ -147,7 +149,7 @@ class BoundPayoff:
             given.append(float(t))
         elif self._date:
             named[self._date.name] = float(t)
-        values = checked_values("payoff", self.core(*given, **named), prices)
+        values = checked_values(self.role, self.core(*given, **named), prices)
         if self.can_end:
             values = np.where(self.alive(memory), values, 0.0)
         return values if self.context.signed else np.maximum(values, 0.0)

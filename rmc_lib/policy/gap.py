@@ -11,6 +11,7 @@ from rmc_lib.support.arrays import Array
 
 # An interval that is wider than this share of the price names its cause.
 WIDE = 0.005
+_FEW_GAPS = 4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,7 +31,10 @@ class Gap(Estimate):
         # The noise's share falls at least as the root of the inner paths.
         noise = (gaps[:, 1:].sum() / (2 * n) - mean) / (math.sqrt(2) - 1)
         largest = max(gaps[:, 0].max(initial=0), typical)
-        return Gap(float(mean), math.sqrt(variance), float(np.clip(noise, 0, mean)), largest / n)
+        # The fewer the gaps that count, the more the largest of them understates the next.
+        n_seen = gaps[:, 0].sum() ** 2 / np.sum(gaps[:, 0] ** 2) if mean > 0 else 1
+        unseen = float(largest * (1 + _FEW_GAPS / n_seen) / n)
+        return Gap(float(mean), math.sqrt(variance), float(np.clip(noise, 0, mean)), unseen)
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
         """Fay and Feuer's (1997) gamma interval for a sum of rare events of unequal size."""

@@ -392,12 +392,12 @@ class Policy:
         with serial_blas():
             return parameter_derivative(self._rules, self._control(seed), name, asset, n, seed)
 
-    def theta(self, n_paths: int = 500_000, *, seed: int = 0) -> Estimate:
+    def theta(self, n_paths: int = 1_000_000, *, seed: int = 0) -> Estimate:
         """The derivative of the policy's price in time, with the dates staying in the calendar.
 
         Parameters
         ----------
-        n_paths : int, default 500_000
+        n_paths : int, default 1_000_000
             Paths to simulate.
         seed : int, default 0
             Of the random numbers.
@@ -410,8 +410,7 @@ class Policy:
         self.problem.needs_simulator("theta")
         n = checks.path_count("n_paths", n_paths)
         with serial_blas():
-            found = time_derivative(self._rules, self._control(seed), n, seed)
-        return Estimate(float(found.value), float(found.stderr))
+            return time_derivative(self._rules, self._control(seed), n, seed)
 
     def _levels(self, n: int, rights: int | None, level: ArrayLike | None) -> Indices:
         """The number of each of `n` holders' level."""

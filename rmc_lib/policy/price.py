@@ -57,7 +57,9 @@ def tried(rules: Rules, start: Array, control: Control | None, seed: int) -> Con
         return None
     trial = run_from(rules, start, _TRIAL_PATHS, stream(seed, Purpose.PILOT), control)
     (_, shared), (_, own) = np.cov(trial.rollout.payoffs, trial.martingale)
-    return _Scaled(control, min(shared / own, _LARGEST_WEIGHT)) if shared > 1e-9 * own > 0 else None
+    if own == 0:  # Every path stopped at time 0. Inner and shifted paths may still go on.
+        return control
+    return _Scaled(control, min(shared / own, _LARGEST_WEIGHT)) if shared > 1e-9 * own else None
 
 
 def _block(problem: Problem, levels: Indices | None) -> int:

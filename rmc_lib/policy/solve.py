@@ -107,7 +107,8 @@ def european(problem: Problem, n_paths: int = 200_000, *, seed: int = 0) -> Esti
     problem = replace(problem, rights=1)
     if not problem.dynamics.simulates:
         return price_on(never_early(problem), scenario_paths(problem, None))
-    if problem.dynamics.exact_steps and not (problem.has_memory or problem.has_income):
+    on_the_way = problem.has_memory or problem.has_income or problem.dynamics.discounting
+    if problem.dynamics.exact_steps and not on_the_way:
         problem = replace(problem, n_dates=1, dates=problem.dates[-1:])
     return Policy(problem, tuple(never_early(problem).by_date), seed).price(n_paths, seed=seed)
 

@@ -162,6 +162,7 @@ class Problem:
                 states = self.apply_fixing(np.hstack([own, self.memory(states)]), end)
         for time in (*self.dates[:: max(self.n_dates // _TRIAL_STEPS, 1)], self.maturity):
             self.reward(states, time)
+        self.earnings(self.n_dates - 1, states)
         for part in filter(None, (self.bound_payoff, self._bound_income)):
             check_rows_apart(part, self.prices(states), self.memory(states))
         if self.switching:
@@ -207,6 +208,7 @@ class Problem:
             else Formula(repr(checks.number("income", self.income)))
         )
         bound = BoundPayoff(income, self.bound_payoff.context)
+        bound.role = "income"
         if bound.blocks:
             raise ValueError("income cannot keep a memory of its own: put it in the model's state")
         return bound

@@ -44,7 +44,7 @@ def test_rare_exercise_is_covered():
 
 def test_a_swing_that_must_use_its_rights_gets_a_narrow_interval():
     gas = rmc.MeanReverting(20, 0, 4, 0.7)
-    swing = rmc.Problem(gas, rmc.Formula("S - 20"), 31 / 365, 31, rights=24, must_stop=True)
+    swing = rmc.Problem(gas, rmc.Formula("6 * (S - 20)"), 31 / 365, 31, rights=24, must_stop=True)
     low, high = rmc.solve(swing).upper_bound(n_paths=100_000).interval(0.999)
     assert low < 8.494 < high < low + 0.05
 
