@@ -117,8 +117,11 @@ class Undeclared:
         return self.inner.advance(states, dt, rng)
 
 
+TUNED_ON = ("libor", "five_hestons", "lifted_rough", "variance_gamma", "wrapped_heston")
+
+
 def problems() -> dict[str, rmc.Problem]:
-    """The problems on which the learning was tuned."""
+    """The solver's settings were chosen on those in `TUNED_ON`, and never on the others."""
     heston = Undeclared(rmc.Heston(100, 0.04, 0.05, 2.5, 0.04, 0.66, -0.8), 0.05)
     return {
         "libor": rmc.Problem(cast(Model, LiborMarket()), payer_swap, 10, 10),

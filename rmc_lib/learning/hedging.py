@@ -24,6 +24,8 @@ _RIDGE = 30
 _LEAST_RIDGE = 1e-3
 # No bump is centred among this many outermost paths: it would fit their noise.
 _OUTERMOST = 20
+# Positions are trusted where this many paths for each instrument lie further out.
+_PATHS_PER_TERM = 5
 # A part of the basis that rests on fewer paths than this counts for less.
 _FEW_PATHS = 1.0
 _BLOCK_ROWS = 4096
@@ -37,10 +39,12 @@ FEW_FEATURES = 4
 class HedgedStep:
     """`surface` gives C for each level, within the `reach` of its points. `positions`, of shape
     (combinations, instruments, basis), gives the b_k of a few combinations of the levels, and
-    `loadings` (levels, combinations) turns those into each level's."""
+    `loadings` (levels, combinations) turns those into each level's. The positions are held at the
+    edge of the `core`, beyond which too few paths went to fit them."""
 
     surface: BasisSurface
     reach: Array
+    core: Array
     loadings: Array
     positions: Floats
 
@@ -50,8 +54,8 @@ class HedgedStep:
         return np.einsum("aki,ki->ai", held.reshape(*self.positions.shape[:2], -1), instruments)
 
     def gains(self, points: Array, instruments: Floats) -> Array:
-        """The same at points (n, features), held at their last positions beyond the reach."""
-        points = points.clip(*self.reach)
+        """The same at points (n, features), whose positions are read within the core."""
+        points = points.clip(*self.core)
         out = np.empty((len(self.positions), len(points)))
         for rows in blocks(len(points), _BLOCK_ROWS // 2):
             basis = self.surface.basis(points[rows])
@@ -122,6 +126,9 @@ def fit_step(
     loadings = _loadings(guide)
     ordered = np.sort(points[:: max(n // 10_000, 1)], axis=0)
     reach = ordered[[len(ordered) // 4000, -1 - len(ordered) // 4000]]
+    n_terms = 0 if instruments is None else len(instruments)
+    tail = np.clip(_PATHS_PER_TERM * n_terms / guide.shape[1], 1 / 4000, 0.02)
+    core = np.quantile(ordered, [tail, 1 - tail], axis=0)
     surface: BasisSurface
     positions = np.zeros((loadings.shape[1], 0, 0))
     if trainer and np.ptp(reach, axis=0).any():
@@ -134,7 +141,7 @@ def fit_step(
         first = slice(guide.shape[1])
         basis = surface.basis(points[first])
         positions = _linear_positions(basis, loadings.T @ guide, instruments[:, first])
-    step = HedgedStep(surface, reach, loadings, positions.astype(np.float32))
+    step = HedgedStep(surface, reach, core, loadings, positions.astype(np.float32))
 
     def sums(block: int) -> tuple[Array, Array]:
         rows, basis = parts[block], bases[block].astype(float, copy=False)

@@ -24,7 +24,10 @@ _MOST_CURVED = 128
 @dataclass(frozen=True, eq=False, repr=False)
 class Instruments:
     """The Hermite `terms` of the normals along orthonormal `directions` (shocks, factors), and a
-    centred quadratic form of the normals for each matrix in `curvature`."""
+    centred quadratic form Q of the normals, of variance 1, for each matrix in `curvature`.
+
+    Each Q also serves squared, and times its price's factor: that product is odd, so its mean is 0.
+    """
 
     directions: Array
     curvature: Array
@@ -42,7 +45,9 @@ class Instruments:
         n_factors = self.directions.shape[1]
         factors = summary[:, :n_factors].astype(float)
         products = hermite(factors, self.terms, summary[:, -1].astype(float))
-        return np.vstack([products, summary[:, n_factors:-1].T])
+        forms = summary[:, n_factors:-1].T
+        own = summary[:, : len(forms)].T
+        return np.vstack([products, forms, own * forms / 2, (forms**2 - 1) / 3])
 
 
 def _directions(slopes: Array, n_assets: int) -> tuple[Array, int]:
@@ -64,6 +69,7 @@ def _terms(n_factors: int, n_own: int) -> Indices:
     terms = [(a, 1, a, 0, 0) for a in range(n_factors)]
     terms += [(a, 2, a, 0, 0) for a in range(max(leading, min(n_own, 20)))]
     terms += [(a, d, a, 0, 0) for a in range(1 + (n_factors == 2)) for d in (3, 4) if n_own <= 2]
+    terms += [(a, 3, a, 0, 0) for a in range(n_own) if 2 < n_own <= _FEW_PRICES]
     for a, b in itertools.combinations(range(leading), 2):
         terms += [(a, p, b, q, 0) for p in range(1, 4) for q in range(1, 4) if p + q <= degree]
     return np.array(terms)
@@ -84,12 +90,17 @@ def instruments_of(problem: Problem) -> Instruments | None:
     if not source.count:
         return None
     directions, n_own = _directions(response(problem)[0], problem.n_assets)
-    terms = _terms(directions.shape[1], n_own)
-    if source.has_jumps:
-        terms = np.vstack([terms, times_jumps(terms[:3])])
     forms = []
     if directions.shape[1] < source.count <= _MOST_CURVED and n_own <= _FEW_PRICES:
         changes = surprises(problem)[:, :n_own].T
         forms = [_curvature(source.trial_normals, change) for change in changes]
-    curvature = np.array([form for form in forms if form.any()])
+    forms = [form for form in forms if form.any()]
+    if forms and directions.shape[1] + len(forms) <= source.count:
+        # Where the curvature bends a price's direction, as the state changes.
+        bends = [form @ own for form, own in zip(forms, directions.T, strict=False)]
+        directions = np.linalg.qr(np.column_stack([directions, *bends]))[0]
+    terms = _terms(directions.shape[1], n_own)
+    if source.has_jumps:
+        terms = np.vstack([terms, times_jumps(terms[:3])])
+    curvature = np.array(forms)
     return Instruments(directions, curvature.reshape(-1, source.count, source.count), terms)

@@ -31,7 +31,7 @@ _MAX_EFFORT = 100
 _PATHS_PER_DATE = 40_000
 _GLOBAL_PATHS = 100_000
 _SWITCHING_PATHS = 80_000
-# Learning features takes this many times the paths, and so many steps of training on each date.
+# Learning features takes up to this many times the paths, and so many steps of training on each date.
 _LEARNING = 3
 _TRAINING_STEPS = 2000
 # A design stops growing once its integrated loss is this share of the price, over all dates.
@@ -94,7 +94,7 @@ class Auto(Method):
         elif problem.rights > 1 and problem.dim < FEW_FEATURES and shock_source(problem).count:
             n_paths /= 3
         elif features is None:
-            n_paths *= _LEARNING
+            n_paths *= min(0.9 + 0.3 * problem.dim, _LEARNING)
         share = min(1, (12 / problem.n_dates) ** 0.7) * min(1, 0.25 * problem.dim**0.6)
         n_steps = max(round(_TRAINING_STEPS * share * self.effort**0.8), 20)
         numbers = min(1.2e8 * max(self.effort, 1) ** 0.6, checks.MAX_STORED_NUMBERS)
