@@ -19,7 +19,9 @@ def in_new_process(work: Callable[[], Row]) -> tuple[Row, float]:
     """The work's result, and its process's peak memory in GB."""
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         result = pool.submit(work).result()
-        return result, pool.submit(resource.getrusage, resource.RUSAGE_SELF).result().ru_maxrss / 1e6
+        return result, pool.submit(
+            resource.getrusage, resource.RUSAGE_SELF
+        ).result().ru_maxrss / 1e6
 
 
 def _problem(name: str) -> rmc.Problem:

@@ -14,7 +14,10 @@ from rmc_lib.contracts.contract import read_contract
 RECORDS = {path.stem: json.loads(path.read_text()) for path in Path(__file__).parent.glob("*.json")}
 each_release = pytest.mark.parametrize("record", RECORDS.values(), ids=RECORDS)
 # Defaults that are smaller for a contract with levels.
-FOLLOW_THE_PROBLEM = {("rmc_lib.Policy.upper_bound", "n_paths"), ("rmc_lib.notebook.quote", "n_paths")}
+FOLLOW_THE_PROBLEM = {
+    ("rmc_lib.Policy.upper_bound", "n_paths"),
+    ("rmc_lib.notebook.quote", "n_paths"),
+}
 # What each target must go on running.
 RECIPES = {
     "help": "make figures",
