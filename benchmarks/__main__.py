@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import rmc_lib as rmc
-from benchmarks import everyday, kriging, pricing, quantlib, solver
+from benchmarks import everyday, kriging, learning, pricing, quantlib, solver, storage, traded
 from benchmarks.timing import Row
 from rmc_lib.contracts.cases import case
 from rmc_lib.notebook.manifest import hardware
@@ -22,20 +22,31 @@ TABLES: dict[str, list[Callable[[], Iterator[Row]]]] = {
         pricing.backward_pass,
         pricing.many_paths,
         pricing.sub_steps,
+        learning.network,
     ],
-    "quantlib": [quantlib.max_call, quantlib.daily_put],
+    "quantlib": [quantlib.max_call, quantlib.daily_put, traded.two_factors],
     "everyday": [
         everyday.many_dates,
         everyday.many_rights,
         everyday.own_payoffs,
         everyday.own_model,
+        learning.many_coordinates,
+        traded.american_speed,
         everyday.first_call,
     ],
     "values": [solver.values],
     "general": [solver.general],
     "intervals": [solver.intervals],
     "coverage": [solver.coverage],
+    "own_models": [learning.defaults],
+    "efforts": [learning.efforts],
+    "american": [traded.american],
+    "swaptions": [traded.swaptions],
+    "volumes": [storage.values],
+    "storage": [storage.rivals, storage.scaling],
 }
+# Printed, but left out of the page.
+_VERDICTS = ("Target", "Met")
 
 
 def main() -> None:
@@ -51,7 +62,7 @@ def main() -> None:
         for benchmark in TABLES[name]:
             for row in benchmark():
                 print(" | ".join(row.values()), flush=True)
-                rows.append(row)
+                rows.append({column: row[column] for column in row if column not in _VERDICTS})
         table = markdown_table(list(rows[0]), [list(row.values()) for row in rows])
         start, end = f"<!-- {name} -->", f"<!-- end of {name} -->"
         before, after = re.split(f"{start}.*{end}", PAGE.read_text("utf-8"), flags=re.DOTALL)

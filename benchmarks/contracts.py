@@ -13,7 +13,7 @@ DAYS = np.arange(365) / 365
 
 
 def digital(prices: Array) -> Array:
-    return 15.0 * (prices[:, 0] <= 100)
+    return np.where(prices[:, 0] <= 100, 15.0, 0.0)
 
 
 def american() -> Known:

@@ -98,6 +98,46 @@ class VarianceGamma:
         return states * np.exp(log_return + 0.05 * dt) * (1 + 0.2 * (0.14 - 0.0072)) ** (5 * dt)
 
 
+class Regimes:
+    """Four unlike stocks, and then a market that is calm (0), tense (1) or in crisis (2)."""
+
+    rate, n_assets, start = 0.04, 4, np.array([12.0, 55.0, 140.0, 900.0, 0.0])
+    vols = np.array([0.35, 0.15, 0.25, 0.2])
+    odds = np.cumsum([[0.85, 0.12, 0.03], [0.25, 0.6, 0.15], [0.1, 0.3, 0.6]], axis=1)
+
+    def advance(self, states: Array, dt: float, rng: Generator) -> Array:
+        regime = states[:, -1].astype(int)
+        sds = np.outer(np.array([0.7, 1.2, 2.2])[regime], self.vols) * np.sqrt(dt)
+        shared = np.array([0.1, 0.4, 0.8])[regime, None]
+        z = np.sqrt(shared) * rng.standard_normal((len(states), 1))
+        z = z + np.sqrt(1 - shared) * rng.standard_normal((len(states), 4))
+        later = np.sum(rng.random((len(states), 1)) > self.odds[regime, :2], axis=1)
+        return np.column_stack([states[:, :4] * np.exp(0.04 * dt + sds * z - sds**2 / 2), later])
+
+
+def worst_and_best(prices: Array) -> Array:
+    """A put on the worst stock, less a quarter of the best one's gain."""
+    growth = 100 * prices / Regimes.start[:4]
+    return 110 - growth.min(axis=1) - 0.25 * (growth.max(axis=1) - 100)
+
+
+class LaggedVolatility:
+    """A price with Student's t returns, whose variance follows the last eight of them."""
+
+    rate, n_assets, start = 0.05, 1, np.append(100.0, np.full(8, 0.03))
+    weights = 0.8 * 0.75 ** np.arange(8) / np.sum(0.75 ** np.arange(8))
+
+    def advance(self, states: Array, dt: float, rng: Generator) -> Array:
+        price, lags = states[:, 0], states[:, 1:]
+        for _ in range(2):
+            variance = 2e-4 + (lags**2 * np.where(lags < 0, 1.4, 0.6)) @ self.weights
+            shock = rng.standard_t(6, len(states)) * np.sqrt(variance * 4 / 6)
+            change = shock.clip(-0.5, 0.5)
+            price = price * np.exp(0.05 * dt / 2) * (1 + change)
+            lags = np.column_stack([change, lags[:, :-1]])
+        return np.column_stack([price, lags])
+
+
 @dataclass(frozen=True)
 class Undeclared:
     """A built-in model that tells nothing about itself."""
@@ -129,4 +169,6 @@ def problems() -> dict[str, rmc.Problem]:
         "lifted_rough": rmc.Problem(cast(Model, LiftedBergomi()), rmc.Put(100), 1, 12),
         "variance_gamma": rmc.Problem(VarianceGamma(), rmc.Put(100), 1, 12),
         "wrapped_heston": rmc.Problem(heston, rmc.Put(100), 1, 26),
+        "regimes": rmc.Problem(Regimes(), worst_and_best, 2, 8),
+        "lagged_volatility": rmc.Problem(LaggedVolatility(), rmc.Put(100), 1, 13),
     }

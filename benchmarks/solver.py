@@ -5,11 +5,12 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import islice, product
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 import rmc_lib as rmc
+from benchmarks.own_models import Undeclared
 from benchmarks.timing import Row, verdict
 from rmc_lib.contracts.cases import Case, case, general_problems, plain_problems
 from rmc_lib.notebook.runner import as_finished
@@ -120,26 +121,41 @@ def intervals() -> Iterator[Row]:
         }
 
 
-def _small_interval(task: tuple[str, Any, int]) -> tuple[float, float]:
-    name, method, seed = task
-    policy = rmc.solve(case(name).problem, method, seed=seed)
+_FAR_PUT = rmc.Problem(rmc.GBM(100, 0.05, 0.25), rmc.Put(60), 1, 25)
+
+
+def _covered_cases() -> dict[str, tuple[rmc.Problem, float, int]]:
+    """Each problem, its true price, and the seeds that it gets."""
+    many = rmc.Problem(rmc.GBM(40, 0.06, 0.2), rmc.Put(40), 1, 100)
+    heston = case("heston_put").problem
+    own = replace(heston, model=Undeclared(cast(rmc.Heston, heston.model), 0.1))
+    named = {name: case(name) for name in ("put_1d", "max_call_2d", "swing_monthly")}
+    return {f"`{name}`": (known.problem, known.price, 40) for name, known in named.items()} | {
+        "Rare exercise: spot 100, strike 60": (_FAR_PUT, rmc.quadrature(_FAR_PUT).price, 40),
+        "The put with 100 dates": (many, rmc.quadrature(many).price, 20),
+        "`heston_put` as an own model": (own, case("heston_put").price, 20),
+    }
+
+
+def _small_interval(task: tuple[rmc.Problem, Any, int]) -> tuple[float, float]:
+    problem, method, seed = task
+    policy = rmc.solve(problem, method, seed=seed)
     return policy.upper_bound(seed=seed, n_outer=200, n_inner=100, n_paths=50_000).interval()
 
 
 def coverage() -> Iterator[Row]:
     methods: dict[str, rmc.Auto | rmc.LongstaffSchwartz] = {
-        "default": rmc.Auto(),
+        "default, at effort 0.3": rmc.Auto(0.3),
         "poor: a plane through 200 paths": rmc.LongstaffSchwartz(rmc.Polynomial(1), 200),
     }
-    for name, n_seeds in (("put_1d", 40), ("max_call_2d", 40)):
-        known = case(name)
+    for name, (problem, truth, n_seeds) in _covered_cases().items():
         for label, method in methods.items():
-            tasks = [(name, method, seed) for seed in range(n_seeds)]
+            tasks = [(problem, method, seed) for seed in range(n_seeds)]
             ends = np.array(list(_on_each_core(_small_interval, tasks)))
-            covered = np.sum((ends[:, 0] <= known.price) & (known.price <= ends[:, 1]))
+            covered = np.sum((ends[:, 0] <= truth) & (truth <= ends[:, 1]))
             yield {
-                "Case": f"`{name}`",
+                "Case": name,
                 "Policy": label,
                 "Covered": f"{covered} of {n_seeds}",
-                "Mean width": f"{np.ptp(ends, axis=1).mean() / known.price:.2%}",
+                "Mean width": f"{np.ptp(ends, axis=1).mean() / truth:.2%}",
             }

@@ -95,6 +95,7 @@ def test_each_limit_stands_in_its_own_row():
         "Exercise dates": checks.MAX_DATES,
         "Fixings": checks.MAX_FIXINGS,
         "Rights": checks.MAX_RIGHTS,
+        "Levels": checks.MAX_LEVELS,
         "Assets": checks.MAX_ASSETS,
         "Sub-steps": checks.MAX_SUBSTEPS,
         "Sites times": checks.MAX_BATCH_PATHS,

@@ -232,9 +232,9 @@ class _Statement:
 
     def unit(self) -> Payoff:
         """What one exercise pays, or one unit of a swing."""
-        self.only_one("strike", "formula")
         if self.values["payoff"] != "Swing":
             self.only_one("payoff", "formula")
+        self.only_one("strike", "formula")
         if self["formula"] is not None:
             return Formula(self["formula"])
         if self.kind() == "Swing" and (

@@ -46,8 +46,8 @@ class Quote:
         for t in anytime.dividend_times(self.problem):
             if np.abs(self.problem.dates - t).min() <= SAME_TIME:
                 return (
-                    f"A cash dividend falls on the exercise date {t:.4g}, which sees the price after "
-                    "it. To exercise before it, add its eve to the dates."
+                    f"A cash dividend falls on the exercise date {t:.4g}, which sees the price "
+                    "after it. To exercise before it, add its eve to the dates."
                 )
         return None
 

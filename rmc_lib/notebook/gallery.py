@@ -14,7 +14,9 @@ GALLERY: dict[str, Reader] = {
 """Readers for the sizes that every notebook of the gallery has."""
 
 
-def certify(policy: Policy, n_paths: int, n_outer: int, *, sign: int = 1) -> dict[str, Any]:
+def certify(
+    policy: Policy, n_paths: int, n_outer: int, *, sign: int = 1, n_inner: int = 500
+) -> dict[str, Any]:
     """One row of a gallery table: a policy's value, and an interval for the true one.
 
     Parameters
@@ -27,6 +29,8 @@ def certify(policy: Policy, n_paths: int, n_outer: int, *, sign: int = 1) -> dic
         Outer paths of the dual bound.
     sign : int, default 1
         -1 reports a negative reward as a cost.
+    n_inner : int, default 500
+        Inner paths of the dual bound.
 
     Returns
     -------
@@ -34,7 +38,7 @@ def certify(policy: Policy, n_paths: int, n_outer: int, *, sign: int = 1) -> dic
         The `value` and its `stderr`, the 95% interval `low` to `high`, its width and the times.
     """
     began = time.perf_counter()
-    bound = policy.upper_bound(seed=policy.seed, n_paths=n_paths, n_outer=n_outer)
+    bound = policy.upper_bound(seed=policy.seed, n_paths=n_paths, n_outer=n_outer, n_inner=n_inner)
     low, high = sorted(sign * end for end in bound.interval())
     return {
         "value": sign * bound.lower.value,

@@ -101,7 +101,8 @@ class Formula:
 
     @cached_property
     def _tree(self) -> ast.AST:
-        text = self.text.strip().lower().replace("^", "**").replace("\u2212", "-")
+        text = self.text.strip().lower().replace("^", "**")
+        text = re.sub("[\u2212\u2013]", "-", text)  # As word processors write a minus.
         return ast.parse(text, "formula", "eval").body
 
     def __call__(self, prices: ArrayLike, t: float) -> Array:

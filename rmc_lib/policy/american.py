@@ -22,7 +22,10 @@ _EVE = 1e-5
 # Where doubling the dates gains more than this share of the gain before, the error is no multiple
 # of the step but of its root. The shares are 0.5 and 0.71.
 _SLOW = 0.59
+# The standard error that such prices need, as a share of them.
 _ROOT_ERROR = 3e-4
+# The share of the price that a policy may be losing, where inner noise hides its gap.
+_HIDDEN_SHORTFALL = 2e-4
 
 
 def _fewest_steps(problem: Problem) -> int:
@@ -110,7 +113,8 @@ def american(problem: Problem, seed: int = 0) -> Estimate:
         limit, rougher = _limit(prices, [1, 2]), _limit(prices[1:], [1])
     # A policy's shortfall is magnified about as much as the finest price's noise.
     gap = policies[-1].upper_bound(seed=seed, n_outer=100, n_inner=200, n_paths=2).gap
-    error = math.hypot(limit.stderr, limit.value - rougher.value, 2 * gap.value)
+    shortfall = gap.value - gap.noise + min(gap.noise, _HIDDEN_SHORTFALL * size)
+    error = math.hypot(limit.stderr, limit.value - rougher.value, 2 * shortfall)
     if error > 0.005 * size:
         checks.warn(f"the American estimate is poor, with an error of {error / size:.1%}")
     return Estimate(limit.value, error)

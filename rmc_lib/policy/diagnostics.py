@@ -22,9 +22,10 @@ from rmc_lib.switching.rules import MoveRule, exercises
 if TYPE_CHECKING:
     import pandas as pd
 
-# As shares of the design's range: how far beyond it is outside, and how far within it is its edge.
+# A state is outside the design once it lies this share of its range beyond it.
 _BEYOND = 0.02
-_EDGE = 0.15
+# The design is thin where the posterior deviation is this many times that at its sites.
+_THIN = 3
 _REMEDY = "Solve again with a spot near them, or with a design that covers them"
 
 
@@ -55,12 +56,11 @@ def _unseen(rule: Rule, problem: Problem, index: int, states: Array) -> Mask:
     sites = rule.batches.sites if rule.batches else states[:0]
     if problem.deciding(sites, problem.reward(sites, date)).all():  # It saw only the money.
         out |= ~problem.deciding(states, problem.reward(states, date))
-    edge = (beyond > -_EDGE * (high - low)).any(axis=1) & ~out
-    if isinstance(rule.surface, Posterior) and edge.any():
+    if isinstance(rule.surface, Posterior):
         usual = np.median(rule.surface.sd(rule.surface.sites))
-        sd = rule.timing_sd(problem, index, states[edge])
-        unsure = np.abs(rule.timing_value(problem, index, states[edge])) < 3 * sd
-        out[edge] = unsure & (sd > 4 * usual)
+        sd = rule.timing_sd(problem, index, states)
+        unsure = np.abs(rule.timing_value(problem, index, states)) < 3 * sd
+        out |= unsure & (sd > _THIN * usual)
     return out
 
 

@@ -30,10 +30,9 @@ class Gap(Estimate):
         variance = max(np.sum(gaps[:, 0] ** 2) / n - mean**2, 0) / (n - 1)
         # The noise's share falls at least as the root of the inner paths.
         noise = (gaps[:, 1:].sum() / (2 * n) - mean) / (math.sqrt(2) - 1)
-        largest = max(gaps[:, 0].max(initial=0), typical)
         # The fewer the gaps that count, the more the largest of them understates the next.
         n_seen = gaps[:, 0].sum() ** 2 / np.sum(gaps[:, 0] ** 2) if mean > 0 else 1
-        unseen = float(largest * (1 + _FEW_GAPS / n_seen) / n)
+        unseen = float(max(gaps[:, 0].max(initial=0) * (1 + _FEW_GAPS / n_seen), typical) / n)
         return Gap(float(mean), math.sqrt(variance), float(np.clip(noise, 0, mean)), unseen)
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:

@@ -31,7 +31,7 @@ _MAX_EFFORT = 100
 _PATHS_PER_DATE = 40_000
 _GLOBAL_PATHS = 100_000
 _SWITCHING_PATHS = 80_000
-# Learning features takes up to this many times the paths, and so many steps of training on each date.
+# Learning features takes up to this many times the paths, and so many training steps a date.
 _LEARNING = 3
 _TRAINING_STEPS = 2000
 # A design stops growing once its integrated loss is this share of the price, over all dates.

@@ -87,3 +87,27 @@ def test_general_problems_show_a_boundary(name, ax):
         region = plots.exercise_region(policy, problem.dates[5])
         assert region.collections[0].get_array().any()
         assert region.get_ylabel() in ("Average", "Barrier hit")
+
+
+STORE = rmc.Problem(rmc.MeanReverting(20, 0, 4, 0.7), rmc.Storage(4, 1, 2, end=0), 1, 8)
+
+
+def test_the_drawn_moves_are_the_policy_s_and_dead_ends_are_blank(ax):
+    policy = rmc.solve(STORE, QUICK)
+    moves = plots.action(policy, 0.5, ax, span=(12, 32)).collections[0].get_array()
+    assert moves[2, [0, -1]].tolist() == [1, -2] and not np.ma.is_masked(moves)
+    last = plots.action(policy, 1, ax).collections[1].get_array()
+    assert last[:, 0].tolist() == [0, -1, -2, None, None]
+
+
+def test_the_drawn_level_is_the_median(ax):
+    policy = rmc.solve(STORE, QUICK)
+    median = plots.levels(policy, ax, n_paths=301).lines[0].get_ydata()
+    assert median.tolist() == np.median(policy.simulate_levels(301), axis=1).tolist()
+
+
+def test_an_exposure_profile_has_a_negative_side_only_if_there_is_one(ax):
+    table = pd.DataFrame({"epe": [2, 1], "ene": [0, 0], "pfe": [5, 4]}, index=[0.5, 1])
+    drawn = [line.get_ydata().tolist() for line in plots.exposure(table, ax).lines[:-1]]
+    assert drawn == [[5, 4], [2, 1]]
+    assert plots.exposure(table.assign(ene=-1), ax).lines[-2].get_ydata().tolist() == [-1, -1]

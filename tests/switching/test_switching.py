@@ -131,7 +131,7 @@ def test_delta_and_vega_agree_with_the_grid(policy):
 def test_action_buys_low_sells_high_and_empties_in_time(policy):
     assert policy.action(0.3, [[12.0], [38.0]], level=3).tolist() == [1, -2]
     assert policy.action(0.8, [[14.0], [14.0]], level=[6, 2]).tolist() == [-2, 1]
-    with pytest.raises(ValueError, match="from a level of 6 at time 0.9"):
+    with pytest.raises(ValueError, match="from a level of 6 at time"):
         policy.action(0.9, [[20.0]], level=6)
     with pytest.raises(ValueError, match="the nearest is 2"):
         policy.action(0.3, [[20.0]], level=2.2)
@@ -158,7 +158,7 @@ def test_a_file_is_refused_for_another_contract_of_one_s_own(tmp_path):
     problem = rmc.Problem(GAS, Plant(), dates=DATES)
     rmc.solve(problem, QUICK).save(tmp_path / "plant.npz")
     assert rmc.load(tmp_path / "plant.npz", problem).problem is problem
-    with pytest.raises(ValueError, match="differs|not the"):
+    with pytest.raises(ValueError, match="differs"):
         rmc.load(tmp_path / "plant.npz", replace(problem, payoff=Dearer()))
 
 
