@@ -47,7 +47,7 @@ help:
 	@echo 'make figures              the six figures and five tables, into figures/quick'
 	@echo '     PROFILE=paper        with 100 runs each, into figures/paper'
 	@echo 'make table_4              one item: figure_1 to table_5, or any notebook by name'
-	@echo 'make gallery              six published problems; also takes PROFILE=paper'
+	@echo 'make gallery              published problems; also takes PROFILE=paper'
 	@echo 'make price CONTRACT=FILE  price the contract in a YAML file'
 	@echo 'make sweep SWEEP=FILE     run a notebook over the grid in a YAML file'
 	@echo 'make report               one HTML page of all results'

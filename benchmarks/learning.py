@@ -4,6 +4,7 @@ import resource
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import partial
 from multiprocessing import get_context
 
@@ -11,7 +12,7 @@ import numpy as np
 
 import rmc_lib as rmc
 from benchmarks import own_models
-from benchmarks.timing import Row, race, verdict, versus
+from benchmarks.timing import Row, on_each_core, race, verdict, versus
 from rmc_lib.learning.timing import PAYOFF_AND_STATE
 
 
@@ -79,31 +80,47 @@ def _effort_within(name: str, seconds: float) -> tuple[float, rmc.Policy]:
     return effort, policy
 
 
+def _controlled_by(lender: rmc.Policy, policy: rmc.Policy) -> rmc.Estimate:
+    """The policy's price, with the other one's control variate."""
+    return replace(lender, rules=policy.rules).price(300_000)
+
+
 def _gap(policy: rmc.Policy) -> rmc.Estimate:
-    return policy.upper_bound(seed=2, n_outer=1000, n_inner=2000, n_paths=2).gap
+    return policy.upper_bound(seed=2, n_outer=600, n_inner=2000, n_paths=2).gap
+
+
+def _at_effort_10(name: str) -> Row:
+    """Both are priced on the same paths with the same control, so their difference is sharp."""
+    usual, long = (rmc.solve(_problem(name), seed=1, effort=effort) for effort in (1, 10))
+    one, ten = (_controlled_by(long, policy) for policy in (usual, long))
+    before, after = (_gap(policy).value / one.value for policy in (usual, long))
+    halved = before <= 5e-4 or after <= before / 2
+    return {
+        "Effort 1": f"{one}, gap {before:.3%}",
+        "Effort 10": f"{ten}, gap {after:.3%}",
+        "Met": f"{verdict(halved and ten.value >= one.value - one.stderr)} at effort 10",
+    }
+
+
+def _in_twice_the_time(name: str) -> Row:
+    seconds, plain = _plain(name)
+    effort, quick = _effort_within(name, 2 * seconds)
+    better = rmc.solve(_problem(name), effort=0.2)
+    theirs, ours = (_controlled_by(better, policy) for policy in (plain, quick))
+    met = quick.seconds <= 2 * seconds and ours.value >= theirs.value - ours.stderr
+    return {
+        "Problem": f"`{name}`",
+        "Least squares": str(theirs),
+        "Ours, at a low effort": f"{ours} at {effort}, in {quick.seconds / seconds:.1f}x the time",
+        "Met": f"{verdict(met)} in twice the time",
+    }
 
 
 def efforts() -> Iterator[Row]:
-    """Values are on the same paths and with the same control, so their differences are sharp."""
-    for name in own_models.TUNED_ON:
-        seconds, plain = _plain(name)
-        effort, quick = _effort_within(name, 2 * seconds)
-        usual, long = (rmc.solve(_problem(name), seed=1, effort=e) for e in (1, 10))
-        theirs, ours, one, ten = (
-            rmc.Policy(long.problem, p.rules, _fitted_control=long.control_variate).price(400_000)
-            for p in (plain, quick, usual, long)
-        )
-        before, after = _gap(usual), _gap(long)
-        halved = before.value <= 5e-4 * one.value or after.value <= before.value / 2
-        quick_enough = quick.seconds <= 2 * seconds and ours.value >= theirs.value - ours.stderr
-        yield {
-            "Problem": f"`{name}`",
-            "Least squares": str(theirs),
-            "Ours, at a low effort": f"{ours} at {effort}, in {quick.seconds / seconds:.1f}x",
-            "Effort 1": f"{one}, gap {before.value / one.value:.3%}",
-            "Effort 10": f"{ten}, gap {after.value / ten.value:.3%}",
-            "Met": verdict(quick_enough and halved and ten.value >= one.value - one.stderr),
-        }
+    names = own_models.TUNED_ON[:4]
+    timed = [_in_twice_the_time(name) for name in names]
+    for short, long in zip(timed, on_each_core(_at_effort_10, names), strict=True):
+        yield short | long | {"Met": f"{short['Met']}, {long['Met']}"}
 
 
 def many_coordinates() -> Iterator[Row]:

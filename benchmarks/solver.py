@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice, product
 from typing import Any, cast
@@ -11,9 +11,8 @@ import numpy as np
 
 import rmc_lib as rmc
 from benchmarks.own_models import Undeclared
-from benchmarks.timing import Row, verdict
+from benchmarks.timing import Row, on_each_core, verdict
 from rmc_lib.contracts.cases import Case, case, general_problems, plain_problems
-from rmc_lib.notebook.runner import as_finished
 
 N_SEEDS = 5
 # The least mean value, the longest fit in seconds, and the pricing paths for each seed.
@@ -36,11 +35,6 @@ def _target(known: Case) -> tuple[float, int, int]:
     return 0.999 * known.price, 20 if known.problem.dim == 40 else 5, 200_000
 
 
-def _on_each_core(work: Callable[[Any], Any], tasks: list[Any]) -> Iterator[Any]:
-    done = dict(as_finished(work, dict(enumerate(tasks))))
-    return (done[i] for i in range(len(tasks)))
-
-
 def _fit_and_price(task: tuple[str, int]) -> tuple[float, rmc.Estimate]:
     known, seed = case(task[0]), task[1]
     if seed < 2:  # A worker's first fit would also load the compiled loops.
@@ -50,7 +44,7 @@ def _fit_and_price(task: tuple[str, int]) -> tuple[float, rmc.Estimate]:
 
 
 def values() -> Iterator[Row]:
-    runs = _on_each_core(_fit_and_price, list(product(plain_problems(), range(N_SEEDS))))
+    runs = on_each_core(_fit_and_price, list(product(plain_problems(), range(N_SEEDS))))
     for name in plain_problems():
         least, longest, _ = _target(known := case(name))
         seconds, prices = zip(*islice(runs, N_SEEDS), strict=True)
@@ -151,7 +145,7 @@ def coverage() -> Iterator[Row]:
     for name, (problem, truth, n_seeds) in _covered_cases().items():
         for label, method in methods.items():
             tasks = [(problem, method, seed) for seed in range(n_seeds)]
-            ends = np.array(list(_on_each_core(_small_interval, tasks)))
+            ends = np.array(list(on_each_core(_small_interval, tasks)))
             covered = np.sum((ends[:, 0] <= truth) & (truth <= ends[:, 1]))
             yield {
                 "Case": name,

@@ -1,13 +1,14 @@
 """Timing that is fair on a noisy machine."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 import rmc_lib as rmc
+from rmc_lib.notebook.runner import as_finished
 
 Row = dict[str, str]
 
@@ -20,6 +21,12 @@ def on_one_core(work: Callable[[], Any]) -> Callable[[], Any]:
             return work()
 
     return limited
+
+
+def on_each_core(work: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:
+    """The results in order, from one process a core."""
+    done = dict(as_finished(work, dict(enumerate(tasks))))
+    return (done[i] for i in range(len(tasks)))
 
 
 def race(*rivals: Callable[[], Any], rounds: int = 5) -> tuple[list[float], list[Any]]:

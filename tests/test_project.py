@@ -7,9 +7,10 @@ import subprocess
 import sys
 import tomllib
 
+import numpy as np
 import pytest
 import yaml
-from helpers import ROOT, assert_earns
+from helpers import ROOT, assert_earns, black_scholes_put
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
@@ -24,6 +25,18 @@ from rmc_lib.support import checks
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLE = re.compile(r"```python\n(.*?)```", re.DOTALL)
+# By a grid, and the last two in closed form.
+TRUTHS = {
+    "plant": 253.485,
+    "rebate": 2.1598,
+    "swaption_10y": 455.30,
+    "weekly_storage": 124.849,
+    "volume_swing": 65.324,
+    "zero_coupon": 100 * np.exp(-0.3 + 0.01**2 * 10**3 / 6),
+    "bond_put": black_scholes_put(
+        100 * np.exp(-0.4), 82, 0.04, -np.expm1(-0.25) / 5 * np.sqrt(-np.expm1(-0.5) / 0.5), 5
+    ),
+}
 
 
 def test_the_core_needs_no_extra(tmp_path):
@@ -69,9 +82,10 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     exec("\n".join(EXAMPLE.findall(page.read_text("utf-8"))), namespace)
     assert any(isinstance(value, rmc.Policy) for value in namespace.values())
     # A problem that is named after a benchmark must reach that one's true price.
-    for name in sorted(namespace.keys() & all_cases().keys()):
+    truths = {name: known.price for name, known in all_cases().items()} | TRUTHS
+    for name in sorted(namespace.keys() & truths.keys()):
         price = rmc.solve(namespace[name], effort=0.05).price(20_000)
-        assert_earns(price, all_cases()[name].price, 0.005, rounding=5e-4)
+        assert_earns(price, truths[name], 0.005, rounding=5e-4)
 
 
 def test_links_lead_somewhere():

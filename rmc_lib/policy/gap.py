@@ -11,7 +11,7 @@ from rmc_lib.support.arrays import Array
 
 # An interval that is wider than this share of the price names its cause.
 WIDE = 0.005
-_FEW_GAPS = 4
+_FEW_GAPS = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
