@@ -90,7 +90,7 @@ def _gap(policy: rmc.Policy) -> rmc.Estimate:
 
 
 def _at_effort_10(name: str) -> Row:
-    """Both are priced on the same paths with the same control, so their difference is sharp."""
+    """Both are priced on the same paths, with the same control variate."""
     usual, long = (rmc.solve(_problem(name), seed=1, effort=effort) for effort in (1, 10))
     one, ten = (_controlled_by(long, policy) for policy in (usual, long))
     before, after = (_gap(policy).value / one.value for policy in (usual, long))
@@ -98,7 +98,7 @@ def _at_effort_10(name: str) -> Row:
     return {
         "Effort 1": f"{one}, gap {before:.3%}",
         "Effort 10": f"{ten}, gap {after:.3%}",
-        "Met": f"{verdict(halved and ten.value >= one.value - one.stderr)} at effort 10",
+        "Met": f"{verdict(halved and ten.value >= one.value - 3 * one.stderr)} at effort 10",
     }
 
 

@@ -14,9 +14,7 @@ GALLERY: dict[str, Reader] = {
 """Readers for the sizes that every notebook of the gallery has."""
 
 
-def certify(
-    policy: Policy, n_paths: int, n_outer: int, *, sign: int = 1, n_inner: int = 500
-) -> dict[str, Any]:
+def certify(policy: Policy, n_paths: int, n_outer: int | None, *, sign: int = 1) -> dict[str, Any]:
     """One row of a gallery table: a policy's value, and an interval for the true one.
 
     Parameters
@@ -25,12 +23,10 @@ def certify(
         A fitted policy.
     n_paths : int
         Paths on which it is priced.
-    n_outer : int
-        Outer paths of the dual bound.
+    n_outer : int or None
+        Outer paths of the dual bound. With None, it chooses its outer and inner paths itself.
     sign : int, default 1
         -1 reports a negative reward as a cost.
-    n_inner : int, default 500
-        Inner paths of the dual bound.
 
     Returns
     -------
@@ -38,7 +34,7 @@ def certify(
         The `value` and its `stderr`, the 95% interval `low` to `high`, its width and the times.
     """
     began = time.perf_counter()
-    bound = policy.upper_bound(seed=policy.seed, n_paths=n_paths, n_outer=n_outer, n_inner=n_inner)
+    bound = policy.upper_bound(seed=policy.seed, n_paths=n_paths, n_outer=n_outer)
     low, high = sorted(sign * end for end in bound.interval())
     return {
         "value": sign * bound.lower.value,

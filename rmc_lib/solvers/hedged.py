@@ -1,6 +1,6 @@
 """The default method for a holder with levels, and for a state whose features must be learnt."""
 
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from typing import cast
 
 import numpy as np
@@ -91,13 +91,9 @@ class HedgedRun(PathRun):
     def _decide(self, index: int, states: Array, realised: Array, fitted: Array) -> Array:
         problem, method, values = self.problem, self.method, self.backward.values
         step = cast(HedgedStep, values.steps[index + 1])
-        rule = Rule(step.surface, values.features, True, n_paths=len(states), reach=step.reach)
         if problem.switching:
+            rule = Rule(step.surface, values.features, True, n_paths=len(states), reach=step.reach)
             self.latest = MoveRule((rule,))
-            return fitted
-        if problem.rights > 1 and not self.backward.trainer:
-            waiting = margins(problem, index, step.surface.coefficients)
-            self.latest = SharedFit(replace(rule, surface=step.surface.with_coefficients(waiting)))
             return fitted
         if method.features is None:
             return self._learnt(index, states, realised, fitted)
