@@ -12,7 +12,7 @@ from rmc_lib.support import checks
 _MOST_GROWTH = 30
 _MOST_INNER = 32_000
 # The inner paths grow, at most twice, while their noise is these shares of the gap and the price.
-_NOISE_OF_GAP = 0.4
+_NOISE_OF_GAP = 0.25
 _NOISE_OF_PRICE = 5e-4
 
 
