@@ -58,7 +58,7 @@ def test_income_on_scenarios():
 def test_a_rebate_is_paid_when_the_barrier_is_hit():
     payoff = rmc.KnockOut(rmc.Call(110), above=105, rebate=3)
     problem = rmc.Problem(rmc.GBM(100, 0.08, 0.25, 0.04), payoff, 0.5, 50)
-    assert_earns(rmc.solve(problem, QUICK).price(100_000), 2.1598, 0.001)
+    assert_earns(rmc.solve(problem, effort=0.02).price(30_000), 2.1598, 0.001)
 
 
 @pytest.mark.parametrize("factors", [(0.05, 0.01), ([0.1, 0.0], [0.02, 0.013], -0.5)])
