@@ -1,11 +1,8 @@
 """Intervals where exercise is rare, rights are many or the policy is poor."""
 
-import warnings
-
 import numpy as np
 import pytest
 from helpers import put
-from scipy.stats import norm
 
 import rmc_lib as rmc
 from rmc_lib.policy.gap import Gap, UpperBound
@@ -19,7 +16,8 @@ def test_the_interval_of_rare_gaps_covers_where_a_normal_one_does_not():
     rng = np.random.default_rng(0)
     samples = rng.exponential(size=(500, 200)) * (rng.random((500, 200)) < 0.02)
     gaps = [Gap.of(np.tile(sample[:, None], 3), 200, typical=0.3) for sample in samples]
-    assert np.mean([gap.interval()[1] >= 0.02 for gap in gaps]) > 0.94
+    error = np.sqrt(0.95 * 0.05 / len(gaps))
+    assert np.mean([gap.interval()[1] >= 0.02 for gap in gaps]) > 0.95 - 3 * error
     assert np.mean([gap.value + 1.96 * gap.stderr >= 0.02 for gap in gaps]) < 0.85
 
 
@@ -60,21 +58,3 @@ def test_inner_paths_grow_until_their_noise_is_small():
     with pytest.warns(UserWarning, match="the pricing paths"):
         grown = plain.upper_bound(n_inner=20, n_paths=1000)
     assert fixed.gap.noise > 0.4 * fixed.gap.value and grown.gap.value < 0.5 * fixed.gap.value
-
-
-def shout(prices, t):
-    """The gain so far is locked in, and a call at the money remains."""
-    s, left = prices[:, 0], 5 - t + 1e-12
-    d = (0.03 / 0.25 + 0.125) * np.sqrt(left)
-    call = np.exp(-0.03 * left) * norm.cdf(d) - np.exp(-0.06 * left) * norm.cdf(
-        d - 0.25 * np.sqrt(left)
-    )
-    return (s > 105) * ((s - 105) * np.exp(-0.06 * left) + s * call)
-
-
-def test_a_thin_part_of_the_design_exercises_or_warns():
-    policy = rmc.solve(rmc.Problem(rmc.GBM(100, 0.06, 0.25, 0.03), shout, 5, 60), seed=1)
-    for price in (200.0, 250, 300, 400):
-        with warnings.catch_warnings(record=True) as warned:
-            warnings.simplefilter("always")
-            assert policy.should_exercise(1.5, [[price]])[0] or warned

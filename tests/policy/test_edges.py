@@ -95,3 +95,11 @@ def test_a_warm_design_grows_on_the_later_kernel_and_then_fits_its_own(monkeypat
     policy = rmc.solve(put(n_dates=5), method)
     assert len({rule.surface.kernel.variance for rule in policy.rules}) == 4
     assert len(searches) == 4 + 1  # The first date to be fitted has no kernel to borrow.
+
+
+def test_a_hole_inside_the_design_gets_a_warning():
+    sites = rmc.GivenSites([20, 20.5, 21, 38, 38.5, 39])
+    method = rmc.Batched(sites, rmc.Kriging(rmc.Matern52(1)), 6, 2000)
+    policy = rmc.solve(rmc.Problem(rmc.GBM(40, 0.06, 0.2), rmc.Put(40), 1, 2), method)
+    with pytest.warns(UserWarning, match="1 of 2 states"):
+        policy.should_exercise(0.5, [[30.0], [20.5]])
