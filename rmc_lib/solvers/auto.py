@@ -99,7 +99,9 @@ class Auto(Method):
         n_steps = max(round(_TRAINING_STEPS * share * self.effort**0.8), 20)
         numbers = min(1.2e8 * max(self.effort, 1) ** 0.6, checks.MAX_STORED_NUMBERS)
         n = affordable_paths(problem, n_paths * self.effort, numbers)
-        widen = (0.25 if features is None else 0.5) if problem.dynamics.simulates else 0.0
+        # A store's values grow with the price, and far paths would swamp its fit with their noise.
+        widen = 0.25 if features is None else 0.5 if problem.switching else 1.0
+        widen = widen if problem.dynamics.simulates else 0.0
         return HedgedLeastSquares(RadialBasis(), n, features, widen=widen, n_steps=n_steps)
 
     def _sequential(self, problem: Problem, features: Features) -> Sequential:

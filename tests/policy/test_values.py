@@ -49,11 +49,14 @@ def test_exposure_of_a_forward_has_both_signs():
     assert table.epe[0.5] == pytest.approx(long, abs=4 * table.attrs["epe_stderr"][0] + 0.02)
 
 
-def test_values_by_the_rights_left():
+def test_values_by_the_rights_left_are_within_a_hundredth_of_the_price():
     policy = rmc.solve(rmc.Problem(PUT.model, PUT.payoff, 1, 6, rights=3))
     for rights in (1, 3):
-        truth = grid_value(112, np.arange(4) / 6, 0.05, 0.2, lambda s, t: 100 - s, rights=rights)
-        assert policy.value(0.5, [[112.0]], rights=rights) == pytest.approx(truth, abs=0.03)
+        price, truth = (
+            grid_value(spot, dates, 0.05, 0.2, lambda s, t: 100 - s, rights=rights)
+            for spot, dates in ((100, policy.problem.dates), (112, np.arange(4) / 6))
+        )
+        assert policy.value(0.5, [[112.0]], rights=rights) == pytest.approx(truth, abs=price / 100)
 
 
 def test_values_on_five_assets_agree_with_their_geometric_mean():

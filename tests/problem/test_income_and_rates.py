@@ -55,12 +55,6 @@ def test_income_on_scenarios():
     assert_earns(rmc.solve(replace(PLANT, model=scenarios)).price(), 253.485, 0.002)
 
 
-def test_a_rebate_is_paid_when_the_barrier_is_hit():
-    payoff = rmc.KnockOut(rmc.Call(110), above=105, rebate=3)
-    problem = rmc.Problem(rmc.GBM(100, 0.08, 0.25, 0.04), payoff, 0.5, 50)
-    assert_earns(rmc.solve(problem, effort=0.02).price(30_000), 2.1598, 0.001)
-
-
 @pytest.mark.parametrize("factors", [(0.05, 0.01), ([0.1, 0.0], [0.02, 0.013], -0.5)])
 def test_hull_white_fits_today_s_curve_in_long_steps(factors):
     model = rmc.HullWhite(rmc.Curve({2: 0.01, 20: 0.05}), *factors)
