@@ -5,10 +5,13 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 from helpers import ROOT
 from released.interface import notebook_parameters, signatures
+from released.spread import PAPER, essentials
 
+import rmc_lib as rmc
 from rmc_lib.contracts.contract import read_contract
 
 RECORDS = {path.stem: json.loads(path.read_text()) for path in Path(__file__).parent.glob("*.json")}
@@ -68,8 +71,9 @@ def test_every_released_make_target_still_does_its_work(record):
 
 
 @pytest.mark.filterwarnings("error")
-def test_the_released_contract_files_are_read(tmp_path):
-    for name, text in RECORDS["ef25007"]["contracts"].items():
+@pytest.mark.parametrize("release", ["ef25007", "a4bee3d"])
+def test_the_released_contract_files_are_read(release, tmp_path):
+    for name, text in RECORDS[release]["contracts"].items():
         (tmp_path / name).write_text(text)
         assert not read_contract(tmp_path / name).assumed
 
@@ -84,3 +88,11 @@ def test_the_released_examples_run(release, page, tmp_path, monkeypatch):
     policy = namespace["policy"]
     bound = policy.upper_bound(n_paths=50_000, n_outer=200)
     assert bound.gap.value < 0.002 * bound.value
+
+
+@pytest.mark.parametrize("name", PAPER)
+def test_the_papers_methods_keep_their_numbers(name):
+    """Up to the rounding that differs between processors."""
+    found = essentials(rmc.solve(*PAPER[name], seed=1))
+    for question, recorded in RECORDS["a4bee3d"]["numbers"][name].items():
+        np.testing.assert_allclose(found[question], recorded, 1e-7, 1e-7, err_msg=question)
