@@ -34,7 +34,7 @@ OTHERS := $(basename $(notdir $(wildcard notebooks/tutorials/*.ipynb notebooks/b
 GALLERY := $(basename $(notdir $(wildcard notebooks/gallery/*.ipynb)))
 NUMBERED := figure_1 figure_2 figure_3 figure_4 figure_5 figure_6 \
             table_1 table_2 table_3 table_4 table_5
-LIBRARY := $(wildcard rmc_lib/*.py rmc_lib/*/*.py rmc_lib/*/data/*.csv)
+LIBRARY := $(shell find rmc_lib -name '[!.]*.py' -o -name '[!.]*.csv')
 PYTEST := $(PY) -m pytest -q -n auto --maxprocesses 4
 outputs = $(OUT)/notebooks/$(1).ipynb $(addprefix $(OUT)/$(1).,png pdf csv md)
 

@@ -8,10 +8,10 @@ from pathlib import Path
 import rmc_lib as rmc
 from benchmarks import everyday, kriging, learning, pricing, quantlib, solver, storage, traded
 from benchmarks.timing import Row
-from rmc_lib.contracts.cases import case
-from rmc_lib.notebook.manifest import hardware
-from rmc_lib.notebook.text import markdown_table
 from rmc_lib.support.files import write_text
+from rmc_lib.tools.contracts.cases import case
+from rmc_lib.tools.notebook.job import hardware
+from rmc_lib.tools.notebook.tables import markdown_table
 
 PAGE = Path(__file__).parent.parent / "docs" / "performance.md"
 TABLES: dict[str, list[Callable[[], Iterator[Row]]]] = {

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 import rmc_lib as rmc
-from rmc_lib.contracts.cases import case
 from rmc_lib.support.arrays import Array
+from rmc_lib.tools.contracts.cases import case
 
 Known = dict[str, tuple[rmc.Problem, float]]
 DAYS = np.arange(365) / 365

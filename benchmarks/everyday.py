@@ -13,8 +13,8 @@ import numpy as np
 
 import rmc_lib as rmc
 from benchmarks.timing import Row, race, versus
-from rmc_lib.contracts.cases import case, max_call
 from rmc_lib.support.arrays import Array
+from rmc_lib.tools.contracts.cases import case, max_call
 
 _FIRST_CALL = """
 import rmc_lib as rmc

@@ -13,7 +13,7 @@ import numpy as np
 import rmc_lib as rmc
 from benchmarks import own_models
 from benchmarks.timing import Row, on_each_core, race, verdict, versus
-from rmc_lib.learning.timing import PAYOFF_AND_STATE
+from rmc_lib.beyond.learning.timing import PAYOFF_AND_STATE
 
 
 def in_new_process(work: Callable[[], Row]) -> tuple[Row, float]:
@@ -134,7 +134,7 @@ def network() -> Iterator[Row]:
     """Both take the same steps of Adam on the same layers."""
     from sklearn.neural_network import MLPRegressor
 
-    from rmc_lib.learning.network import Trainer
+    from rmc_lib.beyond.learning.network import Trainer
 
     rng = np.random.default_rng(0)
     x = rng.normal(size=(256_000, 11))

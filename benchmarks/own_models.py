@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 import rmc_lib as rmc
-from rmc_lib.models.protocols import Model
+from rmc_lib.simulator.protocols import Model
 from rmc_lib.support.arrays import Array
 
 Generator = np.random.Generator

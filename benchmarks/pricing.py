@@ -10,15 +10,15 @@ from pystopt.regression import LocalLinearRegression
 
 import rmc_lib as rmc
 from benchmarks.timing import Row, on_one_core, race, versus
-from rmc_lib.contracts.cases import case
-from rmc_lib.methods.algorithm_1 import backward_induction
-from rmc_lib.solvers.least_squares import PathRun
+from rmc_lib.designs.algorithm_1 import backward_induction
+from rmc_lib.pricing.least_squares import PathRun
+from rmc_lib.tools.contracts.cases import case
 
 FIVE = case("max_call_5d").problem
 
 _PEAK_MEMORY = """
 import rmc_lib as rmc
-from rmc_lib.contracts.cases import case
+from rmc_lib.tools.contracts.cases import case
 rmc.solve(case("max_call_5d").problem).price(10_000_000)
 print(next(line.split()[1] for line in open("/proc/self/status") if line.startswith("VmHWM")))
 """

@@ -9,7 +9,7 @@ import QuantLib as ql
 
 import rmc_lib as rmc
 from benchmarks.timing import Row, race, versus
-from rmc_lib.contracts.cases import case
+from rmc_lib.tools.contracts.cases import case
 
 TODAY = ql.Date(1, 1, 2021)
 

@@ -12,7 +12,7 @@ import numpy as np
 import rmc_lib as rmc
 from benchmarks.own_models import Undeclared
 from benchmarks.timing import Row, on_each_core, verdict
-from rmc_lib.contracts.cases import Case, case, general_problems, plain_problems
+from rmc_lib.tools.contracts.cases import Case, case, general_problems, plain_problems
 
 N_SEEDS = 5
 # The least mean value, the longest fit in seconds, and the pricing paths for each seed.

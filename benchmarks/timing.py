@@ -8,7 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import rmc_lib as rmc
-from rmc_lib.notebook.runner import as_finished
+from rmc_lib.tools.notebook.runner import as_finished
 
 Row = dict[str, str]
 

@@ -9,12 +9,8 @@ from scipy.stats import norm
 import rmc_lib as rmc
 
 ROOT = Path(__file__).parent.parent
-PROBLEM_LAYERS = ["support", "models", "payoffs", "problem"]
-PAPER_LAYERS = ["simulation", "designs", "kriging", "regressions", "methods"]
-BEYOND_LAYERS = ["probing", "features", "control", "switching", "extensions", "learning"]
-BEYOND_LAYERS += ["solvers", "policy"]
-LAYERS = [*PROBLEM_LAYERS, *PAPER_LAYERS, *BEYOND_LAYERS]
-LAYERS += ["contracts", "plots", "notebook", "commands"]
+PAPER_LAYERS = ["simulator", "kriging", "designs", "lsmc"]
+LAYERS = ["support", *PAPER_LAYERS, "beyond", "pricing", "tools"]
 QUICK = rmc.Auto(effort=0.2)
 
 

@@ -8,7 +8,7 @@ import tomllib
 from importlib.metadata import packages_distributions
 
 import pytest
-from helpers import LAYERS, PAPER_LAYERS, PROBLEM_LAYERS, ROOT, put
+from helpers import LAYERS, PAPER_LAYERS, ROOT, put
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
@@ -35,14 +35,48 @@ def imported(source):
 IMPORTS = {name: set(imported(path.read_text("utf-8"))) for name, path in FILES.items()}
 
 
+BEYOND = ["models", "payoffs", "features", "control", "levels", "learning", "extensions", "risk"]
+TOOLS = ["contracts", "plots", "notebook", "commands"]
+# Each may import only from itself and from those before it.
+ORDER = [
+    *(f"rmc_lib.{name}" for name in ("support", *PAPER_LAYERS, "beyond")),
+    *(f"rmc_lib.beyond.{name}" for name in BEYOND),
+    *("rmc_lib.pricing", "rmc_lib.legacy", "rmc_lib", "rmc_lib.tools"),
+    *(f"rmc_lib.{inside}{name}" for name in TOOLS for inside in ("tools.", "")),
+]
+
+
 def layer(module):
-    """The package itself comes after the numerical core, whose names it gathers."""
-    return LAYERS.index(module.split(".")[1]) if "." in module else LAYERS.index("policy") + 0.5
+    """The place in `ORDER` of a module, or else of its folder."""
+    folder = module.rpartition(".")[0]
+    assert module in ORDER or folder != "rmc_lib", f"{module} has no place"
+    return ORDER.index(module if module in ORDER else folder)
+
+
+def folders(root):
+    """Those that hold code, at any depth."""
+    return {path.parent.relative_to(root).as_posix() for path in root.glob("*/**/*.py")}
+
+
+def test_the_library_has_its_eight_folders():
+    assert {name.partition("/")[0] for name in folders(ROOT / "rmc_lib")} == set(LAYERS)
+
+
+def test_the_tests_mirror_the_library():
+    assert folders(ROOT / "tests") - {"released", "mutation"} == (
+        folders(ROOT / "rmc_lib") - {"beyond", "tools"}
+    )
+
+
+def test_each_folder_names_a_file_to_read_first():
+    for path in ROOT.glob("rmc_lib/*/**/__init__.py"):
+        text = " ".join(ast.get_docstring(ast.parse(path.read_bytes())).split())
+        assert (path.parent / re.search(r"Read (\S+) first", text)[1]).is_file(), path
 
 
 def test_imports_point_one_way():
     for module, used in IMPORTS.items():
-        assert not [other for other in used & FILES.keys() if layer(other) > layer(module)], module
+        assert not [other for other in used & FILES.keys() if layer(other) > layer(module)]
 
 
 def test_no_files_import_each_other_in_a_circle():
@@ -50,13 +84,15 @@ def test_no_files_import_each_other_in_a_circle():
 
 
 def test_a_hidden_import_is_seen():
-    source = "if TYPE_CHECKING:\n    from rmc_lib.policy import dual\ndef f():\n    import scipy"
-    assert set(imported(source)) == {"rmc_lib.policy.dual", "scipy"}
+    source = "if TYPE_CHECKING:\n    from rmc_lib.pricing import auto\ndef f():\n    import scipy"
+    assert set(imported(source)) == {"rmc_lib.pricing.auto", "scipy"}
 
 
-@pytest.mark.parametrize("name", ["algorithm_1", "algorithm_2", "least_squares"])
+@pytest.mark.parametrize(
+    "name", ["designs.algorithm_1", "designs.algorithm_2", "lsmc.longstaff_schwartz"]
+)
 def test_the_papers_algorithms_know_of_no_extension(name):
-    code = ast.parse(FILES[f"rmc_lib.methods.{name}"].read_text("utf-8"))
+    code = ast.parse(FILES[f"rmc_lib.{name}"].read_text("utf-8"))
     words = {getattr(node, key, "") for node in ast.walk(code) for key in ("id", "attr", "arg")}
     assert not re.search(
         "right|control|horizon|ending|lookahead|guard|level", " ".join(map(str, words))
@@ -87,7 +123,7 @@ def test_a_plain_fit_runs_the_papers_code_and_no_other(method, algorithm):
     finally:
         sys.setprofile(None)
     folders = {name.split(".")[1] for name in calls if name.startswith("rmc_lib.")}
-    assert "methods" in folders and folders <= {*PROBLEM_LAYERS, *PAPER_LAYERS}
+    assert "designs" in folders and folders <= {"support", *PAPER_LAYERS}
 
 
 def test_every_direct_import_is_declared():

@@ -10,7 +10,7 @@ import papermill
 import pytest
 from helpers import ROOT
 
-from rmc_lib.commands.execute import parameter_names
+from rmc_lib.tools.commands.execute import parameter_names
 
 NOTEBOOKS = sorted([*ROOT.glob("notebooks/*.ipynb"), *ROOT.glob("notebooks/[!.]*/*.ipynb")])
 

@@ -16,12 +16,12 @@ from packaging.utils import canonicalize_name
 
 import rmc_lib as rmc
 from rmc_lib import notebook, plots
-from rmc_lib.commands import plan
-from rmc_lib.contracts import user_file
-from rmc_lib.contracts.cases import all_cases
-from rmc_lib.notebook import parameters
-from rmc_lib.regressions import polynomial
+from rmc_lib.lsmc import polynomial
 from rmc_lib.support import checks
+from rmc_lib.tools.commands import sweep
+from rmc_lib.tools.contracts import user_file
+from rmc_lib.tools.contracts.cases import all_cases
+from rmc_lib.tools.notebook import job
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLE = re.compile(r"```python\n(.*?)```", re.DOTALL)
@@ -96,7 +96,7 @@ def test_links_lead_somewhere():
 
 def test_the_reference_covers_every_public_name():
     text = (ROOT / "docs" / "reference.md").read_text("utf-8")
-    methods = [name for name in vars(rmc.Policy) if not name.startswith("_")]
+    methods = [name for name in dir(rmc.Policy) if not name.startswith("_")]
     for name in (*rmc.__all__, *plots.__all__, *notebook.__all__, *methods):
         assert re.search(rf"[`.]{name}\b", text), name
 
@@ -116,8 +116,8 @@ def test_each_limit_stands_in_its_own_row():
         "Numbers held": checks.MAX_STORED_NUMBERS,
         "Pricing paths": checks.MAX_PRICING_PATHS,
         "Polynomial terms": polynomial._MAX_TERMS,
-        "Runs": parameters.MAX_RUNS,
-        "Points": plan.MAX_POINTS,
+        "Runs": job.MAX_RUNS,
+        "Points": sweep.MAX_POINTS,
         "Bytes": user_file.MAX_BYTES,
     }
     assert len(rows) == len(limits) == sum(name.startswith("MAX_") for name in vars(checks)) + 4
@@ -131,6 +131,8 @@ def test_make_is_incremental_in_a_path_with_spaces(tmp_path):
     shutil.copy(ROOT / "Makefile", clone)
     shutil.copytree(ROOT / "notebooks", clone / "notebooks")
     (clone / "figures" / "quick" / "notebooks").mkdir(parents=True)
+    (deep := clone / "rmc_lib" / "beyond" / "models" / "heston.py").parent.mkdir(parents=True)
+    deep.touch()
     environment = {name: value for name, value in os.environ.items() if name == "PATH"}
 
     def planned(*arguments):
@@ -151,3 +153,12 @@ def test_make_is_incremental_in_a_path_with_spaces(tmp_path):
     assert planned("figures") == planned("table_3", "PROFILE=paper") == ["table_3_kernels"]
     assert planned("sweep", "SWEEP=$(shell touch made).yaml") == []
     assert not (clone / "made").exists()
+    os.utime(deep, (later := deep.stat().st_mtime + 60, later))
+    assert len(planned("figures")) == 11
+
+
+def test_the_package_data_holds_every_table_of_the_library():
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
+    library = ROOT / "rmc_lib"
+    shipped = {path for glob in settings["package-data"]["rmc_lib"] for path in library.glob(glob)}
+    assert shipped > set(library.rglob("*.csv")) != set()

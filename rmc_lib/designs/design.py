@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from rmc_lib.problem.problem import Problem
+from rmc_lib.simulator.problem import Problem
 from rmc_lib.support.abilities import offered
 from rmc_lib.support.arrays import Array
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from rmc_lib.designs.design import Design
-from rmc_lib.problem.problem import Problem
-from rmc_lib.simulation.widening import move_widely, revived, widenings
+from rmc_lib.simulator.paths import move_widely, revived, widenings
+from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import checks
 from rmc_lib.support.arrays import Array
-from rmc_lib.support.calendar import years
 from rmc_lib.support.recording import RecordingGenerator
 from rmc_lib.support.threads import in_threads
+from rmc_lib.support.times import years
 
 _MAX_DRAWS = 200_000
 _POOL_PATHS = (2000, 20_000)

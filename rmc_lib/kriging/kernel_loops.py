@@ -9,8 +9,7 @@ neighbours.
 """
 
 from rmc_lib.support import simd
-from rmc_lib.support.arrays import Array, Floats
-from rmc_lib.support.compiled import compiled
+from rmc_lib.support.arrays import Array, Floats, compiled
 
 GAUSSIAN, EUCLIDEAN, PRODUCT = range(3)
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rmc_lib.kriging.emulator import Emulator, training_data
 from rmc_lib.kriging.kernels import Kernel, Matern52
 from rmc_lib.kriging.likelihood import Likelihood
 from rmc_lib.kriging.posterior import Posterior
 from rmc_lib.kriging.trends import ConstantTrend, Trend, ZeroTrend
 from rmc_lib.support import checks
-from rmc_lib.support.emulator import Emulator, training_data
 from rmc_lib.support.threads import serial_blas
 
 

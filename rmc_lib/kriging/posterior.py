@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rmc_lib.kriging.emulator import training_data
 from rmc_lib.kriging.kernels import Kernel
 from rmc_lib.kriging.linear_system import LinearSystem, cholesky, whiten
 from rmc_lib.kriging.trends import Trend, trend_values
 from rmc_lib.support import checks
 from rmc_lib.support.arrays import Array, Floats, blocks
-from rmc_lib.support.emulator import training_data
-from rmc_lib.support.storable import stored
+from rmc_lib.support.records import stored
 
 _BLOCK_ENTRIES = 1_000_000
 # With fewer sites or points than this, single precision saves less than it costs.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rmc_lib.support.arrays import Array
-from rmc_lib.support.storable import stored
+from rmc_lib.support.records import stored
 
 Trend = Callable[[Array], Array]
 

@@ -1,11 +1,26 @@
-"""Array types and the row blocks that keep memory bounded."""
+"""Array types, the row blocks that keep memory bounded, and how loops over arrays are compiled.
 
+Compiling is most of a first call's time, so a loop takes its output as an argument and uses no
+array expression or slice assignment: numba compiles each of those as a further function.
+"""
+
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numba import njit
 from numpy.typing import NDArray
 
-from rmc_lib.support.compiled import compiled
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    """`numba.njit` without Python's lock, and cached on disk wherever a folder can be written."""
+    try:
+        return njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:
+        return njit(**_OPTIONS)(function)
+
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.integer[Any]]

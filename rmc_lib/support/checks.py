@@ -1,4 +1,4 @@
-"""Argument checks, whose errors name the argument and its value, and the size limits."""
+"""Argument checks, whose errors name the argument and its value; size limits; text for users."""
 
 import inspect
 import math
@@ -6,6 +6,9 @@ import numbers
 import reprlib
 import traceback
 import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from html import escape
 
 import numpy as np
 
@@ -147,3 +150,30 @@ def warn_if_percent(name: str, value: Array | float, above: float) -> None:
             f"{name} is a fraction: {largest:g} means {100 * largest:g}%. "
             f"For {largest:g}% write {largest / 100:g}."
         )
+
+
+def html_table(title: str, rows: Mapping[str, object]) -> str:
+    """A titled two-column table, with all text escaped."""
+    left = 'style="text-align:left"'
+    body = "".join(
+        f"<tr><th {left}>{escape(name)}</th><td {left}>{escape(str(value))}</td></tr>"
+        for name, value in rows.items()
+    )
+    return f'<table><tr><th colspan="2" {left}>{escape(title)}</th></tr>{body}</table>'
+
+
+@contextmanager
+def needs_extra(extra: str) -> Iterator[None]:
+    """Turn a failed import into the command that mends it."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise ModuleNotFoundError(
+            f'{error.name} is missing: in the project folder, run pip install ".[{extra}]"'
+        ) from error
+
+
+def payoff_name(payoff: object) -> str:
+    """A payoff as a contract's description shows it."""
+    plain = type(payoff).__repr__ is object.__repr__
+    return getattr(payoff, "__name__", None) or (type(payoff).__name__ if plain else repr(payoff))

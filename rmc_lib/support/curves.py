@@ -14,9 +14,8 @@ from numpy.typing import ArrayLike
 
 from rmc_lib.support import checks
 from rmc_lib.support.arrays import Array
-from rmc_lib.support.calendar import SAME_TIME, DateLike, TimeLike, checked_today, moment, years
-from rmc_lib.support.frozen import assign
-from rmc_lib.support.storable import stored
+from rmc_lib.support.records import assign, stored
+from rmc_lib.support.times import SAME_TIME, DateLike, TimeLike, checked_today, moment, years
 
 Value = TypeVar("Value")
 Points = Mapping[Any, Any] | Iterable[tuple[TimeLike, Any]]

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from rmc_lib.support import checks
-from rmc_lib.support.arrays import Array
-from rmc_lib.support.compiled import compiled
+from rmc_lib.support.arrays import Array, compiled
 
 try:
     from numba.np.random import _constants as _ziggurat

@@ -1,13 +1,15 @@
-"""Blocks of work spread over threads.
+"""Long work: in blocks that are spread over threads, and behind a progress bar.
 
 The caller fixes the blocks and gives each its own random stream, so a result never depends on
-how many threads there are.
+how many threads there are. The bar leaves nothing in a notebook's saved output.
 """
 
 import os
+import sys
 import threading
+import uuid
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager
 from functools import cache
@@ -15,6 +17,7 @@ from typing import TypeVar
 
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
 from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
 
 from rmc_lib.support import checks
 
@@ -112,3 +115,74 @@ def in_threads(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterato
             yield queued.popleft().result()
     finally:
         wait([future for future in queued if not future.cancel()])
+
+
+_DELAY_SECONDS = 1.5
+
+
+class _CellDisplay:
+    """A text sink that draws by updating a display which starts and ends empty."""
+
+    encoding = "utf-8"
+
+    def __init__(self) -> None:
+        self.handle: str | None = None
+
+    def write(self, text: str) -> None:
+        if text.strip():
+            if self.handle is None:
+                self.handle = uuid.uuid4().hex
+                self._show({}, update=False)
+            self._show({"text/plain": text.strip()}, update=True)
+
+    def _show(self, data: dict[str, str], update: bool) -> None:
+        from IPython.display import publish_display_data
+
+        publish_display_data(data, transient={"display_id": self.handle}, update=update)
+
+    def flush(self) -> None:
+        """Writes are not buffered."""
+
+    def clear(self) -> None:
+        if self.handle is not None:
+            self._show({}, update=True)
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Show no bars inside a `with` block."""
+    before = getattr(_local, "quiet", False)
+    _local.quiet = True
+    try:
+        yield
+    finally:
+        _local.quiet = before
+
+
+def progress(items: Iterable[Item], total: int, label: str) -> Iterator[Item]:
+    """Yield `items`, with a bar once they take a while. Only the outermost loop draws one.
+
+    RMC_PROGRESS=0 hides the bar, and RMC_PROGRESS=1 sends it to stderr wherever that leads.
+    """
+    setting = os.environ.get("RMC_PROGRESS")
+    cell = _CellDisplay() if setting is None and "ipykernel" in sys.modules else None
+    wanted = setting == "1" or (setting is None and (cell is not None or sys.stderr.isatty()))
+    if not wanted or getattr(_local, "quiet", False):
+        yield from items
+        return
+    bar = tqdm(
+        items,
+        desc=label,
+        total=total,
+        file=cell or sys.stderr,
+        delay=_DELAY_SECONDS,
+        mininterval=0.5,
+        leave=False,
+        ncols=80,
+    )
+    try:
+        with quiet(), bar:
+            yield from bar
+    finally:
+        if cell is not None:
+            cell.clear()

@@ -24,7 +24,7 @@ from rmc_lib.support.threads import thread_count
 
 ROOT = Path(__file__).parents[2]
 STATE = ROOT / ".cache" / "mutation"
-FOLDERS = [*CORE, "released", "contracts"]
+FOLDERS = [*CORE, "released", "tools/contracts"]
 ENVIRONMENT = os.environ | {"RMC_THREADS": "1", "PYTHONPATH": os.pathsep.join([".", "tests"])}
 PYTEST = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider"]
 
@@ -36,7 +36,7 @@ def digest(path):
 def reach():
     """For each passing test, its time and the lines that it runs. Only changed files run again."""
     known = {}
-    files = [path for name in FOLDERS for path in sorted(ROOT.glob(f"tests/{name}/test_*.py"))]
+    files = [path for name in FOLDERS for path in sorted(ROOT.glob(f"tests/{name}/**/test_*.py"))]
     records = {path: STATE / f"{digest(path)}.json" for path in files}
 
     def trace(path):

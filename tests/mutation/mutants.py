@@ -6,9 +6,7 @@ from dataclasses import dataclass
 
 from helpers import LAYERS
 
-from rmc_lib.notebook.keys import COMPANION
-
-CORE = [layer for layer in LAYERS[1:] if layer not in COMPANION]
+CORE = [layer for layer in LAYERS if layer not in ("support", "tools")]
 SWAPS = {
     ast.Add: ast.Sub, ast.Sub: ast.Add, ast.Mult: ast.Div, ast.Div: ast.Mult, ast.Pow: ast.Mult,
     ast.USub: ast.UAdd, ast.BitAnd: ast.BitOr, ast.BitOr: ast.BitAnd,
@@ -73,7 +71,7 @@ def mutants_of(root, file):
 
 
 def sample(root, n, seed):
-    files = [path for folder in CORE for path in sorted(root.glob(f"rmc_lib/{folder}/*.py"))]
+    files = [path for folder in CORE for path in sorted(root.glob(f"rmc_lib/{folder}/**/*.py"))]
     every = {
         m.name: m for path in files for m in mutants_of(root, path.relative_to(root).as_posix())
     }

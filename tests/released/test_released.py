@@ -12,7 +12,7 @@ from released.interface import notebook_parameters, signatures
 from released.spread import PAPER, essentials
 
 import rmc_lib as rmc
-from rmc_lib.contracts.contract import read_contract
+from rmc_lib.tools.contracts.contract import read_contract
 
 RECORDS = {path.stem: json.loads(path.read_text()) for path in Path(__file__).parent.glob("*.json")}
 each_release = pytest.mark.parametrize("record", RECORDS.values(), ids=RECORDS)

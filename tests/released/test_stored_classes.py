@@ -13,7 +13,7 @@ from helpers import assert_earns
 from released.spread import Stocks
 
 import rmc_lib as rmc
-from rmc_lib.support.storable import STORED
+from rmc_lib.support.records import STORED
 
 FOLDER = Path(__file__).parent / "policy_files"
 OWN = rmc.Problem(Stocks(3), rmc.Put(100), 1, 3)

@@ -1,0 +1,65 @@
+"""Products of Hermite polynomials. Of independent standard normals, they are orthonormal."""
+
+import itertools
+from functools import cache
+
+import numpy as np
+
+from rmc_lib.support.arrays import Array, Floats, Indices, compiled
+
+TOP_DEGREE = 4
+# Rows are taken in groups that fit the cache.
+_GROUP = 256
+
+
+@cache
+def hermite_terms(n_factors: int) -> Indices:
+    """Rows of (factor, degree, factor, degree, 0), each for a product of two polynomials.
+
+    A 1 in the last column would multiply the term by the jump count less its mean.
+    """
+    top = {1: TOP_DEGREE, 2: 3}.get(n_factors, 2)
+    terms = [
+        (a, d, a, 0, 0) for a in range(n_factors) for d in range(1, top + 1) if a < 5 or d == 1
+    ]
+    terms += [(a, 1, b, 1, 0) for a, b in itertools.combinations(range(min(n_factors, 3)), 2)]
+    return np.array(terms)
+
+
+def times_jumps(terms: Indices) -> Indices:
+    """The jump count less its mean, alone and times each of the terms."""
+    return np.vstack([0 * terms[0], terms]) + np.array([0, 0, 0, 0, 1])
+
+
+@compiled
+def _products(z: Array, jumps: Array, terms: Indices, table: Floats, out: Floats) -> None:
+    for first in range(0, len(z), _GROUP):
+        size = min(_GROUP, len(z) - first)
+        for a in range(z.shape[1]):
+            for i in range(size):
+                x = z[first + i, a]
+                table[a, 1, i] = x
+                table[a, 2, i] = (x * x - 1) * 2**-0.5
+                table[a, 3, i] = x * (x * x - 3) * 6**-0.5
+                table[a, 4, i] = (x * x * (x * x - 6) + 3) * 24**-0.5
+        for k in range(len(terms)):
+            left = table[terms[k, 0], terms[k, 1]]
+            right = table[terms[k, 2], terms[k, 3]]
+            row = out[k, first:]
+            for i in range(size):
+                row[i] = left[i] * right[i]
+            for i in range(size if terms[k, 4] else 0):
+                row[i] *= jumps[first + i]
+
+
+def hermite(
+    z: Array, terms: Indices, jumps: Array | None = None, dtype: type = np.float32, pad: int = 1
+) -> Floats:
+    """The terms at normals `z` (n, factors): a row each, padded to a multiple of `pad`."""
+    known = terms.min() >= 0 and terms[:, 1:4:2].max() <= TOP_DEGREE
+    if not known or terms[:, 0:3:2].max() >= z.shape[1]:
+        raise ValueError("the control variate was learnt for other shocks")
+    table: Floats = np.ones((z.shape[1], TOP_DEGREE + 1, _GROUP), dtype)
+    out: Floats = np.zeros((len(terms), len(z) + -len(z) % pad), dtype)
+    _products(z, np.zeros(len(z)) if jumps is None else jumps, terms, table, out)
+    return out

@@ -1,0 +1,180 @@
+"""Learning the control variate's positions, by value iteration on pilot paths."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from rmc_lib.beyond.control.factors import suggest_factors
+from rmc_lib.beyond.control.hermite import hermite_terms, times_jumps
+from rmc_lib.beyond.control.regression import Regression
+from rmc_lib.beyond.control.variate import ControlVariate, Positions
+from rmc_lib.beyond.features.radial import place_bumps
+from rmc_lib.beyond.features.suggest import Suggestion, suggest
+from rmc_lib.beyond.models.shocks import move_with_shocks, shock_source
+from rmc_lib.designs.rules import featured
+from rmc_lib.simulator.paths import move_widely, revived, widenings
+from rmc_lib.simulator.problem import Problem
+from rmc_lib.support.arrays import Array, Mask
+from rmc_lib.support.streams import Purpose, stream
+from rmc_lib.support.threads import in_threads, progress
+
+_LEAST_WIDENING = 0.5
+# With more dates than this, each step's positions start from those of the next.
+_MANY_DATES = 30
+
+
+class _Arrival(NamedTuple):
+    """Pilot paths on a date. `surprise` is the step's discount over that of today's curve."""
+
+    points: Array
+    reward: Array
+    alive: Mask
+    income: Array
+    surprise: Array
+
+
+class _Step(NamedTuple):
+    """Pilot paths over one step. `jumped` is where one more jump would have taken them."""
+
+    points: Array
+    factors: Array
+    jumps: Array | None
+    arrival: _Arrival
+    jumped: _Arrival | None
+
+
+def _stacked(parts: Sequence[Any]) -> Any:
+    """Tuples of arrays, however nested, as one such tuple of longer arrays."""
+    first = parts[0]
+    if isinstance(first, tuple):
+        return type(first)(*map(_stacked, zip(*parts, strict=True)))
+    return None if first is None else np.concatenate(parts)
+
+
+def pilot_size(problem: Problem) -> int:
+    """The paths from which a control variate is learnt."""
+    return 8 * int(np.clip(30_000 // problem.n_dates, 500, 2500))
+
+
+def _pilot(
+    control: ControlVariate, start: Array, scales: Array, rng: np.random.Generator
+) -> list[_Step]:
+    """Each step by the model's own law, from states that are widened and kept alive."""
+    problem = control.problem
+    states = np.tile(start, (pilot_size(problem) // 4, 1))
+    points = np.zeros((len(states), 1))
+    steps = []
+
+    def arrival(moved: Array, date: float) -> _Arrival:
+        seen = featured(control.features, problem, date, moved)
+        discount = problem.discount(index, moved) / problem.discount(index - 1, states)
+        surprise = np.broadcast_to(discount / problem.discounts[index], len(moved))
+        paid = problem.reward(moved, date), problem.alive(moved), problem.earnings(index, moved)
+        return _Arrival(seen, *paid, surprise)
+
+    for index in np.flatnonzero(problem.steps).tolist():
+        date = problem.dates[index]
+        jumped = None
+        if shock_source(problem).has_jumps:
+            twin = np.random.Generator(copy.deepcopy(rng.bit_generator))
+            jumped = arrival(
+                move_with_shocks(problem, index, states, twin, extra_jump=True)[0], date
+            )
+        moved, shocks = move_with_shocks(problem, index, states, rng)
+        assert shocks is not None
+        factors = control.factors(problem, states, shocks.normals)
+        steps.append(_Step(points, factors, shocks.jumps, arrival(moved, date), jumped))
+        widened = scales[index] > 1
+        states = move_widely(problem, index, states, rng, scales[index]) if widened else moved
+        states = revived(problem, states, rng)
+        points = steps[-1].arrival.points
+        if states is not moved:
+            points = featured(control.features, problem, date, states)
+    return steps
+
+
+def _blank_positions(points: Array, n_factors: int, rng: np.random.Generator) -> Positions:
+    sample = points[:: max(len(points) // 2000, 1)]
+    ordered = np.sort(sample, axis=0)
+    bounds = ordered[[len(sample) // 1000, -1 - len(sample) // 1000]]
+    kernel, centres = place_bumps(sample.clip(*bounds), min(24 * points.shape[1], 64), 1.5, rng)
+    return Positions(kernel, centres, bounds, hermite_terms(n_factors), np.empty(0), np.empty(0))
+
+
+class _ValueIteration:
+    """Fits the option's value before each step, from the last step back."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.latest: tuple[Positions, Regression, Array] | None = None
+
+    def _on(self, index: int, arrival: _Arrival) -> Array:
+        """The value on date `index`."""
+        waiting = np.full(len(arrival.reward), -np.inf if self.problem.must_stop else 0.0)
+        if self.latest:
+            blank, sample, solution = self.latest
+            if len(blank.centres) == 1:
+                waiting[:] = solution[0] @ blank.basis(blank.centres)
+            elif np.array_equal(sample.points, arrival.points):
+                waiting = sample.at_points(solution[:1])[0]
+            else:
+                waiting = solution[0] @ blank.basis(arrival.points)
+            waiting *= self.problem.discounts[index + 1]
+        value = np.where(arrival.alive, np.maximum(arrival.reward, waiting), 0.0)
+        return (value + arrival.income) * arrival.surprise
+
+    def _guess(self, points: Array) -> Array | None:
+        """With many dates each step is much like the next, and errors would add up."""
+        if self.latest and self.problem.n_dates > _MANY_DATES:
+            blank, sample, solution = self.latest
+            if sample.points.shape[1] == points.shape[1]:
+                return solution @ blank.basis(points)
+        return None
+
+    def positions(self, index: int, step: _Step, rng: np.random.Generator) -> Positions:
+        """The positions over the step to date `index`."""
+        blank = _blank_positions(step.points, step.factors.shape[1], rng)
+        sample = Regression(blank, step.points, step.factors)
+        target = self._on(index, step.arrival)
+        terms = blank.terms
+        on_jumps = []
+        if step.jumped is not None and step.jumps is not None:
+            # The coefficient of a Poisson count is the mean effect of one more jump, so it can be
+            # learnt from every path, however rare the jumps are.
+            on_jumps.append(sample.solve(self._on(index, step.jumped) - target))
+            target -= step.jumps * sample.fitted(on_jumps[0])
+            terms = np.vstack([terms, times_jumps(terms)])
+        solution = sample.solve(target, self._guess(step.points))
+        self.latest = blank, sample, solution
+        weights = np.vstack([solution[1:], *on_jumps])[None]
+        bumps, planes = np.split(weights, [len(blank.centres)], axis=2)
+        return replace(blank, terms=terms, bumps=bumps.copy(), planes=planes.copy())
+
+
+def learn_positions(
+    problem: Problem, start: Array, seed: int, widen: float = 0.0
+) -> ControlVariate | None:
+    """The control variate of one right, for paths from `start`; None if the model shows no shocks.
+
+    Positions are held flat beyond the pilots, so those spread further than paths with `widen`.
+    """
+    if not shock_source(problem).count:
+        return None
+    features = cast(Suggestion, suggest(problem)).control_features
+    control = ControlVariate(problem, suggest_factors(problem), features, [None] * problem.n_dates)
+    groups = widenings(problem, max(_LEAST_WIDENING, 2 * widen))
+
+    def pilot(group: int) -> list[_Step]:
+        return _pilot(control, start, groups[group], stream(seed, Purpose.CONTROL, group))
+
+    pilots = list(in_threads(pilot, range(len(groups))))
+    rng = stream(seed, Purpose.CONTROL)
+    values = _ValueIteration(problem)
+    indices = np.flatnonzero(problem.steps).tolist()
+    for index in progress(reversed(indices), len(indices), "control variate"):
+        step = _stacked([steps.pop() for steps in pilots])
+        control.steps[index] = values.positions(index, step, rng)
+    return control

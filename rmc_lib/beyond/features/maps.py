@@ -1,0 +1,233 @@
+"""Feature maps: the few numbers about a state on which a regression is run."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rmc_lib.beyond.models.laws import own_lognormal
+from rmc_lib.designs.rules import Features, featured
+from rmc_lib.simulator.lognormal import Lognormal
+from rmc_lib.simulator.problem import Problem
+from rmc_lib.simulator.protocols import HasFactorFeatures
+from rmc_lib.support import checks, simd
+from rmc_lib.support.abilities import offered
+from rmc_lib.support.arrays import Array, Indices, columns, compiled
+from rmc_lib.support.records import assign, once_each, stored
+
+_WIDTH = simd.DOUBLES
+_TAG = 2**14 - 1
+
+
+@once_each
+def _least_price(problem: Problem) -> float:
+    """A price so low that features need not tell it from zero."""
+    return max(1e-4 * float(np.abs(problem.start[: problem.n_assets]).min()), 1e-300)
+
+
+def log_prices(problem: Problem, prices: Array) -> Array:
+    """Logs, with a floor for prices that a dividend or a crash has wiped out."""
+    return np.log(np.maximum(prices, _least_price(problem)))
+
+
+@compiled
+def _rank(prices: Array, sign: float, by: Indices, out: Array) -> None:
+    """An insertion sort on a vector of rows. Each price carries its column in its last bits."""
+    n, dim = prices.shape
+    count = out.shape[1]
+    best = simd.scratch(out, count)
+    keys = simd.scratch(out, dim)
+    for first in range(0, n, _WIDTH):
+        size = _WIDTH if first + _WIDTH <= n else n - first
+        for i in range(_WIDTH):
+            row = np.uint64(first + i if i < size else first)
+            for j in range(dim):
+                bits = np.float64(sign * prices[row, j]).view(np.int64)
+                keys[j * _WIDTH + i] = np.int64(bits & ~_TAG | j).view(np.float64)
+        for j in range(dim):
+            new = simd.load(keys, j * _WIDTH)
+            for k in range(j if j < count else count):
+                old = simd.load(best, k * _WIDTH)
+                simd.store(best, k * _WIDTH, simd.larger(new, old))
+                new = simd.smaller(old, new)
+            if j < count:
+                simd.store(best, j * _WIDTH, new)
+        for i in range(size):
+            row = np.uint64(first + i)
+            for k in range(count):
+                column = np.float64(best[k * _WIDTH + i]).view(np.int64) & _TAG
+                by[row, k], out[row, k] = column, prices[row, np.uint64(column)]
+
+
+def leaders(prices: Array, count: int, lowest: bool) -> tuple[Indices, Array]:
+    """In each row, the columns and values of the `count` highest or lowest prices."""
+    checks.within_limit("the number of assets", prices.shape[1], checks.MAX_ASSETS, "group them")
+    shape = len(prices), min(count, prices.shape[1])
+    by, values = np.empty(shape, dtype=np.int64), np.empty(shape)
+    _rank(prices, -1.0 if lowest else 1.0, by, values)
+    return by, values
+
+
+@stored
+@dataclass(frozen=True)
+class State:
+    """The feature map that leaves the state as it is.
+
+    Pass it as a method's `features`. It is mainly of use in `Joined`.
+    """
+
+    def __call__(self, problem: Problem, date: float, states: Array) -> Array:
+        return states
+
+
+@once_each
+def _factor_model(problem: Problem) -> HasFactorFeatures | None:
+    return offered(problem.model, HasFactorFeatures, inherited=True)
+
+
+@stored
+@dataclass(frozen=True)
+class Logs:
+    """The feature map log(price + spot / 10) for each asset, then the other coordinates.
+
+    Pass it as a method's `features`. The shift tames prices that collapse.
+    """
+
+    def __call__(self, problem: Problem, date: float, states: Array) -> Array:
+        n, dim = problem.n_assets, problem.dynamics.dim
+        logs = np.log(problem.prices(states) + problem.start[:n] / 10)
+        if n == states.shape[1]:
+            return logs
+        model = _factor_model(problem)
+        factors = model.factor_features(states[:, n:dim]) if model else states[:, n:dim]
+        return np.hstack([logs, factors, states[:, dim:]])
+
+
+@stored
+@dataclass(frozen=True)
+class Reward:
+    """The feature map whose one column is the payoff.
+
+    Pass it as a method's `features`. It is mainly of use in `Joined`.
+    """
+
+    def __call__(self, problem: Problem, date: float, states: Array) -> Array:
+        return problem.reward(states, max(date, problem.dates[0]))[:, None]
+
+
+@stored
+@dataclass(frozen=True)
+class Ordered:
+    """The feature map of the leading log price, and the next prices' log distances from it.
+
+    Parameters
+    ----------
+    count : int, default 6
+        How many prices, and so how many columns.
+    lowest : bool, default False
+        Whether the lowest price leads, and not the highest.
+    """
+
+    count: int = 6
+    lowest: bool = False
+
+    def __post_init__(self) -> None:
+        assign(self, count=checks.count("count", self.count))
+
+    def __call__(self, problem: Problem, date: float, states: Array) -> Array:
+        logs = log_prices(problem, leaders(problem.prices(states), self.count, self.lowest)[1])
+        for j in range(1, logs.shape[1]):
+            logs[:, j] -= logs[:, 0]
+        return logs
+
+
+@stored
+@dataclass(frozen=True)
+class GeometricLevel:
+    """The feature map whose one column is the log of the prices' geometric mean.
+
+    Pass it as a method's `features`. Under GBM it is all that a `GeometricPut` depends on.
+    """
+
+    def __call__(self, problem: Problem, date: float, states: Array) -> Array:
+        logs = log_prices(problem, problem.prices(states))
+        return np.einsum("ij->i", logs)[:, None] / logs.shape[1]
+
+
+@stored
+@dataclass(frozen=True)
+class Basket:
+    """The feature map of the log average price and, under a lognormal law, its vol and yield.
+
+    Parameters
+    ----------
+    law : Lognormal, optional
+        By default the law that the model offers.
+    """
+
+    law: Lognormal | None = None
+
+    def __call__(self, problem: Problem, date: float, states: Array) -> Array:
+        prices = problem.prices(states)
+        law = self.law or own_lognormal(problem)
+        total = np.maximum(np.einsum("ij->i", prices), _least_price(problem))
+        parts = [np.log(total / prices.shape[1])]
+        if law is not None:
+            variance = np.einsum("ij,ij->i", prices @ law.covariance, prices)
+            parts.append(np.sqrt(np.maximum(variance, 0)) / total)
+            if np.ptp(law.dividend):
+                parts.append(prices @ law.dividend / total)
+        return np.stack(parts, axis=1)
+
+
+@stored
+@dataclass(frozen=True)
+class Joined:
+    """Several feature maps side by side.
+
+    Parameters
+    ----------
+    parts : list of callables
+        Each maps (problem, date, states) to an array of shape (n, k).
+    """
+
+    parts: Sequence[Features]
+
+    def __post_init__(self) -> None:
+        assign(self, parts=tuple(self.parts))
+
+    def __call__(self, problem: Problem, date: float, states: Array) -> Array:
+        return np.hstack([featured(part, problem, date, states) for part in self.parts])
+
+
+@stored
+@dataclass(frozen=True)
+class Within:
+    """A map that sees only the coordinates from `first` up to `stop`, as if they were the state."""
+
+    first: int
+    stop: int
+    features: Features = State()
+
+    def __call__(self, problem: Problem, date: float, states: Array) -> Array:
+        return featured(self.features, problem, date, columns(states, self.first, self.stop))
+
+
+@stored
+@dataclass(frozen=True)
+class Lead:
+    """How far the average price lies above the average of the coordinates `first` up to `stop`."""
+
+    first: int
+    stop: int
+
+    def __call__(self, problem: Problem, date: float, states: Array) -> Array:
+        prices, others = problem.prices(states), states[:, self.first : self.stop]
+        level, past = (np.einsum("ij->i", x) / x.shape[1] for x in (prices, others))
+        return (level - past)[:, None]
+
+
+def with_reward(features: Features) -> Features:
+    """The same features and the payoff, unless it is among them."""
+    parts = features.parts if isinstance(features, Joined) else (features,)
+    return features if Reward() in parts else Joined([*parts, Reward()])

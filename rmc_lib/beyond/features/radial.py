@@ -1,0 +1,119 @@
+"""Gaussian bumps and a plane: a basis that adapts to its points and needs no tuning."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rmc_lib.beyond.features.spread import far_apart
+from rmc_lib.kriging.emulator import Emulator, training_data
+from rmc_lib.kriging.kernels import Gaussian
+from rmc_lib.lsmc.polynomial import BasisSurface
+from rmc_lib.support import checks
+from rmc_lib.support.arrays import Array, blocks, spread
+from rmc_lib.support.records import assign, stored
+from rmc_lib.support.threads import in_threads
+
+_BLOCK_ROWS = 4096
+_PENALTIES = np.logspace(-4, 5, 19)
+
+
+def place_bumps(
+    sample: Array, n: int, width: float, rng: np.random.Generator
+) -> tuple[Gaussian, Array]:
+    """A kernel that is `width` times as wide as the gaps between up to `n` centres, and those."""
+    # Later features tend to matter less, so they get longer lengths.
+    scale = spread(sample) * (1 + 0.5 * np.arange(sample.shape[1])) ** 0.5
+    centres = sample[far_apart(sample / scale, n, rng)]
+    gaps = np.linalg.norm((centres[:, None] - centres) / scale, axis=2)
+    gap = np.sort(gaps, axis=1)[:, min(2, len(centres) - 1)].mean() or 1.0
+    return Gaussian(width * gap * scale), centres
+
+
+def bump_basis(kernel: Gaussian, centres: Array, points: Array) -> Array:
+    """The bumps, a constant and the scaled coordinates, of shape (centres + 1 + dim, n)."""
+    out, n = np.empty((len(centres) + 1 + points.shape[1], len(points))), len(centres)
+    kernel.fill(centres, np.ones(n), points, out[:n])
+    out[n], out[n + 1 :] = 1.0, points.T
+    out[n + 1 :] -= centres[0][:, None]
+    out[n + 1 :] /= kernel.length_scales[:, None]
+    return out
+
+
+@stored
+@dataclass(frozen=True, eq=False, repr=False)
+class RadialSurface(BasisSurface):
+    """`coefficients` has a row for each function that was fitted on the `bump_basis`."""
+
+    kernel: Gaussian
+    centres: Array
+    coefficients: Array
+
+    def __repr__(self) -> str:
+        return f"RadialSurface({len(self.centres)} centres)"
+
+    def predict(self, points: ArrayLike) -> Array:
+        points, n = checks.points("points", points, self.centres.shape[1]), len(self.centres)
+        bumps, level, slopes = np.split(self.coefficients[0], [n, n + 1])
+        plane = np.einsum("ij,j->i", points - self.centres[0], slopes / self.kernel.length_scales)
+        return self.kernel.correlation_sum(self.centres, bumps, points) + level + plane
+
+    def basis(self, points: Array) -> Array:
+        return bump_basis(self.kernel, self.centres, points)
+
+
+@dataclass(frozen=True)
+class RadialBasis(Emulator):
+    """A plane plus Gaussian bumps, with a ridge penalty set by generalised cross-validation.
+
+    Parameters
+    ----------
+    n_centres : int, optional
+        How many bumps; by default 20 a coordinate, up to 120.
+    """
+
+    n_centres: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.n_centres is not None:
+            assign(self, n_centres=checks.site_count("n_centres", self.n_centres))
+
+    def fit(
+        self, sites: ArrayLike, values: ArrayLike, noise: ArrayLike | None = None
+    ) -> RadialSurface:
+        x, y, _ = training_data(sites, values)
+        return self.fit_columns(x, y[None])[0]
+
+    def fit_columns(self, sites: Array, targets: Array) -> tuple[RadialSurface, Array]:
+        """One surface for all rows of `targets` (k, n) at `sites`, and its fitted values."""
+        n, dim = checks.finite("sites", sites).shape
+        count = max(min(self.n_centres or min(20 * dim, 120), n // 10), 1)
+        sample = sites[:: max(n // 4000, 1)]
+        kernel, centres = place_bumps(sample, count, 2, np.random.default_rng(0))
+        means = targets.mean(axis=1, keepdims=True)
+
+        def sums(rows: slice) -> tuple[Array, Array, Array, Array]:
+            basis, y = bump_basis(kernel, centres, sites[rows]), targets[:, rows] - means
+            return basis, basis @ basis.T, basis @ y.T, np.einsum("ki,ki->k", y, y)
+
+        bases, *parts = zip(*in_threads(sums, blocks(n, _BLOCK_ROWS)), strict=True)
+        gram, moments, squares = (np.sum(part, axis=0) for part in parts)
+        coefficients = _ridge(gram, moments, squares, n, len(centres))
+        coefficients[:, len(centres)] += means[:, 0]
+        fitted = np.hstack(list(in_threads(lambda basis: coefficients @ basis, bases)))
+        return RadialSurface(kernel, centres, coefficients), fitted
+
+
+def _ridge(gram: Array, moments: Array, squares: Array, n: int, bumps: int) -> Array:
+    """Coefficients (targets, terms), with a penalty on the first `bumps` terms only."""
+    inverse = np.linalg.pinv(gram[bumps:, bumps:], 1e-11, hermitian=True)
+    plane, overlap = inverse @ moments[bumps:], inverse @ gram[bumps:, :bumps]
+    sizes, axes = np.linalg.eigh(gram[:bumps, :bumps] - gram[:bumps, bumps:] @ overlap)
+    along = axes.T @ (moments[:bumps] - overlap.T @ moments[bumps:])
+    shrink = 1 / (sizes.clip(0) + _PENALTIES[:, None])
+    by_plane = np.sum(plane * moments[bumps:], axis=0)
+    explained = (2 * shrink - sizes * shrink**2) @ along**2 + by_plane
+    freedom = np.maximum(n - len(plane) - 1.4 * shrink @ sizes.clip(0), 1e-3)
+    best = np.argmin((squares - explained).clip(1e-12 * squares) / freedom[:, None] ** 2, axis=0)
+    weights = axes @ (shrink[best].T * along)
+    return np.vstack([weights, plane - overlap @ weights]).T.copy()

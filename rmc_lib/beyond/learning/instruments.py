@@ -1,0 +1,105 @@
+"""Functions of a step's shocks whose mean is exactly zero: what a control variate can hold."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rmc_lib.beyond.control.hermite import hermite, times_jumps
+from rmc_lib.beyond.models.laws import response, surprises
+from rmc_lib.beyond.models.shocks import Shocks, shock_source
+from rmc_lib.simulator.problem import Problem
+from rmc_lib.support.arrays import Array, Floats, Indices
+from rmc_lib.support.records import once_each, stored
+
+# Up to this many prices get a direction of their own, products of those, and curvature.
+_FEW_PRICES = 8
+_MOST_DIRECTIONS = 200
+_MOST_CURVED = 128
+
+
+@stored
+@dataclass(frozen=True, eq=False, repr=False)
+class Instruments:
+    """The Hermite `terms` of the normals along orthonormal `directions` (shocks, factors), and a
+    centred quadratic form Q of the normals, of variance 1, for each matrix in `curvature`.
+
+    Each Q also serves squared, and times its price's factor: that product is odd, so its mean is 0.
+    """
+
+    directions: Array
+    curvature: Array
+    terms: Indices
+
+    def summary(self, shocks: Shocks) -> Floats:
+        """All that is needed of the shocks: a row of factors, forms and the jumps for each path."""
+        z = shocks.normals
+        forms = [np.einsum("ij,ij->i", z @ matrix, z) - matrix.trace() for matrix in self.curvature]
+        jumps = np.zeros(len(z)) if shocks.jumps is None else shocks.jumps
+        return np.column_stack([z @ self.directions, *forms, jumps]).astype(np.float32)
+
+    def values(self, summary: Floats) -> Floats:
+        """Of shape (instruments, n)."""
+        n_factors = self.directions.shape[1]
+        factors = summary[:, :n_factors].astype(float)
+        products = hermite(factors, self.terms, summary[:, -1].astype(float))
+        forms = summary[:, n_factors:-1].T
+        own = summary[:, : len(forms)].T
+        return np.vstack([products, forms, own * forms / 2, (forms**2 - 1) / 3])
+
+
+def _directions(slopes: Array, n_assets: int) -> tuple[Array, int]:
+    """Those in which the state responds, and how many of the first stand for one price each."""
+    left, sizes, right = np.linalg.svd(slopes[:, :n_assets], full_matrices=False)
+    distinct = len(sizes) == n_assets and sizes[-1] > 0.2 * sizes[0]
+    own = left @ right if distinct else left[:, :0]
+    others, sizes, _ = np.linalg.svd(slopes - own @ (own.T @ slopes), full_matrices=False)
+    kept = (sizes > 0.1) | (len(slopes) <= 3)
+    found = np.hstack([own, others[:, kept], np.eye(len(slopes), 3 if len(slopes) <= 3 else 1)])
+    count = len(slopes) if len(slopes) <= 3 else max(own.shape[1] + kept.sum(), 1)
+    return np.linalg.qr(found)[0][:, : min(count, _MOST_DIRECTIONS)], own.shape[1]
+
+
+def _terms(n_factors: int, n_own: int) -> Indices:
+    """Many products of few factors, or few of many."""
+    leading = min(max(n_own, 3) if n_own <= _FEW_PRICES else 3, n_factors)
+    degree = {1: 4, 2: 5, 3: 3}.get(n_factors, 2)
+    terms = [(a, 1, a, 0, 0) for a in range(n_factors)]
+    terms += [(a, 2, a, 0, 0) for a in range(max(leading, min(n_own, 20)))]
+    terms += [(a, d, a, 0, 0) for a in range(1 + (n_factors == 2)) for d in (3, 4) if n_own <= 2]
+    terms += [(a, 3, a, 0, 0) for a in range(n_own) if 2 < n_own <= _FEW_PRICES]
+    for a, b in itertools.combinations(range(leading), 2):
+        terms += [(a, p, b, q, 0) for p in range(1, 4) for q in range(1, 4) if p + q <= degree]
+    return np.array(terms)
+
+
+def _curvature(z: Array, change: Array) -> Array:
+    """The quadratic form of the normals that explains a price's change, less what is noise."""
+    rest = change - z @ (z.T @ change / len(z))
+    matrix = (z.T * (rest - rest.mean())) @ z / len(z)
+    matrix *= np.abs(matrix) > 3.5 * rest.std() / math.sqrt(len(z))
+    return matrix / (math.sqrt(2) * np.linalg.norm(matrix) or 1.0)
+
+
+@once_each
+def instruments_of(problem: Problem) -> Instruments | None:
+    """What suits a problem's model; None if it shows no shocks."""
+    source = shock_source(problem)
+    if not source.count:
+        return None
+    directions, n_own = _directions(response(problem)[0], problem.n_assets)
+    forms = []
+    if directions.shape[1] < source.count <= _MOST_CURVED and n_own <= _FEW_PRICES:
+        changes = surprises(problem)[:, :n_own].T
+        forms = [_curvature(source.trial_normals, change) for change in changes]
+    forms = [form for form in forms if form.any()]
+    if forms and directions.shape[1] + len(forms) <= source.count:
+        # Where the curvature bends a price's direction, as the state changes.
+        bends = [form @ own for form, own in zip(forms, directions.T, strict=False)]
+        directions = np.linalg.qr(np.column_stack([directions, *bends]))[0]
+    terms = _terms(directions.shape[1], n_own)
+    if source.has_jumps:
+        terms = np.vstack([terms, times_jumps(terms[:3])])
+    curvature = np.array(forms)
+    return Instruments(directions, curvature.reshape(-1, source.count, source.count), terms)

@@ -1,0 +1,152 @@
+"""A small neural network: two hidden layers, whose second is a basis for linear fits."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rmc_lib.lsmc.polynomial import BasisSurface
+from rmc_lib.support.arrays import Array, Floats, compiled, spread
+from rmc_lib.support.records import stored
+
+_BATCH = 256
+_RATE = 0.006
+# Inputs are linear within about this many standard deviations, and logarithmic beyond.
+_LINEAR_RANGE = 4.0
+
+
+@compiled
+def _activate(sums: Floats, bias: Floats, slopes: Floats) -> None:
+    """(x + sqrt(x^2 + 1/4)) / 2 in place, a smooth max(x, 0), and its slopes if there is room."""
+    for j in range(len(sums)):
+        row = sums[j]
+        for i in range(len(row)):
+            x = row[i] + bias[j]
+            root = np.sqrt(x * x + np.float32(0.25))
+            row[i] = np.float32(0.5) * (x + root)
+            if len(slopes):
+                slopes[j, i] = row[i] / root
+
+
+@compiled
+def _adam(weights: Floats, gradient: Floats, mean: Floats, square: Floats, rate: float) -> None:
+    for i in range(len(weights)):
+        mean[i] += np.float32(0.1) * (gradient[i] - mean[i])
+        square[i] += np.float32(0.01) * (gradient[i] * gradient[i] - square[i])
+        weights[i] -= np.float32(rate) * mean[i] / (np.sqrt(square[i]) + np.float32(1e-8))
+
+
+def _layer(weights: Floats, inputs: Floats, slopes: Floats) -> Floats:
+    """The last column of `weights` is the bias."""
+    sums = weights[:, :-1] @ inputs
+    _activate(sums, weights[:, -1].copy(), slopes)
+    return sums
+
+
+def _squashed(points: Array, centre: Array, scale: Array) -> Floats:
+    standard = ((points - centre) / (_LINEAR_RANGE * scale)).astype(np.float32)
+    return np.float32(_LINEAR_RANGE) * np.arcsinh(standard)
+
+
+@stored
+@dataclass(frozen=True, eq=False, repr=False)
+class NetworkSurface(BasisSurface):
+    """Its basis is a constant, and the `second` layer of the `first` of the standardised points."""
+
+    centre: Array
+    scale: Array
+    first: Floats
+    second: Floats
+    coefficients: Array
+
+    def __repr__(self) -> str:
+        return f"NetworkSurface({len(self.centre)} inputs, 2 x {len(self.first)} units)"
+
+    def basis(self, points: Array) -> Floats:
+        unused = np.empty((0, 0), np.float32)
+        hidden = _layer(self.first, _squashed(points, self.centre, self.scale).T, unused)
+        out = np.ones((len(hidden) + 1, len(points)), np.float32)
+        out[1:] = _layer(self.second, hidden, unused)
+        return out
+
+
+class Trainer:
+    """Trains one network after another by Adam, each from the weights of the last.
+
+    A target is fitted by one output, plus a further output times each of the `terms`.
+    """
+
+    def __init__(self, width: int, n_steps: int, rng: np.random.Generator) -> None:
+        self.width = width
+        self.n_steps = n_steps
+        self.rng = rng
+        self.shapes: list[tuple[int, int]] = []
+        self.weights = np.empty(0, np.float32)
+
+    def _layers(self, flat: Floats) -> list[Floats]:
+        parts = np.split(flat, np.cumsum([rows * columns for rows, columns in self.shapes])[:-1])
+        return [part.reshape(shape) for part, shape in zip(parts, self.shapes, strict=True)]
+
+    def _begin(self, n_inputs: int, n_outputs: int) -> int:
+        """The steps to take: several times as many from random weights."""
+        width = self.width
+        shapes = [(width, n_inputs + 1), (width, width + 1), (n_outputs, width + 1)]
+        if shapes == self.shapes:
+            return self.n_steps
+        self.shapes = shapes
+        drawn = [self.rng.normal(size=shape) / math.sqrt(shape[1]) for shape in shapes]
+        drawn[0][:, :-1] *= 0.3
+        drawn[0][:, 0] = self.rng.normal(size=width) / 2  # The first input is the payoff.
+        drawn[0][:, -1] = self.rng.normal(size=width) / 2
+        drawn[2] *= 0.1
+        self.weights = np.concatenate(drawn, axis=None).astype(np.float32)
+        return 3 * self.n_steps
+
+    def train(
+        self, points: Array, targets: Array, terms: Floats | None = None
+    ) -> tuple[NetworkSurface, Array]:
+        """A surface for the `targets` (k, n), and the terms' coefficients (k, terms, basis)."""
+        n, k = len(points), len(targets)
+        centre, scale = points[:20_000].mean(axis=0), spread(points[:20_000])
+        means = targets.mean(axis=1)
+        unit = float(np.std(targets - means[:, None])) or 1.0
+        factors = np.ones((1, n), np.float32)
+        factors = factors if terms is None else np.vstack([factors, terms])
+        n_steps = self._begin(points.shape[1], k * len(factors))
+        standard = ((targets.T - means) / unit).astype(np.float32)
+        data = np.hstack([_squashed(points, centre, scale), standard, factors.T])
+
+        gradient, mean, square = np.zeros((3, len(self.weights)), np.float32)
+        first, second, last = self._layers(self.weights)
+        gradients = self._layers(gradient)
+        slopes = np.empty((2, self.width, _BATCH), np.float32)
+        for step in range(1, n_steps + 1):
+            batch = data.take(self.rng.integers(n, size=_BATCH), axis=0).T.copy()
+            x, y, by = (
+                batch[: len(centre)],
+                batch[len(centre) : -len(factors)],
+                batch[-len(factors) :],
+            )
+            hidden = _layer(first, x, slopes[0])
+            top = _layer(second, hidden, slopes[1])
+            outputs = (last[:, :-1] @ top + last[:, -1:]).reshape(k, len(by), _BATCH)
+            misses = np.einsum("kti,ti->ki", outputs, by) - y
+
+            # Back-propagation, from the last layer to the first.
+            error = (misses[:, None] * by).reshape(-1, _BATCH)
+            for layer, weights, inputs in ((2, last, top), (1, second, hidden), (0, first, x)):
+                gradients[layer][:, :-1] = error @ inputs.T
+                gradients[layer][:, -1] = np.einsum("ij->i", error)
+                if layer:
+                    error = weights[:, :-1].T @ error
+                    error *= slopes[layer - 1]
+            # The rate warms up, and then falls to zero.
+            rate = _RATE * min(step / 50, 1) * (1 - step / (n_steps + 1))
+            _adam(self.weights, gradient, mean, square, rate * math.sqrt(1 - 0.99**step))
+
+        coefficients = unit * np.roll(last, 1, axis=1).reshape(k, len(factors), -1).astype(float)
+        coefficients[:, 0, 0] += means
+        surface = NetworkSurface(
+            centre, scale, first.copy(), second.copy(), coefficients[:, 0].copy()
+        )
+        return surface, coefficients[:, 1:]

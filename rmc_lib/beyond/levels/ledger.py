@@ -1,0 +1,120 @@
+"""Dynamic programming over the levels: on a set of paths, or on the one path of mean prices."""
+
+import numpy as np
+
+from rmc_lib.beyond.levels.holders import reward_table
+from rmc_lib.beyond.models.laws import tested_forward
+from rmc_lib.simulator.paths import sample_paths
+from rmc_lib.simulator.problem import Problem
+from rmc_lib.simulator.protocols import HasMeanPrice
+from rmc_lib.support import checks
+from rmc_lib.support.abilities import offered
+from rmc_lib.support.arrays import Array, Indices, compiled
+
+
+@compiled
+def _best_moves(
+    reached: Indices,
+    kind: Indices,
+    cash: Array,
+    fitted: Array,
+    realised: Array,
+    best: Array,
+    out: Array,
+) -> None:
+    for level in range(len(reached)):
+        row = out[level]
+        for i in range(len(best)):
+            best[i] = -np.inf
+            row[i] = 0.0
+        for move in range(reached.shape[1]):
+            if reached[level, move] >= 0:
+                paid = cash[kind[level, move]]
+                expected = fitted[reached[level, move]]
+                later = realised[reached[level, move]]
+                for i in range(len(best)):
+                    score = paid[i] + expected[i]
+                    earned = paid[i] + later[i]
+                    row[i] = earned if score > best[i] else row[i]
+                    best[i] = score if score > best[i] else best[i]
+
+
+def best_moves(
+    problem: Problem, index: int, states: Array, fitted: Array, realised: Array | None = None
+) -> Array:
+    """What each level earns from date `index` on, by the move that looks best.
+
+    `fitted` is what leaving the date at each level seems to be worth, and `realised` what it then
+    earns. All have shape (levels, n), and are in that date's money.
+    """
+    reached, kind = (np.ascontiguousarray(x, np.int64) for x in problem.levels.moves(index))
+    later = fitted if realised is None else realised
+    out = np.empty(fitted.shape)
+    cash = reward_table(problem, index, states)
+    _best_moves(reached, kind, cash, fitted, later, np.empty(len(states)), out)
+    return out
+
+
+def final_values(problem: Problem, states: Array) -> Array:
+    """What each level is worth after the last date's move, of shape (levels, n)."""
+    if problem.switching:
+        return problem.switching.final_values(problem.prices(states))
+    return np.zeros((len(problem.levels.values), len(states)))
+
+
+def carried_back(
+    problem: Problem, index: int, before: Array, states: Array, values: Array
+) -> Array:
+    """`values` on date `index`, with its income, in money of the date before. It works in place."""
+    if problem.bound_payoff.can_end:
+        values *= problem.alive(states)
+    if problem.has_income:
+        values[problem.levels.running] += problem.earnings(index, states)
+    values *= problem.discount(index, states) / problem.discount(index - 1, before)
+    return values
+
+
+def check_ledger(problem: Problem, n_paths: int) -> None:
+    """Refuse a number of paths whose values on every level would not fit in memory."""
+    numbers = n_paths * len(problem.levels.values)
+    name = "n_paths x levels, or x rights x dates in a wait,"
+    checks.within_limit(name, numbers, checks.MAX_STORED_NUMBERS, "use fewer paths")
+
+
+def _mean_states(problem: Problem) -> Array:
+    """Of shape (dates, 1, dim): exact if the model gives its means, and otherwise simulated."""
+    model = offered(problem.model, HasMeanPrice)
+    forward = tested_forward(problem) if problem.dynamics.simulates else None
+    states = np.tile(problem.start, (problem.n_dates, 1, 1))
+    for index, t in enumerate(problem.dates.tolist()):
+        growth = forward.forward(0.0, t) if forward and t else None if t else 1.0
+        if model:
+            states[index, 0, : problem.n_assets] = model.mean_price(t)
+        elif growth is not None:
+            states[index, 0, : problem.n_assets] *= growth
+        else:
+            n = min(200_000, 50_000_000 // states.size)
+            return sample_paths(problem, n).mean(axis=1, keepdims=True)
+    return states
+
+
+def intrinsic_value(problem: Problem) -> float:
+    """What the best fixed schedule earns on the mean prices.
+
+    Parameters
+    ----------
+    problem : Problem
+        Usually a contract with volumes, such as `Storage`.
+
+    Returns
+    -------
+    float
+        In money of time 0. It is exact if the model gives its mean prices.
+    """
+    states = _mean_states(problem)
+    values = final_values(problem, states[-1])
+    for index in reversed(range(problem.n_dates)):
+        values = best_moves(problem, index, states[index], values)
+        before = states[index - 1] if index else problem.start[None]
+        values = carried_back(problem, index, before, states[index], values)
+    return float(values[problem.levels.start, 0])

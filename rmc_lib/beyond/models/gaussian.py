@@ -1,0 +1,285 @@
+"""Models on correlated Gaussian factors: Hull and White's (1990) short rate, and a commodity.
+
+The factors revert to zero, dX = -speed X dt + vol dW, and are stepped exactly.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rmc_lib.simulator.built_in import BuiltInModel, decay_time
+from rmc_lib.simulator.lognormal import correlation_matrix, matrix_root
+from rmc_lib.support import checks
+from rmc_lib.support.arrays import Array
+from rmc_lib.support.curves import (
+    Curve,
+    CurveLike,
+    average,
+    levels,
+    number_or_curve,
+    rate_or_yield,
+    start_time,
+)
+from rmc_lib.support.records import assign, stored
+from rmc_lib.support.streams import normals
+from rmc_lib.support.times import SAME_TIME, TimeLike, listed, years
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)
+
+
+def _root(covariance: Array) -> Array:
+    """A matrix that turns rows of independent normals into rows with this covariance."""
+    sd = np.sqrt(covariance.diagonal())
+    divisor = np.where(sd > 0, sd, 1.0)
+    return matrix_root(covariance / np.outer(divisor, divisor)) * sd
+
+
+class GaussianFactors:
+    """`speeds` and `vols` are one number, or one for each factor."""
+
+    def __init__(self, speeds: ArrayLike, vols: ArrayLike, corr: ArrayLike) -> None:
+        speeds = checks.vector("mean_reversion", speeds, 0)
+        vols = checks.vector("vol", vols, 0)
+        if len({len(speeds), len(vols)} - {1}) > 1:
+            raise ValueError(
+                f"mean_reversion and vol must each be one number or one a factor, "
+                f"got {speeds} and {vols}"
+            )
+        self.count = max(len(speeds), len(vols))
+        self.speeds = np.resize(speeds, self.count)
+        self.instant = correlation_matrix(corr, self.count) * np.outer(vols, vols)
+        self._roots: dict[tuple[float, bool], Array] = {}
+        self._variances: dict[float, float] = {}
+
+    def covariance(self, dt: float) -> Array:
+        """Of the factors' moves over a step."""
+        return self.instant * decay_time(dt, np.add.outer(self.speeds, self.speeds))
+
+    def with_integral(self, dt: float) -> Array:
+        """The covariances of the integral of their sum over a step: with each, and with itself."""
+        ago = dt * (_NODES[:, None] + 1) / 2
+        durations = decay_time(ago, self.speeds)
+        exposure = durations @ self.instant
+        products = np.column_stack(
+            [np.exp(-self.speeds * ago) * exposure, np.sum(durations * exposure, 1)]
+        )
+        return dt / 2 * _WEIGHTS @ products
+
+    def integral_variance(self, dt: float) -> float:
+        """The variance of that integral."""
+        if dt not in self._variances:
+            self._variances[dt] = self.with_integral(dt)[-1]
+        return self._variances[dt]
+
+    def _loadings(self, dt: float, integral: bool) -> Array:
+        own = _root(self.covariance(dt))
+        if not integral:
+            return own
+        *shared, variance = self.with_integral(dt)
+        explained = np.linalg.pinv(own.T) @ shared
+        rest = math.sqrt(max(variance - explained @ explained, 0))
+        return np.block([[own, explained[:, None]], [np.zeros(self.count), rest]])
+
+    def step(
+        self, factors: Array, dt: float, rng: np.random.Generator, integral: bool = False
+    ) -> Array:
+        """The factors (n, count) after `dt` years, then on request the integral of their sum."""
+        if (dt, integral) not in self._roots:
+            self._roots[dt, integral] = self._loadings(dt, integral)
+        loadings = self._roots[dt, integral]
+        moved = normals(rng, (len(factors), len(loadings))) @ loadings
+        moved[:, : self.count] += factors * np.exp(-self.speeds * dt)
+        if integral:
+            moved[:, -1] += factors @ decay_time(dt, self.speeds)
+        return moved
+
+
+def freeze_factors(model: object) -> None:
+    """Check a frozen model's `mean_reversion`, `vol` and `corr`, and keep them as plain numbers."""
+    names = ("mean_reversion", "vol", "corr")
+    GaussianFactors(*(getattr(model, name) for name in names))
+    for name in names:
+        value = np.array(getattr(model, name), dtype=float)
+        assign(model, **{name: value if value.ndim else float(value)})
+
+
+@stored
+@dataclass(frozen=True, eq=False)
+class HullWhite(BuiltInModel):
+    """A short rate that is the sum of mean-reverting factors, shifted to fit today's curve exactly.
+
+    Two factors make G2++. The state is the factors, which start at 0 and are what a payoff sees,
+    and then the path's discount factor. Steps are exact.
+
+    Parameters
+    ----------
+    rate : float or Curve
+        Today's forward rates, continuously compounded, as a fraction a year.
+    mean_reversion : float or list of floats
+        The speed at which each factor reverts, a year. A list gives several factors.
+    vol : float or list of floats
+        Each factor's absolute volatility: 0.01 is one point of interest over a year.
+    corr : float or array of shape (factors, factors), default 0
+        The correlation of every pair of factors, or the whole matrix.
+
+    Examples
+    --------
+    >>> model = rmc.HullWhite(rate=0.04, mean_reversion=0.05, vol=0.01)
+    >>> model.bond([[0.0]], t=0, maturity=10).round(4)
+    array([0.6703])
+    """
+
+    rate: CurveLike
+    mean_reversion: ArrayLike
+    vol: ArrayLike
+    corr: ArrayLike = 0.0
+
+    exact_steps = unchecked = True
+
+    def __post_init__(self) -> None:
+        assign(self, rate=rate_or_yield("rate", self.rate))
+        freeze_factors(self)
+        checks.warn_if_percent("vol", levels(self.vol), 0.19)
+
+    @cached_property
+    def _factors(self) -> GaussianFactors:
+        return GaussianFactors(self.mean_reversion, self.vol, self.corr)
+
+    @property
+    def n_assets(self) -> int:
+        return self._factors.count
+
+    @property
+    def start(self) -> Array:
+        return np.append(np.zeros(self.n_assets), 1.0)
+
+    @property
+    def coordinates(self) -> list[str]:
+        return [*(f"Rate factor {j + 1}" for j in range(self.n_assets)), "Discount factor"]
+
+    def _variance(self, span: float) -> float:
+        return self._factors.integral_variance(span)
+
+    def _log_discount(self, t: float, end: float) -> float:
+        """Of the discount between two times, were the factors to stay at zero."""
+        return (
+            -average(self.rate, t, end) * (end - t) - (self._variance(end) - self._variance(t)) / 2
+        )
+
+    def advance(
+        self, states: Array, dt: float, rng: np.random.Generator, t: float | None = None
+    ) -> Array:
+        t = start_time(t, True)
+        moved = self._factors.step(states[:, :-1], dt, rng, integral=True)
+        moved[:, -1] = states[:, -1] * np.exp(self._log_discount(t, t + dt) - moved[:, -1])
+        return moved
+
+    def path_discount(self, states: Array, t: float) -> Array:
+        """The value at time 0 of 1 paid at time `t`, on paths that are then in these `states`."""
+        return states[:, -1]
+
+    def bond(
+        self, prices: ArrayLike, t: TimeLike, maturity: TimeLike | Iterable[TimeLike]
+    ) -> Array:
+        """The price of a zero-coupon bond. A payoff gets the model by a parameter named `model`.
+
+        Parameters
+        ----------
+        prices : array of shape (n, factors)
+            The factors, as a payoff receives them.
+        t : time
+            When the bond is priced, in years or as a tenor.
+        maturity : time or list of times
+            When it pays 1, not before `t`.
+
+        Returns
+        -------
+        ndarray of shape (n,), or (n, maturities) for a list
+            In money of time `t`.
+        """
+        factors = checks.points("prices", prices, self.n_assets)
+        now = checks.number("t", years("t", t), 0)
+        ends = [years("maturity", end) for end in listed(maturity)]
+        if min(ends) < now - SAME_TIME:
+            raise ValueError(f"a bond's maturity, {min(ends):g}, is before t = {now:g}")
+        means = [self._log_discount(now, end) + self._variance(end - now) / 2 for end in ends]
+        durations = decay_time(np.subtract(ends, now), self._factors.speeds[:, None])
+        bonds = np.exp(means - factors @ durations)
+        return bonds if np.iterable(maturity) and not isinstance(maturity, str) else bonds[:, 0]
+
+    def features(self, problem: object, date: float, states: Array) -> Array:
+        """For any `problem` and `date`, the factors of `states`, led by a five-year yield."""
+        factors = states[:, : self.n_assets].copy()
+        factors[:, 0] = factors @ decay_time(5, self._factors.speeds) / 5
+        return factors
+
+
+@stored
+@dataclass(frozen=True, eq=False)
+class MeanReverting(BuiltInModel):
+    """The price F(t) exp(X - Var X / 2), where X is a sum of factors that revert to zero.
+
+    The state is the price, and then the factors after the first. Steps are exact.
+
+    Parameters
+    ----------
+    forward : float, Curve or callable
+        F(t), the mean price at each time. At one of a curve's times, its next value holds.
+    rate : float or Curve
+        The continuously compounded interest rate, as a fraction a year.
+    mean_reversion : float or list of floats
+        The speed at which each factor reverts, a year. A list gives several factors.
+    vol : float or list of floats
+        Each factor's volatility, as a fraction a year.
+    corr : float or array of shape (factors, factors), default 0
+        The correlation of every pair of factors, or the whole matrix.
+    """
+
+    forward: CurveLike | Callable[[float], float]
+    rate: CurveLike
+    mean_reversion: ArrayLike
+    vol: ArrayLike
+    corr: ArrayLike = 0.0
+
+    n_assets = 1
+    exact_steps = unchecked = positive = True
+
+    def __post_init__(self) -> None:
+        if isinstance(self.forward, Curve) or not callable(self.forward):
+            assign(self, forward=number_or_curve("forward", self.forward))
+            checks.positive("forward", levels(self.forward).min())
+        assign(self, rate=rate_or_yield("rate", self.rate))
+        freeze_factors(self)
+        checks.warn_if_percent("vol", levels(self.vol), 15)
+
+    @cached_property
+    def _factors(self) -> GaussianFactors:
+        return GaussianFactors(self.mean_reversion, self.vol, self.corr)
+
+    @property
+    def start(self) -> Array:
+        forward = self.forward
+        first = forward.pairs[0][1] if isinstance(forward, Curve) else self.mean_price(0.0)
+        return np.append(first, np.zeros(self._factors.count - 1))
+
+    def mean_price(self, t: float) -> float:
+        """The forward price for `t` years."""
+        price = self.forward(t) if callable(self.forward) else self.forward
+        return checks.positive(f"forward({t:g})", np.asarray(price).item())
+
+    def _median(self, t: float) -> float:
+        return self.mean_price(t) * math.exp(-self._factors.covariance(t).sum() / 2)
+
+    def advance(
+        self, states: Array, dt: float, rng: np.random.Generator, t: float | None = None
+    ) -> Array:
+        t = start_time(t, True)
+        factors = states.copy()
+        factors[:, 0] = np.log(states[:, 0] / self._median(t)) - states[:, 1:].sum(axis=1)
+        moved = self._factors.step(factors, dt, rng)
+        moved[:, 0] = self._median(t + dt) * np.exp(moved.sum(axis=1))
+        return moved

@@ -1,0 +1,131 @@
+"""Heston's (1993) stochastic volatility model."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rmc_lib.simulator.built_in import SubSteppedModel, decay_time
+from rmc_lib.simulator.protocols import check_prices
+from rmc_lib.support import checks
+from rmc_lib.support.arrays import Array, compiled
+from rmc_lib.support.curves import CurveLike
+from rmc_lib.support.records import assign, stored
+
+
+@compiled
+def _quadratic_exponential(
+    states: Array, draws: Array, constants: tuple[float, ...], out: Array, shocks: Array
+) -> None:
+    """Andersen's (2008) scheme with central weights and the martingale correction."""
+    h, kappa, theta, xi, rho, decay, span = constants
+    n = draws.shape[0] - 1
+    k2 = h / 2 * (kappa * rho / xi - 0.5) + rho / xi
+    k3 = h / 2 * (1 - rho**2)
+    tilt = k2 + k3 / 2
+    for i in range(draws.shape[1]):
+        v = max(states[i, 1], 0.0)
+        shared = own = total = 0.0
+        for k in range(n):
+            z = draws[k, i]
+            mean = max(theta + (v - theta) * decay, 1e-100)
+            psi = xi**2 * span * (v * decay + theta * (1 - decay) / 2) / mean**2
+            if psi <= 1.5:
+                ratio = 2 / max(psi, 1e-100)
+                b2 = ratio - 1 + math.sqrt(ratio * (ratio - 1))
+                a = mean / (1 + b2)
+                after = a * (math.sqrt(b2) + z) ** 2
+                log_moment = tilt * b2 * a / (1 - 2 * tilt * a) - math.log1p(-2 * tilt * a) / 2
+            else:
+                mass = 2 / (psi + 1)
+                beta = mass / mean
+                tail = math.erfc(z / math.sqrt(2)) / 2
+                after = math.log(mass / tail) / beta if tail < mass else 0.0
+                log_moment = math.log1p(mass * tilt / (beta - tilt))
+            shared += tilt * after - log_moment
+            own += k3 * (v + after)
+            total += z
+            v = after
+        out[i, 0] = shared + math.sqrt(own) * draws[n, i] - own / 2
+        out[i, 1] = v
+        shocks[i, 0] = draws[n, i]
+        shocks[i, 1] = total / math.sqrt(n)
+
+
+@stored
+@dataclass(frozen=True)
+class Heston(SubSteppedModel):
+    """Heston's model with state (S, V), by Andersen's quadratic-exponential scheme:
+
+        dS = (rate - dividend) S dt + sqrt(V) S dW,
+        dV = mean_reversion (mean_level - V) dt + vol_of_vol sqrt(V) dB.
+
+    Parameters
+    ----------
+    spot : float
+        The price at time 0.
+    variance : float
+        V at time 0: 0.04 is a vol of 20%.
+    rate : float or Curve
+        The continuously compounded interest rate, as a fraction a year.
+    mean_reversion : float
+        The speed at which the second coordinate reverts, a year.
+    mean_level : float
+        The variance to which V reverts.
+    vol_of_vol : float
+        The volatility of the second coordinate, a year.
+    corr : float
+        The correlation of dW and dB.
+    step : float, optional
+        The longest sub-step, in years. By default it is 0.02, or less for a fast or wild variance,
+        and a contract's life has at least 20.
+    dividend : float or Curve, default 0
+        The dividend yield, as a fraction a year.
+    """
+
+    spot: float
+    variance: float
+    rate: CurveLike
+    mean_reversion: float
+    mean_level: float
+    vol_of_vol: float
+    corr: float
+    step: float | None = None
+    dividend: CurveLike = 0.0
+
+    def __post_init__(self) -> None:
+        self._check()
+        assign(self, variance=checks.number("variance", self.variance, 0))
+        assign(self, mean_level=checks.number("mean_level", self.mean_level, 0))
+        if self.step is not None and self.step * self.corr * self.vol_of_vol >= 1:
+            raise ValueError(
+                f"step must be below 1 / (corr * vol_of_vol) for the price to have a mean, "
+                f"got {self.step}"
+            )
+
+    @property
+    def start(self) -> Array:
+        return np.array([self.spot, self.variance])
+
+    coordinates = ("Asset price", "Variance")
+
+    def factor_features(self, factors: Array) -> Array:
+        """Regressions see the variance as a volatility."""
+        return np.sqrt(factors)
+
+    def check_states(self, name: str, states: Array) -> None:
+        """Refuse `states` (n, 2) that no path can reach, calling them `name`."""
+        check_prices(name, states[:, 0])
+        if (lowest := states[:, 1].min(initial=0)) < 0:
+            raise ValueError(f"{name} must have variances of at least 0, got {lowest:g}")
+
+    def _default_step(self) -> float:
+        return 0.02 / max(1, self.vol_of_vol, self.mean_reversion / 2.5)
+
+    def _move(self, states: Array, draws: Array, h: float, out: Array, shocks: Array) -> None:
+        kappa = self.mean_reversion
+        # The scheme divides by vol_of_vol. Without one, the correlation has nothing to act on.
+        xi, rho = (self.vol_of_vol, self.corr) if self.vol_of_vol > 1e-8 else (1e-8, 0.0)
+        decay = math.exp(-kappa * h), float(decay_time(h, kappa))
+        constants = (h, kappa, self.mean_level, xi, rho, *decay)
+        _quadratic_exponential(states, draws, constants, out, shocks)

@@ -1,0 +1,91 @@
+"""Merton's (1976) jump diffusion."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rmc_lib.simulator.built_in import BuiltInModel, mean_growth
+from rmc_lib.support import checks
+from rmc_lib.support.arrays import Array
+from rmc_lib.support.curves import (
+    CurveLike,
+    average,
+    has_curve,
+    levels,
+    number_or_curve,
+    rate_or_yield,
+    start_time,
+)
+from rmc_lib.support.records import assign, stored
+from rmc_lib.support.streams import normals
+
+
+@stored
+@dataclass(frozen=True)
+class Merton(BuiltInModel):
+    """One lognormal asset that also jumps (Merton, 1976), stepped exactly.
+
+    Parameters
+    ----------
+    spot : float
+        The price at time 0.
+    rate : float or Curve
+        The continuously compounded interest rate, as a fraction a year.
+    vol : float or Curve
+        The volatility between jumps, as a fraction a year.
+    intensity : float
+        The mean number of jumps a year.
+    jump_mean, jump_sd : float
+        The mean and standard deviation of a jump's log, which is normal. The drift makes up for it.
+    dividend : float or Curve, default 0
+        The dividend yield, as a fraction a year.
+    """
+
+    spot: float
+    rate: CurveLike
+    vol: CurveLike
+    intensity: float
+    jump_mean: float
+    jump_sd: float
+    dividend: CurveLike = 0.0
+
+    n_assets = 1
+    exact_steps = True
+    unchecked = True
+    positive = True
+
+    def __post_init__(self) -> None:
+        assign(
+            self,
+            spot=checks.positive("spot", self.spot),
+            rate=rate_or_yield("rate", self.rate),
+            vol=number_or_curve("vol", self.vol, 0),
+            intensity=checks.number("intensity", self.intensity, 0),
+            jump_mean=checks.number("jump_mean", self.jump_mean, -10, 10),
+            jump_sd=checks.number("jump_sd", self.jump_sd, 0, 10),
+            dividend=rate_or_yield("dividend", self.dividend),
+        )
+        checks.warn_if_percent("vol", levels(self.vol), 3)
+        checks.warn_if_percent("jump_sd", self.jump_sd, 3)
+
+    @property
+    def start(self) -> Array:
+        return np.array([self.spot])
+
+    def forward(self, t: float, dt: float) -> float:
+        """The factor on the mean price over a step."""
+        return mean_growth(self.rate, self.dividend, t, dt)
+
+    def advance(
+        self, states: Array, dt: float, rng: np.random.Generator, t: float | None = None
+    ) -> Array:
+        t = start_time(t, has_curve([self.rate, self.vol, self.dividend]))
+        variance = average(self.vol, t, t + dt, 2) * dt
+        expected = self.intensity * dt
+        drift = -variance / 2 - expected * math.expm1(self.jump_mean + self.jump_sd**2 / 2)
+        # Given the number of jumps the log return is normal, so one draw serves for both parts.
+        z = normals(rng, states.shape)
+        jumps = rng.poisson(expected, states.shape)
+        returns = drift + jumps * self.jump_mean + np.sqrt(variance + jumps * self.jump_sd**2) * z
+        return states * np.exp(returns) * self.forward(t, dt)

@@ -1,0 +1,202 @@
+"""The shocks behind a model's moves: its own account of them, or else what it drew."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rmc_lib.simulator.model_adapter import (
+    SIGMAS,
+    TRIAL_PATHS,
+    ModelAdapter,
+    TrialStep,
+    checked_move,
+    with_time,
+)
+from rmc_lib.simulator.paths import legs_since, walk_legs
+from rmc_lib.simulator.problem import Problem
+from rmc_lib.simulator.protocols import RevealsShocks
+from rmc_lib.support import checks
+from rmc_lib.support.abilities import offered
+from rmc_lib.support.arrays import Array, Rows, blocks
+from rmc_lib.support.recording import RecordingGenerator
+from rmc_lib.support.records import once_each
+from rmc_lib.support.streams import Purpose, normals, stream
+from rmc_lib.support.times import SAME_TIME
+
+# Primes, so that no other axis of a model's draws has one of these lengths.
+_BLOCK_SIZES = (25_013, 8191, TRIAL_PATHS, 997, 251, 61)
+
+
+class Shocks(NamedTuple):
+    """What drove a move: independent standard normals (n, m), and jump counts less their means."""
+
+    normals: Array
+    jumps: Array | None = None
+
+    @staticmethod
+    def join(parts: "Sequence[Shocks]") -> "Shocks":
+        """The shocks of all the parts' paths, in order."""
+        jumps = [part.jumps for part in parts if part.jumps is not None]
+        return Shocks(np.vstack([p.normals for p in parts]), np.hstack(jumps) if jumps else None)
+
+    def take(self, rows: Rows) -> "Shocks":
+        """The shocks of some of the paths."""
+        return Shocks(self.normals[rows], None if self.jumps is None else self.jumps[rows])
+
+
+def _standard_normal(z: Array) -> bool:
+    """Whether the columns pass for independent standard normals, by four kinds of moment."""
+    misfits = (
+        z.mean(axis=0),
+        (z.T @ z / len(z) - np.eye(z.shape[1])) / math.sqrt(2),
+        (np.abs(z).mean(axis=0) - math.sqrt(2 / math.pi)) / 0.6,
+        np.mean(z**4 - 6 * z**2 + 3, axis=0) / 8,
+    )
+    return all(np.abs(m).max(initial=0) * math.sqrt(len(z)) < SIGMAS for m in misfits)
+
+
+def _recorded(dynamics: ModelAdapter, step: TrialStep, n: int) -> RecordingGenerator:
+    """What the model draws on a trial step, for `n` rows."""
+    draws = RecordingGenerator(stream(0, Purpose.PROBE), n)
+    dynamics.advance(np.resize(step.before, (n, dynamics.dim)), step.t, step.dt, draws)
+    return draws
+
+
+def _rows_drawn_at_once(dynamics: ModelAdapter) -> int | None:
+    """How many rows to move in one call, if the model cuts larger calls into blocks of its own."""
+    if offered(dynamics.model, RevealsShocks) and dynamics.unchecked:
+        return None
+    longest = max(dynamics.trial_steps, key=lambda step: step.dt)
+
+    def seen(n: int) -> int:
+        draws = _recorded(dynamics, longest, n)
+        return draws.shocks().shape[1] + (draws.jumps is not None)
+
+    sizes = [n for n in _BLOCK_SIZES if n * dynamics.dim < 600_000 or n <= TRIAL_PATHS]
+    everything = seen(sizes[-1])
+    return next(n for n in sizes if seen(n) >= everything)
+
+
+class ShockSource:
+    """Moves a model and tells its shocks. `steps` are the trial steps, with those shocks."""
+
+    def __init__(self, dynamics: ModelAdapter) -> None:
+        self.dynamics = dynamics
+        self.most_rows = _rows_drawn_at_once(dynamics) if dynamics.simulates else None
+        self.steps = dynamics.trial_steps
+        self.has_jumps = any(step.jumps is not None for step in self.steps)
+        own = None if self.has_jumps else offered(dynamics.model, RevealsShocks)
+        self._reveal = with_time(own.advance_with_shocks) if own else None
+        revealed = self._revealed_steps() if own else None
+        self.revealed = revealed is not None
+        self.steps = revealed or self.steps
+        self.count = max((step.normals.shape[1] for step in self.steps), default=0)
+        """The normals of a step. With none there is no control variate."""
+        if not self.revealed and (self.most_rows or TRIAL_PATHS) < TRIAL_PATHS:
+            self._retake_in_blocks()
+
+    def _retake_in_blocks(self) -> None:
+        """Take the trial steps again, in blocks so small that the model's draws are seen."""
+        rng = stream(0, Purpose.PROBE)
+        small = [_recorded(self.dynamics, step, self.most_rows or 0) for step in self.steps]
+        self.count = max(draws.shocks().shape[1] for draws in small)
+        self.has_jumps = any(draws.jumps is not None for draws in small)
+        again = [self.step(step.before, step.t, step.dt, rng) for step in self.steps]
+        pairs = zip(self.steps, again, strict=True)
+        self.steps = [TrialStep(*step[:3], after, *shocks) for step, (after, shocks) in pairs]
+
+    def _own_step(
+        self, states: Array, t: float, dt: float, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        assert self._reveal is not None
+        if self.dynamics.unchecked:
+            return self._reveal(states, dt, rng, t)
+        moved, z = self._reveal(states.copy(), dt, rng, t)
+        return checked_move(moved, states), checks.points("shocks", z)
+
+    def _revealed_steps(self) -> list[TrialStep] | None:
+        """The trial steps by `advance_with_shocks`, if that agrees with `advance` and is sound."""
+        rng = RecordingGenerator(stream(0, Purpose.PROBE))
+        steps = []
+        for step in self.dynamics.trial_steps:
+            after, z = self._own_step(step.before, step.t, step.dt, rng)
+            if len(z) != len(after) or not np.allclose(after, step.after):
+                return None
+            steps.append(step._replace(normals=z))
+        if len({step.normals.shape for step in steps}) > 1:
+            return None
+        if _standard_normal(np.vstack([step.normals for step in steps])):
+            return steps
+        checks.warn(
+            "the model's advance_with_shocks gives shocks that are not independent standard "
+            "normals, so they are ignored"
+        )
+        return None
+
+    def step(
+        self, states: Array, t: float, dt: float, rng: np.random.Generator, extra_jump: bool = False
+    ) -> tuple[Array, Shocks]:
+        """One step of the model, and its shocks."""
+        if self.revealed:
+            moved, z = self._own_step(states, t, dt, rng)
+            return moved, Shocks(z)
+        if self.most_rows and len(states) > self.most_rows:
+            parts = blocks(len(states), self.most_rows)
+            moved_parts, drawn = zip(
+                *(self.step(states[rows], t, dt, rng, extra_jump) for rows in parts), strict=True
+            )
+            return np.vstack(moved_parts), Shocks.join(drawn)
+        draws = RecordingGenerator(rng, len(states), extra_jump=extra_jump)
+        moved = self.dynamics.advance(states, t, dt, draws)
+        jumps = np.zeros(len(states)) if draws.jumps is None else draws.jumps
+        return moved, Shocks(draws.shocks(self.count), jumps if self.has_jumps else None)
+
+    @property
+    def trial_normals(self) -> Array:
+        """The normals of all the trial steps, with zeros where a step drew fewer."""
+        parts = [step.normals for step in self.steps]
+        return np.vstack([np.pad(z, [(0, 0), (0, self.count - z.shape[1])]) for z in parts])
+
+
+@once_each
+def shock_source(problem: Problem) -> ShockSource:
+    """The shocks of a problem's model."""
+    return ShockSource(problem.dynamics)
+
+
+def move_with_shocks(
+    problem: Problem,
+    index: int,
+    states: Array,
+    rng: np.random.Generator,
+    since: float | None = None,
+    everyone: bool = False,
+    extra_jump: bool = False,
+) -> tuple[Array, Shocks | None]:
+    """`move`, and the sum of its steps' shocks; None if it takes no time."""
+    source = shock_source(problem)
+    legs = legs_since(problem, index, since)
+    if not legs:
+        return states, None
+    first, last = legs[0][0], legs[-1][1]
+    if not problem.has_memory:
+        return source.step(states, first, last - first, rng, extra_jump)
+    total = np.zeros((len(states), source.count))
+    jumps = np.zeros(len(states))
+    skipped = np.ones(len(states))
+
+    def step(rows: Rows, own: Array, begin: float, end: float) -> Array:
+        moved, shocks = source.step(own, begin, end - begin, rng, extra_jump and end == last)
+        share = (end - begin) / (last - first)
+        total[rows] += shocks.normals * math.sqrt(share)
+        jumps[rows] += 0 if shocks.jumps is None else shocks.jumps
+        skipped[rows] -= share
+        return moved
+
+    states = walk_legs(problem, legs, states, step, everyone)
+    # The steps that an ended path skipped still owe their share of its shocks' variance.
+    ended = np.flatnonzero(skipped > SAME_TIME)
+    total[ended] += np.sqrt(skipped[ended, None]) * normals(rng, (len(ended), source.count))
+    return states, Shocks(total, jumps if source.has_jumps else None)

@@ -1,0 +1,36 @@
+"""The put on a geometric mean."""
+
+import numpy as np
+
+from rmc_lib.simulator.payoffs import StrikePayoff
+from rmc_lib.support.arrays import Array
+from rmc_lib.support.records import stored
+
+
+@stored
+class GeometricPut(StrikePayoff):
+    """(strike - geometric mean of the prices)+.
+
+    Parameters
+    ----------
+    strike : float
+        The strike, in money.
+    """
+
+    sign = -1.0
+    convex = unchecked = True
+    depends_on = "geometric mean"
+
+    def pay(self, prices: Array) -> Array:
+        return np.maximum(self.strike - self.level(prices), 0.0)
+
+    def level(self, prices: Array) -> Array:
+        lowest = prices.min(initial=1.0)
+        if lowest < 0:
+            raise ValueError(f"a geometric mean needs prices of at least 0, got {lowest:g}")
+        logs = np.log(np.maximum(prices, 1e-300))
+        return np.exp(np.einsum("ij->i", logs) / prices.shape[1])
+
+    def resembles(self) -> StrikePayoff:
+        """The built-in payoff whose features suit this one: itself."""
+        return self

@@ -1,0 +1,329 @@
+"""Averages and barriers around any payoff. Each adds its memory after that of the payoff inside."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass, fields
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rmc_lib.simulator.payoff_adapter import (
+    Binds,
+    BoundPayoff,
+    MemoryBlock,
+    PayoffContext,
+    bind,
+    fixings_by,
+)
+from rmc_lib.simulator.payoffs import highest
+from rmc_lib.simulator.protocols import Payoff
+from rmc_lib.support import checks
+from rmc_lib.support.abilities import offered
+from rmc_lib.support.arrays import Array, Mask, columns
+from rmc_lib.support.checks import payoff_name
+from rmc_lib.support.records import assign, stored
+from rmc_lib.support.times import TimeLike, listed, moment
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Wrapper:
+    """A `payoff`, and the `fixings` on which the wrapper looks at the prices."""
+
+    payoff: Payoff | Binds
+    _: KW_ONLY
+    fixings: Iterable[TimeLike] | None = None
+
+    def __post_init__(self) -> None:
+        checks.offers("payoff", self.payoff, "bind" if offered(self.payoff, Binds) else "__call__")
+        if self.fixings is not None:
+            assign(self, fixings=tuple(moment("fixings", t) for t in listed(self.fixings)))
+
+    def __repr__(self) -> str:
+        given = [(f.name, getattr(self, f.name)) for f in fields(self)[1:]]
+        shown = [f", {k}={checks.shown(v)}" for k, v in given if v is not None and v is not False]
+        return f"{type(self).__name__}({payoff_name(self.payoff)}{''.join(shown)})"
+
+
+class BoundWrapper(BoundPayoff):
+    """Its memory is the `split` columns of `inner`, and then its own from coordinate `first`."""
+
+    def __init__(self, wrapper: Wrapper, context: PayoffContext) -> None:
+        self.inner = bind(wrapper.payoff, context)
+        self.context = context
+        self.core = self.inner.core
+        self.sees_date = self.inner.sees_date
+        self.can_end = self.inner.can_end
+        self.has_rebate = self.inner.has_rebate
+        self.counts_dates = self.inner.counts_dates
+        self.convex = False
+        self.own_fixings = context.fixings(wrapper.fixings)
+        self.fixings = np.union1d(self.own_fixings, self.inner.fixings)
+        self.split = len(self.inner.names)
+        self.first = context.offset + self.split
+
+    @property
+    def needs_spot(self) -> bool:
+        return self.inner.needs_spot
+
+    def whole_memory(self, memory: Array, own: Array, seen: Array, t: float) -> Array:
+        """The memory after time t, from the wrapper's `own` and the prices `seen` inside it."""
+        if not self.split:
+            return own
+        return np.hstack([self.inner.remember(memory[:, : self.split], seen, t), own])
+
+    def rebates(self, memory: Array, since: float, t: float) -> list[tuple[Array, Array]]:
+        return self.inner.rebates(memory[:, : self.split], since, t)
+
+    def alive(self, memory: Array) -> Mask:
+        return self.inner.alive(memory[:, : self.split])
+
+
+@stored
+@dataclass(frozen=True, eq=False, repr=False)
+class Asian(Wrapper):
+    """Pays `payoff` on each asset's average price.
+
+    The memory is the averages, and then any window's fixings from the newest to the oldest.
+
+    Parameters
+    ----------
+    payoff : callable
+        Any payoff. It sees the averages in place of the prices.
+    window : int, optional
+        Average only this many of the latest fixings; by default all so far.
+    fixings : list of times, optional
+        When the prices are looked at; by default on the exercise dates. Time 0 counts if listed.
+    past : array of shape (n,) or (n, assets), optional
+        Fixings before today, oldest first.
+    past_average : float or array of shape (assets,), optional
+        In place of `past`, their average.
+    past_count : int, optional
+        With `past_average`, their number.
+
+    Examples
+    --------
+    >>> rmc.Problem(rmc.GBM(100, 0.05, 0.2), rmc.Asian(rmc.Call(100)), 1, 12).coordinates
+    ('Asset price', 'Average')
+    """
+
+    window: int | None = None
+    _: KW_ONLY
+    past: ArrayLike | None = None
+    past_average: ArrayLike | None = None
+    past_count: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.window is not None:
+            window = checks.count("window", self.window)
+            checks.within_limit("window", window, checks.MAX_ASSETS, "shorten it")
+            assign(self, window=window)
+        summary = [self.past_average is not None, self.past_count is not None]
+        if any(summary) and (self.past is not None or not all(summary)):
+            raise ValueError("give past, or else both past_average and past_count")
+        if self.past is not None:
+            assign(self, past=checks.finite("past", self.past).copy())
+        if all(summary):
+            assign(self, past_average=checks.vector("past_average", self.past_average))
+            assign(self, past_count=checks.count("past_count", self.past_count, 0))
+
+    def bind(self, setting: PayoffContext) -> BoundPayoff:
+        """The payoff as the solver sees it, in the `setting` that a `Problem` gives it."""
+        return _Averaging(self, setting)
+
+
+def _past(asian: Asian, n_assets: int) -> tuple[Array, int]:
+    """Rows whose mean is that of the earlier fixings, and how many fixings they stand for."""
+    if asian.past is not None:
+        past = checks.points("past", asian.past, n_assets)
+        return past, len(past)
+    if not asian.past_count:
+        return np.empty((0, n_assets)), 0
+    average = np.asarray(asian.past_average)
+    if len(average) not in (1, n_assets):
+        raise ValueError(f"past_average must be one number or {n_assets}, got {average}")
+    if min(asian.window or 0, asian.past_count) > 1:
+        raise ValueError("a moving average needs its earlier fixings one by one: give past")
+    return np.resize(average, (1, n_assets)), asian.past_count
+
+
+class _Averaging(BoundWrapper):
+    def __init__(self, asian: Asian, context: PayoffContext) -> None:
+        super().__init__(asian, context)
+        self.n_assets = n = len(context.spot)
+        self.window = asian.window or 0
+        past, self.n_past = _past(asian, n)
+        self.past = past[-self.window :]
+        self.counts_dates |= asian.fixings is None and bool(self.window or self.n_past)
+        if not self.n_past and not fixings_by(self.own_fixings, context.dates[0])[0]:
+            raise ValueError(
+                f"there is nothing to average on the first date, {context.dates[0]:g}: list a "
+                "fixing by then, give a past, or start the dates later"
+            )
+        assets = [""] if n == 1 else [f" of asset {j + 1}" for j in range(n)]
+        kinds = ["Average", *(f"Fixing {k + 1} from the end" for k in range(self.window))]
+        names = tuple(kind + asset for kind in kinds for asset in assets)
+        self.blocks = (*self.inner.blocks, MemoryBlock("average", self.first, names))
+
+    def start(self, prices: Array) -> Array:
+        average = self.past.mean(axis=0) if len(self.past) else prices
+        lags = np.tile(average, (self.window, 1))
+        lags[: len(self.past)] = self.past[::-1][: self.window]
+        return np.concatenate([self.inner.start(average), average, lags.ravel()])
+
+    def remember(self, memory: Array, prices: Array, t: float) -> Array:
+        n = self.n_assets
+        own = memory[:, self.split :]
+        count, is_fixing = fixings_by(self.own_fixings, t)
+        count += self.n_past
+        if is_fixing and self.window:
+            lags = np.hstack([prices, own[:, n:-n]])
+            used = min(count, self.window)
+            total = np.einsum("ikj->ij", lags.reshape(len(own), self.window, n)[:, :used])
+            own = np.hstack([total / used, lags])
+        elif is_fixing:
+            own = (own * (count - 1) + prices) / count
+        return self.whole_memory(memory, own, columns(own, 0, n), t)
+
+    def pay(self, prices: Array, t: float, memory: Array) -> Array:
+        averages = columns(memory, self.split, self.split + self.n_assets)
+        return self.inner.pay(averages, t, memory[:, : self.split])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Barrier(Wrapper):
+    above: float | Sequence[float] | None = None
+    below: float | Sequence[float] | None = None
+    _: KW_ONLY
+    hit: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.above is None and self.below is None:
+            raise ValueError(f"{type(self).__name__} needs a barrier: give above, below or both")
+        for name in ("above", "below"):
+            level = getattr(self, name)
+            if level is not None:
+                levels = checks.vector(name, level)
+                assign(self, **{name: levels if np.ndim(level) else float(levels[0])})
+        assign(self, hit=checks.flag("hit", self.hit))
+
+
+@stored
+@dataclass(frozen=True, eq=False, repr=False)
+class KnockOut(_Barrier):
+    """Pays `payoff` until a barrier is hit, which ends the contract.
+
+    The memory is 1 once the barrier has been hit.
+
+    Parameters
+    ----------
+    payoff : callable
+        Any payoff.
+    above, below : float or array of shape (assets,), optional
+        The barrier is hit when a fixing finds any asset at or beyond one of these prices.
+    fixings : list of times, optional
+        When the prices are looked at; by default on the exercise dates. Time 0 counts if listed.
+    hit : bool, default False
+        Whether it has been hit already.
+    rebate : float, optional
+        Money that is paid when the barrier is hit. The memory then holds that time too.
+    """
+
+    _: KW_ONLY
+    rebate: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.rebate is not None:
+            assign(self, rebate=checks.number("rebate", self.rebate, 0))
+
+    def bind(self, setting: PayoffContext) -> BoundPayoff:
+        """The payoff as the solver sees it, in the `setting` that a `Problem` gives it."""
+        return _Rebating(self, setting) if self.rebate else _Knocking(self, setting, ends=True)
+
+
+@stored
+class KnockIn(_Barrier):
+    """Pays nothing until a barrier is hit, and `payoff` from then on.
+
+    The memory is 1 once the barrier has been hit.
+
+    Parameters
+    ----------
+    payoff : callable
+        Any payoff.
+    above, below : float or array of shape (assets,), optional
+        The barrier is hit when a fixing finds any asset at or beyond one of these prices.
+    fixings : list of times, optional
+        When the prices are looked at; by default on the exercise dates. Time 0 counts if listed.
+    hit : bool, default False
+        Whether it has been hit already.
+    """
+
+    def bind(self, setting: PayoffContext) -> BoundPayoff:
+        """The payoff as the solver sees it, in the `setting` that a `Problem` gives it."""
+        return _Knocking(self, setting, ends=False)
+
+
+class _Knocking(BoundWrapper):
+    """Keeps 1 once the barrier is hit, which `ends` the contract or else begins it."""
+
+    def __init__(self, barrier: _Barrier, context: PayoffContext, ends: bool) -> None:
+        super().__init__(barrier, context)
+        self.ends = ends
+        self.hit = barrier.hit
+        self.can_end = self.can_end or ends
+        self.convex = not ends and not context.signed and self.inner.convex
+        sides = {1.0: barrier.above, -1.0: barrier.below}
+        self.levels = {side: np.array(level) for side, level in sides.items() if level is not None}
+        if any(level.size not in (1, len(context.spot)) for level in self.levels.values()):
+            raise ValueError(f"a barrier must be one number or {len(context.spot)}, got {barrier}")
+        if len(self.levels) == 2 and np.any(self.levels[-1] >= self.levels[1]):
+            raise ValueError(f"below must be less than above, or every price hits: got {barrier}")
+        block = MemoryBlock("knock-in", self.first, ("Barrier hit",), tuple(self.levels))
+        self.blocks = (*self.inner.blocks, block._replace(kind="knock-out") if ends else block)
+
+    def start(self, prices: Array) -> Array:
+        return np.append(self.inner.start(prices), self.hit)
+
+    def remember(self, memory: Array, prices: Array, t: float) -> Array:
+        hit = memory[:, self.split]
+        if fixings_by(self.own_fixings, t)[1]:
+            for side, level in self.levels.items():
+                past = (
+                    highest(prices - level, side) if level.ndim else highest(prices, side) - level
+                )
+                hit = np.maximum(hit, side * past >= 0)
+        return self.whole_memory(memory, hit[:, None], prices, t)
+
+    def alive(self, memory: Array) -> Mask:
+        alive = super().alive(memory)
+        return alive & (memory[:, self.split] == 0) if self.ends else alive
+
+    def pay(self, prices: Array, t: float, memory: Array) -> Array:
+        paying = memory[:, self.split] == 0 if self.ends else memory[:, self.split] != 0
+        return np.where(paying, self.inner.pay(prices, t, memory[:, : self.split]), 0.0)
+
+
+class _Rebating(_Knocking):
+    """A knock-out that also keeps when it was hit: -1 if that was never, or before today."""
+
+    def __init__(self, barrier: KnockOut, context: PayoffContext) -> None:
+        super().__init__(barrier, context, ends=True)
+        self.rebate = barrier.rebate
+        self.has_rebate = True
+        *inner, own = self.blocks
+        self.blocks = (*inner, own._replace(names=("Barrier hit", "Time of the hit")))
+
+    def start(self, prices: Array) -> Array:
+        return np.append(super().start(prices), -1.0)
+
+    def remember(self, memory: Array, prices: Array, t: float) -> Array:
+        after = super().remember(memory, prices, t)
+        just_hit = after[:, -1] > memory[:, self.split]
+        return np.column_stack([after, np.where(just_hit, t, memory[:, -1])])
+
+    def rebates(self, memory: Array, since: float, t: float) -> list[tuple[Array, Array]]:
+        when = memory[:, -1]
+        due = (when >= 0) & (since < when) & (when <= t)
+        return [*super().rebates(memory, since, t), (np.where(due, self.rebate or 0.0, 0.0), when)]

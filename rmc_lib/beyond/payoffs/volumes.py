@@ -1,0 +1,274 @@
+"""Contracts whose level is a volume, `Storage` and `Swing`, and the lot in which it is counted."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rmc_lib.simulator.payoff_adapter import Binds
+from rmc_lib.simulator.payoffs import StrikePayoff
+from rmc_lib.simulator.protocols import Payoff, Remembers, date_parameter
+from rmc_lib.support import checks
+from rmc_lib.support.abilities import offered
+from rmc_lib.support.arrays import Array, Indices
+from rmc_lib.support.curves import Curve, number_or_curve
+from rmc_lib.support.records import assign, stored
+
+# A lot that must round the volumes gives at most this many levels, if it can.
+_ROUNDED_LEVELS = 400
+SLACK = 1e-9
+"""In lots, what rounding in floating point may cost."""
+
+
+def _common_lot(volumes: Array) -> float:
+    """The largest lot that divides them all, or 0."""
+    unit = volumes.max()
+    fractions = [Fraction(v / unit).limit_denominator(10**5) for v in volumes.tolist()]
+    if not np.allclose(np.array(fractions, dtype=float) * unit, volumes, rtol=1e-11, atol=0):
+        return 0.0
+    return unit / math.lcm(*(fraction.denominator for fraction in fractions))
+
+
+def choose_lot(volumes: ArrayLike, span: float, exact: float = 0.0) -> float:
+    """A lot that divides all the volumes, if `span` then has few enough levels.
+
+    Otherwise, with a warning, it is the one that rounds them least and divides the volume `exact`.
+    """
+    amounts = np.unique(np.append(volumes, exact))
+    amounts = amounts[amounts > SLACK * span]
+    if not len(amounts):
+        return span or 1.0
+    lot = _common_lot(amounts) if len(amounts) < 50 else 0.0
+    if lot * (checks.MAX_LEVELS - 1) >= span:
+        return lot
+    typical = amounts[0] if len(amounts) < 50 else np.quantile(amounts, 0.25)
+    remedy = (
+        f"the volume {typical:g} is too small beside {span:g}, so use fewer dates with larger moves"
+    )
+    needed = checks.within_limit(
+        "the number of levels", math.ceil(span / typical) + 1, checks.MAX_LEVELS, remedy
+    )
+    counts = np.arange(1, min(max(_ROUNDED_LEVELS, 4 * needed), checks.MAX_LEVELS))
+    sample = amounts[:: max(len(amounts) // 50, 1)]
+    lots = np.divide.outer([exact] if exact else sample, counts).ravel()
+    lots = lots[lots * counts[-1] >= span]
+    if not len(lots):
+        raise ValueError(f"the volume {exact:g} is too small beside {span:g}: round it")
+    losses = 1 - np.floor(sample / lots[:, None] + SLACK) * lots[:, None] / sample
+    best = int(losses.mean(axis=1).argmin())
+    checks.warn(
+        f"the volumes are rounded to lots of {lots[best]:.6g}, within their limits. That changes "
+        f"them by up to {losses[best].max():.2%}, and lowers the value: state rounder ones"
+    )
+    return float(lots[best])
+
+
+def whole_lots(volume: ArrayLike, levels: Array) -> Indices:
+    """How many of the lots between two levels fit into a volume, up to all of them."""
+    return np.minimum(np.floor(np.divide(volume, lot_of(levels)) + SLACK), len(levels)).astype(int)
+
+
+def lot_of(levels: Array) -> float:
+    """The distance between two levels."""
+    return float(np.ptp(levels) / (len(levels) - 1)) if len(levels) > 1 else 1.0
+
+
+Rate = float | Curve | Mapping[float, float] | Callable[..., ArrayLike]
+"""A volume a date: fixed, by time, by level, or a function of the level and the time."""
+
+
+def _checked_rate(name: str, rate: Rate) -> object:
+    """A ratchet becomes rows of (level, rate)."""
+    if isinstance(rate, Mapping | np.ndarray):
+        steps = checks.points(name, sorted(rate.items()) if isinstance(rate, Mapping) else rate, 2)
+        if steps[0, 0] > 0 or steps.min() < 0:
+            raise ValueError(
+                f"{name} must map levels from 0 up to volumes of at least 0, got {rate}"
+            )
+        return steps
+    return (
+        rate if callable(rate) and not isinstance(rate, Curve) else number_or_curve(name, rate, 0)
+    )
+
+
+def _rates(name: str, rate: object, levels: Array, t: float) -> Array:
+    """A checked rate at each of the levels."""
+    if isinstance(rate, np.ndarray):
+        return rate[rate[:, 0].searchsorted(levels * (1 + SLACK), "right") - 1, 1]
+    if isinstance(rate, Curve):
+        rate = rate(t)
+    elif callable(rate):
+        function, times = rate, [t] if date_parameter(rate) else []
+        try:
+            rate = function(levels.copy(), *times)
+        except (TypeError, ValueError):  # It may be written for one level at a time.
+            rate = [function(level, *times) for level in levels.tolist()]
+    return np.broadcast_to(checks.vector(name, rate, 0), len(levels))
+
+
+@stored
+@dataclass(frozen=True, eq=False)
+class Storage:
+    """A store that is filled and emptied at the price, by one move on each date.
+
+    Volumes are counted in the largest lot that divides them all. If that needs too many levels,
+    they are rounded within their limits, with a warning.
+
+    Parameters
+    ----------
+    capacity : float
+        The most that it holds.
+    inject, withdraw : float, Curve, mapping or callable
+        The most that can go in, and out, on one date. A `Curve` changes with the date. A mapping is
+        a ratchet, from levels to the rate from there up. A function takes `(level, t)`.
+    start : float, default 0
+        The level before the first date.
+    end : float, optional
+        The level after the last date. Without one, what is left is sold at the last price.
+    cost : float, default 0
+        Money for each unit that is moved, either way.
+
+    Examples
+    --------
+    >>> gas = rmc.MeanReverting(rmc.Curve({0.6: 20, 1: 24}), rate=0, mean_reversion=4, vol=0)
+    >>> store = rmc.Storage(capacity=3, inject=1, withdraw=2, end=0)
+    >>> round(rmc.solve(rmc.Problem(gas, store, maturity=1, n_dates=4)).price().value, 6)
+    8.0
+    """
+
+    capacity: float
+    inject: Rate
+    withdraw: Rate
+    start: float = 0.0
+    end: float | None = None
+    cost: float = 0.0
+
+    pays_by_change = True
+
+    def __post_init__(self) -> None:
+        capacity = checks.positive("capacity", self.capacity)
+        assign(self, capacity=capacity, cost=checks.number("cost", self.cost, 0))
+        assign(self, inject=_checked_rate("inject", self.inject))
+        assign(self, withdraw=_checked_rate("withdraw", self.withdraw))
+        assign(self, start=checks.number("start", self.start, 0, capacity))
+        if self.end is not None:
+            assign(self, end=checks.number("end", self.end, 0, capacity))
+
+    def _limits(self, levels: Array, t: float) -> tuple[Array, Array]:
+        return _rates("inject", self.inject, levels, t), _rates(
+            "withdraw", self.withdraw, levels, t
+        )
+
+    def levels(self, dates: Array) -> tuple[Array, float]:
+        """The levels over these `dates`, and the first one."""
+        trial = np.linspace(0, self.capacity, 101)
+        rates = np.minimum([self._limits(trial, t) for t in dates.tolist()], self.capacity)
+        ratchets = [
+            np.ravel(cast(Array, rate))
+            for rate in (self.inject, self.withdraw)
+            if isinstance(rate, np.ndarray)
+        ]
+        volumes = np.concatenate(
+            [rates.ravel(), *ratchets, [self.start, self.capacity - self.start]]
+        )
+        lot = choose_lot(
+            volumes, self.capacity, 0 if self.end is None else abs(self.end - self.start)
+        )
+        below, above = np.floor(np.array([self.start, self.capacity - self.start]) / lot + SLACK)
+        return (self.start + lot * np.arange(-below, above + 1)).clip(0, self.capacity), self.start
+
+    def moves(self, levels: Array, t: float) -> Array:
+        """What each of the `levels`, a column, can become at time `t`."""
+        up, down = (whole_lots(rate, levels)[:, None] for rate in self._limits(levels[:, 0], t))
+        lots = np.arange(-down.max(), up.max() + 1)
+        return np.where((-down <= lots) & (lots <= up), levels + lot_of(levels) * lots, np.nan)
+
+    def reward(self, prices: Array, t: float, level: float, new_level: float) -> Array:
+        """What the move from `level` to `new_level` pays at time `t`, for each row of `prices`."""
+        bought = new_level - level
+        return -bought * prices.mean(axis=1) - self.cost * abs(bought)
+
+    def final_value(self, prices: Array, level: float) -> Array | float:
+        """What a `level` that is left over fetches at the last `prices`."""
+        return level * prices.mean(axis=1) if self.end is None else 0.0
+
+
+@stored
+@dataclass(frozen=True, eq=False)
+class Swing:
+    """On each date the holder takes a volume, and each unit pays `payoff`.
+
+    The level is the volume taken so far. It is counted in lots, as for `Storage`.
+
+    Parameters
+    ----------
+    payoff : callable
+        What one unit pays, of either sign, such as `Formula("S - 20")`. It has no memory.
+    most : float
+        The largest volume on one date.
+    total : pair of floats, optional
+        The smallest and the largest volume over all dates.
+    least : float, default 0
+        The smallest volume on one date.
+    """
+
+    payoff: Payoff
+    most: float
+    total: tuple[float, float] | None = None
+    least: float = 0.0
+
+    pays_by_change = True
+
+    def __post_init__(self) -> None:
+        if offered(self.payoff, Binds) or offered(self.payoff, Remembers, inherited=True):
+            raise ValueError("a Swing's payoff cannot have memory: put that in the model's state")
+        checks.offers("payoff", self.payoff, "__call__")
+        most = checks.positive("most", self.most)
+        assign(self, most=most, least=checks.number("least", self.least, 0, most))
+        if self.total is not None:
+            total = checks.vector("total", self.total, 0)
+            if len(total) != 2 or total[0] > total[1]:
+                raise ValueError(f"total must be a smallest and a largest volume, got {self.total}")
+            assign(self, total=tuple(total.tolist()))
+        if isinstance(self.payoff, StrikePayoff) and (self.least or (self.total and self.total[0])):
+            checks.warn(
+                f"{self.payoff} is never negative, so a smallest volume costs nothing. For a "
+                "purchase at a fixed price, write Formula('S - strike')"
+            )
+
+    @property
+    def end(self) -> tuple[float, float] | None:
+        return self.total
+
+    def levels(self, dates: Array) -> tuple[Array, float]:
+        """The levels over these `dates`, and the first one."""
+        n = len(dates)
+        low, high = self.total or (0, n * self.most)
+        if n * self.most < low * (1 - SLACK) or n * self.least > high * (1 + SLACK):
+            raise ValueError(
+                f"{n} dates of {self.least:g} to {self.most:g} give a total of "
+                f"{n * self.least:g} to {n * self.most:g}, but total must be {low:g} to {high:g}"
+            )
+        high = min(high, n * self.most)
+        lot = choose_lot([self.most, self.least, low, high], high, high if low == high else 0)
+        return lot * np.arange(math.floor(high / lot + SLACK) + 1, dtype=float), 0.0
+
+    def moves(self, levels: Array, t: float) -> Array:
+        """What each of the `levels`, a column, can become at time `t`."""
+        fewest = math.ceil(self.least / lot_of(levels) - SLACK)
+        lots = np.arange(int(whole_lots(self.most, levels)) + 1)
+        return np.where(lots >= fewest, levels + lot_of(levels) * lots, np.nan)
+
+    @cached_property
+    def _sees_date(self) -> bool:
+        return date_parameter(self.payoff) is not None
+
+    def reward(self, prices: Array, t: float, level: float, new_level: float) -> Array:
+        """What the move from `level` to `new_level` pays at time `t`, for each row of `prices`."""
+        unit = self.payoff(prices, t) if self._sees_date else self.payoff(prices)
+        return (new_level - level) * np.asarray(unit)

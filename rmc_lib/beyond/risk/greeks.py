@@ -1,0 +1,275 @@
+"""Delta, gamma and theta: derivatives of a policy's price, with no new fit.
+
+The rules decide afresh on every perturbed path. Freezing the stopping times instead would leave a
+bias of first order in the exercise boundary's error.
+"""
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import cast
+
+import numpy as np
+
+from rmc_lib.beyond.control.hermite import hermite
+from rmc_lib.beyond.control.variate import Control
+from rmc_lib.beyond.extensions.follow import (
+    common_random_numbers,
+    control_since,
+    follow,
+    independent_paths,
+    warn_if_indivisible,
+)
+from rmc_lib.beyond.levels.holders import MoveRule, exercises, make_moves
+from rmc_lib.beyond.models.laws import tested_first_step
+from rmc_lib.beyond.models.shocks import Shocks, move_with_shocks
+from rmc_lib.designs.rules import Rule, Rules
+from rmc_lib.simulator.paths import block_size, sample_paths
+from rmc_lib.simulator.problem import START, Problem
+from rmc_lib.support.arrays import Array, Floats, Indices, robust_sd
+from rmc_lib.support.estimate import Estimate, sample_mean
+from rmc_lib.support.streams import Purpose, stream
+
+Shifted = Callable[[float], tuple[Problem, Array]]
+"""From a shift to the problem whose model moves the paths, and their start."""
+
+_PILOT_PATHS = 10_000
+_MOST_HALVINGS = 16
+# Up to this many assets, the polynomial that is taken out has cross terms and higher degrees.
+_FEW_ASSETS = 6
+# Weights on the values at -2h, -h, 0, h and 2h: the derivative to fourth order, and by how much
+# that corrects the second-order one.
+_STENCILS = {
+    1: np.array([[1, -8, 0, 8, -1], [1, -2, 0, 2, -1]]) / 12,
+    2: np.array([[-1, 16, -30, 16, -1], [-1, 4, -6, 4, -1]]) / 12,
+}
+# The same from 0, h, 2h and 3h, for a parameter at the edge of its range.
+ONE_SIDED = np.array([[-11, 18, -9, 2], [-2, 6, -6, 2]]) / 6
+
+
+@dataclass(frozen=True)
+class _Decided:
+    """A surface that repeats one timing value, or that favours the level of that number."""
+
+    value: float
+
+    def predict(self, points: Array) -> Array:
+        return np.full(len(points), self.value)
+
+    def pick(self, points: Array, which: Indices) -> Array:
+        return np.where(which == self.value, 0.0, -np.inf)
+
+
+def settled_at_time_0(rules: Rules) -> tuple[Rules, bool]:
+    """The rules with any decision at time 0 fixed as at the start, and whether it is to exercise.
+
+    That decision is sharp, so a perturbation must not carry the start across it.
+    """
+    problem = rules.problem
+    if problem.dates[0] > 0:
+        return rules, False
+    if problem.switching:
+        level = make_moves(
+            rules, 0, problem.start[None].copy(), np.array([[problem.levels.start]])
+        )[0]
+        kept = MoveRule((Rule(_Decided(float(level.item()))),))
+        return replace(rules, by_date=[kept, *rules.by_date[1:]]), False
+    stop = bool(exercises(rules, 0, problem.start[None].copy(), problem.rights)[0])
+    return replace(rules, by_date=[Rule(_Decided(-1.0 if stop else 1.0)), *rules.by_date[1:]]), stop
+
+
+def smooth_shift(
+    start_at: Callable[[float], Array], h: float, steps: range = range(-2, 3)
+) -> float:
+    """`h`, halved until the start moves smoothly over these multiples of it.
+
+    It does not where a fixing at time 0 makes the memory jump, as a barrier does.
+    """
+    for _ in range(_MOST_HALVINGS):
+        starts = np.array([start_at(k * h) for k in steps])
+        bend = np.abs(np.diff(starts, 2, axis=0))
+        if (bend <= 0.1 * np.ptp(starts, axis=0) + 1e-12 * np.abs(starts[0])).all():
+            break
+        h /= 2
+    return h
+
+
+def on_problem(rules: Rules, problem: Problem) -> Rules:
+    """The same rules under another model, which also discounts and may enter the payoff."""
+    return replace(rules, problem=problem)
+
+
+def differences(
+    rules: Rules,
+    control: Control | None,
+    shifts: list[tuple[Shifted, float]],
+    order: int,
+    n_paths: int,
+    seed: int,
+    one_sided: bool = False,
+) -> Estimate:
+    """A derivative for each shift and its size, by extrapolated differences on common numbers.
+
+    The size of the extrapolation's correction stands for what bias remains, and is in the error.
+    """
+    stencil, steps = (ONE_SIDED, range(4)) if one_sided else (_STENCILS[order], range(-2, 3))
+    used = [(k, weights) for k, weights in zip(steps, stencil.T, strict=True) if weights.any()]
+    runs = [[(w / h**order, *shifted(k * h)) for k, w in used] for shifted, h in shifts]
+
+    def sample(block: int, n: int) -> Array:
+        out = np.zeros((n, 2, len(runs)))
+        for j, variants in enumerate(runs):
+            for weights, problem, start in variants:
+                starts = np.tile(start, (n, 1))
+                rng = stream(seed, Purpose.GREEK, block)
+                mover = common_random_numbers(problem, starts, rng, control)
+                outcome = follow(on_problem(rules, problem), START, starts, mover, control)
+                out[:, :, j] += outcome.controlled[:, None] * weights
+        return out
+
+    return extrapolated(sample_mean(sample, n_paths, block_size(rules.problem), "Greeks"))
+
+
+def extrapolated(found: Estimate) -> Estimate:
+    """From the two rows of a stencil, the derivative with the correction in its error."""
+    derivative, correction = np.asarray(found.value)
+    return Estimate(derivative, np.hypot(np.asarray(found.stderr)[0], correction))
+
+
+def price_shifts(problem: Problem, order: int) -> Array:
+    """For each asset, a shift that is small beside its moves by the first date, and by the last."""
+    n = problem.n_assets
+    paths = sample_paths(problem, 400)[problem.dates > 0][..., :n]
+    sizes = np.minimum(0.25 * order * robust_sd(paths[0]), 0.1 * robust_sd(paths[-1]))
+    scale = np.where(problem.start[:n] == 0, 1.0, np.abs(problem.start[:n]))
+    if problem.dynamics.positive_paths:
+        sizes = np.minimum(sizes, 0.1 * scale)
+    return np.where(sizes > 1e-7 * scale, sizes, 1e-4 * scale)
+
+
+def _along(problem: Problem, j: int, h: float) -> tuple[Shifted, float]:
+    """Shifts of asset j's spot, and a size for them of at most `h`."""
+    own = problem.dynamics.start
+
+    def start_at(shift: float) -> Array:
+        return problem.initial_state(own + shift * np.eye(len(own))[j])
+
+    return lambda shift: (problem, start_at(shift)), smooth_shift(start_at, h)
+
+
+def _first_step(problem: Problem) -> Array | None:
+    """The matrix from shocks to log returns, if the spot acts only through one lognormal step."""
+    index = int(problem.dates[0] == 0)
+    matrix = tested_first_step(problem) if len(problem.legs[index]) == 1 else None
+    if matrix is None or not problem.has_memory:
+        return matrix
+    own = problem.dynamics.start
+    states = np.array([problem.initial_state(own * (1 + shift)) for shift in (0, 1e-6, -1e-6)])
+    states[:, : len(own)] = own
+    remembered = np.ptp(problem.apply_fixing(states, problem.dates[index]), axis=0).any()
+    return None if remembered else matrix
+
+
+def _by_likelihood_ratio(
+    rules: Rules, matrix: Array, control: Control | None, order: int, n_paths: int, seed: int
+) -> Estimate:
+    """Weights each payoff by the score of the first step: all assets in one pass, with no bias.
+
+    A polynomial in that step's shocks, whose own derivatives are known, is taken out beforehand.
+    """
+    problem = rules.problem
+    inverse = np.linalg.inv(matrix)
+    first = int(problem.dates[0] == 0)
+    assets = range(problem.n_assets)
+    few = problem.n_assets <= _FEW_ASSETS
+    pairs = list(itertools.combinations(assets, 2)) if few else []
+    powers = [(j, degree, j, 0, 0) for degree in range(1, 5 if few else 3) for j in assets]
+    terms = np.array([(0, 0, 0, 0, 0), *powers, *((a, 1, b, 1, 0) for a, b in pairs)])
+
+    def run(rng: np.random.Generator, n: int) -> tuple[Array, Floats, Array]:
+        starts = np.tile(problem.start, (n, 1))
+        moved, shocks = move_with_shocks(problem, first, starts, rng)
+        later = independent_paths(problem, rng, control)
+        z = cast(Shocks, shocks).normals
+
+        # The first step has no control, which would cancel the very move that is measured.
+        def mover(index: int, live: Indices, states: Array) -> tuple[Array, Shocks | None]:
+            return (moved[live], None) if index == first else later(index, live, states)
+
+        values = follow(rules, START, starts, mover, control).controlled
+        return values, hermite(z, terms, dtype=np.float64), z @ inverse.T
+
+    values, basis, _ = run(stream(seed, Purpose.GREEK), max(_PILOT_PATHS, 20 * problem.n_assets))
+    fit = np.linalg.solve(basis @ basis.T, basis @ values)
+    linear, squares = fit[1 : 1 + 2 * problem.n_assets].reshape(2, -1)
+    slope = inverse @ linear
+    bend = math.sqrt(2) * inverse**2 @ squares
+    for (a, b), cross in zip(pairs, fit[1 + len(powers) :], strict=True):
+        bend += 2 * cross * inverse[:, a] * inverse[:, b]
+    spot = problem.start[: problem.n_assets]
+
+    def sample(block: int, n: int) -> Array:
+        values, basis, score = run(stream(seed, Purpose.GREEK, block), n)
+        rest = (values - fit @ basis)[:, None]
+        if order == 1:
+            return (rest * score + slope) / spot
+        return (rest * (score**2 - np.sum(inverse**2, axis=1) - score) + bend - slope) / spot**2
+
+    return sample_mean(sample, n_paths, block_size(problem), "Greeks")
+
+
+def spot_derivative(
+    rules: Rules, control: Control | None, order: int, n_paths: int, seed: int
+) -> Estimate:
+    """The delta (order 1) or gamma (order 2) of each asset."""
+    problem = rules.problem
+    rules, stopped = settled_at_time_0(rules)
+    matrix = None if stopped else _first_step(problem)
+    if matrix is not None:
+        return _by_likelihood_ratio(rules, matrix, control, order, n_paths, seed)
+    sizes = price_shifts(problem, order)
+    if stopped and problem.rights == 1:
+        sizes /= 100  # There is no noise, and the payoff may have a kink nearby.
+    shifts = [_along(problem, j, h) for j, h in enumerate(sizes)]
+    return differences(rules, control, shifts, order, n_paths, seed)
+
+
+# From four values a step apart: the slope at the first by a parabola, and what a cubic adds to it.
+# The cubic's slope is twice as noisy, so it serves only where it differs by this many errors.
+_PARABOLA = np.array([-13, 9, 9, -5]) / 12
+_STENCIL = np.array([_PARABOLA, ONE_SIDED[0] - _PARABOLA])
+_SIGNIFICANT = 3
+
+
+def time_derivative(rules: Rules, control: Control | None, n_paths: int, seed: int) -> Estimate:
+    """By one-sided differences: the paths begin a little later, in the same state."""
+    problem = rules.problem
+    start = problem.start[None].copy()
+    h = min(problem.dynamics.times[0] * 0.3, problem.maturity / 50)
+    warn_if_indivisible(problem, h)
+    levels = np.array([[problem.levels.start]])
+    first = int(problem.dates[0] == 0)
+    if first:  # That date's move is made by the time that any passes.
+        levels = make_moves(rules, 0, start, levels)[0]
+    if not problem.levels.running[levels].any():
+        return Estimate(0.0, 0.0)
+
+    def sample(block: int, n: int) -> Array:
+        starts = start.repeat(n, axis=0)
+        values = []
+        for since in h * np.arange(4):
+            mover = common_random_numbers(
+                problem, starts, stream(seed, Purpose.GREEK, block), control, since
+            )
+            shortened = control_since(problem, control, since, from_start=True)
+            outcome = follow(rules, first - 1, starts, mover, shortened, levels=levels[0])
+            values.append(outcome.advantage / problem.discount_at(since, starts))
+        return (_STENCIL @ values).T / h
+
+    found = sample_mean(sample, n_paths, block_size(problem), "theta")
+    slope, correction = np.asarray(found.value).tolist()
+    error, correction_error = np.asarray(found.stderr).tolist()
+    if abs(correction) <= _SIGNIFICANT * correction_error:
+        return Estimate(slope, error)
+    return Estimate(slope + correction, math.hypot(error, correction_error, correction / 2))

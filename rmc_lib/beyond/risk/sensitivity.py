@@ -1,0 +1,143 @@
+"""The derivative of a policy's price in any numeric parameter of the model."""
+
+import inspect
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from rmc_lib.beyond.control.variate import Control
+from rmc_lib.beyond.extensions.follow import common_random_numbers
+from rmc_lib.beyond.risk.greeks import differences, settled_at_time_0, smooth_shift
+from rmc_lib.designs.rules import Rules
+from rmc_lib.simulator.problem import Problem
+from rmc_lib.support import checks
+from rmc_lib.support.abilities import parameters
+from rmc_lib.support.arrays import Array, robust_sd
+from rmc_lib.support.curves import Curve, levels
+from rmc_lib.support.estimate import Estimate
+from rmc_lib.support.streams import Purpose, stream
+
+# A shift should move the paths by about this share of their own spread.
+_SHARE_OF_SPREAD = 0.04
+
+
+def _numeric(value: object) -> bool:
+    if isinstance(value, list | tuple):
+        return bool(value) and all(map(_numeric, value))
+    return isinstance(value, Curve) or np.asarray(value).dtype.kind in "iuf"
+
+
+def _moved(value: Any, shift: float, asset: int | None) -> Any:
+    """A parameter plus a shift: of every entry or one asset's, and of a matrix off its diagonal."""
+    if isinstance(value, Curve) or not np.ndim(value):
+        return value + shift
+    if np.ndim(value) == 2:
+        return np.add(value, shift * (1 - np.eye(len(value))))
+    moved = [item + shift * (asset in (None, j)) for j, item in enumerate(value)]
+    return np.array(moved) if isinstance(value, np.ndarray) else type(value)(moved)
+
+
+def _ends(problem: Problem, start: Array) -> Array:
+    """The model's states on the first and the last date, on random numbers that never change."""
+    states = np.tile(start, (1000, 1))
+    mover = common_random_numbers(problem, states, stream(0, Purpose.PROBE), False)
+    visited = [mover(index, np.arange(len(states)), states)[0] for index in range(problem.n_dates)]
+    first = int(problem.dates[0] == 0)
+    return np.hstack([visited[i][:, : problem.dynamics.dim] for i in (first, -1)])
+
+
+def numeric_parameter(model: object, name: str, asset: int | None = None) -> Array:
+    """Every value that a parameter of the model takes. Raises if there is no such parameter."""
+    settings = _settings(model)
+    known = [key for key, value in settings.items() if _numeric(value)]
+    if name not in known:
+        raise ValueError(
+            f"the model has no numeric parameter {name!r}; it has {', '.join(known) or 'none'}. A "
+            "parameter is an argument of its constructor that it keeps under the same name"
+        )
+    value = settings[name]
+    entries = len(value) if np.ndim(value) == 1 else 0
+    if asset is not None and checks.count("asset", asset, 0) >= entries:
+        raise ValueError(f"asset must number an entry of {name}, from 0; got {asset} for {value}")
+    return levels(
+        value[np.triu_indices(len(value), 1)] if np.ndim(value) == 2 and len(value) > 1 else value
+    )
+
+
+def _settings(model: object) -> dict[str, Any]:
+    names = [p.name for p in parameters(type(model))]
+    return {name: getattr(model, name) for name in names if hasattr(model, name)}
+
+
+def check_model_is_asked_for(problem: Problem) -> None:
+    """Refuse a payoff or an income that keeps the model itself, and so would miss its shifts."""
+    for part in (problem.bound_payoff.core, problem.income):
+        held = [*getattr(part, "__dict__", {}).values(), getattr(part, "__self__", None)]
+        if inspect.isfunction(part) and not part.__module__.startswith("rmc_lib."):
+            names = inspect.getclosurevars(part)
+            held += [*names.nonlocals.values(), *names.globals.values(), *(part.__defaults__ or ())]
+        if problem.dynamics.discounting and any(isinstance(x, type(problem.model)) for x in held):
+            raise ValueError(
+                "the payoff keeps a model of its own, whose bonds would not follow a shift: "
+                "give it a parameter named `model` instead, as in def payoff(prices, t, model)"
+            )
+
+
+def shifted_problem(problem: Problem, name: str, asset: int | None, shift: float) -> Problem:
+    """The problem with its model built anew from the constructor's arguments, one of them moved."""
+    settings = _settings(problem.model)
+    settings[name] = _moved(settings[name], shift, asset)
+    with warnings.catch_warnings(action="ignore", category=UserWarning), np.errstate(all="ignore"):
+        return replace(problem, model=type(problem.model)(**settings))
+
+
+def accepts(shifted: Callable[[float], object], shift: float) -> bool:
+    """Whether the model can be built with that shift."""
+    with suppress(ValueError, ArithmeticError):
+        return bool(shifted(shift))
+    return False
+
+
+def parameter_derivative(
+    rules: Rules, control: Control | None, name: str, asset: int | None, n_paths: int, seed: int
+) -> Estimate:
+    """By differences, which are one-sided for a parameter at the edge of its range."""
+    problem = rules.problem
+    check_model_is_asked_for(problem)
+    h = max(0.1 * float(np.abs(numeric_parameter(problem.model, name, asset)).max()), 0.005)
+
+    @cache
+    def shifted(shift: float) -> tuple[Problem, Array]:
+        other = shifted_problem(problem, name, asset, shift)
+        return other, other.start
+
+    allowed = partial(accepts, shifted)
+
+    base = _ends(problem, problem.start)
+    same_discounts = np.allclose(shifted(0.0)[0].discounts, problem.discounts)
+    if not (same_discounts and np.allclose(_ends(*shifted(0.0)), base)):
+        raise ValueError(
+            "a model built again from its constructor's arguments moves differently: keep each "
+            "argument unchanged under its own name, and draw only from the given generator"
+        )
+    spread = robust_sd(base)
+    for _ in range(2):
+        trial = next(filter(allowed, (h, -h)), None)
+        if trial and spread.any():
+            change = np.abs(_ends(*shifted(trial)) - base).mean(axis=0)
+            largest = np.max(change[spread > 0] / spread[spread > 0])
+            h /= float(np.clip(largest / _SHARE_OF_SPREAD, 1, 30))
+    rules = settled_at_time_0(rules)[0]
+    for size in (h, h / 10):
+        for step, one_sided in ((size, False), (size, True), (-size, True)):
+            if allowed(3 * step) and (one_sided or allowed(-2 * step)):
+                steps = range(4) if one_sided else range(-2, 3)
+                step = smooth_shift(lambda shift: shifted(shift)[1], step, steps)
+                found = differences(rules, control, [(shifted, step)], 1, n_paths, seed, one_sided)
+                return Estimate(float(np.sum(found.value)), float(np.sum(found.stderr)))
+    raise ValueError(f"the model refuses every small shift of {name}")

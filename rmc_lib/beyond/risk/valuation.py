@@ -1,0 +1,185 @@
+"""A policy's value in any state at any time, and the exposure that follows from it.
+
+On a date the value is what the policy's move pays, plus the fitted continuation value. At any other
+time it is the mean of the next date's value over inner paths, less the control variate.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+
+from rmc_lib.beyond.extensions.follow import coming_date, control_since, warn_if_indivisible
+from rmc_lib.beyond.learning.hedging import HedgedStep
+from rmc_lib.beyond.learning.values import Values
+from rmc_lib.beyond.levels.holders import make_moves
+from rmc_lib.beyond.models.shocks import move_with_shocks
+from rmc_lib.beyond.risk.diagnostics import warn_of
+from rmc_lib.designs.rules import Rules
+from rmc_lib.simulator.paths import block_size, move_until
+from rmc_lib.simulator.problem import Problem
+from rmc_lib.simulator.rollout import Mover, independent_draws
+from rmc_lib.support import checks
+from rmc_lib.support.arrays import Array, Indices, blocks
+from rmc_lib.support.checks import needs_extra
+from rmc_lib.support.streams import Purpose, stream
+from rmc_lib.support.threads import in_threads, progress
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_INNER_PATHS = 2_000_000
+_INNER_RANGE = (16, 50_000)
+# A state is beyond the fit once a feature lies this share of its range outside it.
+_MARGIN = 0.1
+
+
+@dataclass(frozen=True)
+class Valuation:
+    """The `values` of a policy's `rules`. Each holder's `levels` have shape (n,)."""
+
+    rules: Rules
+    values: Values
+
+    def on_date(self, index: int, states: Array, levels: Indices) -> Array:
+        """Before that date's income and decision."""
+        problem = self.rules.problem
+        after, cash = make_moves(self.rules, index, states, levels[:, None])
+        value = cash[:, 0] + self.after(problem.dates[index], states, after[:, 0])
+        if problem.has_income:
+            value += problem.earnings(index, states) * problem.levels.running[levels]
+        return value
+
+    def after(
+        self, time: float, states: Array, levels: Indices, budget: int = _INNER_PATHS
+    ) -> Array:
+        """Of all that is paid after that time."""
+        problem = self.rules.problem
+        value = np.zeros(len(states))
+        rows = np.flatnonzero(problem.alive(states) & problem.levels.running[levels])
+        if time == problem.maturity or not len(rows):
+            return value
+        coming = coming_date(problem, time)
+        step = cast(HedgedStep, self.values.steps[coming])
+        at_start = time == 0 and bool((states == problem.start).all())
+        if (time > 0 and time in problem.dates) or (at_start and not problem.dynamics.simulates):
+            points = self.values.points(coming - 1, states[rows])
+            value[rows] = step.surface.pick(points, levels[rows, None])[:, 0]
+        elif at_start and len(rows) > 1 and not np.ptp(levels):
+            value[:] = self._by_inner_paths(time, states[:1], levels[:1], budget)
+        else:
+            value[rows] = self._by_inner_paths(time, states[rows], levels[rows], budget)
+        return value if problem.bound_payoff.context.signed else np.maximum(value, 0)
+
+    def _by_inner_paths(self, time: float, states: Array, levels: Indices, budget: int) -> Array:
+        problem = self.rules.problem
+        problem.needs_simulator("a value between the dates")
+        coming = coming_date(problem, time)
+        size = int(np.clip(budget // len(states), *_INNER_RANGE))
+        control = control_since(problem, self.values if self.values.instruments else None, time)
+        parts = blocks(len(states), block_size(problem) // size)
+
+        def mean(block: int) -> Array:
+            starts = states[parts[block]].repeat(size, axis=0)
+            held = levels[parts[block]].repeat(size)
+            rng = stream(0, Purpose.EXPOSURE, coming + 1, block)
+            moved, shocks = move_with_shocks(problem, coming, starts, rng, time)
+            discount = problem.discount(coming, moved) / problem.discount_at(time, starts)
+            value = discount * self.on_date(coming, moved, held)
+            if control and shocks:
+                gains = control.increment(coming, starts, shocks, held[:, None])[:, 0]
+                value = min(
+                    value, value - gains, key=lambda v: v.reshape(-1, size).var(axis=1).sum()
+                )
+            return value.reshape(-1, size).mean(axis=1)
+
+        return np.concatenate(list(in_threads(mean, range(len(parts)))))
+
+    def at(self, time: float, states: Array, levels: Indices) -> Array:
+        """Before any decision at that time, with a warning of states beyond the fit."""
+        problem = self.rules.problem
+        warn_if_indivisible(problem, time)
+        index = max(coming_date(problem, time) - 1, int(problem.dates[0] == 0))
+        if time < problem.maturity and index + 1 < problem.n_dates:
+            low, high = cast(HedgedStep, self.values.steps[index + 1]).reach
+            points = self.values.points(index, states)
+            margin = _MARGIN * (high - low) + 1e-9 * np.abs(high)
+            beyond = ((points < low - margin) | (points > high + margin)).any(axis=1)
+            warn_of(states[beyond & problem.alive(states)], len(states), time)
+        if time in problem.dates:
+            return self.on_date(problem.date_index(time), states, levels)
+        return self.after(time, states, levels)
+
+
+def walk(rules: Rules, mover: Mover, n: int) -> Iterator[tuple[Array, Indices]]:
+    """The states of `n` paths and the holder's levels: at time 0, and after each date's move."""
+    problem = rules.problem
+    states = np.tile(problem.start, (n, 1))
+    levels = np.full(n, problem.levels.start)
+    yield states, levels
+    for index in range(problem.n_dates):
+        states = mover(index, np.arange(n), states)
+        levels = levels.copy()
+        rows = np.flatnonzero(problem.levels.running[levels])
+        levels[rows] = make_moves(rules, index, states[rows], levels[rows, None])[0][:, 0]
+        yield states, levels
+
+
+def block_mover(
+    problem: Problem, paths: Array | None, rows: slice, rng: np.random.Generator
+) -> Mover:
+    """Reads those rows of any given `paths`, or else draws new ones."""
+    return independent_draws(problem, rng) if paths is None else lambda i, *_: paths[i, rows]
+
+
+def exposure_table(
+    valuation: Valuation, times: Array, paths: Array | None, n_paths: int, level: float, seed: int
+) -> "pd.DataFrame":
+    """On the given `paths`, or else on new ones."""
+    with needs_extra("plot"):
+        import pandas as pd
+
+    problem = valuation.rules.problem
+    n = n_paths if paths is None else paths.shape[1]
+    checks.within_limit("n_paths x times", n * len(times), checks.MAX_STORED_NUMBERS, "use fewer")
+    passed = problem.dates.searchsorted(times, "right")
+    values, discounted = np.empty((2, len(times), n), np.float32)
+    parts = blocks(n, block_size(problem))
+
+    def fill(block: int) -> None:
+        rows = parts[block]
+        rng = stream(seed, Purpose.EXPOSURE, 0, block)
+        mover = block_mover(problem, paths, rows, rng)
+        visits = walk(valuation.rules, mover, rows.stop - rows.start)
+        for count, (states, levels) in zip(range(passed.max() + 1), visits, strict=False):
+            for k in np.flatnonzero(passed == count).tolist():
+                there = (
+                    states
+                    if times[k] in (0, *problem.dates)
+                    else move_until(problem, count, states, rng, times[k])
+                )
+                values[k, rows] = valuation.after(times[k], there, levels, _INNER_PATHS // 20)
+                discounted[k, rows] = values[k, rows] * problem.discount_at(times[k], there)
+
+    list(progress(in_threads(fill, range(len(parts))), len(parts), "exposure"))
+    sides = {"epe": discounted.clip(min=0), "ene": discounted.clip(max=0)}
+    table = pd.DataFrame(index=pd.Index(times, name="time"))
+    for name, side in sides.items():
+        table[name] = side.mean(axis=1, dtype=float)
+        table.attrs[f"{name}_stderr"] = (side.std(axis=1, dtype=float) / math.sqrt(n)).tolist()
+    table["pfe"] = np.quantile(values, level, axis=1).clip(0).astype(float)
+    table.attrs["level"] = level
+    return table
+
+
+def check_feasible(problem: Problem, time: float, levels: Indices) -> None:
+    """Refuse levels from which, before any move at that time, the limits cannot be met."""
+    reached = problem.levels.moves(int(problem.dates.searchsorted(time))).reached
+    stuck = levels[(reached[levels] < 0).all(axis=1)]
+    if len(stuck):
+        value = problem.levels.values[stuck[0]]
+        raise ValueError(
+            f"from a level of {value:g} at time {time:g}, no schedule meets the limits"
+        )

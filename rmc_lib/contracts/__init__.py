@@ -1,1 +1,0 @@
-"""Contracts and parameters as people type them. Needs no extra."""

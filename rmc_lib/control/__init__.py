@@ -1,1 +1,0 @@
-"""The martingale control variate."""

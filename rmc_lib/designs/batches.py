@@ -1,0 +1,88 @@
+"""The stochastic sampler, and batches of its replicates (section 4.3)."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rmc_lib.simulator.paths import block_size
+from rmc_lib.simulator.problem import Problem
+from rmc_lib.simulator.rollout import Holder, Rollout, independent_draws, rollout
+from rmc_lib.support.arrays import Array, Indices
+from rmc_lib.support.records import stored
+from rmc_lib.support.threads import in_threads
+
+# Below this many numbers a step, threads lose more at Python's lock than they gain.
+_WORTH_THREADS = 20_000
+
+
+@stored
+@dataclass(frozen=True, eq=False)
+class Batches:
+    """For each site: the mean and sample variance of its replicates, and how many there are.
+
+    `n_steps` counts the one-step simulations that they took.
+    """
+
+    sites: Array
+    means: Array
+    variances: Array
+    sizes: Indices
+    n_steps: int
+
+    @staticmethod
+    def of(sites: Array, sizes: Indices, values: Array, n_steps: int = 0) -> "Batches":
+        """Eq. 3.7, for `sizes[i]` consecutive `values` at each site."""
+        firsts = sizes.cumsum() - sizes
+        means = np.add.reduceat(values, firsts) / sizes
+        squares = np.add.reduceat((values - means.repeat(sizes)) ** 2, firsts)
+        return Batches(sites, means, squares / np.maximum(sizes - 1, 1), sizes, n_steps)
+
+    @staticmethod
+    def join(parts: "list[Batches]") -> "Batches":
+        """All the parts' sites, in order."""
+        return Batches(
+            np.concatenate([part.sites for part in parts]),
+            np.concatenate([part.means for part in parts]),
+            np.concatenate([part.variances for part in parts]),
+            np.concatenate([part.sizes for part in parts]),
+            sum(part.n_steps for part in parts),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    """Y(x) of eq. 2.10: what a path earns by waiting on date `index`, under the `later` rules."""
+
+    problem: Problem
+    later: Holder
+    index: int
+
+    def payoffs(self, starts: Array, rng: np.random.Generator) -> Rollout:
+        """One path from each start."""
+        mover = independent_draws(self.problem, rng)
+        return rollout(self.problem, self.later, mover, self.index, starts)
+
+    def baseline(self, sites: Array) -> Array:
+        """What stopping pays instead. Taking it off turns Y into a timing value (eq. 2.4)."""
+        return self.problem.reward(sites, self.problem.dates[self.index])
+
+    def sample(self, starts: Array, rng: np.random.Generator) -> tuple[Array, Indices]:
+        """The same payoffs and their steps, on several threads if there are many."""
+        if len(starts) * self.problem.dim < _WORTH_THREADS:
+            return self.payoffs(starts, rng)[:2]
+        # An even number of interleaved blocks keeps the cores equally busy.
+        n_blocks = 2 * math.ceil(len(starts) / (2 * block_size(self.problem)))
+        streams = rng.spawn(n_blocks)
+        runs = in_threads(lambda k: self.payoffs(starts[k::n_blocks], streams[k]), range(n_blocks))
+        values = np.empty(len(starts))
+        steps = np.empty(len(starts), dtype=np.int64)
+        for k, run in enumerate(runs):
+            values[k::n_blocks], steps[k::n_blocks] = run[:2]
+        return values, steps
+
+    def batches(self, sites: Array, sizes: Indices, rng: np.random.Generator) -> Batches:
+        """`sizes[i]` replicates of the timing value at each `sites[i]`."""
+        values, steps = self.sample(sites.repeat(sizes, axis=0), rng)
+        batches = Batches.of(sites, sizes, values, int(steps.sum()))
+        return replace(batches, means=batches.means - self.baseline(sites))

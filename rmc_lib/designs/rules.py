@@ -1,0 +1,149 @@
+"""When to stop: a rule for each date (eqs. 2.7 and 2.11), on the state or on features of it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from rmc_lib.designs.batches import Batches
+from rmc_lib.kriging.emulator import Surface
+from rmc_lib.kriging.posterior import Posterior
+from rmc_lib.simulator.problem import Problem
+from rmc_lib.simulator.rollout import Settlement
+from rmc_lib.support.arrays import Array, Indices, Mask, clamp
+from rmc_lib.support.records import stored
+
+Features = Callable[[Problem, float, Array], Array]
+"""From a problem, a date in years and states (n, dim) to features (n, features)."""
+
+
+class HasFeatures(Protocol):
+    """A model or a payoff that knows what matters."""
+
+    def features(self, problem: Problem, date: float, states: Array) -> Array:
+        """A few numbers for each state, which carry the timing value."""
+
+
+def featured(features: Features | None, problem: Problem, date: float, states: Array) -> Array:
+    """The states' features, or the states themselves if there is no map."""
+    if features is None:
+        return states
+    values = np.ascontiguousarray(features(problem, date, states), dtype=float)
+    if values.ndim not in (1, 2) or len(values) != len(states):
+        raise ValueError(f"features must return shape ({len(states)}, k), got {values.shape}")
+    return values[:, None] if values.ndim == 1 else values
+
+
+def reach_of(points: Array, margin: float = 0.0) -> Array:
+    """A low and a high row around the points, wider by a fraction of their range."""
+    low, high = np.array([(column.min(), column.max()) for column in points.T]).T
+    return np.stack([low - margin * (high - low), high + margin * (high - low)])
+
+
+class DateRule(Protocol):
+    """What a policy holds for one date. In the paper it is one `Rule`."""
+
+    def at(self, rights: int) -> "Rule":
+        """The rule for a holder with that many rights left."""
+
+    def timing_values(self, problem: Problem, index: int, states: Array, rights: Indices) -> Array:
+        """With the shape of `rights`, (n, holders). Entries with no right may hold anything."""
+
+
+@stored
+@dataclass(frozen=True, eq=False, repr=False)
+class Rule:
+    """The fit for one date. Without a `surface` the rule is to continue.
+
+    The surface maps `features` to the timing value, or to that plus the payoff if
+    `fits_continuation`. Its inputs are held within `bounds`, a low and a high row, if there are
+    any. The other fields record the data: the `batches`, their `n_paths`, the `reach` of the
+    inputs, and `losses` as rows of (design size, integrated loss).
+    """
+
+    surface: Surface | None = None
+    features: Features | None = None
+    fits_continuation: bool = False
+    bounds: Array | None = None
+    batches: Batches | None = None
+    losses: Array | None = None
+    n_paths: int = 0
+    reach: Array | None = None
+
+    def __repr__(self) -> str:
+        return f"Rule({'continue' if self.surface is None else self.surface})"
+
+    def at(self, rights: int) -> "Rule":
+        return self
+
+    @property
+    def n_steps(self) -> int:
+        """The one-step simulations behind the batches."""
+        return self.batches.n_steps if self.batches else 0
+
+    def inputs(self, problem: Problem, index: int, states: Array) -> Array:
+        """What the surface reads at these states."""
+        points = featured(self.features, problem, problem.dates[index], states)
+        return points if self.bounds is None else clamp(points, self.bounds)
+
+    def timing_value(self, problem: Problem, index: int, states: Array) -> Array:
+        """The fitted gain from waiting (eq. 2.4), in the date's money; infinite with no surface."""
+        if self.surface is None or not len(states):
+            return np.full(len(states), np.inf)
+        date = problem.dates[index]
+        values = np.asarray(self.surface.predict(self.inputs(problem, index, states)))
+        if values.shape != (len(states),) or np.isnan(values).any():
+            raise ValueError(
+                f"the emulator must predict {len(states)} numbers without NaN, but on date "
+                f"{date:.4g} gave shape {values.shape} with {np.isnan(values).sum()} NaN"
+            )
+        return values - problem.reward(states, date) if self.fits_continuation else values
+
+    def timing_values(self, problem: Problem, index: int, states: Array, rights: Indices) -> Array:
+        return np.broadcast_to(self.timing_value(problem, index, states)[:, None], rights.shape)
+
+    def stops(self, problem: Problem, index: int, states: Array) -> Mask:
+        """The stopping set of eq. 2.11: where the timing value is not positive."""
+        if isinstance(self.surface, Posterior) and len(states) and not self.fits_continuation:
+            return self.surface.signed(self.inputs(problem, index, states)) <= 0
+        return self.timing_value(problem, index, states) <= 0
+
+    def timing_sd(self, problem: Problem, index: int, states: Array) -> Array:
+        """The posterior deviation of a kriged timing value."""
+        if not isinstance(self.surface, Posterior):
+            raise ValueError(f"date {problem.dates[index]:.4g} has no kriging fit, but {self}")
+        return self.surface.sd(self.inputs(problem, index, states))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Rules:
+    """The holder of eq. 2.7, who stops on the first date whose rule says so.
+
+    There is a rule for each date but the last, when the payoff is taken if there is one.
+    """
+
+    problem: Problem
+    by_date: Sequence[DateRule]
+
+    shape = ()
+
+    def deciding_rows(self, index: int, states: Array, reward: Array) -> Indices:
+        """The rows in which the rule is asked. In the others, it is best to wait."""
+        return self.problem.deciding(states, reward).nonzero()[0]
+
+    def stopping_rows(self, index: int, states: Array, reward: Array) -> Indices:
+        """The rows of `states` that stop on date `index`."""
+        rows = self.deciding_rows(index, states, reward)
+        if index == len(self.by_date):
+            return rows if self.problem.must_stop else rows[reward[rows] > 0]
+        rule = self.by_date[index].at(1)
+        return rows[rule.stops(self.problem, index, states.take(rows, axis=0))]
+
+    def settle(self, index: int, paths: Indices, states: Array) -> Settlement:
+        """Pay the paths that stop on date `index`. They end there, as do any knocked out."""
+        reward = self.problem.reward(states, self.problem.dates[index])
+        ended = stopped = self.stopping_rows(index, states, reward)
+        if self.problem.bound_payoff.can_end:
+            ended = np.append(stopped, np.flatnonzero(~self.problem.alive(states)))
+        return Settlement(stopped, reward[stopped], ended)

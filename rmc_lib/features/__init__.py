@@ -1,1 +1,0 @@
-"""The few numbers about a state on which the default solver regresses."""

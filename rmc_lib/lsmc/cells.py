@@ -1,0 +1,150 @@
+"""Bouchard and Warin's (2012) regression: a plane in each of many equally full cells."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rmc_lib.kriging.emulator import Emulator, training_data
+from rmc_lib.lsmc.polynomial import solve_normal_equations
+from rmc_lib.support import checks
+from rmc_lib.support.arrays import Array, Indices, compiled
+from rmc_lib.support.records import assign, stored
+
+_SITES_PER_COEFFICIENT = 3
+
+
+@compiled
+def _grouped(points: Array, j: int, cell: Indices, bounds: Indices) -> Array:
+    """Coordinate j, ordered by cell."""
+    out, cursor = np.empty(len(points)), bounds.copy()
+    for i in range(len(points)):
+        out[cursor[cell[i]]] = points[i, j]
+        cursor[cell[i]] += 1
+    return out
+
+
+@compiled
+def _quantiles(values: Array, splits: int) -> Array:
+    """sorted(values)[k n // splits] for k = 1, 2, ..., sorting only the bins that hold those."""
+    n, low, high = len(values), values[0], values[0]
+    for value in values:
+        low, high = min(low, value), max(high, value)
+    n_bins = min(n // 4 + 1, 4096)
+    scale = (n_bins - 1) / max(high - low, 1e-300)
+    counts, wanted = np.zeros(n_bins, dtype=np.int64), np.zeros(n_bins, dtype=np.bool_)
+    for value in values:
+        counts[int((value - low) * scale)] += 1
+    ranks = np.arange(1, splits) * n // splits
+    bins = np.searchsorted(counts.cumsum(), ranks, side="right")
+    wanted[bins] = True
+    kept, size = np.empty(counts[wanted].sum()), 0
+    for value in values:
+        if wanted[int((value - low) * scale)]:
+            kept[size] = value
+            size += 1
+    return np.sort(kept)[ranks - (counts * ~wanted).cumsum()[bins]]
+
+
+@compiled
+def _refine(points: Array, j: int, edges: Array, cell: Indices) -> None:
+    """Split each point's cell along coordinate j, at that cell's row of `edges`."""
+    for i in range(len(points)):
+        parent, part = cell[i], 0
+        for k in range(edges.shape[1]):
+            part += points[i, j] >= edges[parent, k]
+        cell[i] = parent * (edges.shape[1] + 1) + part
+
+
+@compiled
+def _moments(points: Array, values: Array, cell: Indices, n: int) -> tuple[Array, Array]:
+    """Per cell, a point in it, and the sums of products of (1, x - that point, value)."""
+    dim = points.shape[1]
+    anchors, sums, row = np.zeros((n, dim)), np.zeros((n, dim + 1, dim + 2)), np.ones(dim + 2)
+    for i in range(len(points)):
+        c = cell[i]
+        if sums[c, 0, 0] == 0:
+            for j in range(dim):
+                anchors[c, j] = points[i, j]
+        for j in range(dim):
+            row[j + 1] = points[i, j] - anchors[c, j]
+        row[dim + 1] = values[i]
+        for j in range(dim + 1):
+            for k in range(dim + 2):
+                sums[c, j, k] += row[j] * row[k]
+    return anchors, sums
+
+
+@compiled
+def _on_planes(points: Array, cell: Indices, planes: Array) -> Array:
+    out = np.empty(len(points))
+    for i in range(len(points)):
+        total = planes[cell[i], 0]
+        for j in range(points.shape[1]):
+            total += planes[cell[i], j + 1] * points[i, j]
+        out[i] = total
+    return out
+
+
+@stored
+@dataclass(frozen=True, eq=False, repr=False)
+class CellSurface:
+    """`edges[j]` has a row of cuts along coordinate j for each cell of the earlier coordinates.
+
+    `planes` has each final cell's intercept and slopes.
+    """
+
+    edges: list[Array]
+    planes: Array
+
+    def __post_init__(self) -> None:
+        sizes = [1] + [len(cuts) * (cuts.shape[1] + 1) for cuts in self.edges]
+        if [len(table) for table in (*self.edges, self.planes)] != sizes or (
+            self.planes.shape[1] != len(sizes)
+        ):
+            raise ValueError("the cells' edges and planes do not match")
+
+    def predict(self, points: ArrayLike) -> Array:
+        points = checks.points("points", points, len(self.edges))
+        cell = np.zeros(len(points), dtype=np.int64)
+        for j, cuts in enumerate(self.edges):
+            _refine(points, j, cuts, cell)
+        return _on_planes(points, cell, self.planes)
+
+
+@dataclass(frozen=True)
+class BouchardWarin(Emulator):
+    """Bouchard and Warin's regression: a plane in each of many equally full cells.
+
+    Parameters
+    ----------
+    splits : int, default 8
+        Each coordinate in turn is cut into this many parts, or fewer if the sites are too few.
+    """
+
+    splits: int = 8
+
+    def __post_init__(self) -> None:
+        assign(self, splits=checks.count("splits", self.splits))
+
+    def fit(
+        self, sites: ArrayLike, values: ArrayLike, noise: ArrayLike | None = None
+    ) -> CellSurface:
+        x, y, _ = training_data(sites, values)
+        n, dim = x.shape
+        affordable = int((n / (_SITES_PER_COEFFICIENT * (dim + 1))) ** (1 / dim))
+        splits = max(min(self.splits, affordable), 1)
+        cell, edges = np.zeros(n, dtype=np.int64), []
+        for j in range(dim):
+            bounds = np.append(0, np.bincount(cell, minlength=splits**j).cumsum())
+            cuts = np.zeros((splits**j, splits - 1))
+            for parent, group in enumerate(np.split(_grouped(x, j, cell, bounds), bounds[1:-1])):
+                if len(group):
+                    cuts[parent] = _quantiles(group, splits)
+            _refine(x, j, cuts, cell)
+            edges.append(cuts)
+        anchors, sums = _moments(x, y, cell, splits**dim)
+        planes = solve_normal_equations(sums[..., :-1], sums[..., -1])
+        planes[:, 0] -= np.sum(planes[:, 1:] * anchors, axis=1)
+        planes[sums[:, 0, 0] == 0, 0] = y.mean()  # Ties can leave a cell empty.
+        return CellSurface(edges, planes)

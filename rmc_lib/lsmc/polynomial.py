@@ -1,0 +1,212 @@
+"""Least squares on a polynomial basis (eq. 2.12)."""
+
+import copy
+import math
+from dataclasses import dataclass
+from functools import cache
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rmc_lib.kriging.emulator import Emulator, training_data
+from rmc_lib.support import checks
+from rmc_lib.support.arrays import Array, Floats, Indices, blocks, compiled, spread
+from rmc_lib.support.records import assign, stored
+from rmc_lib.support.threads import in_threads
+
+_BLOCK_ROWS = 2048
+
+
+@compiled
+def _pick(coefficients: Array, basis: Array, which: Indices, out: Array) -> None:
+    for i in range(len(which)):
+        for j in range(which.shape[1]):
+            out[i, j] = 0.0
+    for b in range(len(basis)):  # Outermost, so that no sum waits for its own last term.
+        for j in range(which.shape[1]):
+            for i in range(len(which)):
+                if which[i, j] >= 0:
+                    out[i, j] += coefficients[which[i, j], b] * basis[b, i]
+
+
+class BasisSurface:
+    """`coefficients` has a row for each function, and a column for each row of the `basis`."""
+
+    coefficients: Array
+
+    def basis(self, points: Array) -> Floats:
+        """Of shape (terms, n), at points of shape (n, dim)."""
+        raise NotImplementedError
+
+    def with_coefficients(self, coefficients: Array) -> Self:
+        """Other functions on the same basis."""
+        other = copy.copy(self)
+        assign(other, coefficients=coefficients)
+        return other
+
+    def column(self, k: int) -> Self:
+        """One of the functions."""
+        return self.with_coefficients(self.coefficients[k : k + 1])
+
+    def table(self, points: Array) -> Array:
+        """All the functions, of shape (functions, n)."""
+        out = np.empty((len(self.coefficients), len(points)))
+        for rows in blocks(len(points), _BLOCK_ROWS):
+            out[:, rows] = self.coefficients @ self.basis(points[rows])
+        return out
+
+    def predict(self, points: Array) -> Array:
+        """The first function."""
+        return self.column(0).table(points)[0]
+
+    def pick(self, points: Array, which: Indices) -> Array:
+        """At each point, the functions that its row of `which` numbers; 0 for a number below 0."""
+        if which.max(initial=0) >= len(self.coefficients):
+            raise ValueError("the surface was fitted for fewer levels")
+        out = np.empty(which.shape)
+        for rows in blocks(len(points), _BLOCK_ROWS):
+            basis = np.ascontiguousarray(self.basis(points[rows]), dtype=float)
+            if len(basis) != self.coefficients.shape[1]:
+                raise ValueError("the surface's coefficients do not match its basis")
+            _pick(self.coefficients, basis, np.ascontiguousarray(which[rows], np.int64), out[rows])
+        return out
+
+
+_MAX_TERMS = 5_000
+
+
+def solve_normal_equations(gram: Array, moments: Array) -> Array:
+    """Solve one system or a stack of them, ignoring directions that the data leave open."""
+    norms = np.sqrt(np.einsum("...ii->...i", gram))
+    norms = np.where(norms > 1e-9 * norms.max(axis=-1, keepdims=True), norms, np.inf)
+    inverse = np.linalg.pinv(gram / norms[..., None] / norms[..., None, :], 1e-12, hermitian=True)
+    return np.einsum("...ij,...j->...i", inverse, moments / norms) / norms
+
+
+@cache
+def _recipe(dim: int, degree: int, tensor: bool) -> tuple[Indices, Indices]:
+    """The terms' powers in lexical order, and each later term as an earlier one times some x_j."""
+    terms: list[tuple[int, ...]] = [()]
+    for _ in range(dim):
+        terms = [(*t, p) for t in terms for p in range(degree + 1 - (0 if tensor else sum(t)))]
+    position, steps = {term: i for i, term in enumerate(terms)}, []
+    for term in terms[1:]:
+        j = next(j for j, power in enumerate(term) if power)
+        steps.append((position[(*term[:j], term[j] - 1, *term[j + 1 :])], j))
+    return np.array(terms, dtype=int), np.array(steps, dtype=int).reshape(-1, 2)
+
+
+@compiled
+def _products(x: Array, steps: Indices) -> Array:
+    out = np.empty((len(steps) + 1, x.shape[1]))
+    out[0] = 1
+    for k in range(len(steps)):
+        new, earlier, factor = out[k + 1], out[steps[k, 0]], x[steps[k, 1]]
+        for i in range(len(new)):
+            new[i] = earlier[i] * factor[i]
+    return out
+
+
+def _monomials(x: Array, degree: int, tensor: bool) -> Array:
+    """Of shape (terms, n), for x of shape (dim, n)."""
+    return _products(x, _recipe(len(x), degree, tensor)[1])
+
+
+def _halves(x: Array, degree: int, tensor: bool) -> tuple[Array, Array]:
+    """Two small bases whose products make up the whole one; a tensor basis splits in the middle."""
+    split = len(x) // 2 if tensor else 0
+    return _monomials(x[:split], degree, tensor), _monomials(x[split:], degree, tensor)
+
+
+def _standardised(points: Array, centre: Array, scale: Array) -> Array:
+    return (np.ascontiguousarray(points.T) - centre[:, None]) / scale[:, None]
+
+
+@stored
+@dataclass(frozen=True, eq=False, repr=False)
+class PolynomialSurface(BasisSurface):
+    """A polynomial in (x - centre) / scale, with `coefficients` in the lexical order of powers."""
+
+    centre: Array
+    scale: Array
+    degree: int
+    tensor: bool
+    coefficients: Array
+
+    def basis(self, points: Array) -> Array:
+        return _monomials(_standardised(points, self.centre, self.scale), self.degree, self.tensor)
+
+    def predict(self, points: ArrayLike) -> Array:
+        points = checks.points("points", points, len(self.centre))
+        out = np.empty(len(points))
+        for rows in blocks(len(points), _BLOCK_ROWS):
+            x = _standardised(points[rows], self.centre, self.scale)
+            left, right = _halves(x, self.degree, self.tensor)
+            partial = np.atleast_2d(self.coefficients)[0].reshape(len(left), -1) @ right
+            out[rows] = np.einsum("ki,ki->i", left, partial)
+        return out
+
+
+@dataclass(frozen=True)
+class Polynomial(Emulator):
+    """Ordinary least squares on a polynomial basis (eq. 2.12).
+
+    Parameters
+    ----------
+    degree : int, default 3
+        The highest total degree. It is lowered if there are fewer sites than terms.
+    tensor : bool, default False
+        Whether to allow that degree in each coordinate instead.
+    """
+
+    degree: int = 3
+    tensor: bool = False
+
+    def __post_init__(self) -> None:
+        assign(self, degree=checks.count("degree", self.degree, 0))
+
+    def _affordable_degree(self, n: int, dim: int) -> int:
+        def n_terms(degree: int) -> int:
+            return (degree + 1) ** dim if self.tensor else math.comb(degree + dim, dim)
+
+        checks.within_limit("the number of terms", n_terms(self.degree), _MAX_TERMS, "lower degree")
+        return max(degree for degree in range(self.degree + 1) if n_terms(degree) <= n)
+
+    def fit(
+        self, sites: ArrayLike, values: ArrayLike, noise: ArrayLike | None = None
+    ) -> PolynomialSurface:
+        points, y, _ = training_data(sites, values)
+        surface = self.fit_surface(points, y[None])
+        return surface.with_coefficients(surface.coefficients[0])
+
+    def fit_columns(self, sites: Array, targets: Array) -> tuple[PolynomialSurface, Array]:
+        """One surface for all rows of `targets` (k, n) at `sites`, and its fitted values."""
+        surface = self.fit_surface(checks.finite("sites", sites), targets)
+        return surface, surface.table(sites)
+
+    def fit_surface(self, points: Array, targets: Array) -> PolynomialSurface:
+        """One surface for all rows of `targets` (k, n) at `points`."""
+        n, dim = points.shape
+        degree, tensor = self._affordable_degree(n, dim), self.tensor
+        sample = points[:: max(n // 4096, 1)]
+        centre, scale = sample.mean(axis=0), spread(sample)
+
+        def sums(rows: slice) -> Array:
+            x = _standardised(points[rows], centre, scale)
+            left, right = _halves(x, degree, tensor)
+            # A tensor basis's Gram matrix repeats the far fewer moments of twice the degree.
+            first, second = _halves(x, 2 * degree, True) if tensor else (right, right)
+            weighted = (left * targets[:, None, rows]).reshape(-1, left.shape[1])
+            return np.append(weighted @ right.T, first @ second.T)
+
+        powers = _recipe(dim, degree, tensor)[0]
+        total = sum(in_threads(sums, blocks(n, _BLOCK_ROWS)), np.zeros(1))
+        moments, products = np.split(total, [len(targets) * len(powers)])
+        if tensor:
+            place = powers @ (2 * degree + 1) ** np.arange(dim)[::-1]
+            products = products[place[:, None] + place]
+        coefficients = solve_normal_equations(
+            products.reshape(len(powers), -1), moments.reshape(len(targets), -1)
+        )
+        return PolynomialSurface(centre, scale, degree, tensor, coefficients)

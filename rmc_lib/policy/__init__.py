@@ -1,1 +1,0 @@
-"""`solve`, the policy that it returns, and its prices, bounds, Greeks and file."""

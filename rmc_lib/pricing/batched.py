@@ -1,0 +1,153 @@
+"""`Batched`: the settings of Algorithm 1, which is in designs/algorithm_1.py, and its options."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, field
+from typing import cast
+
+import numpy as np
+
+from rmc_lib.beyond.extensions.follow import ExtendedSampler
+from rmc_lib.beyond.extensions.horizon import Horizons
+from rmc_lib.beyond.extensions.tuning import GuardedRules, LatestFit, TunedMetamodel
+from rmc_lib.beyond.levels.holders import rule_for_each_right
+from rmc_lib.designs.algorithm_1 import algorithm_1
+from rmc_lib.designs.batches import Sampler
+from rmc_lib.designs.design import Design, prepared
+from rmc_lib.designs.metamodel import Metamodel
+from rmc_lib.designs.rules import DateRule, Features, Rule, Rules
+from rmc_lib.kriging.emulator import Emulator
+from rmc_lib.kriging.kriging import Kriging
+from rmc_lib.pricing.run import Method, Run
+from rmc_lib.simulator.problem import Problem
+from rmc_lib.support import checks
+from rmc_lib.support.records import assign
+from rmc_lib.support.streams import Purpose, stream
+
+
+@dataclass(frozen=True)
+class Batched(Method):
+    """Algorithm 1: on each date, a batch of paths from each site, and one fit to their means.
+
+    The keywords from `features` on are not in the paper. Each works alone.
+
+    Parameters
+    ----------
+    design : Sobol, LHS, Halton, Grid, Probabilistic or a design of your own
+        Chooses the sites.
+    emulator : emulator or callable, default Kriging()
+        Fits the timing value. It may also be a function from the date in years to an emulator.
+    n_sites : int, default 100
+        Sites on each date: the paper's N' = N / M.
+    batch_size : int, default 100
+        Paths from each site: the paper's M.
+    features : callable, optional
+        Regress on this map from (problem, date, states) to shape (n, k), and not on the state.
+    control : bool, default False
+        Subtract a martingale control variate from every path.
+    smooth_noise : bool, default False
+        Blend each batch's variance with its neighbours'.
+    adaptive_batches : bool, default False
+        Give noisier sites more paths, at the same total.
+    warm_start : bool, default False
+        Start the search for a kernel from the later date's.
+    guard : bool, default False
+        Hold predictions flat beyond the design, and never stop where waiting surely pays.
+    horizon : int, optional
+        End paths after about this many dates, on a kriged value that has passed a test.
+
+    Examples
+    --------
+    >>> put = rmc.Problem(rmc.GBM(40, 0.06, 0.2), rmc.Put(40), maturity=1, n_dates=5)
+    >>> method = rmc.Batched(rmc.Sobol(rmc.Box(25, 40)), n_sites=30, batch_size=500)
+    >>> round(rmc.solve(put, method).price().value, 1)
+    2.3
+    """
+
+    design: Design
+    emulator: Emulator | Callable[[float], Emulator] = field(default_factory=Kriging)
+    n_sites: int = 100
+    batch_size: int = 100
+    _: KW_ONLY
+    features: Features | None = None
+    control: bool = False
+    smooth_noise: bool = False
+    adaptive_batches: bool = False
+    warm_start: bool = False
+    guard: bool = False
+    horizon: int | None = None
+
+    def __post_init__(self) -> None:
+        checks.offers("design", self.design, "sites")
+        if isinstance(self.emulator, type) or not callable(self.emulator):
+            checks.offers("emulator", self.emulator, "fit")
+        if self.features is not None:
+            checks.offers("features", self.features, "__call__")
+        count = checks.site_count if isinstance(self.emulator, Kriging) else checks.count
+        assign(self, n_sites=count("n_sites", self.n_sites))
+        assign(self, batch_size=checks.count("batch_size", self.batch_size))
+        if self.horizon is not None:
+            assign(self, horizon=checks.count("horizon", self.horizon, 2))
+        paths = self.n_sites * self.batch_size
+        checks.within_limit("n_sites x batch_size", paths, checks.MAX_BATCH_PATHS, "lower either")
+
+    def start(self, problem: Problem, seed: int) -> Run:
+        return BatchedRun(self, problem, seed)
+
+
+class BatchedRun(Run):
+    """Gives Algorithm 1 the sampler and the metamodel that the options call for."""
+
+    def __init__(self, method: Batched, problem: Problem, seed: int) -> None:
+        super().__init__(method)
+        problem.needs_simulator(f"{type(method).__name__}, unlike LongstaffSchwartz,")
+        if problem.switching:
+            raise ValueError("a contract with levels needs the default solver or LongstaffSchwartz")
+        if method.horizon and problem.rights > 1:
+            raise ValueError("horizon needs a problem with one right: leave it out")
+        n_paths = method.n_sites * method.batch_size
+        numbers = n_paths * problem.dim
+        checks.within_limit("paths x coordinates", numbers, checks.MAX_STORED_NUMBERS, "use fewer")
+        self.method = method
+        self.problem = problem
+        self.design = prepared(method.design, problem, stream(seed, Purpose.POOL, 0))
+        self.latest = [LatestFit() for _ in range(problem.rights)]
+        if method.control:
+            self.use_control(problem, seed)
+        self.horizons = None
+        if method.horizon:
+            self.horizons = Horizons(problem, method.horizon, method.features, n_paths, seed)
+
+    def sampler(self, later: Rules, index: int, rights: int) -> Sampler:
+        """Of the timing value on date `index`, for a holder with that many rights."""
+        problem = self.problem
+        if problem.stops_once and not (problem.has_income or self.control or self.horizons):
+            return Sampler(problem, later, index)
+        # One holder waits, and the other has just exercised.
+        levels = [rights, int(problem.rights_levels.after_exercise(index, rights))]
+        ending = self.horizons.ending(index) if self.horizons else None
+        return ExtendedSampler(self.problem, later, index, self.control, levels, ending)
+
+    def metamodel(self, index: int, rights: int) -> Metamodel:
+        """For date `index`, and a holder with that many rights."""
+        method = self.method
+        date = float(self.problem.dates[index])
+        emulator = method.emulator if hasattr(method.emulator, "fit") else method.emulator(date)
+        plain = self.problem, date, cast(Emulator, emulator), method.batch_size, method.features
+        options = method.smooth_noise, method.adaptive_batches, method.warm_start, method.guard
+        if any(options):
+            return TunedMetamodel(*plain, *options, self.latest[rights - 1])
+        return Metamodel(*plain)
+
+    def fit(self, later: Rules, index: int, rights: int, rng: np.random.Generator) -> Rule:
+        """The rule on date `index` for a holder with that many rights."""
+        sampler, metamodel = self.sampler(later, index, rights), self.metamodel(index, rights)
+        return algorithm_1(self.design, self.method.n_sites, sampler, metamodel, rng)
+
+    def rule(self, later: Rules, index: int, rng: np.random.Generator) -> DateRule:
+        if self.method.guard:
+            later = GuardedRules(self.problem, later.by_date)
+        if self.horizons:
+            self.n_steps += self.horizons.extend(later, index + 1, self.control)
+        rule = rule_for_each_right(self.problem, index, lambda k: self.fit(later, index, k, rng))
+        self.n_steps += sum(rule.at(k + 1).n_steps for k in range(self.problem.rights))
+        return rule

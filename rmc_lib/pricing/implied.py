@@ -1,0 +1,131 @@
+"""The value of a model's parameter at which the contract has a given price."""
+
+import math
+from collections.abc import Callable
+from functools import cache, partial
+
+import numpy as np
+from scipy.optimize import brentq
+
+from rmc_lib.beyond.extensions.tuning import GuardedRules
+from rmc_lib.beyond.risk.sensitivity import (
+    accepts,
+    check_model_is_asked_for,
+    numeric_parameter,
+    shifted_problem,
+)
+from rmc_lib.pricing.policy import Policy
+from rmc_lib.pricing.price import fresh_price, tried
+from rmc_lib.pricing.solve import solve
+from rmc_lib.simulator.problem import Problem
+from rmc_lib.support import checks
+from rmc_lib.support.estimate import Estimate
+from rmc_lib.support.threads import serial_blas
+
+_MOST_FITS = 4
+_SEARCH_PATHS = 20_000
+# The search goes this many times the parameter's size from where it stands, if the model allows.
+_REACH = 20
+# A policy serves for values within this share of the parameter's size.
+_NEAR = 0.03
+
+
+def _farthest(shifted: Callable[[float], Problem], shift: float) -> float:
+    """The largest share of that shift which the model accepts."""
+    low, high = 0.0, 1.0
+    if accepts(shifted, shift):
+        return shift
+    for _ in range(16):
+        middle = (low + high) / 2
+        low, high = (middle, high) if accepts(shifted, middle * shift) else (low, middle)
+    return low * shift
+
+
+def _next_shift(
+    excess: Callable[[float], float], shift: float, step: float, ends: list[float]
+) -> float:
+    """Where `excess` is zero, by ever longer steps either way; or else the nearer end."""
+    near = [shift, shift]
+    while near != ends:
+        far = [max(near[0] - step, ends[0]), min(near[1] + step, ends[1])]
+        for side in (0, 1):
+            if excess(near[side]) * excess(far[side]) < 0:
+                return brentq(excess, near[side], far[side], xtol=step / 200)
+        near = far
+        step *= 3
+    return min(ends, key=lambda end: abs(excess(end)))
+
+
+def price_under(policy: Policy, problem: Problem, n_paths: int, seed: int) -> Estimate:
+    """What a policy earns under another model, with no new fit."""
+    rules = GuardedRules(problem, policy.rules)
+    with serial_blas():
+        control = tried(rules, problem.start, policy.control_variate, seed)
+        return fresh_price(rules, problem.start, control, n_paths, seed)
+
+
+def implied(problem: Problem, name: str, price: float, seed: int = 0) -> Estimate:
+    """The value of a parameter, such as "vol", at which the contract has a given price.
+
+    It takes at most four fits. Between them, the latest policy is priced under shifted models.
+
+    Parameters
+    ----------
+    problem : Problem
+        The search starts from its own value of the parameter.
+    name : str
+        Any parameter that `Policy.sensitivity` takes.
+    price : float
+        In money of time 0.
+    seed : int, default 0
+        Of the random numbers.
+
+    Returns
+    -------
+    Estimate
+        The parameter. For a curve, or for values that differ by asset, it is their parallel shift.
+    """
+    problem.needs_simulator("implied")
+    check_model_is_asked_for(problem)
+    price = checks.number("price", price)
+    own = numeric_parameter(problem.model, name)
+    origin = 0.0 if np.ptp(own) else float(own[0])
+    size = max(float(np.abs(own).max()), 0.01)
+    shifted = cache(partial(shifted_problem, problem, name, None))
+    ends = [_farthest(shifted, sign * _REACH * max(size, 0.1)) for sign in (-1, 1)]
+
+    def excess(policy: Policy, shift: float) -> float:
+        return price_under(policy, shifted(shift), _SEARCH_PATHS, seed).value - price
+
+    shift = 0.0
+    for fits in range(1, _MOST_FITS + 1):
+        policy = solve(shifted(shift), seed=seed)
+        root = _next_shift(cache(partial(excess, policy)), shift, size / 4, ends)
+        if root == shift and shift in ends:
+            other = shifted(sum(ends) - shift)
+            far = solve(other, seed=seed) if fits < _MOST_FITS else policy
+            low, high = sorted(
+                [policy.price(seed=seed).value, price_under(far, other, 200_000, seed).value]
+            )
+            raise ValueError(
+                f"no {name} gives a price of {price:g}: from {name} = {origin + ends[0]:.3g} to "
+                f"{origin + ends[1]:.3g}, the reachable range is {low:.5g} to {high:.5g}"
+            )
+        if fits == _MOST_FITS or (
+            abs(root - shift) <= _NEAR * max(abs(origin + shift), size / 10) and root not in ends
+        ):
+            break
+        shift = root
+    # Newton's step from the root, on more paths.
+    found = price_under(policy, shifted(root), 25 * _SEARCH_PATHS, seed + 1)
+    slope = policy.sensitivity(name, 2 * _SEARCH_PATHS, seed=seed)
+    if abs(slope.value) <= 3 * slope.stderr:
+        raise ValueError(
+            f"the price hardly depends on {name} near {origin + root:.4g}, "
+            f"so {price:g} implies no value"
+        )
+    step = (price - found.value) / slope.value
+    gap = policy.upper_bound(seed=seed, n_outer=100, n_paths=2).gap.value
+    error = math.hypot(found.stderr, step * slope.stderr, gap) / abs(slope.value)
+    stale = max(abs(root - shift) - _NEAR * size, 0) / 10
+    return Estimate(origin + root + step, math.hypot(error, stale))

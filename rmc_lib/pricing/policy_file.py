@@ -1,0 +1,231 @@
+"""What a policy file holds. docs/file-format.md specifies it.
+
+The names and fields of `stored` classes are part of the format: to change one, raise the version
+and migrate older files in `_migrated`.
+"""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+
+from rmc_lib.beyond.control.variate import ControlVariate
+from rmc_lib.beyond.features.suggest import own_features
+from rmc_lib.beyond.learning.values import Values
+from rmc_lib.beyond.models.shocks import shock_source
+from rmc_lib.pricing.archive import NONSENSE, read_archive, write_archive
+from rmc_lib.simulator.paths import sample_paths
+from rmc_lib.simulator.problem import Problem
+from rmc_lib.support import checks
+from rmc_lib.support.arrays import Array
+from rmc_lib.support.curves import has_curve
+from rmc_lib.support.files import PathLike
+from rmc_lib.support.records import STORED, is_stored, stored_name
+
+POLICY_FIELDS = ("rules", "seed", "choices", "n_simulations", "seconds")
+_PARTS = ("model", "payoff", "income")
+_TERMS = ("must_stop", "rights", "wait")
+
+
+class _Arrays(dict[str, Array]):
+    """A file's arrays by name. One that several parts share is written once."""
+
+    def __init__(self) -> None:
+        self._names: dict[int, str] = {}
+
+    def add(self, array: Array) -> str:
+        name = self._names.setdefault(id(array), f"array_{len(self)}")
+        self[name] = array
+        return name
+
+
+def _encode(value: Any, problem: Problem, arrays: _Arrays) -> Any:
+    if isinstance(value, np.generic):
+        return value.item()
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
+        return {"array": arrays.add(value)}
+    if isinstance(value, list | tuple):
+        return [_encode(item, problem, arrays) for item in value]
+    if isinstance(value, dict) and all(isinstance(key, str) for key in value):
+        return {"map": {key: _encode(item, problem, arrays) for key, item in value.items()}}
+    if value is problem:
+        return {"given": "problem"}
+    if is_stored(value):
+        given = {f.name: getattr(value, f.name) for f in fields(value) if f.init}
+        parts = {name: _encode(item, problem, arrays) for name, item in given.items()}
+        return {"type": stored_name(type(value)), "fields": parts}
+    if value is problem.bound_payoff.core and not problem.switching:
+        return {"given": "payoff"}
+    if (value == own_features(problem)) is True:
+        return {"given": "features"}
+    raise TypeError(
+        f"this policy cannot be saved: it holds {value!r}, which is code and not data. "
+        "Policies with the library's kriging, polynomial, radial, cell or spline fits, trends and "
+        "features can be."
+    )
+
+
+def _migrated(kind: str, parts: dict[str, Any]) -> Any:
+    """An object from its name and fields in any version."""
+    if kind == "Positions" and parts["bumps"].ndim == 2:  # Version 1: one right, and no jumps.
+        parts |= {name: parts[name][None] for name in ("bumps", "planes")}
+        parts["terms"] = np.pad(parts["terms"], [(0, 0), (0, 1)])
+    return STORED[{"Hedge": "ControlVariate"}.get(kind, kind)](**parts)
+
+
+def _decode(node: Any, problem: Any, arrays: Mapping[str, Array]) -> Any:
+    if isinstance(node, list):
+        return tuple(_decode(item, problem, arrays) for item in node)
+    if not isinstance(node, dict):
+        return node
+    if "array" in node:
+        return arrays[node["array"]]
+    if "given" in node:
+        own = {
+            "problem": problem,
+            "payoff": problem.bound_payoff.core,
+            "features": own_features(problem),
+        }
+        return own[node["given"]]
+    entries = node["map"] if "map" in node else node["fields"]
+    parts = {key: _decode(item, problem, arrays) for key, item in entries.items()}
+    return parts if "map" in node else _migrated(node["type"], parts)
+
+
+def _needs_code(node: object) -> bool:
+    """Whether an encoded part is missing, or has something in it that this process lacks."""
+    if isinstance(node, dict):
+        unknown = "given" in node or ("fields" in node and node.get("type") not in STORED)
+        return unknown or _needs_code(list(node.values()))
+    if isinstance(node, list):
+        return any(_needs_code(item) for item in node if item is not None)
+    return node is None
+
+
+def _settings(problem: Problem) -> dict[str, Any]:
+    """The numeric fields of a model that is a dataclass. Curves and dividends are text."""
+    model: object = problem.model
+    settings: dict[str, Any] = {}
+    if not is_dataclass(model) or not problem.dynamics.simulates:
+        return settings
+    for field in fields(model):
+        value = getattr(model, field.name, None)
+        if isinstance(value, int | float | np.number | np.ndarray):
+            with suppress(TypeError, ValueError):
+                settings[field.name] = np.asarray(value, dtype=float)
+        elif value is None or has_curve(value) or hasattr(value, "points"):
+            settings[field.name] = repr(value)
+    return settings
+
+
+def _traits(problem: Problem, probe: Array, version: int) -> dict[str, Any]:
+    """What a problem passed to `load` must share with the saved one."""
+    rate = repr(problem.rate) if has_curve(problem.rate) else problem.rate
+    traits: dict[str, Any] = {"dates": problem.dates, "start": problem.start, "rate": rate}
+    traits |= _settings(problem) | {name: getattr(problem, name) for name in _TERMS}
+    traits |= {
+        "fixings": problem.bound_payoff.fixings,
+        "own features": own_features(problem) is not None,
+    }
+    traits["next dates after a wait"] = problem.next_allowed
+    if probe.shape[1] != problem.dim:
+        return traits | {"payoff": np.empty(0)}
+    dates = problem.dates[:: -max(problem.n_dates // 8, 1)]
+    rewards = np.array([problem.reward(probe, date) for date in dates])
+    traits["income"] = [problem.earnings(index, probe) for index in (0, problem.n_dates - 1)]
+    traits["income"] = traits["income"] if problem.has_income else 0
+    traits["discounting"] = (
+        problem.discount(problem.n_dates - 1, probe) if problem.dynamics.discounting else 0
+    )
+    if switching := problem.switching:
+        prices = problem.prices(probe[:8])
+        traits["levels"] = np.append(switching.values, switching.start)
+        traits["moves"] = [switching.moves(index).reached.sum() for index in range(problem.n_dates)]
+        traits["rewards"] = [switching.rewards(prices, date) for date in dates]
+        traits["final values"] = switching.final_values(prices)
+    if problem.has_memory:
+        # Fixings from a clean memory, at prices far and wide, show where any barrier lies.
+        fresh = np.tile(problem.start, (len(probe) * 16, 1))
+        sweep = np.geomspace(0.2, 5, len(fresh))[:, None]
+        fresh[:, : problem.n_assets] *= sweep
+        fixed = problem.apply_fixing(fresh, problem.bound_payoff.fixings[-1])
+        traits["memory"] = problem.memory(fixed)
+    return traits | {"payoff": rewards[0] if version == 1 else rewards}
+
+
+def write(
+    path: PathLike,
+    problem: Problem,
+    contents: dict[str, Any],
+    control: ControlVariate | Values | None,
+) -> None:
+    """Write a policy's parts atomically."""
+    probe = sample_paths(problem, 64)[-1]
+    arrays = _Arrays()
+    terms = {name: getattr(problem, name) for name in ("dates", *_TERMS)}
+    today = problem.today and problem.today.isoformat()
+    sections = {
+        "problem": terms | {"today": today, "wait": problem.wait.stated},
+        "probe": probe,
+        "traits": _traits(problem, probe, 2),
+        "policy": contents,
+        "control": control,
+    }
+    header = {name: _encode(section, problem, arrays) for name, section in sections.items()}
+    for name in _PARTS if problem.income is not None else _PARTS[:2]:
+        header["problem"]["map"][name] = None
+        with suppress(TypeError):  # The caller of `load` will have to supply it.
+            header["problem"]["map"][name] = _encode(getattr(problem, name), problem, arrays)
+    write_archive(path, header, arrays)
+
+
+def _same(own: Any, saved: Any) -> bool:
+    if isinstance(own, str) or isinstance(saved, str):
+        return isinstance(own, str) and isinstance(saved, str) and own == saved
+    return np.shape(own) == np.shape(saved) and np.allclose(own, saved, rtol=1e-9, atol=1e-12)
+
+
+def read(
+    path: PathLike, problem: Problem | None
+) -> tuple[Problem, dict[str, Any], ControlVariate | Values | None]:
+    """The parts that `write` was given."""
+    header, arrays = read_archive(path)
+    version = header["version"]
+
+    def section(name: str) -> Any:
+        try:
+            return _decode(header[name], problem, arrays)
+        except NONSENSE as error:
+            raise ValueError(f"{path} is damaged: its {name} is unreadable ({error!r})") from error
+
+    if problem is None:
+        nodes = header["problem"].get("map", {}) if isinstance(header.get("problem"), dict) else {}
+        if own := [name for name in _PARTS if _needs_code(nodes.get(name, 0))]:
+            raise ValueError(
+                f"{path} was fitted with your own {' and '.join(own)}, which a file cannot hold: "
+                "call load(path, problem)"
+            )
+        problem = Problem(**section("problem"))
+    given = _traits(problem, section("probe"), version)
+    # What earlier versions could not state had these values.
+    plain = {"must_stop": False, "rights": 1, "wait": 0, "fixings": np.empty(0)}
+    plain |= {"income": 0, "discounting": 0, "levels": 0}
+    plain |= {"cash_dividends": "None"} if version == 1 else {}
+    for name, saved in (plain | section("traits")).items():
+        own = given.get(name, saved)
+        if not _same(own, saved):
+            raise ValueError(
+                f"the problem differs from the one in {path} in its {name}: "
+                f"{checks.shown(own)} against {checks.shown(saved)}"
+            )
+    contents = section("policy")
+    if set(contents) != set(POLICY_FIELDS) or len(contents["rules"]) != problem.n_dates - 1:
+        raise ValueError(f"{path} is damaged: it does not hold a rule for each date")
+    if version > 1:
+        return problem, contents, section("control")
+    # Version 1 knew only the shocks that a model revealed, and did not test them.
+    return problem, contents, section("hedge") if shock_source(problem).revealed else None

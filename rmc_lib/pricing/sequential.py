@@ -1,0 +1,224 @@
+"""`Sequential`, the settings of designs/algorithm_2.py, and its use on rules that are finished."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import partial
+from typing import cast
+
+import numpy as np
+
+from rmc_lib.beyond.control.variate import ControlVariate
+from rmc_lib.beyond.extensions.growth import AlongBoundary, PrefetchedCandidates
+from rmc_lib.beyond.extensions.tuning import TunedMetamodel
+from rmc_lib.beyond.features.spread import Spread
+from rmc_lib.beyond.learning.values import Values
+from rmc_lib.designs.acquisition import ZCSUR, Acquisition
+from rmc_lib.designs.algorithm_2 import Growth, algorithm_2, initial_batches
+from rmc_lib.designs.batches import Batches
+from rmc_lib.designs.candidates import Candidates, Visits
+from rmc_lib.designs.design import Design, prepared
+from rmc_lib.designs.probabilistic import Probabilistic
+from rmc_lib.designs.rules import DateRule, Rule, Rules
+from rmc_lib.kriging.kriging import Kriging
+from rmc_lib.kriging.posterior import Posterior
+from rmc_lib.pricing.batched import Batched, BatchedRun
+from rmc_lib.pricing.run import Run
+from rmc_lib.simulator.paths import stored_paths
+from rmc_lib.simulator.problem import Problem
+from rmc_lib.support import checks
+from rmc_lib.support.arrays import Array
+from rmc_lib.support.records import assign
+from rmc_lib.support.streams import Purpose, stream
+
+
+@dataclass(frozen=True)
+class Sequential(Batched):
+    """Algorithm 2: grow each date's design where a wrong decision is likely and costly.
+
+    Parameters
+    ----------
+    design : Sobol, LHS, Halton, Grid, Probabilistic or a design of your own
+        Chooses the initial sites.
+    emulator : Kriging or callable, default Kriging()
+        It may also be a function from the date in years to a `Kriging`.
+    n_sites : int, default 100
+        Sites on each date in the end: N in Algorithm 2.
+    batch_size : int, default 100
+        Paths from each site: the paper's M.
+    features, control, smooth_noise, adaptive_batches, warm_start, guard, horizon
+        As for `Batched`.
+    n_initial : int, optional
+        Sites of the initial design, N_0; by default a third of `n_sites`.
+    acquisition : callable, default ZCSUR()
+        Scores the candidates, before they are weighted by the density of the state.
+    candidates : design, optional
+        Proposes the candidates; by default `design`.
+    n_candidates : int, default 500
+        How many it proposes at a time: D in Algorithm 2.
+    renew_every : int, default 100
+        How many sites are added from one set of candidates.
+    per_round : int, default 1
+        How many sites are chosen, by their variance updates, before any is simulated.
+    refit_every : int, optional
+        Fit the kernel again after this many sites, and at the end.
+    tolerance : float, optional
+        Stop once the integrated loss (eq. 3.9) is this low, in the date's money.
+    n_pilot : int, default 1000
+        Paths over which that loss is integrated, and an unknown density is estimated.
+    n_boundary : int, default 0
+        Add up to this many initial sites along the next date's boundary.
+    lookahead : int, default 1
+        Simulate this many leading candidates at once, and keep each batch unseen until its site is
+        chosen. That only saves time. Batches that are never chosen are not counted as simulations.
+
+    Examples
+    --------
+    >>> put = rmc.Problem(rmc.GBM(40, 0.06, 0.2), rmc.Put(40), maturity=1, n_dates=5)
+    >>> method = rmc.Sequential(rmc.LHS(rmc.Box(25, 40)), n_sites=30, batch_size=500)
+    >>> len(rmc.solve(put, method).rule(0.4).batches.sites)
+    30
+    """
+
+    _: KW_ONLY
+    n_initial: int | None = None
+    acquisition: Acquisition = field(default_factory=ZCSUR)
+    candidates: Design | None = None
+    n_candidates: int = 500
+    renew_every: int = 100
+    per_round: int = 1
+    refit_every: int | None = None
+    tolerance: float | None = None
+    n_pilot: int = 1000
+    n_boundary: int = 0
+    lookahead: int = 1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.n_initial is None:
+            assign(self, n_initial=max(self.n_sites // 3, 1))
+        counts = ["n_initial", "n_candidates", "renew_every", "per_round", "n_pilot", "lookahead"]
+        for name in counts + ([] if self.refit_every is None else ["refit_every"]):
+            assign(self, **{name: checks.count(name, getattr(self, name))})
+        assign(self, n_boundary=checks.count("n_boundary", self.n_boundary, 0))
+        checks.within_limit("n_initial", self.n_initial or 0, self.n_sites, "raise n_sites")
+        checks.site_count("n_initial + n_boundary", (self.n_initial or 0) + self.n_boundary)
+        checks.within_limit("n_candidates", self.n_candidates, 10 * checks.MAX_SITES, "use fewer")
+        checks.offers("acquisition", self.acquisition, "__call__")
+        if self.tolerance is not None:
+            checks.number("tolerance", self.tolerance, 0)
+
+    def start(self, problem: Problem, seed: int) -> Run:
+        return SequentialRun(self, problem, seed)
+
+
+class SequentialRun(BatchedRun):
+    """Runs Algorithm 2 in place of steps 4 to 8 of Algorithm 1."""
+
+    method: Sequential
+
+    def __init__(self, method: Sequential, problem: Problem, seed: int) -> None:
+        super().__init__(method, problem, seed)
+        self.pilot = stored_paths(problem, problem.start, method.n_pilot, seed, Purpose.VISITS)
+        self.n_steps += method.n_pilot * problem.n_dates
+        candidates = self.design
+        if isinstance(method.design, Spread) and method.candidates is method.design.source:
+            candidates = cast(Spread, self.design).source  # It has been prepared already.
+        elif method.candidates is not None:
+            candidates = prepared(method.candidates, problem, stream(seed, Purpose.POOL, 1))
+        prefetched = partial(PrefetchedCandidates, lookahead=method.lookahead)
+        self.growth = Growth(
+            method.n_sites,
+            method.acquisition,
+            candidates,
+            method.n_candidates,
+            method.renew_every,
+            method.per_round,
+            method.refit_every or math.inf,
+            -math.inf if method.tolerance is None else method.tolerance,
+            prefetched if method.lookahead > 1 else Candidates,
+        )
+
+    def fit(self, later: Rules, index: int, rights: int, rng: np.random.Generator) -> Rule:
+        method = self.method
+        sampler, metamodel = self.sampler(later, index, rights), self.metamodel(index, rights)
+        design = self.design
+        if method.n_boundary:
+            source = self.growth.candidates
+            design = AlongBoundary(
+                design, source, method.n_boundary, later, rights, method.features
+            )
+        initial = initial_batches(design, method.n_initial or 1, sampler, metamodel, rng)
+        if initial is None:
+            return Rule()
+        visits = Visits(metamodel, self.pilot[index])
+        return algorithm_2(initial, self.growth, sampler, metamodel, visits, rng)
+
+
+@dataclass(frozen=True, eq=False)
+class _Resumed(TunedMetamodel):
+    """The batches of the `old` rule keep the noise that they were fitted with."""
+
+    old: Rule = field(default_factory=Rule)
+
+    def noise(self, batches: Batches) -> Array | None:
+        noise = super().noise(batches)
+        resumed = batches is self.old.batches and noise is not None
+        return cast(Posterior, self.old.surface).noise if resumed else noise
+
+
+class Refinement(SequentialRun):
+    """Keeps each rule's batches and kernel, and adds `n_sites` batches by ZC-SUR."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        rules: Sequence[DateRule],
+        n_sites: int,
+        batch_size: int | None,
+        control: ControlVariate | Values | None,
+        seed: int,
+    ) -> None:
+        every = [rule.at(k + 1) for rule in rules for k in range(problem.rights)]
+        fits = [rule for rule in every if rule.surface is not None]
+        batches = [
+            fit.batches for fit in fits if isinstance(fit.surface, Posterior) and fit.batches
+        ]
+        if not batches or len(batches) < len(fits):
+            raise ValueError(
+                "refine needs a policy that was fitted by kriging: solve again instead"
+            )
+        checks.site_count("the refined sites", n_sites + max(len(b.sites) for b in batches))
+        method = Sequential(
+            Probabilistic(widen=0.5),
+            n_sites=n_sites,
+            batch_size=round(batches[0].sizes.mean()) if batch_size is None else batch_size,
+            features=fits[0].features,
+            guard=fits[0].bounds is not None,
+            per_round=max(n_sites // 4, 1),
+        )
+        super().__init__(method, problem, seed)
+        self.before = rules
+        self.control = control
+
+    def fit(self, later: Rules, index: int, rights: int, rng: np.random.Generator) -> Rule:
+        old = self.before[index].at(rights)
+        if old.batches is None or not isinstance(old.surface, Posterior):
+            return old
+        kriging = Kriging(old.surface.kernel, old.surface.trend)
+        plain = (
+            self.problem,
+            self.problem.dates[index],
+            kriging,
+            self.method.batch_size,
+            old.features,
+        )
+        metamodel = _Resumed(*plain, smooth_noise=True, guard=self.method.guard, old=old)
+        growth = replace(self.growth, n_sites=len(old.batches.sites) + self.method.n_sites)
+        sampler = self.sampler(later, index, rights)
+        visits = Visits(metamodel, self.pilot[index])
+        new = algorithm_2(old.batches, growth, sampler, metamodel, visits, rng)
+        self.n_steps -= old.n_steps  # The first fit has counted those.
+        if old.losses is None or new.losses is None:
+            return new
+        return replace(new, losses=np.vstack([old.losses[:-1], new.losses]))

@@ -1,0 +1,141 @@
+"""The ways to get a policy, and two values that need none."""
+
+import time
+from dataclasses import replace
+
+from rmc_lib.designs.algorithm_1 import backward_induction
+from rmc_lib.designs.rules import Rules
+from rmc_lib.pricing import policy_file
+from rmc_lib.pricing.auto import Auto
+from rmc_lib.pricing.least_squares import GlobalPaths
+from rmc_lib.pricing.policy import Policy
+from rmc_lib.pricing.price import never_early, price_on
+from rmc_lib.pricing.run import Method
+from rmc_lib.simulator.paths import scenario_paths
+from rmc_lib.simulator.problem import Problem
+from rmc_lib.support import checks
+from rmc_lib.support.estimate import Estimate
+from rmc_lib.support.files import PathLike
+from rmc_lib.support.threads import serial_blas
+
+
+def solve(
+    problem: Problem, method: Method | None = None, *, seed: int = 0, effort: float | None = None
+) -> Policy:
+    """Fit an exercise policy.
+
+    Parameters
+    ----------
+    problem : Problem
+        The model, the payoff and the dates.
+    method : Auto, Batched, Sequential, LongstaffSchwartz or TsitsiklisVanRoy, optional
+        By default `Auto(effort)`.
+    seed : int, default 0
+        Of the random numbers. Pricing never reuses them, even with the same seed.
+    effort : float, optional
+        For the default method, from 0.01 to 100; by default 1. The paths grow in proportion.
+
+    Returns
+    -------
+    Policy
+        Ask it for a `price`, an `upper_bound`, the Greeks, or a decision.
+
+    Examples
+    --------
+    >>> put = rmc.Problem(rmc.GBM(40, 0.06, 0.2), rmc.Put(40), maturity=1, n_dates=5)
+    >>> round(rmc.solve(put).price().value, 2)
+    2.27
+    """
+    checks.offers("problem", problem, "model", "payoff", "dates")
+    if method is None:
+        method = Auto(1.0 if effort is None else effort)
+    elif effort is not None:
+        raise ValueError(f"effort={effort} applies to the default method: give one or the other")
+    checks.offers("method", method, "start")
+    seed = checks.count("seed", seed, 0)
+    began = time.perf_counter()
+    with serial_blas():
+        run = method.start(problem, seed)
+        rules = backward_induction(problem, run.rule, seed)
+    seconds = time.perf_counter() - began
+    return Policy(problem, rules, seed, run.choices, run.n_steps, seconds, run.control)
+
+
+def load(path: PathLike, problem: Problem | None = None) -> Policy:
+    """Read a policy that `Policy.save` wrote, with this release or an earlier one.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+    problem : Problem, optional
+        Needed if the model or the payoff is your own code. It must match the saved one.
+
+    Returns
+    -------
+    Policy
+        It makes the same decisions, and gives the same prices.
+    """
+    problem, contents, control = policy_file.read(path, problem)
+    return Policy(problem, **contents, _fitted_control=control)
+
+
+def european(problem: Problem, n_paths: int = 200_000, *, seed: int = 0) -> Estimate:
+    """The price of one exercise, at maturity only. The fixings stay as they are.
+
+    Parameters
+    ----------
+    problem : Problem
+        The model, the payoff and the dates.
+    n_paths : int, default 200_000
+        Paths to simulate. `Scenarios` use all of theirs instead.
+    seed : int, default 0
+        Of the random numbers.
+
+    Returns
+    -------
+    Estimate
+        In money of time 0.
+
+    Examples
+    --------
+    >>> put = rmc.Problem(rmc.GBM(40, 0.06, 0.2), rmc.Put(40), maturity=1, n_dates=5)
+    >>> round(rmc.european(put).value, 1)
+    2.1
+    """
+    problem.needs_exercise("european")
+    problem = replace(problem, rights=1)
+    if not problem.dynamics.simulates:
+        return price_on(never_early(problem), scenario_paths(problem, None))
+    on_the_way = problem.has_memory or problem.has_income or problem.dynamics.discounting
+    if problem.dynamics.exact_steps and not on_the_way:
+        problem = replace(problem, n_dates=1, dates=problem.dates[-1:])
+    return Policy(problem, tuple(never_early(problem).by_date), seed).price(n_paths, seed=seed)
+
+
+def in_sample(problem: Problem, method: GlobalPaths | None = None, *, seed: int = 0) -> Estimate:
+    """What least squares earns on the very paths that it was fitted to.
+
+    The fit has seen their future, so this is no bound. `Policy.price` is one.
+
+    Parameters
+    ----------
+    problem : Problem
+        The model, the payoff and the dates. With `Scenarios`, all the paths are used.
+    method : LongstaffSchwartz or TsitsiklisVanRoy, optional
+        Only `Scenarios` have a default.
+    seed : int, default 0
+        Of the random numbers.
+
+    Returns
+    -------
+    Estimate
+        In money of time 0.
+    """
+    chosen = method or (Auto().choose(problem) if not problem.dynamics.simulates else None)
+    if not isinstance(chosen, GlobalPaths) or chosen.widen:
+        raise ValueError(f"in_sample needs least squares with no widening, got {method}")
+    with serial_blas():
+        given = None if problem.dynamics.simulates else scenario_paths(problem, None)
+        run = chosen.start(problem, seed, given)
+        return price_on(Rules(problem, backward_induction(problem, run.rule, seed)), run.paths)

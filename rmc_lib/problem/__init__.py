@@ -1,1 +1,0 @@
-"""What is priced: a model, a payoff and exercise dates."""

@@ -1,1 +1,0 @@
-"""The regressions that the paper compares with kriging, and a few more."""

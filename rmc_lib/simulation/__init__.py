@@ -1,1 +1,0 @@
-"""Paths, and batches of paths that follow exercise rules."""

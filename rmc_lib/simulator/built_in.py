@@ -1,0 +1,145 @@
+"""What the built-in models share."""
+
+import copy
+import math
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from rmc_lib.support import checks
+from rmc_lib.support.arrays import Array, blocks
+from rmc_lib.support.curves import CurveLike, average, has_curve, rate_or_yield, start_time
+from rmc_lib.support.records import assign
+from rmc_lib.support.streams import normals
+
+
+class BuiltInModel:
+    """The base that documents `advance` for them all."""
+
+    def advance(
+        self, states: Array, dt: float, rng: np.random.Generator, t: float | None = None
+    ) -> Array:
+        """Move states over one step.
+
+        Parameters
+        ----------
+        states : ndarray of shape (n, dim)
+            Where the paths are.
+        dt : float
+            The step's length, in years.
+        rng : numpy.random.Generator
+            The source of the shocks.
+        t : float, optional
+            When the step begins. Only a model with curves or cash dividends needs it.
+
+        Returns
+        -------
+        ndarray of shape (n, dim)
+            Where the paths are after the step.
+        """
+        raise NotImplementedError
+
+
+def mean_growth(rate: CurveLike, dividend: CurveLike, t: float, dt: float) -> float:
+    """The factor on one asset's mean price, over a step of `dt` years from time t."""
+    return math.exp((average(rate, t, t + dt) - average(dividend, t, t + dt)) * dt)
+
+
+_CACHED_DRAWS = 50_000
+# However short a contract is, its price needs the volatility to move within it.
+_LEAST_SUBSTEPS = 20
+
+
+class SubSteppedModel(BuiltInModel):
+    """One asset and one volatility factor, which a subclass moves over sub-steps in `_move`.
+
+    Given the factor's path, the log price is Gaussian. A whole step therefore needs one normal for
+    the price, however many sub-steps it has, which halves the cost.
+    """
+
+    spot: float
+    rate: CurveLike
+    mean_reversion: float
+    vol_of_vol: float
+    corr: float
+    step: float | None
+    dividend: CurveLike
+    n_assets = 1
+    unchecked = True
+    positive = True
+
+    def _check(self) -> None:
+        assign(
+            self,
+            spot=checks.positive("spot", self.spot),
+            rate=rate_or_yield("rate", self.rate),
+            mean_reversion=checks.number("mean_reversion", self.mean_reversion, 0),
+            vol_of_vol=checks.number("vol_of_vol", self.vol_of_vol, 0),
+            corr=checks.number("corr", self.corr, -1, 1),
+            step=None if self.step is None else checks.positive("step", self.step),
+            dividend=rate_or_yield("dividend", self.dividend),
+        )
+
+    def _default_step(self) -> float:
+        raise NotImplementedError
+
+    def _move(self, states: Array, draws: Array, h: float, out: Array, shocks: Array) -> None:
+        """Fill `out` with the driftless log return and the new factor, and fill `shocks`.
+
+        `draws` has a row of normals for each sub-step of length `h`, and a last one for the price.
+        """
+        raise NotImplementedError
+
+    def for_maturity(self, maturity: float) -> Self:
+        """The model with a default `step` that is short enough for a contract of this length."""
+        if self.step is not None or self._default_step() * _LEAST_SUBSTEPS <= maturity:
+            return self
+        finer = copy.copy(self)
+        assign(finer, step=maturity / _LEAST_SUBSTEPS, _known_steps={})
+        return finer
+
+    def substeps(self, dt: float) -> int:
+        """How many equal sub-steps, none longer than `step`, make up `dt`."""
+        n = max(math.ceil(dt / (self.step or self._default_step()) - 1e-6), 1)
+        name = "the number of sub-steps between dates"
+        return checks.within_limit(name, n, checks.MAX_SUBSTEPS, "use a longer step")
+
+    @cached_property
+    def _known_steps(self) -> dict[tuple[float | None, float], tuple[int, float]]:
+        return {}
+
+    def advance_with_shocks(
+        self, states: Array, dt: float, rng: np.random.Generator, t: float | None = None
+    ) -> tuple[Array, Array]:
+        """What `advance` gives, and normals (n, 2) for the price's own move and the factor's."""
+        if (t, dt) not in self._known_steps:
+            begin = start_time(t, has_curve([self.rate, self.dividend]))
+            self._known_steps[t, dt] = self.substeps(dt), self.forward(begin, dt)
+        n, forward = self._known_steps[t, dt]
+        out, shocks = np.empty((len(states), 2)), np.empty((len(states), 2))
+        for rows in blocks(len(states), max(_CACHED_DRAWS // n, 64)):
+            draws = normals(rng, (n + 1, rows.stop - rows.start))
+            self._move(states[rows], draws, dt / n, out[rows], shocks[rows])
+        # The floor keeps a price that an exploding volatility has wiped out above zero.
+        growth = np.exp(out[:, 0]) * forward
+        out[:, 0] = np.maximum(states[:, 0] * growth, 1e-100)
+        return out, shocks
+
+    def advance(
+        self, states: Array, dt: float, rng: np.random.Generator, t: float | None = None
+    ) -> Array:
+        # A subclass written for constant parameters may take no time.
+        timed = has_curve([self.rate, self.dividend])
+        return self.advance_with_shocks(states, dt, rng, *([t] if timed else []))[0]
+
+    def forward(self, t: float, dt: float) -> float:
+        """The factor on the mean price over a step."""
+        return mean_growth(self.rate, self.dividend, t, dt)
+
+
+def decay_time(span: ArrayLike, speed: ArrayLike) -> Array:
+    """The integral of exp(-speed t) over [0, span]."""
+    return np.multiply(span, special.exprel(-np.multiply(speed, span)))

@@ -1,0 +1,314 @@
+"""Geometric Brownian motion, with curves and cash dividends."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rmc_lib.simulator.built_in import BuiltInModel
+from rmc_lib.simulator.lognormal import LEAST_EIGENVALUE, Lognormal, correlation_matrix, matrix_root
+from rmc_lib.support import checks
+from rmc_lib.support.arrays import Array, compiled
+from rmc_lib.support.curves import (
+    CashDividends,
+    Curve,
+    CurveLike,
+    Parameter,
+    average,
+    has_curve,
+    is_curve,
+    levels,
+    number_or_curve,
+    rate_or_yield,
+    start_time,
+)
+from rmc_lib.support.records import assign, stored
+from rmc_lib.support.streams import normals
+from rmc_lib.support.times import SAME_TIME, TimeLike, listed
+
+PerAsset = CurveLike | Sequence[CurveLike] | Array
+"""One number or curve for all assets, or one for each."""
+CashLike = CashDividends | Mapping[TimeLike, ArrayLike] | Sequence[Mapping[TimeLike, float]]
+
+
+@compiled
+def _log_returns(shocks: Array, drift: Array, scale: Array, out: Array) -> None:
+    for i in range(shocks.shape[0]):
+        for j in range(shocks.shape[1]):
+            out[i, j] = drift[j] + scale[j] * shocks[i, j]
+
+
+def _per_asset(name: str, value: object, low: float = -math.inf) -> Array | tuple[Parameter, ...]:
+    """An array of numbers, or a tuple if there are curves among them."""
+    if not has_curve(value):
+        return checks.vector(name, value, low)
+    items = value if isinstance(value, list | tuple) else [value]
+    return tuple(number_or_curve(name, item, low) for item in items)
+
+
+def _unlabelled(name: str, value: object, spot: object) -> object:
+    """A pandas object as plain numbers, if its labels are those of the spots."""
+    labels, assets = (getattr(x, "axes", [[]])[0] for x in (value, spot))
+    if len(labels) and list(labels) == list(assets):
+        return np.asarray(value)
+    numbered = is_curve(value) and np.asarray(labels).dtype.kind == "i"
+    ambiguous = numbered and len(labels) == np.asarray(spot).size > 1
+    reordered = len(labels) and set(labels) == set(assets)
+    if ambiguous or reordered:
+        raise ValueError(
+            f"{name} has the labels {checks.shown(list(labels))}, which are not those of spot in "
+            "their order: pass .to_numpy() for one value per asset, or .to_dict() for a curve"
+        )
+    return value
+
+
+def _cash_dividends(given: Any, n: int) -> CashDividends | None:
+    if isinstance(given, list | tuple) and any(isinstance(item, Mapping) for item in given):
+        own = [dict(CashDividends(item or {}).pairs) for item in given]
+        if len(own) != n:
+            raise ValueError(f"cash_dividends must list {n} assets' dividends, got {len(own)}")
+        given = {time: [each.get(time, 0) for each in own] for part in own for time in part}
+    points = given.points if isinstance(given, CashDividends) else given
+    points = () if points is None else CashDividends(points).pairs
+    if any(np.size(amounts) not in (1, n) for _, amounts in points):
+        raise ValueError(f"cash_dividends must be one amount or {n} a time, got {points}")
+    spread = [(time, np.resize(amounts, n)) for time, amounts in points]
+    return CashDividends(spread) if spread else None
+
+
+def _averages(values: object, start: float, end: float, power: int = 1) -> Array:
+    """Each asset's average of a checked parameter, or of a power of it."""
+    if isinstance(values, tuple):
+        return np.array([average(value, start, end, power) for value in values])
+    return np.asarray(values) ** power
+
+
+class _Piece(NamedTuple):
+    """A stretch of constant vol: the mean and deviation of its log returns, and the cash after."""
+
+    length: float
+    drift: Array
+    scale: Array
+    cash: Array | None
+
+
+@stored
+@dataclass(frozen=True, eq=False, repr=False)
+class GBM(BuiltInModel):
+    """Geometric Brownian motion (eq. 4.1), stepped exactly:
+
+        dS = (rate - dividend) S dt + vol S dW.
+
+    Parameters
+    ----------
+    spot : float or array of shape (assets,)
+        The prices at time 0.
+    rate : float or Curve
+        The continuously compounded interest rate, as a fraction a year.
+    vol : float, Curve, or one of either for each asset
+        The volatility, as a fraction a year: 0.2 is 20%.
+    dividend : float, Curve, or one of either for each asset, default 0
+        The dividend yield, as a fraction a year.
+    corr : float or array of shape (assets, assets), default 0
+        The correlation of every pair, or the whole matrix.
+    cash_dividends : mapping or list of mappings, optional
+        From times to amounts of money, for all assets or for each. A dividend drops the price at
+        its time, never below zero.
+
+    Examples
+    --------
+    >>> rmc.GBM(spot=[90, 90], rate=0.05, vol=0.2, dividend=0.1).n_assets
+    2
+    """
+
+    spot: ArrayLike
+    rate: CurveLike
+    vol: PerAsset
+    dividend: PerAsset = 0.0
+    corr: ArrayLike = 0.0
+    cash_dividends: CashLike | None = None
+
+    exact_steps = True
+    unchecked = True
+    positive = True
+
+    def __post_init__(self) -> None:
+        names = ("spot", "vol", "dividend", "corr")
+        given = {name: _unlabelled(name, getattr(self, name), self.spot) for name in names}
+        per_asset = {
+            "spot": checks.vector("spot", self.spot, 0, strict=True),
+            "vol": _per_asset("vol", given["vol"], 0),
+            "dividend": _per_asset("dividend", given["dividend"]),
+        }
+        n = max(map(len, per_asset.values()))
+        lists = [
+            name for name in per_asset if np.iterable(given[name]) and not is_curve(given[name])
+        ]
+        if any(len(per_asset[name]) != n for name in lists):
+            found = ", ".join(f"{name}={checks.shown(given[name])}" for name in lists)
+            raise ValueError(f"lengths differ: give a number or one value per asset, got {found}")
+        checks.within_limit("the number of assets", n, checks.MAX_ASSETS, "group them")
+        for name, values in per_asset.items():
+            assign(self, **{name: _per_asset(name, list(values) * (n // len(values)))})
+        assign(self, rate=rate_or_yield("rate", self.rate), corr=correlation_matrix(self.corr, n))
+        assign(self, cash_dividends=_cash_dividends(self.cash_dividends, n))
+        checks.warn_if_percent("vol", levels(self.vol), 3)
+        checks.warn_if_percent("dividend", levels(self.dividend), 0.99)
+
+    def __repr__(self) -> str:
+        def brief(values: object) -> str:
+            items = np.asarray(values).tolist()
+            return repr(items[0] if items.count(items[0]) == len(items) else items)
+
+        pairs = self._corr[np.triu_indices(self.n_assets, 1)] if self.n_assets > 1 else np.zeros(1)
+        corr = brief(pairs) if np.ptp(pairs) == 0 else checks.shown(self.corr)
+        spot = self.start.tolist() if 1 < self.n_assets <= 6 else brief(self.spot)
+        cash = f", cash_dividends={self.cash_dividends}" if self.cash_dividends else ""
+        return (
+            f"GBM(spot={spot}, rate={self.rate}, vol={brief(self.vol)}, "
+            f"dividend={brief(self.dividend)}, corr={corr}{cash})"
+        )
+
+    @property
+    def n_assets(self) -> int:
+        return len(self.start)
+
+    @property
+    def start(self) -> Array:
+        return np.asarray(self.spot)
+
+    @property
+    def _corr(self) -> Array:
+        return np.asarray(self.corr)
+
+    @cached_property
+    def independent(self) -> bool:
+        return np.array_equal(self.corr, np.eye(self.n_assets))
+
+    @cached_property
+    def corr_root(self) -> Array:
+        return self._corr if self.independent else matrix_root(self._corr)
+
+    @property
+    def log_drift(self) -> Array:
+        """The mean of the log returns over the first year, before cash dividends."""
+        return sum((piece.drift for piece in self._pieces(0.0, 1.0)), np.zeros(self.n_assets))
+
+    @property
+    def covariance(self) -> Array:
+        """The covariance of the log returns over the first year."""
+        return self._covariance(1.0)
+
+    def _covariance(self, time: float) -> Array:
+        return self._corr * sum(np.outer(p.scale, p.scale) for p in self._pieces(0.0, time))
+
+    @cached_property
+    def _varying(self) -> bool:
+        return bool(self.cash_dividends) or any(
+            map(has_curve, (self.rate, self.vol, self.dividend))
+        )
+
+    @cached_property
+    def _known_pieces(self) -> dict[tuple[float, float], list[_Piece]]:
+        return {}
+
+    def _pieces(self, t: float | None, dt: float) -> list[_Piece]:
+        """A step, cut where a vol changes or cash is paid."""
+        t = start_time(t, True) if self._varying else 0.0
+        if (t, dt) not in self._known_pieces:
+            knots = [k for v in listed(self.vol) if isinstance(v, Curve) for k in v.times[:-1]]
+            if isinstance(self.cash_dividends, CashDividends):
+                knots += list(self.cash_dividends.times)
+            inside = sorted({k - t for k in knots if t + SAME_TIME < k < t + dt - SAME_TIME})
+            cuts = pairwise([0.0, *inside, dt])
+            self._known_pieces[t, dt] = [self._piece(t + begin, end - begin) for begin, end in cuts]
+        return self._known_pieces[t, dt]
+
+    def _piece(self, begin: float, length: float) -> _Piece:
+        end = begin + length
+        variance = _averages(self.vol, begin, end, 2)
+        carry = average(self.rate, begin, end) - _averages(self.dividend, begin, end)
+        cash = None
+        paid = self.cash_dividends
+        if isinstance(paid, CashDividends):
+            due = (begin + SAME_TIME <= paid.times) & (paid.times < end + SAME_TIME)
+            cash = paid.values[due].sum(axis=0) if due.any() else None
+        return _Piece(length, (carry - variance / 2) * length, np.sqrt(variance * length), cash)
+
+    def correlated(self, shocks: Array) -> Array:
+        """Independent normals turned into each asset's own."""
+        return shocks if self.independent else shocks @ self.corr_root
+
+    def growth(self, shocks: Array, dt: float) -> Array:
+        """The factors by which `shocks` move the prices in `dt` years, with constant parameters."""
+        return self._growth(shocks, self._pieces(None, dt)[0])
+
+    def _growth(self, shocks: Array, piece: _Piece) -> Array:
+        out = np.empty(shocks.shape)
+        _log_returns(self.correlated(shocks), piece.drift, piece.scale, out)
+        return np.exp(out, out=out)
+
+    def advance_with_shocks(
+        self, states: Array, dt: float, rng: np.random.Generator, t: float | None = None
+    ) -> tuple[Array, Array]:
+        """What `advance` gives, and the independent normals (n, assets) behind it."""
+        pieces = self._pieces(t, dt)
+        total = np.zeros(())
+        for piece in pieces:
+            shocks = normals(rng, states.shape)
+            moved = self._growth(shocks, piece) if self._varying else self.growth(shocks, dt)
+            moved *= states
+            states = moved if piece.cash is None else np.maximum(moved - piece.cash, 0)
+            total = shocks if len(pieces) == 1 else total + shocks * math.sqrt(piece.length / dt)
+        return states, total
+
+    def advance(
+        self, states: Array, dt: float, rng: np.random.Generator, t: float | None = None
+    ) -> Array:
+        # A subclass written for constant parameters may take no time.
+        return self.advance_with_shocks(states, dt, rng, *([t] if self._varying else []))[0]
+
+    def check_states(self, name: str, states: Array) -> None:
+        """Refuse `states` (n, assets) that no path can reach, calling them `name`."""
+        lowest = states.min(initial=np.inf)
+        if lowest < 0 or (lowest == 0 and not self.cash_dividends):
+            raise ValueError(f"{name} must have prices above 0, got {lowest:g}")
+
+    def forward(self, t: float, dt: float) -> Array | None:
+        """The factors on the mean prices over a step; None if cash is paid in it."""
+        pieces = self._pieces(t, dt)
+        if any(piece.cash is not None for piece in pieces):
+            return None
+        return np.exp(sum(piece.drift + piece.scale**2 / 2 for piece in pieces))
+
+    def lognormal(self, start: float, end: float) -> Lognormal:
+        """The average parameters between two times, with cash counted as a yield on the spot."""
+        paid = sum(p.cash for p in self._pieces(start, end - start) if p.cash is not None)
+        cash_yield = paid / self.start / max(end - start, SAME_TIME)
+        dividend = _averages(self.dividend, start, end) + cash_yield
+        vol = np.sqrt(_averages(self.vol, start, end, 2))
+        return Lognormal(average(self.rate, start, end), dividend, vol, self.corr_root)
+
+    def first_step(self, dt: float) -> Array | None:
+        """The matrix from the first step's shocks to its log returns, if the step is that plain."""
+        first, *others = self._pieces(0.0, dt)
+        regular = not others and self.lognormal(0, dt).full_rank
+        return self.corr_root * first.scale if regular else None
+
+    @property
+    def has_density(self) -> bool:
+        """Whether the state is lognormal, and well clear of being degenerate."""
+        moving = not self.cash_dividends and levels(self.vol).min() > 0
+        return bool(moving and np.linalg.eigvalsh(self._corr)[0] > LEAST_EIGENVALUE)
+
+    def density(self, time: float, states: Array) -> Array:
+        """The lognormal density p(time, x | 0, spot), up to a factor that is free of x."""
+        logs = np.log(np.maximum(states, 1e-300) / self.start)
+        centred = logs - sum(piece.drift for piece in self._pieces(0.0, time))
+        distance = np.sum(centred * np.linalg.solve(self._covariance(time), centred.T).T, axis=1)
+        return np.exp(-distance / 2 - logs.sum(axis=1))

@@ -1,0 +1,102 @@
+"""A lognormal law of the prices, from which features and the control's factors are built."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rmc_lib.support import checks
+from rmc_lib.support.arrays import Array
+from rmc_lib.support.records import stored
+
+LEAST_EIGENVALUE = 0.02
+"""A correlation matrix with a lower one counts as degenerate."""
+
+
+def matrix_root(matrix: Array) -> Array:
+    """The symmetric square root: unlike Cholesky's, it exists at correlation 1."""
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * np.sqrt(np.where(values > 1e-12, values, 0))) @ vectors.T
+
+
+@stored
+@dataclass(frozen=True, eq=False, repr=False)
+class Lognormal:
+    """A lognormal law of the prices' growth. It only guides features, so it may be approximate.
+
+    Parameters
+    ----------
+    rate : float
+        The interest rate, a year.
+    dividend, vol : ndarray of shape (assets,)
+        Each asset's yield and vol, a year.
+    loadings : ndarray of shape (shocks, assets)
+        Unit columns, which turn the model's independent shocks into each asset's own.
+    """
+
+    rate: float
+    dividend: Array
+    vol: Array
+    loadings: Array
+
+    def __post_init__(self) -> None:
+        if not np.allclose(np.linalg.norm(self.loadings, axis=0), 1):
+            raise ValueError("each column of a Lognormal's loadings must have length 1")
+
+    def __repr__(self) -> str:
+        return "Lognormal"
+
+    @cached_property
+    def corr(self) -> Array:
+        return self.loadings.T @ self.loadings
+
+    @cached_property
+    def covariance(self) -> Array:
+        return self.corr * np.outer(self.vol, self.vol)
+
+    @cached_property
+    def independent(self) -> bool:
+        """Whether each asset's own shock is simply the model's shock of that number."""
+        return np.array_equal(self.loadings, np.eye(len(self.vol)))
+
+    @cached_property
+    def exchangeable(self) -> bool:
+        """Whether the assets' dynamics are alike, whatever their spots."""
+        pairs = self.corr[np.triu_indices(len(self.vol), 1)]
+        return all(np.ptp(v) < 1e-4 for v in (self.vol, self.dividend, pairs) if len(v))
+
+    @cached_property
+    def full_rank(self) -> bool:
+        """Whether the law is well clear of being degenerate."""
+        return bool(self.vol.min() > 0 and np.linalg.eigvalsh(self.corr)[0] > LEAST_EIGENVALUE)
+
+    def own_shocks(self, shocks: Array) -> Array:
+        """Each asset's standard normal, from the model's independent ones."""
+        return shocks if self.independent else shocks @ self.loadings
+
+    def growth(self, normals: Array, horizon: float) -> Array:
+        """Factors on the prices from independent `normals` (n, assets), with exact means."""
+        growth = np.exp(normals @ matrix_root(self.corr) * self.vol * np.sqrt(horizon))
+        return growth * np.exp((self.rate - self.dividend) * horizon) / growth.mean(axis=0)
+
+
+def correlation_matrix(corr: ArrayLike, n: int) -> Array:
+    """A checked n x n matrix, from one or from a number that every pair shares."""
+    matrix = np.array(checks.finite("corr", corr))
+    if np.abs(matrix).max(initial=0) > 1 + 1e-12:
+        raise ValueError(f"corr must lie between -1 and 1, got {checks.shown(corr)}")
+    if matrix.ndim == 0:
+        matrix = np.where(np.eye(n, dtype=bool), 1.0, matrix)
+    if matrix.shape != (n, n):
+        raise ValueError(f"corr must be a number or a {n} x {n} matrix, got {checks.shown(corr)}")
+    if not (np.allclose(matrix, matrix.T) and np.allclose(matrix.diagonal(), 1)):
+        raise ValueError(f"corr must be symmetric with a unit diagonal, got {checks.shown(corr)}")
+    lowest = np.linalg.eigvalsh(matrix)[0]
+    if lowest < -1e-10:
+        raise ValueError(
+            f"corr must be positive semi-definite for {n} assets, got {checks.shown(corr)} "
+            f"with an eigenvalue of {lowest:.3g}"
+        )
+    matrix.flags.writeable = False
+    return matrix

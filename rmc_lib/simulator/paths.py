@@ -1,0 +1,238 @@
+"""Paths of the state: from one date to the next, in whole sets, and spread wider for a fit."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rmc_lib.simulator.problem import Problem
+from rmc_lib.support import checks
+from rmc_lib.support.arrays import Array, Rows, blocks, columns
+from rmc_lib.support.recording import RecordingGenerator
+from rmc_lib.support.streams import Purpose, stream
+from rmc_lib.support.threads import in_threads, serial_blas
+
+Step = Callable[[Rows, Array, float, float], Array]
+"""Moves the model's states of some rows, from a beginning to an end."""
+
+
+def legs_since(problem: Problem, index: int, since: float | None) -> list[tuple[float, float]]:
+    """The steps up to date `index`, from the date before or else from the time `since`."""
+    legs = problem.legs[index]
+    if since is None:
+        return legs
+    return [(max(begin, since), end) for begin, end in legs if end > since]
+
+
+def walk_legs(
+    problem: Problem, legs: list[tuple[float, float]], states: Array, step: Step, everyone: bool
+) -> Array:
+    """Take each step, and then any fixing at its end.
+
+    Paths of an ended contract stay where they are, unless `everyone` must keep its place in the
+    random numbers.
+    """
+    dim = problem.dynamics.dim
+    for begin, end in legs:
+        if not problem.has_memory:
+            return step(slice(None), states, begin, end)
+        rows: Rows = slice(None)
+        if problem.bound_payoff.can_end and not everyone:
+            alive = problem.alive(states)
+            if not alive.any():
+                break
+            rows = rows if alive.all() else alive.nonzero()[0]
+        moved = states.copy()
+        moved[rows, :dim] = step(rows, columns(states[rows], 0, dim), begin, end)
+        states = problem.apply_fixing(moved, end)
+    return states
+
+
+def _plain_step(problem: Problem, rng: np.random.Generator) -> Step:
+    return lambda _, own, begin, end: problem.dynamics.advance(own, begin, end - begin, rng)
+
+
+def move(
+    problem: Problem,
+    index: int,
+    states: Array,
+    rng: np.random.Generator,
+    since: float | None = None,
+    everyone: bool = False,
+) -> Array:
+    """The states on date `index`, from those on the date before or at the time `since`."""
+    legs = legs_since(problem, index, since)
+    return walk_legs(problem, legs, states, _plain_step(problem, rng), everyone)
+
+
+def move_until(
+    problem: Problem, index: int, states: Array, rng: np.random.Generator, time: float
+) -> Array:
+    """The states at a time before date `index`, from those on the date before."""
+    legs = [(begin, min(end, time)) for begin, end in problem.legs[index] if begin < time]
+    return walk_legs(problem, legs, states, _plain_step(problem, rng), False)
+
+
+def block_size(problem: Problem) -> int:
+    """Paths in one block of work: enough that threads seldom wait for Python's lock."""
+    return max(min(25_000, 500_000 // problem.dim), 100)
+
+
+def check_storable(problem: Problem, n_paths: int, name: str = "n_paths") -> int:
+    """A number of paths that fits in memory."""
+    n = checks.count(name, n_paths, 2)
+    checks.within_limit(
+        f"{name} x dates x coordinates held in memory",
+        n * problem.n_dates * problem.dim,
+        checks.MAX_STORED_NUMBERS,
+        f"lower {name}; policy.price(n_paths=...) and batched methods store no paths",
+    )
+    return n
+
+
+BlockMover = Callable[[int, int, Array, np.random.Generator], Array]
+"""From a block's number, a date index, its states and its generator, to its next states."""
+
+
+def stored_paths(
+    problem: Problem,
+    start: Array,
+    n: int,
+    seed: int,
+    purpose: Purpose,
+    mover: BlockMover | None = None,
+) -> Array:
+    """`n` paths of shape (dates, n, dim), by the model's law unless a `mover` is given."""
+    problem.needs_simulator("drawing new paths")
+    paths = np.empty((problem.n_dates, check_storable(problem, n), problem.dim))
+    parts = blocks(paths.shape[1], block_size(problem))
+    step = mover or (lambda _, index, states, rng: move(problem, index, states, rng))
+
+    def fill(block: int) -> None:
+        rows = parts[block]
+        rng = stream(seed, purpose, block)
+        states = np.tile(start, (rows.stop - rows.start, 1))
+        for index in range(problem.n_dates):
+            states = paths[index, rows] = step(block, index, states, rng)
+
+    list(in_threads(fill, range(len(parts))))
+    return paths
+
+
+def scenario_paths(problem: Problem, held_out: bool | None) -> Array:
+    """A problem's `Scenarios` as paths (dates, n, dim): those held out, the others, or all."""
+    given = problem.dynamics.given_paths(held_out)
+    observed = iter(given.swapaxes(0, 1))
+    paths = np.empty((problem.n_dates, len(given), problem.dim))
+    states = np.tile(problem.start, (len(given), 1))
+    for index, legs in enumerate(problem.legs):
+        states = paths[index] = walk_legs(problem, legs, states, lambda *_: next(observed), True)
+    return paths
+
+
+def sample_paths(
+    problem: Problem, n: int, seed: int = 0, purpose: Purpose = Purpose.PROBE
+) -> Array:
+    """`n` paths that show where the state goes: new ones, or else some of the `Scenarios`."""
+    if problem.dynamics.simulates:
+        return stored_paths(problem, problem.start, n, seed, purpose)
+    return scenario_paths(problem, None)[:, :n]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Paths:
+    """A test set: `states` of shape (dates, n, dim), and what `simulate` made them from."""
+
+    dates: Array
+    states: Array
+    problem: Problem
+    seed: int
+    spot: ArrayLike | None
+
+    def __repr__(self) -> str:
+        return f"Paths({self.states.shape[1]:,} paths, {len(self.dates)} dates)"
+
+
+def simulate(
+    problem: Problem, n_paths: int, *, seed: int = 0, spot: ArrayLike | None = None
+) -> Paths:
+    """A test set on which to compare several policies, independent of every fit.
+
+    Parameters
+    ----------
+    problem : Problem
+        Its model moves the paths over its dates.
+    n_paths : int
+        How many paths. All are held in memory.
+    seed : int, default 0
+        Of the random numbers.
+    spot : float or array of shape (assets,), optional
+        Prices to start from, in place of the model's.
+
+    Returns
+    -------
+    Paths
+        For `policy.price(paths=...)`. Its `states` have shape (dates, n_paths, dim).
+    """
+    with serial_blas():
+        states = stored_paths(problem, problem.start_from(spot), n_paths, seed, Purpose.TEST_SET)
+    return Paths(problem.dates, states, problem, seed, spot)
+
+
+def states_for(problem: Problem, paths: Paths) -> Array:
+    """A test set's states. Any memory that another payoff left in them is worked out afresh."""
+    checks.offers("paths", paths, "dates", "states")
+    source = paths.problem if isinstance(paths, Paths) else problem
+    layouts = [(p.n_assets, p.dynamics.dim) for p in (source, problem)]
+    if np.array_equal(paths.dates, problem.dates) and layouts[0] == layouts[1]:
+        if source.payoff is not problem.payoff and (source.has_memory or problem.has_memory):
+            # Paths stand still once their own contract has ended, so they are drawn again.
+            same_model = replace(problem, model=source.model)
+            paths = simulate(same_model, paths.states.shape[1], seed=paths.seed, spot=paths.spot)
+        if paths.states.shape[2] == problem.dim:
+            return paths.states
+    raise ValueError(f"paths were simulated for other dates or assets than {problem}")
+
+
+# A model that is stepped approximately may not bear normals that are scaled by more.
+_MOST_WIDENING = 4.0
+_SHARES = (0, 0, 0.25, 1)
+
+
+def widenings(problem: Problem, widen: float) -> list[Array]:
+    """For four equal groups of paths, the factor on each date's normals.
+
+    Two groups follow the model's law. The others gain the variance of up to `widen` times the
+    maturity, as early as they can: at once if the model's steps are exact.
+    """
+    lengths = np.where(problem.steps > 0, problem.steps, np.inf)
+    most = 1e12 if problem.dynamics.exact_steps else _MOST_WIDENING**2 - 1
+    gains = [np.minimum(most * problem.dates, s * widen * problem.maturity) for s in _SHARES]
+    return [np.sqrt(1 + np.diff(gained, prepend=0) / lengths) for gained in gains]
+
+
+def move_widely(
+    problem: Problem, index: int, states: Array, rng: np.random.Generator, scale: float
+) -> Array:
+    """`move` with the model's normals scaled up. Where it cannot bear that, they are not."""
+    if scale > 1:
+        with suppress(ValueError, ArithmeticError), np.errstate(all="ignore"):
+            moved = move(problem, index, states, RecordingGenerator(rng, scale=scale))
+            broken = (problem.prices(moved) < 0).any(axis=1)
+            if broken.any() and problem.dynamics.positive_paths:
+                moved[broken] = move(problem, index, states[broken], rng)
+            problem.reward(moved, problem.dates[index])
+            return moved
+    return move(problem, index, states, rng)
+
+
+def revived(problem: Problem, states: Array, rng: np.random.Generator) -> Array:
+    """The states, with those of an ended contract replaced by copies of the living, if any."""
+    alive = problem.alive(states)
+    if alive.all() or not alive.any():
+        return states
+    rows = np.arange(len(states))
+    rows[~alive] = rng.choice(rows[alive], int(np.sum(~alive)))
+    return states[rows]

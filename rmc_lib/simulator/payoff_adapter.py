@@ -1,0 +1,230 @@
+"""Any payoff behind one interface, bound to a contract's dates."""
+
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import Literal, NamedTuple, Protocol, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rmc_lib.simulator.protocols import (
+    CanEnd,
+    Payoff,
+    PaysDirectly,
+    Remembers,
+    check_signature,
+    date_parameter,
+    takes,
+)
+from rmc_lib.support import checks
+from rmc_lib.support.abilities import declares, offered
+from rmc_lib.support.arrays import Array, Mask, Rows, differ
+from rmc_lib.support.times import SAME_TIME, schedule
+
+
+@dataclass(frozen=True, eq=False)
+class PayoffContext:
+    """What a payoff is bound to. Its memory begins at coordinate `offset` of the state."""
+
+    dates: Array
+    today: date | None
+    spot: Array
+    offset: int
+    signed: bool
+    """Whether a negative payoff stands as it is, and is not floored at zero."""
+    model: object = None
+
+    def fixings(self, given: object) -> Array:
+        """Checked times, by default the exercise dates. One that meets a date is put onto it."""
+        if given is None:
+            return self.dates
+        times = schedule("fixings", given, self.today, "state it as the contract's past")
+        checks.within_limit("the number of fixings", len(times), checks.MAX_FIXINGS, "use fewer")
+        last = self.dates[-1]
+        if times[-1] > last + SAME_TIME:
+            raise ValueError(f"fixings must end by the last date, {last:g}, got {times[-1]:g}")
+        nearest = self.dates.take(self.dates.searchsorted(times - SAME_TIME), mode="clip")
+        return np.where(np.abs(nearest - times) <= SAME_TIME, nearest, times)
+
+
+def fixings_by(fixings: Array, t: float) -> tuple[int, bool]:
+    """How many fixings there are up to time t, and whether t is one."""
+    count = int(fixings.searchsorted(t + SAME_TIME))
+    return count, count > 0 and fixings[count - 1] > t - SAME_TIME
+
+
+class MemoryBlock(NamedTuple):
+    """What the coordinates from `first` on remember, with a name for each.
+
+    An "average" has one column an asset, and as many again for each fixing in its window. A
+    barrier has one, or two with a rebate, and lies on the `sides` 1 (above) or -1 (below).
+    """
+
+    kind: Literal["own", "average", "knock-in", "knock-out"]
+    first: int
+    names: tuple[str, ...]
+    sides: tuple[float, ...] = ()
+
+
+class BoundPayoff:
+    """A payoff as the solver sees it. A wrapper subclasses this, around the payoff inside.
+
+    `core` is the innermost payoff. The memory is laid out in `blocks`, and changes on `fixings`.
+
+    Parameters
+    ----------
+    payoff : callable
+        Any payoff that `Problem` takes.
+    context : PayoffContext
+        The `setting` that a payoff's own `bind` receives: the dates, the spot and the model.
+    """
+
+    role = "payoff"
+    """What an error calls it."""
+    has_rebate = False
+    counts_dates = False
+    """Whether its terms change with the number of dates, as a window of default fixings does."""
+
+    def __init__(self, payoff: Payoff, context: PayoffContext) -> None:
+        checks.offers("payoff", payoff, "__call__")
+        self.core = payoff
+        self.context = context
+        remembers = offered(payoff, Remembers, inherited=True)
+        self._remembers = remembers if hasattr(payoff, "initial_memory") else None
+        self._ends = offered(self._remembers, CanEnd, inherited=True)
+        self._direct = offered(payoff, PaysDirectly) if declares(payoff, "unchecked") else None
+        check_signature(payoff, self._remembers, self._ends is not None)
+        self._date = date_parameter(payoff)
+        self._takes_memory = takes(payoff, "memory")
+        self._takes_model = takes(payoff, "model")
+        self.sees_date = self._date is not None
+        self.can_end = self._ends is not None
+        self.fixings: Array = np.empty(0)
+        self.blocks: tuple[MemoryBlock, ...] = ()
+        if self._remembers:
+            self.fixings = context.fixings(getattr(payoff, "fixings", None))
+            names = tuple(f"Memory {j + 1}" for j in range(len(self.start(context.spot))))
+            self.blocks = (MemoryBlock("own", context.offset, names),)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """A name for each column of the memory."""
+        return tuple(name for block in self.blocks for name in block.names)
+
+    @property
+    def needs_spot(self) -> bool:
+        """Whether the prices at time 0 enter the memory."""
+        spot = self.context.spot
+        return not np.array_equal(self.start(spot), self.start(1.1 * spot + 0.1))
+
+    def start(self, prices: Array) -> Array:
+        """The memory before any fixing, given the prices at time 0."""
+        if not self._remembers:
+            return np.empty(0)
+        first = self._remembers.initial_memory
+        return checks.vector("initial_memory", first(prices.copy()) if callable(first) else first)
+
+    def remember(self, memory: Array, prices: Array, t: float) -> Array:
+        """The memory after time t. The arguments stay as they are."""
+        if not self._remembers or not fixings_by(self.fixings, t)[1]:
+            return memory
+        new = np.asarray(self._remembers.remember(memory.copy(), prices.copy(), t))
+        new = checks.finite("payoff.remember(...)", new.astype(float) if new.dtype == bool else new)
+        if new.shape != memory.shape and (*new.shape, 1) != memory.shape:
+            raise ValueError(f"payoff.remember must return shape {memory.shape}, got {new.shape}")
+        return new.reshape(memory.shape)
+
+    def alive(self, memory: Array) -> Mask:
+        """False where the contract has ended and pays nothing more."""
+        if not self._ends:
+            return np.ones(len(memory), dtype=bool)
+        alive = np.asarray(self._ends.alive(memory.copy()), dtype=bool)
+        if alive.size != len(memory):
+            raise ValueError(f"payoff.alive must return shape ({len(memory)},), got {alive.shape}")
+        return alive.ravel()
+
+    def rebates(self, memory: Array, since: float, t: float) -> list[tuple[Array, Array]]:
+        """What falls due because the contract ended after `since` and by t: amounts, and times."""
+        return []
+
+    def pay(self, prices: Array, t: float, memory: Array) -> Array:
+        """The payoff, which is floored at zero unless the context is `signed`."""
+        if self._direct:
+            return self._direct.pay(prices)
+        if not len(prices):
+            return np.empty(0)
+        # Copies, because a function that sorts or scales its argument would change the paths.
+        given: list[object] = [prices.copy()]
+        named: dict[str, object] = {"memory": memory.copy()} if self._takes_memory else {}
+        if self._takes_model:
+            named["model"] = self.context.model
+        if self._date and self._date.kind is self._date.POSITIONAL_ONLY:
+            given.append(float(t))
+        elif self._date:
+            named[self._date.name] = float(t)
+        values = checked_values(self.role, self.core(*given, **named), prices)
+        if self.can_end:
+            values = np.where(self.alive(memory), values, 0.0)
+        return values if self.context.signed else np.maximum(values, 0.0)
+
+    @cached_property
+    def convex(self) -> bool:
+        """Whether the next date's payoff, with today's memory, is a convex lower bound of it."""
+        if self._remembers or not declares(self.core, "convex"):
+            return False
+        spot = self.context.spot
+        rng = np.random.default_rng(0)
+        a, b = spot * np.exp(rng.normal(size=(2, 500, len(spot))) * rng.uniform(0, 1, (500, 1)))
+        for t in self.context.dates[[0, -1]]:
+            left, middle, right = (self.pay(x, t, x[:, :0]) for x in (a, (a + b) / 2, b))
+            if (2 * middle > left + right + 1e-9 * (np.abs(middle) + np.abs(spot).max())).any():
+                raise ValueError(f"the payoff says that it is convex, but on date {t:g} it is not")
+        return True
+
+
+def checked_values(name: str, returned: ArrayLike, prices: Array) -> Array:
+    """What a user's function gave for `prices`, if that is one finite number a row."""
+    values = np.asarray(returned, dtype=float)
+    if values.shape != (len(prices),):
+        raise ValueError(
+            f"{name} must map prices of shape {prices.shape} to shape ({len(prices)},), "
+            f"got {values.shape}"
+        )
+    if not np.isfinite(values).all():
+        row = np.flatnonzero(~np.isfinite(values))[0]
+        raise ValueError(f"{name} returned {values[row]} at prices {checks.shown(prices[row])}")
+    return values
+
+
+def check_rows_apart(payoff: BoundPayoff, prices: Array, memory: Array) -> None:
+    """Warn if a path's payoff or memory depends on the other paths, or on earlier calls."""
+    maturity = payoff.context.dates[-1]
+    fixing = payoff.fixings.max(initial=0)
+
+    def seen(rows: Rows) -> Array:
+        paid = payoff.pay(prices[rows], maturity, memory[rows])
+        return np.column_stack([paid, payoff.remember(memory[rows], prices[rows], fixing)])
+
+    together = seen(slice(None))
+    for row in (prices[:, 0].argmin(), prices[:, 0].argmax()):
+        alone = together.copy()
+        alone[row] = seen(np.array([row, row]))[0]
+        if differ(together, alone):
+            checks.warn(
+                "the payoff of one path changes with the other rows or with earlier calls, so "
+                "prices will be wrong: reduce with axis=1, and keep any history with `remember`"
+            )
+            return
+
+
+class Binds(Protocol):
+    def bind(self, setting: PayoffContext) -> BoundPayoff:
+        """The payoff as the solver will see it, in that context."""
+
+
+def bind(payoff: Payoff | Binds, context: PayoffContext) -> BoundPayoff:
+    """A payoff in a contract's context. One that offers `bind` sees to that itself."""
+    checks.offers("payoff", payoff)
+    own = offered(payoff, Binds)
+    return own.bind(context) if own else BoundPayoff(cast(Payoff, payoff), context)

@@ -1,0 +1,488 @@
+"""An optimal stopping problem."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass, fields, is_dataclass, replace
+from datetime import date
+from functools import cached_property, partial
+from itertools import pairwise
+from operator import attrgetter
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rmc_lib.simulator.levels import ContractLevels, Levels, RightsLevels
+from rmc_lib.simulator.model_adapter import GivesPaths, ModelAdapter, validate_model
+from rmc_lib.simulator.payoff_adapter import (
+    Binds,
+    BoundPayoff,
+    PayoffContext,
+    bind,
+    check_rows_apart,
+    checked_values,
+)
+from rmc_lib.simulator.protocols import Model, Payoff, Switching
+from rmc_lib.simulator.schedule import Wait, checked_wait, exercise_dates, waits_from
+from rmc_lib.support import checks
+from rmc_lib.support.abilities import offered
+from rmc_lib.support.arrays import Array, Indices, Mask, columns
+from rmc_lib.support.checks import html_table, payoff_name
+from rmc_lib.support.curves import Parameter, average, dated, number_or_curve
+from rmc_lib.support.records import assign
+from rmc_lib.support.times import SAME_TIME, DateLike, TimeLike, checked_today, listed, years
+
+START = -1
+"""The date index of time 0, which comes before every exercise date."""
+
+DATE_TOLERANCE = 1e-4
+"""A time in years that is this near to a date stands for it."""
+
+_TRIAL_STEPS = 8
+# The default of a field that always has a value once the problem is built.
+_DERIVED: Any = None
+Part = TypeVar("Part")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """A model, a payoff, and the dates on which the payoff can be taken (section 2).
+
+    A state is the model's coordinates, followed by the payoff's memory. Any time may be given in
+    years, as a tenor such as "6M", or as a calendar date.
+
+    Parameters
+    ----------
+    model : a built-in model, Scenarios, or a model of your own
+        How the state moves under the pricing measure.
+    payoff : callable, Storage, Swing or a switching contract of your own
+        From prices of shape (n, assets) to undiscounted values of shape (n,). A required second
+        parameter receives the date in years, and one named `model` receives the model.
+    maturity : time, optional
+        The last date.
+    n_dates : int, optional
+        How many equally spaced dates lead up to `maturity`. Time 0 is not among them.
+    dates : list of times, optional
+        In place of `maturity` and `n_dates`. Time 0 is an exercise date only if it is listed.
+    today : date or str, optional
+        The date from which calendar dates count, as days / 365.
+    must_stop : bool, default False
+        Whether every right must be used. Otherwise a negative payoff counts as zero.
+    rights : int, default 1
+        How many times the payoff can be taken, at most once a date.
+    wait : time, default 0
+        The least time between two exercises. With `today`, a tenor runs on the calendar from the
+        day of the exercise.
+    income : callable or float, optional
+        Paid on each date up to and including that of the last exercise, as a function like
+        `payoff`. It may be negative. The holder may then stop at a payoff of any sign.
+
+    Examples
+    --------
+    >>> put = rmc.Problem(rmc.GBM(40, 0.06, 0.2), rmc.Put(40), maturity=1, n_dates=4)
+    >>> put.dates
+    array([0.25, 0.5 , 0.75, 1.  ])
+    """
+
+    model: Model | GivesPaths
+    payoff: Payoff | Binds | Switching
+    maturity: float = _DERIVED
+    n_dates: int = _DERIVED
+    dates: Array = _DERIVED
+    _: KW_ONLY
+    today: date | None = None
+    must_stop: bool = False
+    rights: int = 1
+    wait: Wait = _DERIVED
+    income: Payoff | float | None = None
+
+    def __init__(
+        self,
+        model: Model | GivesPaths,
+        payoff: Payoff | Binds | Switching,
+        maturity: TimeLike | None = None,
+        n_dates: int | None = None,
+        dates: Iterable[TimeLike] | None = None,
+        *,
+        today: DateLike | None = None,
+        must_stop: bool = False,
+        rights: int = 1,
+        wait: TimeLike = 0.0,
+        income: Payoff | float | None = None,
+    ) -> None:
+        assign(self, model=model, payoff=payoff, maturity=maturity, n_dates=n_dates, dates=dates)
+        assign(self, today=today, must_stop=must_stop, rights=rights, wait=wait, income=income)
+        self.__post_init__()
+
+    def __post_init__(self) -> None:
+        needs = [] if self._given_paths else ["start", "advance"]
+        checks.offers("model", self.model, "rate", "n_assets", *needs)
+        number_or_curve("rate", self.model.rate)
+        today = checked_today(self.today)
+        dates = exercise_dates(self.maturity, self.n_dates, self.dates, today)
+        rights = checks.count("rights", self.rights)
+        checks.within_limit("rights", rights, checks.MAX_RIGHTS, "group them in lots")
+        assign(self, today=today, dates=dates, maturity=float(dates[-1]), n_dates=len(dates))
+        assign(self, rights=rights, wait=checked_wait(self.wait or 0.0))
+        assign(self, must_stop=checks.flag("must_stop", self.must_stop))
+        assign(self, model=_in_years(self.model, today))
+        if offered(self.payoff, Switching, inherited=True):
+            assign(self, payoff=_in_years(self.payoff, today))
+        if self.switching and (rights > 1 or self.must_stop):
+            raise ValueError(
+                "a contract with levels states its own limits: leave out rights and must_stop"
+            )
+        if self.must_stop and rights > self.max_exercises[0]:
+            raise ValueError(
+                f"must_stop forces all {rights} rights, but the dates and the wait leave room for "
+                f"{self.max_exercises[0]}"
+            )
+        self._validate_parts()
+
+    @property
+    def _given_paths(self) -> GivesPaths | None:
+        return None if hasattr(self.model, "advance") else offered(self.model, GivesPaths, True)
+
+    def _validate_parts(self) -> None:
+        """Run the model and the payoff on a few paths, so that a fault shows before long work."""
+        dynamics = self.dynamics
+        states = np.tile(self.start, (self.dim + 61, 1))
+        self.reward(states, self.maturity)
+        self._check_discounting(states)
+        if dynamics.simulates:
+            if not dynamics.unchecked:
+                validate_model(dynamics, cast(Model, self.model).advance)
+            rng = np.random.default_rng(0)
+            for begin, end in pairwise([0.0, *dynamics.times[:_TRIAL_STEPS]]):
+                own = dynamics.advance(columns(states, 0, dynamics.dim), begin, end - begin, rng)
+                states = self.apply_fixing(np.hstack([own, self.memory(states)]), end)
+        for time in (*self.dates[:: max(self.n_dates // _TRIAL_STEPS, 1)], self.maturity):
+            self.reward(states, time)
+        self.earnings(self.n_dates - 1, states)
+        for part in filter(None, (self.bound_payoff, self._bound_income)):
+            check_rows_apart(part, self.prices(states), self.memory(states))
+        if self.switching:
+            self.switching.rewards(self.prices(states), self.maturity)
+            self.switching.final_values(self.prices(states))
+
+    def _check_discounting(self, starts: Array) -> None:
+        if not np.allclose(self.discount_at(0.0, starts), 1):
+            raise ValueError("the model's path_discount must be 1 at time 0, in its start state")
+        between = len(self.times[self.times > 0]) > len(self.dates[self.dates > 0])
+        if self.dynamics.discounting and self.bound_payoff.has_rebate and between:
+            raise ValueError("under random rates, a rebate needs its fixings among the dates")
+
+    @cached_property
+    def switching(self) -> ContractLevels | None:
+        """The levels of a contract such as `Storage`; None for a payoff."""
+        contract = offered(self.payoff, Switching, inherited=True)
+        return ContractLevels(contract, self.dates) if contract else None
+
+    @cached_property
+    def rights_levels(self) -> RightsLevels:
+        """The rights and the wait, as levels."""
+        most = self.max_exercises if self.must_stop else None
+        return RightsLevels(self.rights, self.next_allowed, most)
+
+    @property
+    def levels(self) -> Levels:
+        """The holder's levels, whatever the contract."""
+        return self.switching or self.rights_levels
+
+    @property
+    def stops_once(self) -> bool:
+        """Whether this is the paper's problem: one right, and so no level to keep."""
+        return self.rights == 1 and not self.switching
+
+    @cached_property
+    def _bound_income(self) -> BoundPayoff | None:
+        if self.income is None:
+            return None
+        income = self.income
+        if not callable(income):
+            income = partial(_fixed_amount, checks.number("income", income))
+        bound = BoundPayoff(income, self.bound_payoff.context)
+        bound.role = "income"
+        if bound.blocks:
+            raise ValueError("income cannot keep a memory of its own: put it in the model's state")
+        return bound
+
+    @property
+    def has_income(self) -> bool:
+        """Whether anything is paid other than by exercise: income, or a rebate."""
+        return self.income is not None or self.bound_payoff.has_rebate
+
+    @cached_property
+    def bound_payoff(self) -> BoundPayoff:
+        """The payoff, bound to the dates."""
+        given = self._given_paths
+        first = np.asarray(given.paths)[0, 0] if given else cast(Model, self.model).start
+        start = checks.vector("model.start", first)
+        spot = start[: checks.count("n_assets", self.model.n_assets)].copy()
+        signed = self.must_stop or self.income is not None or self.switching is not None
+        context = PayoffContext(self.dates, self.today, spot, len(start), signed, self.model)
+        # What a unit of a switching contract pays only serves as a feature.
+        unit = getattr(self.payoff, "payoff", None)
+        stand_in = unit if callable(unit) else _first_price
+        return bind(stand_in if self.switching else cast(Payoff, self.payoff), context)
+
+    @cached_property
+    def times(self) -> Array:
+        """The dates and the fixings: the ends of the contract's own steps."""
+        times = np.union1d(self.dates, self.bound_payoff.fixings)
+        return times[(np.diff(times, prepend=-1) > SAME_TIME) | np.isin(times, self.dates)]
+
+    @cached_property
+    def dynamics(self) -> ModelAdapter:
+        """The model, on those steps."""
+        later = self.times[self.times > 0]
+        if given := self._given_paths:
+            return given.on(later, self.times[0] == 0 or self.bound_payoff.needs_spot)
+        return ModelAdapter(cast(Model, self.model), later)
+
+    @cached_property
+    def n_assets(self) -> int:
+        """How many of the coordinates are prices."""
+        return self.dynamics.n_assets
+
+    @cached_property
+    def dim(self) -> int:
+        """The number of state coordinates."""
+        return self.dynamics.dim + len(self.bound_payoff.names)
+
+    @cached_property
+    def has_memory(self) -> bool:
+        """Whether the payoff adds coordinates to the model's."""
+        return self.dim > self.dynamics.dim
+
+    @cached_property
+    def coordinates(self) -> tuple[str, ...]:
+        """A name for each coordinate of the state."""
+        n, dim = self.n_assets, self.dynamics.dim
+        names = ["Asset price"] if n == 1 else [f"Price of asset {j + 1}" for j in range(n)]
+        names += [f"State coordinate {j + 1}" for j in range(n, dim)]
+        own = [
+            name for name in listed(getattr(self.model, "coordinates", ())) if isinstance(name, str)
+        ]
+        return (*(own if len(own) == dim else names), *self.bound_payoff.names)
+
+    @cached_property
+    def start(self) -> Array:
+        """The state at time 0."""
+        return checks.vector("the start", self.initial_state(self.dynamics.start))
+
+    @cached_property
+    def steps(self) -> Array:
+        """The time from the date before, or from 0, to each date."""
+        return np.diff(self.dates, prepend=0.0)
+
+    @cached_property
+    def rate(self) -> Parameter:
+        """The interest rate: a number, or a curve in years."""
+        return dated(number_or_curve("rate", self.model.rate), self.today)
+
+    @cached_property
+    def discounts(self) -> Array:
+        """The discount factor over each step."""
+        steps = zip(self.dates, self.steps, strict=True)
+        return np.exp(-self.steps * [average(self.rate, end - dt, end) for end, dt in steps])
+
+    @cached_property
+    def discount_factors(self) -> Array:
+        """The value at time 0 of 1 paid then, and of 1 paid on each date."""
+        return np.append(1.0, self.discounts.cumprod())
+
+    @cached_property
+    def legs(self) -> list[list[tuple[float, float]]]:
+        """For each date, the beginning and end of each step since the date before."""
+        legs: list[list[tuple[float, float]]] = [[] for _ in self.dates]
+        for begin, end in pairwise([0.0, *self.dynamics.times.tolist()]):
+            legs[self.dates.searchsorted(end)].append((begin, end))
+        return legs
+
+    @cached_property
+    def next_allowed(self) -> Indices:
+        """After an exercise on each date, the index of the next date that allows one."""
+        free = self.dates + waits_from(self.dates, self.wait, self.today)
+        return np.maximum(self.dates.searchsorted(free - SAME_TIME), np.arange(self.n_dates) + 1)
+
+    @cached_property
+    def max_exercises(self) -> Indices:
+        """The most exercises that fit from each date on, and 0 for after the last."""
+        most = np.zeros(self.n_dates + 1, dtype=np.int64)
+        for index in reversed(range(self.n_dates)):
+            most[index] = 1 + most[self.next_allowed[index]]
+        return most
+
+    def needs_simulator(self, what: str) -> None:
+        """Refuse the work that is called `what`, if the model is only a set of paths."""
+        if not self.dynamics.simulates:
+            raise ValueError(f"{what} needs a simulator, and Scenarios holds only fixed paths")
+
+    def needs_exercise(self, what: str) -> None:
+        """Refuse the question that is called `what`, if the contract has moves and no exercise."""
+        if self.switching:
+            raise ValueError(
+                f"{what} is about exercise, and this contract has moves between levels"
+            )
+
+    def initial_state(self, own: Array) -> Array:
+        """The state at time 0, memory included, when the model's is `own`."""
+        memory = self.bound_payoff.start(own[: self.n_assets].copy())
+        return self.apply_fixing(np.concatenate([own, memory])[None], 0.0)[0]
+
+    def start_from(self, spot: ArrayLike | None) -> Array:
+        """The state at time 0 with the prices `spot`, or with the model's own if that is None."""
+        if spot is None:
+            return self.start
+        self.needs_simulator("another spot")
+        own, n = self.dynamics.start, self.n_assets
+        prices = checks.vector("spot", spot, 0 if own[:n].min() > 0 else -math.inf, strict=True)
+        if len(prices) not in (1, n):
+            raise ValueError(f"spot must be one number or {n}, got {checks.shown(spot)}")
+        return self.initial_state(np.concatenate([np.resize(prices, n), own[n:]]))
+
+    def checked_states(self, name: str, value: ArrayLike) -> Array:
+        """`value` as states (n, dim) that the model can reach. An error calls it `name`."""
+        try:
+            states = checks.points(name, value, self.dim)
+        except ValueError as error:
+            hint = f". The columns are: {', '.join(self.coordinates)}" if self.has_memory else ""
+            raise ValueError(f"{error}{hint}") from None
+        self.dynamics.check_states(name, states[:, : self.dynamics.dim])
+        return states
+
+    def date_index(self, date: TimeLike) -> int:
+        """The position of an exercise `date`, from 0. In years, four decimals are enough."""
+        gaps = np.abs(self.dates - years("date", date, self.today))
+        index = int(gaps.argmin())
+        if gaps[index] > DATE_TOLERANCE:
+            nearest = self.dates[index]
+            raise ValueError(f"date {date} is not an exercise date; the nearest is {nearest:.6g}")
+        return index
+
+    def prices(self, states: Array) -> Array:
+        """The columns of `states` (n, dim) that a payoff sees."""
+        return columns(states, 0, self.n_assets)
+
+    def memory(self, states: Array) -> Array:
+        """The columns of `states` (n, dim) that the payoff remembers."""
+        return states[:, self.dynamics.dim :]
+
+    def apply_fixing(self, states: Array, t: float) -> Array:
+        """`states` (n, dim) after any fixing at `t` years. An ended contract's stay as they are."""
+        if not self.has_memory:
+            return states
+        memory = self.bound_payoff.remember(self.memory(states), self.prices(states), t)
+        if self.bound_payoff.can_end:
+            memory = np.where(self.alive(states)[:, None], memory, self.memory(states))
+        fixed = states.copy()
+        fixed[:, self.dynamics.dim :] = memory
+        return fixed
+
+    def alive(self, states: Array) -> Mask:
+        """For `states` (n, dim), False where the contract has ended, as by a knock-out."""
+        return self.bound_payoff.alive(self.memory(states))
+
+    def reward(self, states: Array, date: TimeLike | None = None) -> Array:
+        """The payoff h of eq. 2.1, undiscounted.
+
+        Parameters
+        ----------
+        states : ndarray of shape (n, dim)
+            The model's coordinates, followed by the payoff's memory.
+        date : time, optional
+            Needed only if the payoff depends on it.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            What stopping pays, in money.
+        """
+        if date is None and self.bound_payoff.sees_date:
+            raise ValueError("this payoff depends on the date: call problem.reward(states, date)")
+        t = date if isinstance(date, float) else years("date", date or 0, self.today)
+        return self.bound_payoff.pay(self.prices(states), t, self.memory(states))
+
+    def deciding(self, states: Array, reward: Array) -> Mask:
+        """Which `states` face a real choice: those with a positive `reward`, or all alive."""
+        return self.alive(states) if self.bound_payoff.context.signed else reward > 0
+
+    def discount_at(self, t: float, states: Array) -> Array | float:
+        """The value at time 0 of 1 paid at `t` years, on paths that are then in these `states`."""
+        model = self.dynamics.discounting
+        if model is None:
+            return math.exp(-average(self.rate, 0, t) * t)
+        own = states[:, : self.dynamics.dim].copy()
+        factors = checked_values("model.path_discount", model.path_discount(own, float(t)), own)
+        if factors.min(initial=1) <= 0:
+            raise ValueError(f"model.path_discount must be positive, got {factors.min():g}")
+        return factors
+
+    def discount(self, index: int, states: Array) -> Array | float:
+        """`discount_at` on date `index`, or at time 0 for an index of -1."""
+        if self.dynamics.discounting is None or index == START:
+            return self.discount_factors[index + 1]
+        return self.discount_at(self.dates[index], states)
+
+    def earnings(self, index: int, states: Array) -> Array:
+        """The income and any rebate of a holder who reaches these `states` on date `index`."""
+        t = self.dates[index]
+        earned = np.zeros(len(states))
+        if self._bound_income:
+            paid = self._bound_income.pay(self.prices(states), t, self.memory(states))
+            earned += np.where(self.alive(states), paid, 0.0)
+        since = self.dates[index - 1] if index else -math.inf
+        for amounts, times in self.bound_payoff.rebates(self.memory(states), since, t):
+            for hit in np.unique(times[amounts > 0]).tolist():
+                rows = times == hit
+                growth = self.discount_at(hit, states[rows]) / self.discount(index, states[rows])
+                earned[rows] += amounts[rows] * growth
+        return earned
+
+    def describe(self) -> dict[str, str]:
+        """The whole contract, in a few lines."""
+        since = f", in years from {self.today}" if self.today else ""
+        lines = {
+            "model": repr(self.model),
+            "assets": str(self.n_assets),
+            "payoff": payoff_name(self.payoff),
+            "dates": f"{self.n_dates} from {self.dates[0]:.4g} to {self.maturity:.4g}{since}",
+        }
+        if self.income is not None:
+            lines["income"] = payoff_name(self.income)
+        if self.rights > 1:
+            wait = self.wait.stated if isinstance(self.wait.stated, str) else f"{self.wait:g} years"
+            lines["rights"] = f"{self.rights}, {wait} apart" if self.wait else str(self.rights)
+        return lines | ({"must stop": "yes"} if self.must_stop else {})
+
+    def __repr__(self) -> str:
+        lines = self.describe()
+        rest = "".join(f", {k}: {v}" for k, v in lines.items() if k not in ("model", "payoff"))
+        return f"Problem({lines['model']}, {lines['payoff']}{rest})"
+
+    def _repr_html_(self) -> str:
+        return html_table("Problem", self.describe())
+
+    # Earlier names.
+    fixed = apply_fixing
+    opening = initial_state
+    present = property(attrgetter("discount_factors"))
+
+
+def _in_years(part: Part, today: date | None) -> Part:
+    """A model or a contract, with the calendar dates of its curves and dividends in years."""
+    if not is_dataclass(part) or isinstance(part, type):
+        return part
+    given = {f.name: getattr(part, f.name, None) for f in fields(part)}
+    in_years = {name: dated(value, today) for name, value in given.items()}
+    changed = {name: value for name, value in in_years.items() if value is not given[name]}
+    return replace(part, **changed) if changed else part
+
+
+def _fixed_amount(amount: float, prices: Array) -> Array:
+    return np.full(len(prices), amount)
+
+
+def _first_price(prices: Array) -> Array:
+    return prices[:, 0]

@@ -1,0 +1,219 @@
+"""What a model and a payoff must offer, and what they may. docs/extending.md explains each.
+
+A model may also set these flags to True:
+
+positive: its prices never fall below zero.
+exact_steps: one long step has the law of several short ones.
+unchecked: `advance` leaves its input alone, and returns finite states of the same shape.
+has_density: its `density` may be used.
+
+A payoff may set these:
+
+convex: it is convex in the prices.
+unchecked: its `pay(prices)` leaves the prices alone, and returns finite values of at least 0.
+"""
+
+import inspect
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rmc_lib.simulator.lognormal import Lognormal
+from rmc_lib.support import checks
+from rmc_lib.support.abilities import DATE_NAMES, parameters
+from rmc_lib.support.arrays import Array, Floats, Mask
+from rmc_lib.support.curves import CurveLike
+
+
+class Model(Protocol):
+    """A Markov state whose first `n_assets` coordinates are prices."""
+
+    @property
+    def rate(self) -> CurveLike:
+        """The continuously compounded interest rate: a number or a `Curve`."""
+
+    @property
+    def n_assets(self) -> int:
+        """How many coordinates the payoff sees."""
+
+    @property
+    def start(self) -> Array:
+        """The state at time 0, of shape (dim,)."""
+
+    def advance(self, states: Array, dt: float, rng: np.random.Generator) -> Array:
+        """New states, `dt` years after `states`, both of shape (n, dim).
+
+        A fourth parameter, `t`, receives the time at which the step begins.
+        """
+
+
+class RevealsShocks(Protocol):
+    def advance_with_shocks(
+        self, states: Array, dt: float, rng: np.random.Generator, t: float | None = None
+    ) -> tuple[Array, Array]:
+        """What `advance` gives, and the independent standard normals (n, shocks) behind it."""
+
+
+class HasForward(Protocol):
+    def forward(self, t: float, dt: float) -> Array | float | None:
+        """The factors on the mean prices over a step; None if the means are not in proportion."""
+
+
+class ChecksStates(Protocol):
+    def check_states(self, name: str, states: Array) -> None:
+        """Raise a ValueError that cites `name`, if the model cannot reach some of the states."""
+
+
+class HasDensity(Protocol):
+    def density(self, time: float, states: Array) -> Array:
+        """The density of the state at that time, up to a factor that is free of the state."""
+
+
+class HasLognormalLaw(Protocol):
+    def lognormal(self, start: float, end: float) -> Lognormal:
+        """The law of the prices' growth between two times, or one near it."""
+
+
+class HasFirstStep(Protocol):
+    def first_step(self, dt: float) -> Array | None:
+        """The matrix from the first step's shocks to its log returns, if they are linear."""
+
+
+class HasFactorFeatures(Protocol):
+    def factor_features(self, factors: Array) -> Array:
+        """The coordinates beyond the prices, in a form that suits a regression."""
+
+
+class SubSteps(Protocol):
+    def substeps(self, dt: float) -> int:
+        """The sub-steps in a step. A model that offers this may be moved over any length."""
+
+
+class SuitsMaturity(Protocol):
+    def for_maturity(self, maturity: float) -> Model:
+        """The model as it should be simulated for a contract of this length."""
+
+
+def check_prices(name: str, prices: Array) -> None:
+    """Refuse prices that a model of positive ones cannot reach."""
+    lowest = prices.min(initial=np.inf)
+    if lowest <= 0:
+        raise ValueError(f"{name} must have prices above 0, got {lowest:g}")
+
+
+class Discounts(Protocol):
+    def path_discount(self, states: Array, t: float) -> Array:
+        """The value at time 0 of 1 paid at time t, on a path that is then in each state.
+
+        It replaces discounting at `rate`. The state must hold all that it needs, such as the
+        bank account.
+        """
+
+
+class HasMeanPrice(Protocol):
+    def mean_price(self, t: float) -> Array | float:
+        """The mean of each price at time t, as seen from time 0."""
+
+
+Payoff = Callable[..., Array]
+"""From prices (n, assets), and if it asks for them the date and its `memory`, to values (n,)."""
+
+
+class Remembers(Protocol):
+    """A payoff with memory. It may list its `fixings`, which are the exercise dates otherwise."""
+
+    initial_memory: ArrayLike | Callable[[Array], ArrayLike]
+
+    def remember(self, memory: Array, prices: Array, t: float) -> Array:
+        """The memory (n, columns) after the fixing at time t."""
+
+
+class CanEnd(Protocol):
+    def alive(self, memory: Array) -> Mask:
+        """False where the contract has ended, and pays nothing more."""
+
+
+class PaysDirectly(Protocol):
+    def pay(self, prices: Array) -> Array:
+        """The payoff of a float array of shape (n, assets)."""
+
+
+class HasWeights(Protocol):
+    def weights(self, prices: Array) -> Array:
+        """Roughly how much each asset moves the value, with the shape of `prices`."""
+
+
+class HasQuickMean(Protocol):
+    def mean_over(self, prices: Array, growth: Floats) -> Array:
+        """The mean payoff when the prices grow by each column of `growth` (assets, draws)."""
+
+
+class Switching(Protocol):
+    """A contract whose holder has a level, and may move it on each date. Prices do not respond.
+
+    It may also set `pays_by_change = True`, if a reward depends on the levels only through their
+    difference; and `end`, the lowest and the highest level at which the holder may finish.
+    """
+
+    def levels(self, dates: Array) -> tuple[ArrayLike, float]:
+        """The levels that there are over these dates, in increasing order, and the first one."""
+
+    def moves(self, levels: Array, t: float) -> ArrayLike:
+        """From a column of levels (n, 1), the levels (n, moves) that can be reached at time t.
+
+        NaN, or a number beyond the lowest or the highest level, marks a move that is not allowed.
+        """
+
+    def reward(self, prices: Array, t: float, level: float, new_level: float) -> ArrayLike:
+        """What that move pays at each row of `prices`, of either sign."""
+
+
+class HasFinalValue(Protocol):
+    def final_value(self, prices: Array, level: float) -> ArrayLike:
+        """What the level is worth after the last date's move, at each row of `prices`."""
+
+
+_NAMED = ("memory", "model")
+# Terms of a contract, which a required second parameter is unlikely to mean as the date.
+_TERM_NAMES = ("k", "strike", "barrier", "coupon", "notional")
+
+
+def takes(payoff: Payoff, name: str) -> bool:
+    """Whether the payoff asks for its `memory`, or for the `model`."""
+    asked = [p for p in parameters(payoff)[1:] if p.name == name]
+    return bool(asked) and (name == "memory" or asked[0].default is asked[0].empty)
+
+
+def date_parameter(payoff: Payoff) -> inspect.Parameter | None:
+    """The required parameter after the prices, if there is one."""
+    required = [p for p in parameters(payoff)[1:] if p.default is p.empty and p.name not in _NAMED]
+    return required[0] if required else None
+
+
+def check_signature(payoff: Payoff, remembers: Remembers | None, can_end: bool) -> None:
+    """Raise or warn where the payoff would receive something other than it seems to expect."""
+    listed = parameters(payoff)
+    names = [p.name for p in listed]
+    required = [p.name for p in listed[1:] if p.default is p.empty and p.name not in _NAMED]
+    not_a_date = [name for name in required if name.lower() not in (*DATE_NAMES, "tau")]
+    unread = hasattr(payoff, "remember") and callable(payoff.remember) and "memory" not in names
+    misplaced = "memory" in names and (remembers is None or names[0] == "memory")
+    rule = (
+        "a payoff takes prices, the date if it has a required second parameter, and a parameter "
+        f"named `memory` if it also has initial_memory and remember; got ({', '.join(names)})"
+    )
+    if len(required) > 1 or misplaced or (unread and not_a_date and not can_end):
+        raise TypeError(rule)
+    if unread and (not_a_date or not can_end):
+        checks.warn(f"the payoff never sees its memory: {rule}")
+    elif not_a_date and not_a_date[0].lower() in _TERM_NAMES:
+        checks.warn(f"the payoff's {not_a_date[0]} receives the date: {rule}")
+    if remembers and "memory" in [p.name for p in parameters(remembers.remember)][1:]:
+        raise TypeError("remember takes (memory, prices, t), in that order")
+    for name in [] if required else set(names[1:]) & set(DATE_NAMES):
+        checks.warn(
+            f"the payoff's {name} has a default, so it keeps that value. If it is the date, remove "
+            "the default; if it is a constant, give it another name"
+        )

@@ -1,0 +1,134 @@
+"""True prices and timing values for independent GBM in up to three dimensions."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.ndimage import map_coordinates
+
+from rmc_lib.simulator.lognormal import Lognormal
+from rmc_lib.simulator.model_adapter import offered_density, offered_law
+from rmc_lib.simulator.problem import Problem
+from rmc_lib.support import checks
+from rmc_lib.support.arrays import Array
+from rmc_lib.support.curves import has_curve
+from rmc_lib.support.times import TimeLike
+
+_NODES = {1: 2001, 2: 501, 3: 141}
+# The trapezoid rule's error at a kink vanishes when the kink lies this far between two nodes.
+# Staggering the axes by it puts the kinks of a maximum or a minimum there.
+_STAGGER = (3 - 3**0.5) / 6
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Quadrature:
+    """The solution on a grid of the driving Brownian motions. Made by `quadrature`."""
+
+    problem: Problem
+    price: float
+    axes: list[Array]
+    continuation: list[Array]
+
+    def __repr__(self) -> str:
+        return f"Quadrature(price={self.price:.4f})"
+
+    def timing_value(self, date: TimeLike, states: ArrayLike) -> Array:
+        """The true T = C - h on an exercise date, in that date's money (eq. 2.4)."""
+        index = self.problem.date_index(date)
+        states = self.problem.checked_states("states", states)
+        time = self.problem.dates[index]
+        motions = np.log(states / _medians(self.problem, time)) / _plain_law(self.problem, time).vol
+        first, second = np.array(self.axes)[:, :2].T
+        position = ((motions - first) / (second - first)).T
+        if position.min() < 0 or position.max() >= len(self.axes[0]):
+            checks.warn("some states lie beyond the grid, so their timing values are guesses")
+        later = map_coordinates(self.continuation[index], position, order=3, mode="nearest")
+        return later - self.problem.reward(states, time)
+
+
+def _plain_law(problem: Problem, time: float) -> Lognormal:
+    """The model's law up to that time, if the grid can solve the problem."""
+    model = problem.model
+    law = offered_law(model, 0.0, time)
+    plain = offered_density(model) and not has_curve(getattr(model, "vol", None))
+    if law is None or not (plain and law.independent and problem.dim <= 3):
+        raise ValueError(
+            "quadrature needs GBM with at most 3 independent assets, constant vols above 0 and no "
+            f"cash dividends, got {model}"
+        )
+    plain = problem.stops_once and not problem.dynamics.discounting
+    if problem.has_memory or problem.has_income or not plain:
+        raise ValueError("quadrature needs one right, no memory and no income: use upper_bound")
+    return law
+
+
+def _medians(problem: Problem, time: float) -> Array:
+    law = _plain_law(problem, time)
+    return problem.start * np.exp((law.rate - law.dividend - law.vol**2 / 2) * time)
+
+
+def _transition(sources: Array, nodes: Array, dt: float) -> Array:
+    weights = np.exp(-((nodes - sources[:, None]) ** 2) / (2 * dt))
+    weights[weights < 1e-30] = 0  # Subnormal numbers would slow the products down.
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+def _expectation(values: Array, transitions: list[Array]) -> Array:
+    for transition in transitions:
+        values = np.tensordot(values, transition, axes=(0, 1))
+    return values
+
+
+def quadrature(problem: Problem, n_nodes: int | None = None) -> Quadrature:
+    """Solve the recursion (2.2) on a grid, by the trapezoid rule.
+
+    On the paper's contracts the default grid errs by about 1e-4, and by 2e-3 in three dimensions.
+
+    Parameters
+    ----------
+    problem : Problem
+        Up to three independent GBM assets, with constant vols, no cash dividends, one right and no
+        memory.
+    n_nodes : int, optional
+        Nodes on each axis: by default 2001, 501 or 141 in one, two or three dimensions.
+
+    Returns
+    -------
+    Quadrature
+        The true `price`, and the true `timing_value(date, states)`.
+
+    Examples
+    --------
+    >>> rmc.quadrature(rmc.Problem(rmc.GBM(40, 0.06, 0.2), rmc.Put(40), 1, 25))
+    Quadrature(price=2.3087)
+    """
+    law = _plain_law(problem, problem.maturity)
+    n = _NODES[problem.dim] if n_nodes is None else checks.count("n_nodes", n_nodes, 11)
+    stored = max(n**problem.dim * problem.n_dates, n**2)
+    checks.within_limit("the grid's size", stored, checks.MAX_STORED_NUMBERS, "lower n_nodes")
+    reach = 6 * np.sqrt(problem.maturity) + law.vol.max() * problem.maturity
+    nodes, gap = np.linspace(-reach, reach, n, retstep=True)
+    if gap**2 > problem.steps[problem.steps > 0].min():
+        raise ValueError(f"n_nodes={n} is too coarse for dates this close together: raise it")
+    axes = [nodes + j * _STAGGER * gap for j in range(problem.dim)]
+    between_nodes = cache(lambda dt: _transition(nodes, nodes, dt))
+
+    continuation = [np.zeros((n,) * problem.dim)]
+    for index in reversed(range(problem.n_dates)):
+        date = problem.dates[index]
+        centre = _medians(problem, date)
+        prices = [c * np.exp(v * axis) for c, v, axis in zip(centre, law.vol, axes, strict=True)]
+        grid = np.stack(np.meshgrid(*prices, indexing="ij", copy=False), axis=-1)
+        reward = problem.reward(grid.reshape(-1, problem.dim), date).reshape(grid.shape[:-1])
+        waiting = -np.inf if date == problem.maturity else continuation[0]
+        value = np.maximum(reward, waiting) * problem.discounts[index]
+        if index:
+            step = between_nodes(round(problem.steps[index], 12))
+            continuation.insert(0, _expectation(value, [step] * problem.dim))
+        if date > 0:
+            from_spot = [_transition(np.zeros(1), axis, problem.steps[index]) for axis in axes]
+            price = _expectation(value, from_spot).item()
+        else:
+            price = max(price, problem.reward(problem.start[None].copy(), 0.0)[0])
+    return Quadrature(problem, float(price), axes, continuation)

@@ -1,1 +1,0 @@
-"""The methods that users pass to `solve`: the paper's algorithms with their options."""

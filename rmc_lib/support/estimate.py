@@ -1,0 +1,93 @@
+"""Monte Carlo estimates with their standard errors."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from rmc_lib.support import checks
+from rmc_lib.support.arrays import Array
+from rmc_lib.support.threads import in_threads, progress
+
+# Which of the two follows from the question, so callers need not narrow the type.
+Numbers = float | Any
+"""One number, or an array of them where the question has one answer an asset or a date."""
+
+
+def with_error(value: float, stderr: float) -> str:
+    """`value ± stderr`, to two digits of the error."""
+    if stderr <= 1e-9 * abs(value):
+        return f"{value:.6g} ± 0"
+    decimals = max(1 - math.floor(math.log10(stderr)), 0)
+    return f"{value:.{decimals}f} ± {stderr:.{decimals}f}"
+
+
+def _z_score(level: float) -> float:
+    return float(ndtri((1 + checks.number("level", level, 0, 1)) / 2))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate:
+    """A Monte Carlo estimate.
+
+    Parameters
+    ----------
+    value : float or ndarray
+        The estimate.
+    stderr : float or ndarray
+        Its standard error, with the same shape.
+
+    Examples
+    --------
+    >>> print(rmc.Estimate(2.30871, 0.00123))
+    2.3087 ± 0.0012
+    """
+
+    value: Numbers
+    stderr: Numbers
+
+    def interval(self, level: float = 0.95) -> tuple[Numbers, Numbers]:
+        """A normal confidence interval.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            Its probability of covering the true mean.
+
+        Returns
+        -------
+        tuple
+            The low end and the high end, each with the shape of `value`.
+        """
+        margin = _z_score(level) * self.stderr
+        return self.value - margin, self.value + margin
+
+    def __str__(self) -> str:
+        texts = np.vectorize(with_error, otypes=[object])(self.value, self.stderr)
+        return np.array2string(texts, separator=", ", formatter={"all": str}, threshold=24)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self})"
+
+
+def sample_mean(sample: Callable[[int, int], Array], n: int, size: int, label: str) -> Estimate:
+    """The mean of `n` independent rows, made by `sample(block, rows)` and dropped at once."""
+
+    def summary(block: int) -> tuple[int, Array, Array]:
+        values = sample(block, min(size, n - block * size))
+        mean = values.mean(axis=0)
+        return len(values), mean, np.sum((values - mean) ** 2, axis=0)
+
+    n_blocks = math.ceil(n / size)
+    seen = 0
+    mean = squares = np.zeros(())
+    for rows, own_mean, own in progress(in_threads(summary, range(n_blocks)), n_blocks, label):
+        gap = own_mean - mean
+        squares = squares + own + gap**2 * seen * rows / (seen + rows)
+        seen += rows
+        mean = mean + gap * (rows / seen)
+    stderr = np.sqrt(squares / (n * (n - 1)))
+    return Estimate(mean, stderr) if np.ndim(mean) else Estimate(float(mean), float(stderr))

@@ -1,0 +1,65 @@
+"""Frozen dataclasses: setting their checked fields, caching on them, and marking them as stored."""
+
+from collections.abc import Callable
+from dataclasses import is_dataclass
+from functools import wraps
+from typing import TypeVar
+
+Owner = TypeVar("Owner")
+Result = TypeVar("Result")
+
+
+def assign(instance: object, **values: object) -> None:
+    """Replace a frozen dataclass's fields by their checked forms."""
+    for name, value in values.items():
+        object.__setattr__(instance, name, value)
+
+
+def once_each(function: Callable[[Owner], Result]) -> Callable[[Owner], Result]:
+    """Keep a function's result on its argument, as `cached_property` does for a method."""
+    key = f"_{function.__name__}"
+
+    @wraps(function)
+    def remembered(owner: Owner) -> Result:
+        if key not in vars(owner):
+            vars(owner)[key] = function(owner)
+        return vars(owner)[key]
+
+    return remembered
+
+
+Kind = TypeVar("Kind", bound=type)
+
+STORED: dict[str, type] = {}
+"""Each class that is marked `stored`, by its name in files."""
+
+
+def stored_name(kind: type) -> str:
+    """A class's name in files. One from outside the library carries its module's."""
+    inside = kind.__module__.startswith("rmc_lib.")
+    return kind.__name__ if inside else f"{kind.__module__}.{kind.__qualname__}"
+
+
+def stored(kind: Kind) -> Kind:
+    """Let a policy file hold a dataclass of yours, by its fields. Use it as a decorator.
+
+    Parameters
+    ----------
+    kind : type
+        A dataclass whose fields are numbers, text, arrays or other stored classes. It must be
+        defined, under the same name, wherever the file is loaded.
+
+    Returns
+    -------
+    type
+        The same class.
+    """
+    if not is_dataclass(kind):
+        raise TypeError(f"only a dataclass can be stored, got {kind!r}")
+    STORED[stored_name(kind)] = kind
+    return kind
+
+
+def is_stored(value: object) -> bool:
+    """Whether a file can hold the value. A subclass is code, until it too is marked."""
+    return STORED.get(stored_name(type(value))) is type(value)

@@ -1,1 +1,0 @@
-"""Contracts whose holder has a level: several rights, storage and volume limits."""

@@ -1,0 +1,219 @@
+"""Read a sweep file, run its notebook over the grid, and gather one table and one plot."""
+
+import csv
+import io
+import itertools
+import json
+import math
+import os
+import tempfile
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from rmc_lib import plots
+from rmc_lib.support import checks
+from rmc_lib.support.files import replacing, write_text
+from rmc_lib.tools.commands.execute import check_names, execute, find_notebook, parameter_names
+from rmc_lib.tools.contracts import values
+from rmc_lib.tools.contracts.user_file import read_mapping
+from rmc_lib.tools.contracts.values import loose, unknown
+from rmc_lib.tools.notebook.cache import PACKAGE, code_key, digest
+from rmc_lib.tools.notebook.runner import as_finished
+from rmc_lib.tools.notebook.tables import csv_table
+from rmc_lib.tools.plots.results import literal
+
+MAX_POINTS = 10_000
+_PLOT = {
+    "x": values.text,
+    "y": values.text,
+    "by": values.list_of(values.text),
+    "error": values.text,
+    "reference": values.text,
+    "log_x": values.flag,
+    "x_label": values.text,
+    "y_label": values.text,
+}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A notebook's text, the `parameters` of every point, the `grid` of the rest, and a `plot`."""
+
+    notebook: str
+    parameters: dict[str, Any]
+    grid: dict[str, list[Any]]
+    plot: dict[str, Any]
+
+    @property
+    def points(self) -> list[dict[str, Any]]:
+        """Every combination of the grid's values; the last name varies fastest."""
+        combinations = itertools.product(*self.grid.values())
+        return [dict(zip(self.grid, point, strict=True)) for point in combinations]
+
+
+def tidy(value: object) -> str | float:
+    """A grid value as the table shows it: a number however it was typed, or else text."""
+    if isinstance(value, list):
+        return f"[{', '.join(str(tidy(item)) for item in value)}]"
+    with suppress(ValueError):
+        number = values.number("", value)
+        return int(number) if number.is_integer() else number
+    return str(value)
+
+
+def _section(content: dict[str, Any], name: str) -> dict[str, Any]:
+    section = content.get(name) or {}
+    if not isinstance(section, dict):
+        raise ValueError(
+            f"{name} must hold indented `name: value` lines, got {checks.shown(section)}"
+        )
+    return section
+
+
+def read_plan(path: Path) -> Plan:
+    """Refuse whatever can be seen to be wrong before a point has run."""
+    content, sections = read_mapping(path), ("notebook", "parameters", "grid", "plot")
+    for name in content:
+        if name not in sections:
+            raise values.unknown("section", name, sections)
+    if missing := [name for name in ("notebook", "grid") if not content.get(name)]:
+        raise ValueError(f"{path} needs a {' and a '.join(missing)}")
+    name = values.text("notebook", content["notebook"]).replace("\\", "/")
+    notebook = find_notebook(name, path.parent).read_text("utf-8")
+    parameters, plot = _section(content, "parameters"), _section(content, "plot")
+    grid = {k: v if isinstance(v, list) else [v] for k, v in _section(content, "grid").items()}
+    check_names(notebook, [*parameters, *grid])
+    size = math.prod(map(len, grid.values()))
+    checks.within_limit("the number of points", size, MAX_POINTS, "split the sweep")
+    for name, axis in grid.items():
+        if name in parameters:
+            raise ValueError(f"{name} is in both parameters and grid: keep one")
+        if not axis or "" in axis or len(set(map(tidy, axis))) < len(axis):
+            raise ValueError(f"{name} must list distinct values, got {checks.shown(axis)}")
+    if reserved := {"output", "workers", "scheduler"} & {*parameters, *grid}:
+        raise ValueError(f"a sweep sets each point's {min(reserved)} itself: give it to make")
+    for name in plot:
+        if name not in _PLOT:
+            raise values.unknown("plot setting", name, _PLOT)
+    return Plan(notebook, parameters, grid, {k: _PLOT[k](k, v) for k, v in plot.items()})
+
+
+_NOT_DRAWN = ["error", "settings", "run_values"]
+_RECEIPT = "point.json"
+_ONE_CORE = {"RMC_WORKERS": "1", "RMC_THREADS": "1", "RMC_SCHEDULER": "", "RMC_PROGRESS": "0"}
+
+
+def _run_point(task: tuple[str, dict[str, Any]]) -> tuple[dict[str, bytes], str | None]:
+    """A point's files and its error. They travel back by value, so a worker may be anywhere."""
+    notebook, parameters = task
+    with tempfile.TemporaryDirectory() as folder:
+        place = {"output": folder} if "output" in parameter_names(notebook) else {}
+        done = execute(notebook, parameters | place, _ONE_CORE)
+        paths = [path for path in sorted(Path(folder).rglob("*")) if path.is_file()]
+        files = {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
+    return files | {"notebook.ipynb": done.notebook.encode()}, done.error
+
+
+def _lines(files: dict[str, bytes]) -> list[dict[str, str]]:
+    tables = [data.decode("utf-8-sig") for name, data in files.items() if name.endswith(".csv")]
+    return [line for table in tables for line in csv.DictReader(io.StringIO(table))]
+
+
+def _finished(folder: Path, key: str) -> list[dict[str, str]] | None:
+    """The result lines of a point that has already run with this key."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        receipt = json.loads((folder / _RECEIPT).read_bytes())
+        if receipt["key"] == key:
+            return receipt["lines"]
+    return None
+
+
+def _draw(plan: Plan, table: pd.DataFrame, path: Path) -> None:
+    columns = {loose(name): name for name in table}
+
+    def column(name: str) -> str:
+        if loose(name) not in columns:
+            raise unknown("plot column", name, list(table))
+        return columns[loose(name)]
+
+    measured = [name for name in table.select_dtypes("number") if name not in plan.grid]
+    x = column(plan.plot.get("x", next(iter(plan.grid))))
+    y = column(plan.plot.get("y") or ("value" if "value" in measured else measured[-1]))
+    labels = list(table.select_dtypes(exclude=["number", "bool"]))
+    varying = [n for n in dict.fromkeys([*plan.grid, *labels]) if n != x and table[n].nunique() > 1]
+    by = [column(name) for name in plan.plot.get("by", varying)]
+    error = column(plan.plot["error"]) if "error" in plan.plot else None
+    plots.use_style()
+    figure = Figure()
+    ax = plots.curves(table, x, y, figure.subplots(), by=by, error=error)
+    if "reference" in plan.plot:
+        name = column(plan.plot["reference"])
+        ax.plot(table[x], table[name], "k_", ms=14, label=literal(name))
+        ax.legend()
+    if plan.plot.get("log_x"):
+        ax.set_xscale("log")
+        ax.set_xticks(ticks := table[x].unique(), [f"{tick:g}" for tick in ticks])
+        ax.minorticks_off()
+    ax.set_xlabel(literal(plan.plot.get("x_label", x)))
+    ax.set_ylabel(literal(plan.plot.get("y_label", y)))
+    with replacing(path) as file:
+        figure.savefig(file, format="png", dpi=160)
+
+
+def _run(plan: Plan, folder: Path) -> tuple[list[Any], dict[int, str]]:
+    """Each point's result lines, and the errors of those that failed."""
+    points = plan.points
+    tasks = [(plan.notebook, plan.parameters | point) for point in points]
+    files = [file for kind in ("*.py", "*.csv") for file in sorted(PACKAGE.rglob(kind))]
+    base = digest([code_key(), plan.notebook, [file.read_text("utf-8") for file in files]])
+    keys = [digest([base, parameters]) for _, parameters in tasks]
+    # Folders are numbered, so nothing that a user typed becomes a file name.
+    homes = [folder / "points" / f"{i + 1:04d}" for i in range(len(points))]
+    lines = [_finished(home, key) for home, key in zip(homes, keys, strict=True)]
+    todo, errors = {i: task for i, task in enumerate(tasks) if lines[i] is None}, {}
+    print(f"{len(points)} points, {len(todo)} to run", flush=True)
+    for i, (made, error) in as_finished(_run_point, todo):
+        (homes[i] / _RECEIPT).unlink(missing_ok=True)
+        for name, data in made.items():
+            with replacing(homes[i] / name) as file:
+                file.write(data)
+        if error:
+            errors[i] = error
+        else:
+            lines[i] = _lines(made)
+            write_text(homes[i] / _RECEIPT, json.dumps({"key": keys[i], "lines": lines[i]}))
+        settings = ", ".join(f"{name}={tidy(value)!r}" for name, value in points[i].items())
+        print(f"point {i + 1} ({settings}): {f'FAILED: {error}' if error else 'done'}", flush=True)
+    return lines, errors
+
+
+def _gathered(points: list[dict[str, Any]], lines: list[Any], errors: dict[int, str]) -> str:
+    """One CSV table, with each point's settings in front."""
+    rows = []
+    for i, point in enumerate(points):
+        settings_of = {name: tidy(value) for name, value in point.items()}
+        rows += [
+            settings_of | line | settings_of | {"error": errors.get(i)} for line in lines[i] or [{}]
+        ]
+    header = [*dict.fromkeys(name for row in rows for name in row if name != "error"), "error"]
+    return csv_table(header, [[row.get(name) for name in header] for row in rows])
+
+
+def sweep(path: Path, folder: Path) -> int:
+    """Run the points that `folder` does not hold yet, and return how many failed."""
+    plan = read_plan(path)
+    lines, errors = _run(plan, folder)
+    text = _gathered(plan.points, lines, errors)
+    write_text(folder / "results.csv", text)
+    (folder / "plot.png").unlink(missing_ok=True)
+    table = pd.read_csv(io.StringIO(text), skip_blank_lines=False)
+    table = table[table["error"].isna()].drop(columns=_NOT_DRAWN, errors="ignore")
+    if set(table.select_dtypes("number")) - set(plan.grid):
+        _draw(plan, table, folder / "plot.png")
+    print(f"{len(errors)} of {len(lines)} points failed; results are in {os.path.relpath(folder)}")
+    return len(errors)

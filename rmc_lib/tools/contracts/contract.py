@@ -1,0 +1,341 @@
+"""A problem from named parameters: the one reader behind contract files and notebooks."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import MISSING, dataclass, fields
+from typing import Any, cast
+
+import numpy as np
+
+from rmc_lib.beyond.models.gaussian import HullWhite, MeanReverting
+from rmc_lib.beyond.models.heston import Heston
+from rmc_lib.beyond.models.merton import Merton
+from rmc_lib.beyond.payoffs.formula import Formula
+from rmc_lib.beyond.payoffs.geometric import GeometricPut
+from rmc_lib.beyond.payoffs.memory import Asian, KnockIn, KnockOut
+from rmc_lib.beyond.payoffs.swaption import Swaption
+from rmc_lib.beyond.payoffs.volumes import Storage, Swing
+from rmc_lib.pricing.american import dense
+from rmc_lib.pricing.auto import Auto
+from rmc_lib.simulator.exp_ou import ExpOUVol
+from rmc_lib.simulator.gbm import GBM
+from rmc_lib.simulator.payoff_adapter import Binds
+from rmc_lib.simulator.payoffs import Call, MaxCall, MinPut, Put
+from rmc_lib.simulator.problem import Problem
+from rmc_lib.simulator.protocols import Model, Payoff, Switching
+from rmc_lib.support import checks
+from rmc_lib.support.curves import Curve
+from rmc_lib.support.files import PathLike
+from rmc_lib.support.times import TimeLike, calendar_date, years
+from rmc_lib.tools.contracts import values
+from rmc_lib.tools.contracts.user_file import read_mapping
+from rmc_lib.tools.contracts.values import Reader, list_of, number, numbers, optional, positive
+
+_MODELS: dict[str, Any] = {
+    kind.__name__: kind for kind in (GBM, Heston, ExpOUVol, Merton, HullWhite, MeanReverting)
+}
+_PAYOFFS = {kind.__name__: kind for kind in (Put, Call, MaxCall, MinPut, GeometricPut)}
+_MARKET = ("spot", "rate", "vol", "dividend", "corr", "cash_dividends", "forward")
+_FACTOR = ("variance", "log_vol", "mean_reversion", "mean_level", "vol_of_vol", "step")
+_JUMPS = ("intensity", "jump_mean", "jump_sd")
+_QUOTED = {
+    "zero_rates": ("rate", Curve.from_zero_rates),
+    "implied_vols": ("vol", Curve.from_implied_vols),
+}
+_BARRIERS: dict[str, type[KnockIn | KnockOut]] = {"in": KnockIn, "out": KnockOut}
+_AVERAGE: dict[str, Reader] = {
+    "window": values.count,
+    "past": list_of(numbers),
+    "past_average": numbers,
+    "past_count": values.whole,
+}
+# The terms that belong to one kind of contract.
+_OWN_TERMS: dict[str, dict[str, Reader]] = {
+    "Swaption": {"payments": list_of(values.time), "notional": positive, "payer": values.flag},
+    "Storage": {
+        **dict.fromkeys(("capacity", "start", "end", "cost"), number),
+        **dict.fromkeys(("inject", "withdraw"), values.over_time),
+    },
+    "Swing": {"most": number, "least": number, "total": list_of(number, 2)},
+}
+
+BASIC: dict[str, Reader] = {
+    "model": values.one_of(*_MODELS),
+    **dict.fromkeys(("spot", "corr"), numbers),
+    **dict.fromkeys(("rate", "dividend"), values.over_time),
+    "vol": optional(values.over_time),
+    **dict.fromkeys(_FACTOR, optional(number)),
+    "mean_reversion": optional(numbers),
+    "payoff": values.one_of(*_PAYOFFS, *_OWN_TERMS),
+    "strike": number,
+    "maturity": optional(values.time),
+    "n_dates": optional(values.count),
+    "dates_per_year": optional(positive),
+    "dates": optional(list_of(values.time)),
+}
+"""Readers of the terms of a plain contract."""
+
+FURTHER: dict[str, Reader] = {
+    name: optional(reader)
+    for name, reader in {
+        **dict.fromkeys(_JUMPS, number),
+        **dict.fromkeys(("cash_dividends", "forward", *_QUOTED), values.over_time),
+        "formula": values.text,
+        "average": values.flag,
+        **_AVERAGE,
+        **{f"knock_{way}_{side}": numbers for way in _BARRIERS for side in ("above", "below")},
+        **{f"knocked_{way}": values.flag for way in _BARRIERS},
+        "rebate": number,
+        "income": values.formula_or_number,
+        **{name: reader for terms in _OWN_TERMS.values() for name, reader in terms.items()},
+        "exercise": values.one_of("bermudan", "american"),
+        "first_date": values.time,
+        "fixings": list_of(values.time),
+        "n_fixings": values.count,
+        "today": values.day,
+        "must_stop": values.flag,
+        "rights": values.count,
+        "wait": values.time,
+    }.items()
+}
+"""Readers of the terms that a contract may do without."""
+
+SETTINGS: dict[str, Reader] = {
+    "effort": positive,
+    "n_paths": optional(values.path_count),
+    "width": optional(positive),
+    "upper_bound": values.flag,
+    "greeks": values.flag,
+    "draw": values.flag,
+}
+"""Readers of how a contract is priced."""
+
+# The paper's one-asset put.
+_ASSUMED = {"model": "GBM", "spot": 40.0, "rate": 0.06, "vol": 0.2, "payoff": "Put", "strike": 40.0}
+_ASSUMED |= {"maturity": 1.0, "n_dates": 25}
+DEFAULTS: dict[str, Any] = dict.fromkeys(BASIC | FURTHER | SETTINGS) | _ASSUMED
+DEFAULTS |= {"dividend": 0.0, "corr": 0.0, "effort": 1.0, "seed": 1}
+DEFAULTS |= {"upper_bound": True, "greeks": True, "draw": True, "profile": "quick"}
+
+
+class _Statement:
+    """Checked parameters, of which those in `given` were stated. Notes which others were used."""
+
+    def __init__(self, parameters: dict[str, Any], given: Collection[str]) -> None:
+        self.values = dict.fromkeys(FURTHER) | parameters
+        self.given = {name for name in given if self.values.get(name) is not None}
+        self.assumed: dict[str, Any] = {}
+        self.today = calendar_date("today", self.values["today"])
+
+    def __getitem__(self, name: str) -> Any:
+        if name in _ASSUMED and name not in self.given:
+            self.assumed[name] = self.values[name]
+        return self.values[name]
+
+    def only_one(self, *names: str) -> None:
+        """Refuse rival ways of saying one thing. A default gives way."""
+        stated = [
+            n for n in names if n in self.given or (n not in _ASSUMED and self[n] is not None)
+        ]
+        if len(stated) > 1:
+            raise ValueError(f"give only one of {' and '.join(stated)}")
+
+    def stated(self, names: Iterable[str]) -> dict[str, Any]:
+        """Those of the optional terms that have a value."""
+        return {name: self[name] for name in names if self[name] is not None}
+
+    def require(self, owner: str, *names: str) -> None:
+        """Refuse to assume these terms, or to do without them."""
+        known = self.given | self.stated(FURTHER).keys()
+        if missing := [name for name in names if name not in known]:
+            raise ValueError(f"{owner} needs {', '.join(missing)}")
+
+    def model(self) -> Model:
+        kind = _MODELS[self["model"]]
+        needed = {field.name: field.default is MISSING for field in fields(kind)}
+        settings: dict[str, Any] = {}
+        for quotes, (name, curve) in _QUOTED.items():
+            self.only_one(name, quotes)
+            points = self[quotes]
+            if isinstance(points, list):
+                settings[name] = [curve(own, self.today) for own in points]
+            elif points is not None:
+                settings[name] = curve(points, self.today)
+        for name in (*_MARKET, *_FACTOR, *_JUMPS):
+            # The default vol and corr suit GBM; any other stray value is a mistake.
+            idle = name not in {*needed, *self.given} and self.values[name] == DEFAULTS[name]
+            if name not in settings and not idle and self[name] is not None:
+                settings[name] = self[name]
+        if stray := [name for name in settings if name not in needed]:
+            raise ValueError(
+                f"{kind.__name__} has no {', '.join(stray)}; it takes {', '.join(needed)}"
+            )
+        if kind in (HullWhite, MeanReverting):
+            self.require(kind.__name__, "vol")
+        if missing := [name for name, must in needed.items() if must and name not in settings]:
+            raise ValueError(f"{kind.__name__} needs {', '.join(missing)}")
+        return kind(**settings)
+
+    def schedule(self) -> dict[str, Any]:
+        self.only_one("n_dates", "dates_per_year")
+        self.only_one("dates", "dates_per_year")
+        self.only_one("dates", "first_date")
+        if self["exercise"] == "american":
+            if idle := sorted(self.given & {"n_dates", "dates_per_year", "dates", "first_date"}):
+                checks.warn(f"American exercise is open from time 0 on, whatever {idle[0]} says")
+            end = self["dates"][-1] if self["dates"] else self["maturity"]
+            return {"maturity": end, "n_dates": _ASSUMED["n_dates"]}
+        if self["dates"] is not None:
+            implied = {name: self[name] for name in ("maturity", "n_dates") if name in self.given}
+            return implied | {"dates": self["dates"]}
+        if self["dates_per_year"] is None and self["first_date"] is None:
+            return {"maturity": self["maturity"], "n_dates": self["n_dates"]}
+        first = years("first_date", self["first_date"] or 0, self.today)
+        last = years("maturity", self["maturity"], self.today)
+        per_year = self["dates_per_year"]
+        if self["first_date"] is None:
+            return {"maturity": self["maturity"], "n_dates": max(round(last * per_year), 1)}
+        n_dates = self["n_dates"] if per_year is None else round((last - first) * per_year) + 1
+        if not 0 <= first < last or n_dates < 2:
+            raise ValueError(
+                f"first_date must lie from 0 to before the maturity, {last:g}, with at least two "
+                f"dates in all: got {first:g} and {n_dates}"
+            )
+        checks.within_limit("n_dates", n_dates, checks.MAX_DATES, "use fewer")
+        return {"dates": np.linspace(first, last, n_dates).tolist()}
+
+    def fixings(self, schedule: dict[str, Any]) -> Iterable[TimeLike] | None:
+        self.only_one("fixings", "n_fixings")
+        n = self["n_fixings"]
+        if n is None:
+            return self["fixings"]
+        checks.within_limit("n_fixings", n, checks.MAX_FIXINGS, "use fewer")
+        end = (schedule.get("dates") or [schedule.get("maturity")])[-1]
+        return np.linspace(0, years("maturity", end, self.today), n + 1)[1:]
+
+    def kind(self) -> str | None:
+        """Swaption, Storage or Swing, if the payoff or one of their own terms says so."""
+        named = self.values["payoff"]
+        terms = {kind: [*self.stated(own)] for kind, own in _OWN_TERMS.items()}
+        found = [kind for kind in terms if terms[kind] or kind == named]
+        kind = named if named in found else next(iter(found), None)
+        for other in found:
+            rival = kind != "Swing" and "payoff" in self.given and named != kind
+            if other != kind or rival:
+                stated = named if rival else kind
+                raise ValueError(f"{terms[other][0]} belongs to a {other}, but this is a {stated}")
+        return kind
+
+    def unit(self) -> Payoff:
+        """What one exercise pays, or one unit of a swing."""
+        if self.values["payoff"] != "Swing":
+            self.only_one("payoff", "formula")
+        self.only_one("strike", "formula")
+        if self["formula"] is not None:
+            return Formula(self["formula"])
+        if self.kind() == "Swing" and (
+            self.values["payoff"] == "Swing" or "payoff" not in self.given
+        ):
+            self.require("a Swing with no formula", "strike")
+            return Formula(f"S - {self['strike']!r}")
+        return _PAYOFFS[self["payoff"]](self["strike"])
+
+    def storage(self) -> Storage:
+        self.require("Storage", "capacity", "inject", "withdraw")
+        if stray := sorted(self.given & {"strike", "formula"}):
+            raise ValueError(f"Storage trades at the price, and has no {stray[0]}")
+        terms = self.stated(_OWN_TERMS["Storage"])
+        for name in ("inject", "withdraw"):
+            # Dates and tenors are text. Numbers are levels.
+            if isinstance(terms[name], dict) and any(isinstance(key, str) for key in terms[name]):
+                terms[name] = Curve(terms[name])
+        return Storage(**terms)
+
+    def plain_payoff(self) -> Payoff | Binds | Switching:
+        kind = self.kind()
+        if kind == "Storage":
+            return self.storage()
+        if kind == "Swaption":
+            self.require(kind, "strike", "payments")
+            self.only_one("strike", "formula")
+            return Swaption(self["strike"], **self.stated(_OWN_TERMS[kind]))
+        if kind == "Swing":
+            self.require(kind, "most")
+            return Swing(self.unit(), **self.stated(_OWN_TERMS[kind]))
+        return self.unit()
+
+    def payoff(self, fixings: Iterable[TimeLike] | None) -> Payoff | Binds | Switching:
+        """An average is taken first, and barriers watch the prices themselves."""
+        plain = self.plain_payoff()
+        payoff = cast(Payoff | Binds, plain)
+        history = self.stated(_AVERAGE)
+        knocks = self.stated(name for name in FURTHER if name.startswith("knock"))
+        if self.kind() and (memory := [*history, *knocks, *self.stated(["average"])]):
+            raise ValueError(
+                f"a {self.kind()} cannot have an average or a barrier, as in {memory[0]}"
+            )
+        if history and self["average"] is False:
+            raise ValueError(f"{min(history)} belongs to an average, but average is false")
+        if history or self["average"]:
+            payoff = Asian(payoff, fixings=fixings, **history)
+        for way, kind in _BARRIERS.items():
+            levels = [self[f"knock_{way}_{side}"] for side in ("above", "below")]
+            hit = self[f"knocked_{way}"]
+            rebate = self.stated(["rebate"] if kind is KnockOut else [])
+            if hit or levels != [None, None]:
+                payoff = kind(payoff, *levels, fixings=fixings, hit=bool(hit), **rebate)
+            elif rebate:
+                raise ValueError("a rebate needs knock_out_above or knock_out_below")
+        if fixings is not None and payoff is plain:
+            raise ValueError("fixings need an average or a barrier")
+        return payoff
+
+
+def build_problem(
+    parameters: dict[str, Any], given: Collection[str]
+) -> tuple[Problem, dict[str, Any]]:
+    """The problem that checked parameters describe, and the terms that were assumed for it.
+
+    It warns of those, unless no term at all was given.
+    """
+    terms = _Statement(parameters, given)
+    model, schedule = terms.model(), terms.schedule()
+    payoff = terms.payoff(terms.fixings(schedule))
+    rest = terms.stated(("today", "must_stop", "rights", "wait", "income"))
+    if isinstance(terms["income"], str):
+        rest["income"] = Formula(terms["income"])
+    problem = Problem(model, payoff, **schedule, **rest)
+    if terms["exercise"] == "american":
+        problem = dense(problem)
+    if terms.assumed and terms.given & {*BASIC, *FURTHER}:
+        listed = ", ".join(f"{name} = {value}" for name, value in terms.assumed.items())
+        checks.warn(f"the contract does not state all its terms. Assumed: {listed}")
+    return problem, terms.assumed
+
+
+@dataclass(frozen=True)
+class ContractFile:
+    """What a file `stated`, what was `assumed`, all the checked `parameters`, and the problem."""
+
+    stated: dict[str, Any]
+    assumed: dict[str, Any]
+    parameters: dict[str, Any]
+    problem: Problem
+
+
+def read_contract(path: PathLike) -> ContractFile:
+    """Raises on any mistake in the file, before anything is simulated."""
+    readers = BASIC | FURTHER | SETTINGS | {"seed": values.whole, "profile": values.PROFILE}
+    stated = read_mapping(path)
+    if "output" in stated:
+        raise ValueError("a contract file cannot choose where files are written")
+    for name in stated:
+        if name not in readers:
+            raise values.unknown("parameter", name, readers)
+    if not stated.keys() & {*BASIC, *FURTHER}:
+        checks.warn(f"{path} states no term. Assumed: {_ASSUMED}")
+    parameters = DEFAULTS | {name: readers[name](name, value) for name, value in stated.items()}
+    Auto(parameters["effort"])
+    if parameters["width"] and not parameters["upper_bound"]:
+        raise ValueError("width is that of the interval, which needs upper_bound")
+    problem, assumed = build_problem(parameters, stated)
+    return ContractFile(stated, assumed, parameters, problem)

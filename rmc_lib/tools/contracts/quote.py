@@ -1,0 +1,155 @@
+"""All that is reported about one contract, by the command and by the notebook."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rmc_lib.beyond.levels.ledger import intrinsic_value
+from rmc_lib.beyond.risk.intervals import UpperBound
+from rmc_lib.pricing import american as anytime
+from rmc_lib.pricing.policy import Policy
+from rmc_lib.pricing.solve import european
+from rmc_lib.simulator.problem import Problem
+from rmc_lib.support.estimate import Estimate
+from rmc_lib.support.times import SAME_TIME
+
+_LABELS = {
+    "european": "European value",
+    "premium": "Early-exercise premium",
+    "by_rights": "Price with 1, 2, ... rights",
+    "intrinsic": "Intrinsic value",
+    "on_dates": "Price on those dates alone",
+    "theta": "Theta, per year",
+}
+_PATHS = 500_000
+_STEPS = 2_000_000
+
+
+@dataclass(frozen=True)
+class Quote:
+    """A `price`, any dual `bound` around it, and `further` estimates by name."""
+
+    problem: Problem
+    price: Estimate
+    bound: UpperBound | None
+    further: dict[str, Estimate]
+
+    @property
+    def note(self) -> str | None:
+        """What a reader of the figures might take amiss."""
+        if "on_dates" in self.further:
+            return (
+                "The American price is an estimate, not a bound. The rest is for the dates above."
+            )
+        for t in anytime.dividend_times(self.problem):
+            if np.abs(self.problem.dates - t).min() <= SAME_TIME:
+                return (
+                    f"A cash dividend falls on the exercise date {t:.4g}, which sees the price "
+                    "after it. To exercise before it, add its eve to the dates."
+                )
+        return None
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return (self.bound or self.price).interval()
+
+    def lines(self) -> dict[str, str]:
+        """The contract and its figures, as text."""
+        lines = {name.capitalize(): text for name, text in self.problem.describe().items()}
+        covered = "the true price" if self.bound else "this policy"
+        covered = "the estimate" if "on_dates" in self.further else covered
+        lines["Price"] = str(self.price)
+        lines[f"95% interval for {covered}"] = "{:.6g} to {:.6g}".format(*self.interval)
+        lines["Duality gap"] = str(self.bound.gap) if self.bound else "not computed"
+        for name, estimate in self.further.items():
+            label = name.capitalize().replace("Sensitivity_", "Sensitivity to ")
+            lines[_LABELS.get(name, label)] = " ".join(str(estimate).split())
+        return lines | ({"Note": self.note} if self.note else {})
+
+    def __str__(self) -> str:
+        lines = self.lines()
+        return "\n".join(f"{k:<{max(map(len, lines))}}  {text}" for k, text in lines.items())
+
+    def record(self) -> dict[str, Any]:
+        """The contract and its figures, as plain data."""
+        estimates = {"price": self.price, "upper_bound": self.bound} | self.further
+        record: dict[str, Any] = {
+            name: e
+            and {part: np.asarray(getattr(e, part)).tolist() for part in ("value", "stderr")}
+            for name, e in estimates.items()
+        }
+        record |= {"note": self.note} if self.note else {}
+        return record | {"interval": list(self.interval), "contract": self.problem.describe()}
+
+
+def quote(
+    policy: Policy,
+    n_paths: int | None = None,
+    *,
+    seed: int = 0,
+    upper_bound: bool = True,
+    width: float | None = None,
+    greeks: bool = True,
+    american: bool = False,
+    announce: Callable[[str], object] = str,
+) -> Quote:
+    """All that `rmc price` reports about a contract.
+
+    Parameters
+    ----------
+    policy : Policy
+        A fitted policy.
+    n_paths : int, optional
+        For the price, delta and gamma. Theta takes twice as many, and the rest a fifth. By default
+        500,000, or fewer for a contract with levels, whose paths run through all the dates.
+    seed : int, default 0
+        Of the random numbers.
+    upper_bound : bool, default True
+        Whether to run the dual bound, for an interval around the true price.
+    width : float, optional
+        Add paths until that interval is this narrow, in money.
+    greeks : bool, default True
+        Whether to add gamma, theta, vega and rho to the delta.
+    american : bool, default False
+        Whether the price is `rmc.american`'s. The other figures still come from the policy.
+    announce : callable, optional
+        It is called with the name of each stage as that begins.
+
+    Returns
+    -------
+    Quote
+        Print it, or take its `price`, `interval` and `further` estimates.
+    """
+    problem = policy.problem
+    if n_paths is None:
+        n_paths = min(_PATHS, _STEPS // problem.n_dates) if problem.switching else _PATHS
+    fewer = max(n_paths // 5, 2)
+    announce("pricing")
+    bound = None
+    if upper_bound and not american:
+        bound = policy.upper_bound(seed=seed, n_paths=n_paths, width=width)
+    price = bound.lower if bound else policy.price(n_paths, seed=seed)
+    further = {}
+    if american:
+        further["on_dates"] = price
+        price = anytime.american(problem, seed)
+    if problem.switching:
+        further["intrinsic"] = Estimate(intrinsic_value(problem), 0.0)
+    else:
+        further["european"] = european(problem, n_paths, seed=seed + 1)
+    if problem.stops_once:
+        further["premium"] = policy.premium(fewer, seed=seed)
+    elif problem.rights > 1:
+        further["by_rights"] = policy.price_by_rights(fewer, seed=seed)
+    announce("Greeks")
+    further["delta"] = policy.delta(n_paths, seed=seed)
+    if greeks:
+        further["gamma"] = policy.gamma(n_paths, seed=seed)
+        further["theta"] = policy.theta(2 * n_paths, seed=seed)
+        for name in ("vol", "variance", "log_vol", "rate"):
+            if hasattr(problem.model, name):
+                label = {"vol": "vega", "rate": "rho"}.get(name, f"sensitivity_{name}")
+                further[label] = policy.sensitivity(name, fewer, seed=seed)
+    return Quote(problem, price, bound, further)

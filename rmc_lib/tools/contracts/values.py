@@ -1,0 +1,285 @@
+"""Readers for parameters as people type them, and as papermill and YAML pass them on.
+
+A reader takes the parameter's name and its value, and returns plain data or raises.
+"""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from decimal import Decimal
+from functools import partial
+from typing import Any, TypeVar, cast
+
+from rmc_lib.support import checks
+from rmc_lib.support.curves import is_curve
+from rmc_lib.support.times import calendar_date, moment
+from rmc_lib.tools.contracts.user_file import parse_yaml
+
+Reader = Callable[[str, Any], Any]
+
+Value = TypeVar("Value")
+
+_LEAST_LIKENESS = 0.75
+_NUMBER = re.compile(r"[+-]?(\d+(_\d+)*\.?\d*|\.\d+)(e[+-]?\d{1,3})?", re.IGNORECASE)
+_QUOTES = "\"'\u2018\u2019\u201c\u201d"
+
+
+def _trimmed(text: str) -> str:
+    return text.strip().strip(_QUOTES).strip()
+
+
+def loose(name: str) -> str:
+    """A name without its case, accents, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", name)).lower()
+
+
+def _close(typed: str, known: str) -> bool:
+    """Whether one name could be a slip for another, or a longer or shorter form of it."""
+    if min(len(typed), len(known)) >= 3 and (typed.startswith(known) or known.startswith(typed)):
+        return True
+    like_length = abs(len(typed) - len(known)) <= max(len(known) // 4, 1)
+    return like_length and difflib.SequenceMatcher(None, typed, known).ratio() >= _LEAST_LIKENESS
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> ValueError:
+    """The error for a name that is not among the `known` ones, with a hint if one is close."""
+    names = list(known)
+    spellings = {loose(known): known for known in names if _close(loose(name), loose(known))}
+    nearest = difflib.get_close_matches(loose(name), spellings, 1, 0)
+    hint = f"; the nearest is {spellings[nearest[0]]!r}" if nearest else ""
+    choices = f"Choose from {', '.join(names)}" if names else f"There is no {kind}"
+    return ValueError(f"unknown {kind} {checks.shown(name)}{hint}. {choices}")
+
+
+def parsed(name: str, value: object) -> object:
+    """The number that text such as "6e-2", "6%" or "3/50" stands for. Other values pass through."""
+    if not isinstance(value, str):
+        return value
+    text = _trimmed(value).replace("\u2212", "-").replace("\u2013", "-")
+    if "," in text:
+        raise ValueError(
+            f"{name} has a comma, in {checks.shown(value)}: write decimals with a point (0.2), "
+            "thousands with no separator (100000), and lists in brackets ([36, 40])"
+        )
+    if text.isdecimal() and len(text) < 40:
+        return int(text)  # A long seed has more digits than a float.
+    top, slash, bottom = (part.strip() for part in text.removesuffix("%").partition("/"))
+    bottom = bottom if slash else "1"
+    if not (_NUMBER.fullmatch(top) and _NUMBER.fullmatch(bottom) and Decimal(bottom)):
+        raise ValueError(f"{name} must be a number, got {checks.shown(value)}")
+    return float(Decimal(top) / Decimal(bottom) / (100 if text.endswith("%") else 1))
+
+
+def _reader(check: Callable[[str, object], Value], what: str) -> Callable[[str, object], Value]:
+    """One of the library's checks, applied to a number as it was typed."""
+
+    def read(name: str, value: object) -> Value:
+        return check(name, parsed(name, value))
+
+    read.__doc__ = f"""Read {what}. Pass this to `Job` under the parameter's name.
+
+    Parameters
+    ----------
+    name : str
+        The parameter, for the message of a ValueError.
+    value : number or str
+        As it was typed: 0.06, "6e-2", "6%" and "3/50" are all one number.
+
+    Returns
+    -------
+    int or float
+        The checked number.
+    """
+    return read
+
+
+number = _reader(checks.number, "a finite number")
+positive = _reader(checks.positive, "a number above zero")
+whole = _reader(partial(checks.count, low=0), "a whole number from zero up")
+count = _reader(checks.count, "a whole number from one up: 1e5 passes, and 2.5 does not")
+path_count = _reader(checks.path_count, "a number of pricing paths, within the library's limit")
+
+
+def flag(name: str, value: object) -> bool:
+    """Read true or false. Pass this to `Job` under the parameter's name.
+
+    Parameters
+    ----------
+    name : str
+        The parameter, for the message of a ValueError.
+    value : bool or str
+        Also yes or no, on or off, 1 or 0.
+
+    Returns
+    -------
+    bool
+        The checked value.
+    """
+    word = _trimmed(str(value)).lower()
+    if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+        raise ValueError(f"{name} must be true or false, got {checks.shown(value)}")
+    return word in ("true", "yes", "on", "1")
+
+
+def text(name: str, value: object) -> str:
+    """Text, or a path."""
+    if isinstance(value, bool | list | tuple | dict) or value is None:
+        raise ValueError(f"{name} must be text, got {checks.shown(value)}")
+    return str(value)
+
+
+def formula_or_number(name: str, value: object) -> float | str:
+    """A number, or else the text of a formula."""
+    with suppress(ValueError):
+        return number(name, value)
+    return text(name, value)
+
+
+def one_of(*names: str) -> Reader:
+    """A reader of one of some names, whatever its case and punctuation.
+
+    Parameters
+    ----------
+    *names : str
+        The choices.
+
+    Returns
+    -------
+    callable
+        From (name, value) to the choice, as it is spelt here.
+    """
+    spellings = {loose(name): name for name in names}
+
+    def read(name: str, value: object) -> str:
+        word = loose(str(value))
+        if word not in spellings or not isinstance(value, str):
+            raise unknown(name, str(value), names)
+        return spellings[word]
+
+    read.__doc__ = f"""Read one of {", ".join(names)}, whatever its case and punctuation.
+
+    Parameters
+    ----------
+    name : str
+        The parameter, for the message of a ValueError.
+    value : str
+        As it was typed.
+
+    Returns
+    -------
+    str
+        The choice, as it is spelt here.
+    """
+    return read
+
+
+PROFILE = one_of("quick", "paper")
+
+
+def optional(reader: Reader) -> Reader:
+    """A reader that also accepts None, and text that stands for it.
+
+    Parameters
+    ----------
+    reader : callable
+        Reads any other value.
+
+    Returns
+    -------
+    callable
+        From (name, value) to None or the checked value.
+    """
+
+    def read(name: str, value: object) -> object:
+        blank = isinstance(value, str) and value.strip().lower() in ("", "none", "null", "~")
+        return None if value is None or blank else reader(name, value)
+
+    return read
+
+
+def _items(name: str, value: object) -> list[object] | None:
+    """The entries of a list, which may come as text; None for a single value."""
+    if isinstance(value, str) and value.strip().startswith(("[", "(")):
+        value = parse_yaml(value.strip().replace("(", "[").replace(")", "]"), name)
+    plain = value.tolist() if hasattr(value, "tolist") else value
+    return list(plain) if isinstance(plain, list | tuple | range) else None
+
+
+def list_of(reader: Reader, length: int | None = None) -> Reader:
+    """A reader of a list. A single value is a list of one.
+
+    Parameters
+    ----------
+    reader : callable
+        Reads each entry.
+    length : int, optional
+        How many entries there must be.
+
+    Returns
+    -------
+    callable
+        From (name, value) to the checked list.
+    """
+
+    def read(name: str, value: object) -> list[object]:
+        items = _items(name, value)
+        items = [value] if items is None else items
+        if length not in (None, len(items)):
+            raise ValueError(f"{name} must list {length} values, got {checks.shown(value)}")
+        return [reader(name, item) for item in items]
+
+    return read
+
+
+def numbers(name: str, value: object) -> object:
+    """Read a number, a list of them or a matrix. Pass this to `Job` under the parameter's name.
+
+    Parameters
+    ----------
+    name : str
+        The parameter, for the message of a ValueError.
+    value : number, list or str
+        As it was typed, such as "[36, 40]".
+
+    Returns
+    -------
+    float or list
+        The checked numbers.
+    """
+    items = _items(name, value)
+    return number(name, value) if items is None else [numbers(name, item) for item in items]
+
+
+def time(name: str, value: object) -> float | str:
+    """Years, or the text of a calendar date or a tenor."""
+    if not isinstance(value, str):
+        return moment(name, value)
+    word = _trimmed(value)
+    if calendar_date(name, word) or word[-1:].isalpha():
+        return moment(name, word)
+    return moment(name, number(name, word))
+
+
+def day(name: str, value: object) -> str:
+    """A calendar date, as ISO text."""
+    found = calendar_date(name, _trimmed(value) if isinstance(value, str) else value)
+    if not found:
+        raise ValueError(f"{name} must be a date such as 2027-06-18, got {checks.shown(value)}")
+    return found.isoformat()
+
+
+def over_time(name: str, value: object) -> object:
+    """A number, a mapping from times to numbers, or a list with either for each asset."""
+    if isinstance(value, str) and value.strip().startswith("{"):
+        value = parse_yaml(value, name)
+    if hasattr(value, "points") or is_curve(value):
+        value = dict(getattr(value, "points", cast(Mapping, value)))
+    if isinstance(value, Mapping):
+        points = {time(f"a time of {name}", k): numbers(name, v) for k, v in value.items()}
+        if len(points) < len(value):
+            raise ValueError(f"{name} gives a time twice, in {checks.shown(value)}")
+        return points
+    items = _items(name, value)
+    return number(name, value) if items is None else [over_time(name, item) for item in items]

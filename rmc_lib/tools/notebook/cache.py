@@ -1,0 +1,119 @@
+"""Results on disk, so that a run is computed once. A key is the settings, and the code."""
+
+import ast
+import hashlib
+import json
+import os
+from contextlib import suppress
+from dataclasses import fields
+from datetime import date
+from functools import cache
+from importlib.metadata import version
+from inspect import isfunction
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rmc_lib.pricing.policy import Policy
+from rmc_lib.pricing.run import Method
+from rmc_lib.pricing.solve import load, solve
+from rmc_lib.simulator.problem import Problem
+from rmc_lib.support.files import project_root, write_text
+
+PACKAGE = Path(__file__).parents[2]
+
+
+def digest(value: object) -> str:
+    """A short hash of plain data."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:24]
+
+
+def _code(path: Path) -> str:
+    """A file's source without its comments, docstrings and layout."""
+    tree = ast.parse(path.read_bytes())
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
+            node.value.value = None
+    return ast.unparse(tree)
+
+
+@cache
+def code_key(package: Path = PACKAGE) -> str:
+    """Changes with the numerical code and the libraries under it, but not with plots or prose."""
+    tools = package / "tools"
+    files = [file for file in sorted(package.rglob("*.py")) if not file.is_relative_to(tools)]
+    sources = [_code(file) for file in (*files, tools / "notebook" / "trial.py")]
+    return digest([sources, [version(name) for name in ("numpy", "scipy", "numba")]])
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, date):
+        return value.isoformat()
+    owner = value if isfunction(value) else type(value)
+    if not owner.__module__.startswith("rmc_lib.") or "<" in owner.__qualname__:
+        raise TypeError("a user's code can change without notice")
+    parts = {} if isfunction(value) else {f.name: getattr(value, f.name) for f in fields(value)}
+    # A wait in months passes for a plain number.
+    return [owner.__qualname__, parts, getattr(parts.get("wait"), "stated", None)]
+
+
+def settings_key(settings: object) -> str | None:
+    """A key for the library's own objects and functions; None if a user's code is among them."""
+    try:
+        text = json.dumps(settings, default=_plain, sort_keys=True)
+    except TypeError:
+        return None
+    return digest([code_key(), text])
+
+
+def cache_folder() -> Path:
+    """RMC_CACHE, or .cache in the project."""
+    return Path(os.environ.get("RMC_CACHE") or project_root() / ".cache").absolute()
+
+
+def recall(key: str | None) -> Any:
+    """A stored result, or None if there is none or it is damaged."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        entry = json.loads((cache_folder() / f"{key}.json").read_bytes())
+        if entry["check"] == digest([key, entry["result"]]):
+            return entry["result"]
+    return None
+
+
+def remember(key: str | None, result: Any) -> None:
+    """Store plain data under a key, if there is one."""
+    if key is not None:
+        entry = {"check": digest([key, result]), "result": result}
+        write_text(cache_folder() / f"{key}.json", json.dumps(entry))
+
+
+def solve_once(problem: Problem, method: Method | None = None, *, seed: int = 0) -> Policy:
+    """`solve`, or the same policy from the cache. Your own classes are never cached.
+
+    Parameters
+    ----------
+    problem : Problem
+        The model, the payoff and the dates.
+    method : method, optional
+        As for `solve`.
+    seed : int, default 0
+        Of the random numbers.
+
+    Returns
+    -------
+    Policy
+        The fitted policy.
+    """
+    key = settings_key([problem, method, seed])
+    if key is None:
+        return solve(problem, method, seed=seed)
+    path = cache_folder() / f"{key}.npz"
+    with suppress(OSError, ValueError):
+        return load(path, problem)
+    policy = solve(problem, method, seed=seed)
+    with suppress(TypeError):  # Not every emulator can be saved.
+        policy.save(path)
+    return policy

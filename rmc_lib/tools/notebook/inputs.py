@@ -1,0 +1,58 @@
+"""Library objects from a notebook's parameters."""
+
+from numpy.typing import ArrayLike
+
+from rmc_lib.kriging.kernels import Gaussian, Kernel, Matern32, Matern52
+from rmc_lib.simulator.problem import Problem
+from rmc_lib.tools.contracts.contract import BASIC, FURTHER, build_problem
+from rmc_lib.tools.contracts.values import Reader, numbers, one_of, optional, positive
+from rmc_lib.tools.notebook.job import Job
+
+_KERNELS = {kind.__name__: kind for kind in (Matern52, Matern32, Gaussian)}
+
+kernel_name = one_of(*_KERNELS)
+KERNEL: dict[str, Reader] = {
+    "kernel": kernel_name,
+    "lengths": optional(numbers),
+    "variance": positive,
+}
+"""Readers for the arguments of `make_kernel`."""
+
+CONTRACT: dict[str, Reader] = BASIC | FURTHER
+"""Readers for the parameters that `make_problem` needs. A notebook may omit further terms."""
+
+
+def make_kernel(kernel: str, lengths: ArrayLike | None = None, variance: float = 1.0) -> Kernel:
+    """A kernel in DiceKriging's product form, from a notebook's `KERNEL` parameters.
+
+    Parameters
+    ----------
+    kernel : str
+        "Matern52", "Matern32" or "Gaussian".
+    lengths : float or array of shape (dim,), optional
+        Without them, the kernel is fitted.
+    variance : float, default 1
+        The prior variance.
+
+    Returns
+    -------
+    Kernel
+        For `Kriging`.
+    """
+    return _KERNELS[kernel_name("kernel", kernel)](lengths, variance, product=True)
+
+
+def make_problem(job: Job) -> Problem:
+    """The contract that a notebook's parameters describe.
+
+    Parameters
+    ----------
+    job : Job
+        It must have been given the `CONTRACT` readers.
+
+    Returns
+    -------
+    Problem
+        With a warning of any term that was assumed.
+    """
+    return build_problem(job.parameters, job.given)[0]

@@ -1,0 +1,264 @@
+"""One execution of a notebook: its checked parameters, its runs and its output files."""
+
+import ast
+import json
+import platform
+import re
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from rmc_lib import plots
+from rmc_lib.pricing.sequential import Sequential
+from rmc_lib.simulator.problem import Problem
+from rmc_lib.support import checks
+from rmc_lib.support.files import one_at_a_time, project_root, replacing, write_text
+from rmc_lib.support.threads import thread_count
+from rmc_lib.tools.contracts import values
+from rmc_lib.tools.contracts.contract import FURTHER
+from rmc_lib.tools.contracts.values import Reader
+from rmc_lib.tools.notebook.cache import code_key
+from rmc_lib.tools.notebook.comparison import Row, compare
+from rmc_lib.tools.notebook.runner import run_all
+from rmc_lib.tools.notebook.tables import against_full_size, csv_table, markdown_table
+from rmc_lib.tools.notebook.trial import Trial, loss_trial
+
+MAX_RUNS = 10_000
+
+
+def _runs(name: str, value: object) -> int:
+    return checks.within_limit(name, values.count(name, value), MAX_RUNS, "use several seeds")
+
+
+COMMON: dict[str, Reader] = {
+    "profile": values.PROFILE,
+    "seed": values.whole,
+    "output": values.optional(values.text),
+}
+MANY_RUNS: dict[str, Reader] = {
+    "runs": values.optional(_runs),
+    "workers": values.optional(values.count),
+    "scheduler": values.optional(values.text),
+}
+
+
+def assigned_names(source: str) -> list[str]:
+    """The names that a cell of plain assignments sets."""
+    nodes = ast.walk(ast.parse(source))
+    return [n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)]
+
+
+def injected_names(namespace: dict[str, Any]) -> list[str]:
+    """The names that papermill set, from its cell in the kernel's history."""
+    cells = [cell for cell in namespace.get("_ih", []) if cell.startswith("# Parameters\n")]
+    return assigned_names(cells[-1]) if cells else []
+
+
+def read_parameters(namespace: dict[str, Any], readers: dict[str, Reader]) -> dict[str, Any]:
+    """Replace each parameter in `namespace` by its checked form, and return them all."""
+    for name in injected_names(namespace):
+        if name not in readers:
+            raise values.unknown("parameter", name, readers)
+    readers = {
+        k: read for k, read in readers.items() if k in namespace or read is not FURTHER.get(k)
+    }
+    if missing := [name for name in readers if name not in namespace]:
+        raise ValueError(f"the parameters cell must set {', '.join(missing)}")
+    checked = {name: read(name, namespace[name]) for name, read in readers.items()}
+    namespace.update(checked)
+    return checked
+
+
+def hardware() -> str:
+    """The processor, its usable cores and the operating system."""
+    info = Path("/proc/cpuinfo")
+    found = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    name = found[1] if found else platform.processor() or platform.machine()
+    return f"{thread_count()} cores of {name}, {platform.system()}"
+
+
+def versions(*packages: str) -> dict[str, str]:
+    """Of Python, the numerical packages, and any others that are named."""
+    names = ("numpy", "scipy", "numba", *packages)
+    return {"python": platform.python_version()} | {name: version(name) for name in names}
+
+
+class Job:
+    """One execution of a notebook: it checks the parameters, and writes the output files.
+
+    Every notebook has the parameters `profile`, `seed` and `output`.
+
+    Parameters
+    ----------
+    name : str
+        The stem of the output files.
+    namespace : dict
+        The notebook's `globals()`. Each parameter in it is replaced by its checked form.
+    runs : pair of ints, optional
+        The runs of each row in the quick and the paper profile. With it, the notebook also has the
+        parameters `runs`, `workers` and `scheduler`.
+    **readers : callables
+        A reader for each further parameter, such as `count`.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        namespace: dict[str, Any],
+        runs: tuple[int, int] | None = None,
+        **readers: Reader,
+    ) -> None:
+        self.name, self._began = name, time.perf_counter()
+        self.given = injected_names(namespace)
+        every = COMMON | (MANY_RUNS if runs else {}) | readers
+        p = self.parameters = read_parameters(namespace, every)
+        self.folder = Path(p["output"] or project_root() / "figures" / p["profile"]).expanduser()
+        self.folder.mkdir(parents=True, exist_ok=True)
+        plots.use_style()
+        if runs:
+            self.default("runs", *runs)
+
+    def default(self, name: str, quick: Any, paper: Any) -> Any:
+        """Give a parameter that is None its profile's value, and print which it has.
+
+        Parameters
+        ----------
+        name : str
+            The parameter.
+        quick, paper : number or list
+            Its value in each profile.
+
+        Returns
+        -------
+        number or list
+            The value in use.
+        """
+        p = self.parameters
+        p[name] = p[name] or (paper if p["profile"] == "paper" else quick)
+        form = "" if isinstance(paper, list) else ","
+        reduced = p[name] < paper if form else len(p[name]) < len(paper)
+        fewer = f", where the paper profile has {paper:{form}}" if reduced else ""
+        print(f"Profile {p['profile']}: {name} is {p[name]:{form}}{fewer}.")
+        return p[name]
+
+    def compare(self, rows: Sequence[Row]) -> pd.DataFrame:
+        """Fit and price every row `runs` times, on `n_test` shared and `n_fresh` own paths.
+
+        Parameters
+        ----------
+        rows : list of Row
+            The methods and their benchmarks.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A line for each row and spot. docs/reproduction.md explains the columns.
+        """
+        p = self.parameters
+        settings = {name: p[name] for name in ("runs", "seed", "n_fresh", "workers", "scheduler")}
+        return compare(rows, n_test=p.get("n_test", 0), table=self.name, **settings)
+
+    def full_size(self) -> pd.DataFrame:
+        """This notebook's table in figures/paper; empty if there is none."""
+        stored = project_root() / "figures" / "paper" / f"{self.name}.csv"
+        return pd.read_csv(stored, dtype={"settings": str}) if stored.exists() else pd.DataFrame()
+
+    def check(self, results: pd.DataFrame) -> None:
+        """Print how each row's mean compares with its own at full size.
+
+        Parameters
+        ----------
+        results : pandas.DataFrame
+            From `Job.compare`.
+        """
+        print(*against_full_size(results, self.full_size()), sep="\n")
+
+    def losses(self, problem: Problem, method: Sequential) -> pd.DataFrame:
+        """The integrated loss (eq. 3.9) as a sequential design grows, over `runs` fits.
+
+        Parameters
+        ----------
+        problem : Problem
+            The model, the payoff and the dates.
+        method : Sequential
+            The design.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the columns run, date, sites and loss.
+        """
+        p = self.parameters
+        trials = [Trial(problem, method, p["seed"], run) for run in range(p["runs"])]
+        lines = [
+            (run, date, int(sites), loss)
+            for run, result in enumerate(run_all(loss_trial, trials, p["workers"], p["scheduler"]))
+            for date, history in zip(problem.dates, result, strict=False)
+            for sites, loss in history
+        ]
+        return pd.DataFrame(lines, columns=["run", "date", "sites", "loss"])
+
+    def path(self, ending: str) -> Path:
+        """The output file whose name is this notebook's with an `ending` such as ".npz"."""
+        return self.folder / f"{self.name}{ending}"
+
+    def save_figure(self, figure: Figure, suffix: str = "") -> None:
+        """Write a figure as PNG and PDF.
+
+        Parameters
+        ----------
+        figure : matplotlib.figure.Figure
+            The figure.
+        suffix : str, optional
+            Follows the job's name, for a second figure.
+        """
+        for kind, metadata in (("png", {"Software": None}), ("pdf", {"CreationDate": None})):
+            with replacing(self.path(f"{suffix}.{kind}")) as file:
+                figure.savefig(file, format=kind, dpi=160, metadata=metadata)
+
+    def save_json(self, content: object) -> None:
+        """Write `content`, which is plain data, as JSON."""
+        write_text(self.path(".json"), json.dumps(content, indent=2, allow_nan=False) + "\n")
+
+    def save_table(self, results: pd.DataFrame, shown: pd.DataFrame | None = None) -> None:
+        """Write the results as CSV, which a sweep gathers, and as Markdown.
+
+        Parameters
+        ----------
+        results : pandas.DataFrame
+            The numbers.
+        shown : pandas.DataFrame, optional
+            What the Markdown shows instead.
+        """
+        lines = results.astype(object).where(results.notna(), None).values
+        write_text(self.path(".csv"), csv_table(list(results), lines))
+        if shown is None:
+            shown = results.map(lambda x: f"{x:.5g}" if isinstance(x, float) else x)
+            shown = shown.replace("nan", "")
+        write_text(self.path(".md"), markdown_table(list(shown), shown.values))
+        with one_at_a_time(self.folder):
+            self._record()
+
+    def _record(self) -> None:
+        """Enter this job in the folder's manifest."""
+        path, items = self.folder / "manifest.json", {}
+        with suppress(OSError, ValueError):
+            items = dict(json.loads(path.read_bytes()))
+        local = ("output", "scheduler")
+        entry = {
+            "parameters": {k: v for k, v in self.parameters.items() if k not in local},
+            "code": code_key(),
+            "versions": versions("rmc-lib", "pandas", "matplotlib"),
+            "hardware": hardware(),
+        }
+        seconds, before = round(time.perf_counter() - self._began, 1), items.get(self.name, {})
+        if entry.items() <= before.items():  # Redrawing from the cache keeps the computing time.
+            seconds = max(seconds, before.get("seconds", 0))
+        items[self.name] = entry | {"seconds": seconds}
+        write_text(path, json.dumps(dict(sorted(items.items())), indent=1) + "\n")

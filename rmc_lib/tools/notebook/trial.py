@@ -1,0 +1,90 @@
+"""One run of an experiment: fit a policy, then price it in two ways."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+import rmc_lib as rmc
+from rmc_lib.beyond.extensions.tuning import GuardedRules
+from rmc_lib.beyond.learning.value_pass import learn_control
+from rmc_lib.pricing.price import fresh_price
+from rmc_lib.pricing.run import Method
+from rmc_lib.support.threads import serial_blas
+from rmc_lib.tools.notebook.cache import settings_key
+
+_KEPT = 4
+_recent: dict[str, Any] = {}
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Run number `run` of a method. All runs of one `seed` share a test set of `n_test` paths.
+
+    Each also has `n_fresh` paths of its own, with a control variate. Prices start from the
+    problem's spot, and then from each of the `other_spots`.
+    """
+
+    problem: rmc.Problem
+    method: Method
+    seed: int
+    run: int
+    n_test: int = 0
+    n_fresh: int = 0
+    other_spots: tuple[float, ...] = ()
+
+    @property
+    def own_seed(self) -> int:
+        return int(np.random.SeedSequence([self.seed, self.run]).generate_state(1)[0])
+
+
+def _shared(make: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
+    """`make(...)`, or its result from one of this process's last few runs."""
+    key = settings_key([make, arguments, keywords])
+    if key is None:
+        return make(*arguments, **keywords)
+    value = _recent[key] = _recent.pop(key, None) or make(*arguments, **keywords)
+    for old in list(_recent)[:-_KEPT]:
+        _recent.pop(old, None)
+    return value
+
+
+@cache
+def _warm_up() -> None:
+    """Load the compiled loops, so that a process's first fit is timed like the rest."""
+    problem = rmc.Problem(rmc.GBM([90, 90], 0.05, 0.2), rmc.MaxCall(90), 1, 3)
+    rmc.solve(problem, rmc.Sequential(rmc.Sobol(rmc.Box(80, 120)), n_sites=12, batch_size=20))
+    rmc.solve(problem, rmc.LongstaffSchwartz(rmc.BouchardWarin(2), 200))
+
+
+def price_trial(trial: Trial) -> dict[str, Any]:
+    """The fit's cost, and for each spot a (value, standard error) on either set of paths."""
+    _warm_up()
+    problem = trial.problem
+    prices = []
+    began = time.thread_time()  # A run has one thread, and other work may share its core.
+    policy = rmc.solve(problem, trial.method, seed=trial.own_seed)
+    seconds = time.thread_time() - began
+    for spot in (None, *trial.other_spots):
+        test = fresh = rmc.Estimate(np.nan, np.nan)
+        if trial.n_test:
+            paths = _shared(rmc.simulate, problem, trial.n_test, seed=trial.seed, spot=spot)
+            test = policy.price(paths=paths)
+        if trial.n_fresh:
+            start = problem.start_from(spot)
+            rules = GuardedRules(problem, policy.rules)
+            with serial_blas():
+                control = _shared(learn_control, problem, start, trial.seed)
+                fresh = fresh_price(rules, start, control, trial.n_fresh, trial.own_seed)
+        prices.append([test.value, test.stderr, fresh.value, fresh.stderr])
+    return {"prices": prices, "simulations": policy.n_simulations, "seconds": seconds}
+
+
+def loss_trial(trial: Trial) -> list[list[list[float]]]:
+    """For each date before maturity, a sequential design's rows of (size, integrated loss)."""
+    rules = rmc.solve(trial.problem, trial.method, seed=trial.own_seed).rules
+    histories = [rule.at(trial.problem.rights).losses for rule in rules]
+    return [[] if history is None else history.tolist() for history in histories]

@@ -1,0 +1,306 @@
+"""A policy's decisions: one date's fit, where and when it exercises, and where it is unsure."""
+
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap, PowerNorm
+from matplotlib.patches import Patch
+
+from rmc_lib.kriging.posterior import Posterior
+from rmc_lib.pricing.policy import Policy
+from rmc_lib.simulator.problem import Problem
+from rmc_lib.simulator.quadrature import Quadrature
+from rmc_lib.support.arrays import Array
+from rmc_lib.support.times import TimeLike
+from rmc_lib.tools.plots.style import (
+    BLUE,
+    COLOURS,
+    MARKERS,
+    PALE,
+    RED,
+    Span,
+    axes,
+    grid,
+    slice_on,
+    slices,
+)
+
+
+def _curve(
+    policy: Policy,
+    date: TimeLike,
+    function: Callable[..., Array],
+    label: str,
+    ax: Axes | None,
+    span: Span | None,
+) -> tuple[Axes, Array, Array]:
+    ax = axes(ax)
+    states = slice_on(policy.problem, date, grid(policy.problem, 0, span, 400))
+    values = function(date, states, warn=False)
+    ax.plot(states[:, 0], values, color=BLUE, label="Fit", zorder=3)
+    ax.set(xlabel=policy.problem.coordinates[0], ylabel=label)
+    return ax, states, values
+
+
+def timing_value(
+    policy: Policy,
+    date: TimeLike,
+    ax: Axes | None = None,
+    *,
+    span: Span | None = None,
+    truth: Quadrature | None = None,
+    error_bars: bool = False,
+) -> Axes:
+    """Draw one date's fitted timing value along the first price, with any 95% band.
+
+    Parameters
+    ----------
+    policy : Policy
+        A fitted policy.
+    date : time
+        An exercise date.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on new axes.
+    span : pair of floats, optional
+        The range of the first asset's price; by default where nearly all paths stay.
+    truth : Quadrature, optional
+        Also draw its true timing value.
+    error_bars : bool, default False
+        Whether the batch means, which are shown in one dimension, get 95% intervals.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
+    ax, states, mean = _curve(policy, date, policy.timing_value, "Timing value", ax, span)
+    rule = policy.rule(date)
+    x = states[:, 0]
+    if isinstance(rule.surface, Posterior):
+        margin = 1.96 * policy.timing_sd(date, states, warn=False)
+        ax.fill_between(
+            x, mean - margin, mean + margin, color=BLUE, alpha=0.2, lw=0, label="95% band"
+        )
+    batches = rule.batches
+    if batches is not None and policy.problem.dim == 1:
+        bars = 1.96 * np.sqrt(batches.variances / batches.sizes) if error_bars else None
+        label = "Batch means" + (", 95% intervals" if error_bars else "")
+        sites = batches.sites[:, 0]
+        ax.errorbar(sites, batches.means, bars, fmt="o", ms=3, lw=0.7, color=RED, label=label)
+    if truth is not None:
+        ax.plot(x, truth.timing_value(date, states), "k--", lw=1.2, label="True", zorder=4)
+    ax.axhline(0, color="grey", lw=0.6)
+    ax.set_xlim(x[0], x[-1])
+    return ax
+
+
+def posterior_sd(
+    policy: Policy, date: TimeLike, ax: Axes | None = None, *, span: Span | None = None
+) -> Axes:
+    """Draw the posterior standard deviation of one date's kriged timing value.
+
+    Parameters
+    ----------
+    policy : Policy
+        A fitted policy.
+    date : time
+        An exercise date.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on new axes.
+    span : pair of floats, optional
+        The range of the first asset's price; by default where nearly all paths stay.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
+    return _curve(policy, date, policy.timing_sd, "Posterior sd", ax, span)[0]
+
+
+def local_loss(
+    policy: Policy, date: TimeLike, ax: Axes | None = None, *, span: Span | None = None
+) -> Axes:
+    """Draw the expected cost of a wrong decision on one date (eq. 3.8).
+
+    Parameters
+    ----------
+    policy : Policy
+        A fitted policy.
+    date : time
+        An exercise date.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on new axes.
+    span : pair of floats, optional
+        The range of the first asset's price; by default where nearly all paths stay.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
+    return _curve(policy, date, policy.local_loss, "Local loss", ax, span)[0]
+
+
+_SHADE = ListedColormap(["white", PALE])
+
+
+def _over_time(problem: Problem, ax: Axes | None, span: Span | None) -> tuple[Axes, Array, Array]:
+    """Axes of time against the first price, the edges of each date's strip, and the prices."""
+    ax, dates = axes(ax), problem.dates
+    half = np.diff(dates) / 2 if len(dates) > 1 else dates / 2
+    edges = np.r_[dates[0] - half[0], (dates[:-1] + dates[1:]) / 2, dates[-1] + half[-1]]
+    rest = "" if problem.dynamics.dim == 1 else "\n(the rest of the state as at time 0)"
+    rest += "\n(on a path that has stayed there)" if problem.has_memory else ""
+    ax.set(xlabel="Date, years", ylabel=problem.coordinates[0] + rest)
+    return ax, edges, grid(problem, 0, span, 600)
+
+
+def _shading_key(ax: Axes, label: str = "Exercise") -> None:
+    patches = [Patch(fc=PALE, ec="grey", label=label), Patch(fc="w", ec="grey", label="Wait")]
+    ax.legend(handles=[*patches, *ax.get_legend_handles_labels()[0]], frameon=True)
+
+
+def exercise_boundary(
+    policy: Policy, ax: Axes | None = None, *, span: Span | None = None, rights: int | None = None
+) -> Axes:
+    """Draw where to exercise, over time and the first asset's price.
+
+    Parameters
+    ----------
+    policy : Policy
+        A fitted policy.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on new axes.
+    span : pair of floats, optional
+        The range of the first asset's price; by default where nearly all paths stay.
+    rights : int, optional
+        The number left; by default there is a boundary for each of a few numbers.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
+    problem = policy.problem
+    ax, edges, x = _over_time(problem, ax, span)
+    spaced = np.unique(np.geomspace(1, problem.rights, 4).round().astype(int)).tolist()
+    shown = [rights] if rights else spaced if problem.rights > 6 else range(1, problem.rights + 1)
+    for i, left in enumerate(shown):
+        pairs = zip(problem.dates, slices(problem, x), strict=True)
+        stop = np.array([policy.should_exercise(*pair, rights=left, warn=False) for pair in pairs])
+        if not i:
+            ax.pcolormesh(edges, x, stop.T[:-1], cmap=_SHADE, vmin=0, vmax=1, rasterized=True)
+        when, where = np.nonzero(np.diff(stop))
+        label = f"Boundary, {left} left" if problem.rights > 1 else None
+        ax.plot(problem.dates[when], x[where + 1], MARKERS[i], ms=3, color=COLOURS[i], label=label)
+    _shading_key(ax, "Exercise" if len(shown) == 1 else "Exercise, even the last right")
+    return ax
+
+
+def exercise_region(
+    policy: Policy,
+    date: TimeLike,
+    ax: Axes | None = None,
+    *,
+    spans: tuple[Span | None, Span | None] = (None, None),
+    rights: int | None = None,
+) -> Axes:
+    """Draw where to exercise on one date, over two coordinates. Others are as at time 0.
+
+    Parameters
+    ----------
+    policy : Policy
+        A fitted policy.
+    date : time
+        An exercise date.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on new axes.
+    spans : pair, optional
+        For each of the first two coordinates, its range or None.
+    rights : int, optional
+        How many the holder has left, with any wait over; by default all.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
+    problem = policy.problem
+    if problem.dim < 2:
+        raise ValueError("exercise_region needs two state coordinates: use exercise_boundary")
+    x, y = np.meshgrid(*(grid(problem, j, span, 250) for j, span in enumerate(spans)))
+    states = slice_on(problem, date, x, y)
+    stop = policy.should_exercise(date, states, rights=rights, warn=False).reshape(x.shape)
+    ax = axes(ax)
+    ax.pcolormesh(x, y, stop, cmap=_SHADE, vmin=0, vmax=1, rasterized=True)
+    ax.set(xlabel=problem.coordinates[0], ylabel=problem.coordinates[1])
+    ax.set_title(f"t = {problem.dates[problem.date_index(date)]:.3g}")
+    _shading_key(ax)
+    return ax
+
+
+def exercise_times(
+    policy: Policy, ax: Axes | None = None, *, n_paths: int = 50_000, seed: int = 0
+) -> Axes:
+    """Draw the probability of exercise on each date.
+
+    Parameters
+    ----------
+    policy : Policy
+        A fitted policy.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on new axes.
+    n_paths : int, default 50_000
+        Paths to simulate.
+    seed : int, default 0
+        Of the random numbers.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
+    ax, dates = axes(ax), policy.problem.dates
+    odds = policy.exercise_probabilities(n_paths, seed=seed).value
+    ax.bar(dates, 100 * odds, 0.8 * np.diff(dates).min(initial=dates[-1] / 4), color=BLUE)
+    ax.set(xlabel="Date, years", ylabel="Probability of exercise, %", ylim=(0, None))
+    rights = policy.problem.rights
+    unused = max(1 - np.sum(odds) / rights, 0)
+    ax.set_title(f"{'Rights never' if rights > 1 else 'Never'} exercised: {unused:.0%}")
+    return ax
+
+
+def uncertainty(policy: Policy, ax: Axes | None = None, *, span: Span | None = None) -> Axes:
+    """Draw the local loss over time and the first price: dark where the decision is unsure.
+
+    Parameters
+    ----------
+    policy : Policy
+        A fitted policy.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on new axes.
+    span : pair of floats, optional
+        The range of the first asset's price; by default where nearly all paths stay.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
+    problem = policy.problem
+    ax, edges, x = _over_time(problem, ax, span)
+    loss = np.zeros((problem.n_dates, len(x) - 1))
+    for index, states in zip(range(problem.n_dates - 1), slices(problem, x[1:]), strict=False):
+        date = problem.dates[index]
+        if isinstance(policy.rule(date).surface, Posterior):
+            loss[index] = policy.local_loss(date, states, warn=False)
+    if not loss.any():
+        ax.text(0.5, 0.5, "No kriged decision here", ha="center", transform=ax.transAxes)
+    top = max(loss.max(), 1e-9)
+    scale, ticks = PowerNorm(0.33, 0, top), top * np.array([0, 0.01, 0.1, 0.4, 1])
+    mesh = ax.pcolormesh(edges, x, loss.T, cmap="Greys", norm=scale, rasterized=True)
+    label = "Expected cost of a wrong decision"
+    ax.figure.colorbar(mesh, ax=ax, ticks=ticks, format="%.2g", label=label)
+    return ax

@@ -1,0 +1,78 @@
+"""Okabe and Ito's colours, which colour-blind readers can tell apart, and shared axis ranges."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import matplotlib.pyplot as plt
+import numpy as np
+from cycler import cycler
+from matplotlib.axes import Axes
+
+from rmc_lib.simulator.paths import sample_paths
+from rmc_lib.simulator.problem import Problem
+from rmc_lib.support.arrays import Array
+from rmc_lib.support.streams import Purpose
+from rmc_lib.support.times import TimeLike
+
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+BLUE, RED, PALE = COLOURS[0], COLOURS[1], "#BFDCEF"
+MARKERS = "osD^vPX*"
+Span = tuple[float, float]
+
+
+def use_style() -> None:
+    """Make the project's look matplotlib's default.
+
+    The colours are Okabe and Ito's, which colour-blind readers can tell apart. `Job` calls this.
+    """
+    plt.rcParams.update(
+        {
+            "axes.prop_cycle": cycler(color=COLOURS),
+            "axes.spines.top": False,
+            "axes.spines.right": False,
+            "axes.titlesize": "medium",
+            "figure.constrained_layout.use": True,
+            "figure.figsize": (7, 4),
+            "legend.fontsize": "small",
+            "legend.frameon": False,
+            "pdf.fonttype": 42,
+        }
+    )
+
+
+def axes(ax: Axes | None) -> Axes:
+    """The given axes, or new ones."""
+    return plt.subplots(layout="constrained")[1] if ax is None else ax
+
+
+def grid(problem: Problem, j: int, span: Span | None, n: int) -> Array:
+    """Values of coordinate j over `span`, or where nearly all paths stay; 0 and 1 for a flag."""
+    if span is None:
+        n_paths = int(np.clip(20_000_000 // (problem.n_dates * problem.dim), 50, 2000))
+        paths = sample_paths(problem, n_paths, 0, Purpose.TEST_SET)
+        seen, start = paths[:: -max(len(paths) // 4, 1), :, j], problem.start[j]
+        if j >= problem.dynamics.dim and np.isin(seen, (0, 1)).all():
+            return np.arange(2.0)
+        low, high = np.quantile(seen, [0.002, 0.99])
+        span = min(low, start - abs(start) / 20), max(high, start + (abs(start) or 1) / 20)
+    return np.linspace(*span, n)
+
+
+def slices(problem: Problem, *coordinates: Array) -> Iterator[Array]:
+    """For each date, states with these leading coordinates and the model's others as at time 0.
+
+    Any further memory is that of a path which has stayed there.
+    """
+    leading = np.column_stack([values.ravel() for values in coordinates])
+    states = np.tile(problem.start, (len(leading), 1))
+    states[:, : len(coordinates)] = leading
+    for legs in problem.legs:
+        for _, end in legs:
+            states = problem.apply_fixing(states, end)
+            states[:, : len(coordinates)] = leading
+        yield states
+
+
+def slice_on(problem: Problem, date: TimeLike, *coordinates: Array) -> Array:
+    """One date's states of `slices`."""
+    return next(islice(slices(problem, *coordinates), problem.date_index(date), None))

@@ -1,0 +1,152 @@
+"""Delta, gamma, theta and sensitivities."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from grid import grid_value
+from helpers import QUICK, OwnGBM, assert_earns, black_scholes_put, put
+from scipy.stats import norm
+
+import rmc_lib as rmc
+from rmc_lib.tools.contracts.cases import case
+
+
+def test_the_puts_delta(put_policy):
+    delta = put_policy.delta(seed=4)
+    assert delta.value.shape == (1,)
+    assert abs(delta.value[0] + 0.4033) < 4 * delta.stderr[0] < 0.005
+
+
+def test_deltas_of_unequal_assets():
+    def problem(spot):
+        return rmc.Problem(rmc.GBM(spot, 0.05, [0.15, 0.3], 0.1), rmc.MaxCall(100), 2, 4)
+
+    spot = np.array([100.0, 90.0])
+    up, down = (
+        [rmc.quadrature(problem(spot + h * e)).price for e in np.eye(2)] for h in (0.5, -0.5)
+    )
+    delta = rmc.solve(problem(spot)).delta(200_000)
+    assert (np.abs(delta.value - np.subtract(up, down)) < 4 * delta.stderr).all()
+
+
+def test_delta_under_a_users_model():
+    delta = rmc.solve(rmc.Problem(OwnGBM(), rmc.Put(40), 1, 1)).delta(100_000)
+    assert abs(delta.value[0] + norm.cdf(-0.4)) < 4 * delta.stderr[0]
+
+
+def assert_near(estimate, truth, share=0.002):
+    """Within four standard errors, and the `share` by which a fitted policy is not the best."""
+    np.testing.assert_array_less(
+        np.abs(estimate.value - truth), 4 * estimate.stderr + share * np.abs(truth) + 1e-9
+    )
+
+
+def test_the_puts_greeks(put_policy):
+    found = (
+        put_policy.gamma(),
+        put_policy.sensitivity("vol", 50_000),
+        put_policy.sensitivity("rate", 50_000),
+    )
+    for estimate, truth in zip(found, (0.0596, 14.74, -11.40), strict=True):
+        assert_near(estimate, truth)
+        assert estimate.stderr < 0.005 * abs(truth)
+
+
+def test_the_greeks_of_a_users_model():
+    policy = rmc.solve(replace(put(), model=OwnGBM()), QUICK)
+    assert_near(policy.delta(50_000), -0.4033)
+    assert_near(policy.gamma(50_000), 0.0596)
+    assert_near(policy.sensitivity("vol", 50_000), 14.74)
+    with pytest.raises(ValueError, match="it has spot, rate, vol"):
+        policy.sensitivity("sigma")
+
+
+@pytest.mark.parametrize("own", [False, True])
+def test_delta_at_a_low_vol_with_time_0(own):
+    class Wrapped:
+        rate, n_assets, start = 0.05, 1, np.array([100.0])
+        advance = rmc.GBM(100, 0.05, 0.01, 0.02).advance
+
+    model = Wrapped() if own else rmc.GBM(100, 0.05, 0.01, 0.02)
+    problem = rmc.Problem(model, rmc.Put(100), dates=np.linspace(0, 180 / 365, 26))
+    delta = rmc.solve(problem).delta(200_000)
+    assert_near(delta, -0.3308)
+    assert delta.stderr < 0.005
+
+
+def test_sensitivities_to_jumps_curves_and_one_asset():
+    dates, pay = np.arange(1, 5) / 4, lambda s, t: 100 - s
+
+    def value(intensity=0.5, shift=0.0):
+        vols = np.array([0.2, 0.2, 0.3, 0.3]) + shift
+        return grid_value(100, dates, 0.05, vols, pay, jumps=(intensity, -0.2, 0.1))
+
+    model = rmc.Merton(100, 0.05, rmc.Curve({0.5: 0.2, 1: 0.3}), 0.5, -0.2, 0.1)
+    policy = rmc.solve(rmc.Problem(model, rmc.Put(100), dates=dates), QUICK)
+    assert_near(policy.sensitivity("intensity"), (value(0.55) - value(0.45)) / 0.1)
+    assert_near(policy.sensitivity("vol"), (value(shift=0.01) - value(shift=-0.01)) / 0.02)
+    first = rmc.Problem(rmc.GBM([40, 50], 0.06, [0.2, 0.3]), lambda s: 40 - s[:, 0], 1, 1)
+    vega = np.diff(black_scholes_put(40, 40, 0.06, np.array([0.199, 0.201]), 1))[0] / 0.002
+    for asset, truth in enumerate((vega, 0)):
+        assert_near(rmc.solve(first).sensitivity("vol", asset=asset), truth)
+
+
+def test_the_greeks_of_a_barrier():
+    known, pay = case("knock_in").problem, lambda s, t: 45 - s
+    problem = replace(known, n_dates=10, dates=None)
+    low, middle, high = (
+        grid_value(spot, problem.dates, 0.0325, 0.2, pay, barrier=lambda s: s <= 35, knock_in=True)
+        for spot in (39.8, 40, 40.2)
+    )
+    policy = rmc.solve(problem, QUICK)
+    assert_near(policy.delta(100_000), (high - low) / 0.4)
+    assert_near(policy.gamma(100_000), (high - 2 * middle + low) / 0.04, 0.02)
+
+
+def test_a_sensitivity_at_the_edge_of_its_range():
+    def value(intensity):
+        return grid_value(40, [1.0], 0.06, 0.2, lambda s, t: 40 - s, jumps=(intensity, -0.2, 0.1))
+
+    policy = rmc.solve(rmc.Problem(rmc.Merton(40, 0.06, 0.2, 0, -0.2, 0.1), rmc.Put(40), 1, 1))
+    assert_near(policy.sensitivity("intensity"), (value(1e-4) - value(0)) / 1e-4)
+
+    # A perfect correlation can only fall. The geometric mean is lognormal, with a yield.
+    def geometric(corr):
+        variance = 0.02 * (1 + corr)
+        return black_scholes_put(40 * np.exp(variance / 2 - 0.02), 40, 0.06, variance**0.5, 1)
+
+    pair = rmc.Problem(rmc.GBM([40, 40], 0.06, 0.2, corr=0.99), rmc.GeometricPut(40), 1, 1)
+    assert_near(rmc.solve(pair).sensitivity("corr"), (geometric(0.991) - geometric(0.989)) / 0.002)
+
+
+def test_a_sensitivity_does_not_cross_a_barrier_at_time_0():
+    payoff = rmc.KnockOut(rmc.Call(100), below=99.6, fixings=np.arange(13) / 12)
+    policy = rmc.solve(rmc.Problem(rmc.GBM(100, 0.05, 0.25), payoff, 1, 4), QUICK)
+    found = policy.sensitivity("spot", 50_000)
+    assert_near(found, 0.831)
+    assert found.stderr < 0.05
+
+
+def test_the_vega_is_to_the_implied_vols_that_were_stated(tmp_path):
+    vol = rmc.Curve.from_implied_vols({0.5: 0.35, 1: 0.26})
+    rmc.solve(rmc.Problem(rmc.GBM(100, 0.05, vol), rmc.Put(100), 1, 1)).save(tmp_path / "put.npz")
+    low, high = black_scholes_put(100, 100, 0.05, np.array([0.259, 0.261]), 1)
+    assert_near(rmc.load(tmp_path / "put.npz").sensitivity("vol", 50_000), (high - low) / 0.002)
+
+
+def test_theta_of_the_paper_s_put(put_policy):
+    theta = put_policy.theta()
+    assert theta.value == pytest.approx(-0.8007, rel=0.01)
+    assert_earns(theta, -0.8007, rounding=0.002)
+
+
+def test_theta_keeps_curves_and_dividends_in_the_calendar():
+    dates = np.array([0.25, 0.5, 0.75, 1])
+    model = rmc.GBM(100, 0.05, rmc.Curve({0.5: 0.4, 1: 0.2}), cash_dividends={0.5: 3})
+    later, earlier = (
+        grid_value(100, dates - h, 0.05, [0.4, 0.4, 0.2, 0.2], lambda s, t: 100 - s, cash={1: 3})
+        for h in (0.02, -0.02)
+    )
+    theta = rmc.solve(rmc.Problem(model, rmc.Put(100), dates=dates)).theta(200_000)
+    assert_earns(theta, (later - earlier) / 0.04, rounding=0.02)

@@ -1,0 +1,23 @@
+"""Parameters implied by a price."""
+
+import pytest
+from helpers import assert_earns, put
+
+import rmc_lib as rmc
+from rmc_lib.pricing import implied
+
+
+@pytest.mark.parametrize(("name", "truth"), [("vol", 0.45), ("vol", 0.08), ("rate", 0.02)])
+def test_implied_finds_the_parameter_in_four_fits(name, truth, monkeypatch):
+    fits = []
+    monkeypatch.setattr(implied, "solve", lambda *a, **k: fits.append(1) or rmc.solve(*a, **k))
+    price = rmc.quadrature(put(n_dates=5, **{name: truth})).price
+    found = rmc.implied(put(n_dates=5), name, price)
+    assert_earns(found, truth, rounding=0)
+    assert found.stderr < 0.001 and 1 <= len(fits) <= 4
+
+
+@pytest.mark.parametrize("price", [2.0, 45.0])
+def test_a_price_out_of_reach_gets_the_reachable_range(price):
+    with pytest.raises(ValueError, match=r"the reachable range is 3\.52\d* to 3\d\.\d+"):
+        rmc.implied(put(spot=36, n_dates=5), "vol", price)

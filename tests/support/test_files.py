@@ -1,0 +1,39 @@
+"""Atomic writes, and an installation that cannot be written to."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+from helpers import ROOT
+
+from rmc_lib.support.files import replacing
+
+
+def test_an_interrupted_write_leaves_the_old_file(tmp_path):
+    (path := tmp_path / "table.csv").write_text("old")
+    with pytest.raises(KeyboardInterrupt), replacing(path) as file:
+        file.write(b"new")
+        raise KeyboardInterrupt
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_it_works_where_no_cache_can_be_written(tmp_path):
+    """A file stands where each cache folder would be, which stops even root."""
+    shutil.copytree(
+        ROOT / "rmc_lib", tmp_path / "rmc_lib", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    for folder in {file.parent for file in tmp_path.rglob("*.py")}:
+        (folder / "__pycache__").touch()
+    home = str(tmp_path / "rmc_lib" / "__pycache__")
+    environment = os.environ | {"HOME": home, "XDG_CACHE_HOME": home, "NUMBA_CACHE_DIR": ""}
+    script = "import rmc_lib as rmc; print(rmc.Put(40)([[36.0]]), rmc.__file__)"
+    done = subprocess.run(
+        [sys.executable, "-c", script],
+        cwd=tmp_path,
+        env=environment,
+        capture_output=True,
+        text=True,
+    )
+    assert done.stdout.startswith(f"[4.] {tmp_path}"), done.stderr

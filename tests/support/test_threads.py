@@ -1,0 +1,79 @@
+"""Work on threads: its order, interrupts, the progress bar and BLAS."""
+
+import _thread
+import signal
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from helpers import put
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import rmc_lib as rmc
+from rmc_lib.support import threads
+from rmc_lib.support.threads import in_threads, thread_count
+
+
+def test_threads_keep_the_order(monkeypatch):
+    monkeypatch.setenv("RMC_THREADS", "3")
+    assert thread_count() == 3
+    assert list(in_threads(lambda i: i * i, range(50))) == [i * i for i in range(50)]
+    monkeypatch.setenv("RMC_THREADS", "many")
+    with pytest.raises(ValueError, match="RMC_THREADS"):
+        thread_count()
+
+
+@pytest.fixture
+def interruptible():
+    """A background job starts with SIGINT ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_an_interrupt_stops_a_long_pricing_after_a_few_blocks(interruptible):
+    calls, armed = [], threading.Event()
+
+    def payoff(prices):
+        if armed.is_set():
+            calls.append(len(prices))
+            if len(calls) == 5:
+                _thread.interrupt_main()
+        return 40 - prices[:, 0]
+
+    policy = rmc.solve(rmc.Problem(put().model, payoff, 1, 1))
+    armed.set()
+    with rmc.threads(2), pytest.raises(KeyboardInterrupt):
+        policy.price(10**9, control=False)
+    assert sum(calls) < 10**6
+
+
+@pytest.mark.parametrize(("setting", "drawn"), [("1", True), ("0", False)])
+def test_the_progress_bar(setting, drawn, monkeypatch, capsys):
+    monkeypatch.setattr(threads, "_DELAY_SECONDS", 0)
+    monkeypatch.setenv("RMC_PROGRESS", setting)
+    assert list(threads.progress(range(3), 3, "fitting")) == [0, 1, 2]
+    out, err = capsys.readouterr()
+    assert (out, "fitting" in err) == ("", drawn)
+
+
+def test_overlapping_solves_restore_the_blas_setting():
+    first_in, second_in, first_out = (threading.Event() for _ in range(3))
+
+    def solve(arrive, wait_for):
+        def features(problem, date, states):
+            arrive.set()
+            assert wait_for.wait(60)
+            return states
+
+        rmc.solve(put(n_dates=2), rmc.LongstaffSchwartz(n_paths=100, features=features))
+
+    with threadpool_limits(2, "blas"), ThreadPoolExecutor(2) as pool:
+        before = threadpool_info()
+        first = pool.submit(solve, first_in, second_in)
+        first_in.wait(60)
+        second = pool.submit(solve, second_in, first_out)
+        first.result()
+        first_out.set()
+        second.result()
+        assert threadpool_info() == before
