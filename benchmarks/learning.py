@@ -144,7 +144,7 @@ def network() -> Iterator[Row]:
     for _ in range(3):
         theirs.partial_fit(x.astype(np.float32), y)
     seconds = time.perf_counter() - began
-    (ours,), ((surface, _),) = race(lambda: Trainer(48, 1000, rng).train(x, y[None]), rounds=2)
+    (ours,), ((surface, _),) = race(lambda: Trainer(1000, rng, 48).train(x, y[None]), rounds=2)
     a, b = (np.std(fit.predict(x[:9000]) - y[:9000]) for fit in (surface, theirs))
     result = f"{seconds / ours:.1f}x faster; errors of {a:.3f} against {b:.3f}"
     yield versus("3,000 steps of a network", "scikit-learn", ours, seconds, result, "none", None)

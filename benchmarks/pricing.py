@@ -11,7 +11,6 @@ from pystopt.regression import LocalLinearRegression
 import rmc_lib as rmc
 from benchmarks.timing import Row, on_one_core, race, versus
 from rmc_lib.designs.algorithm_1 import backward_induction
-from rmc_lib.pricing.least_squares import PathRun
 from rmc_lib.tools.contracts.cases import case
 
 FIVE = case("max_call_5d").problem
@@ -29,7 +28,7 @@ def backward_pass() -> Iterator[Row]:
     paths = rmc.simulate(problem, 300_000).states
 
     def ours() -> float:
-        run = PathRun(rmc.LongstaffSchwartz(rmc.BouchardWarin(5)), problem, 0, paths)
+        run = rmc.LongstaffSchwartz(rmc.BouchardWarin(5)).start(problem, 0, paths)
         backward_induction(problem, run.rule, 0)
         return float(run.cash_flows.mean() / problem.discount_factors[1])
 

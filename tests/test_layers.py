@@ -4,6 +4,7 @@ import ast
 import graphlib
 import re
 import sys
+import threading
 import tomllib
 from importlib.metadata import packages_distributions
 
@@ -13,6 +14,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import rmc_lib as rmc
+from rmc_lib.support import threads
 
 FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
@@ -99,31 +101,53 @@ def test_the_papers_algorithms_know_of_no_extension(name):
     )
 
 
-@pytest.mark.parametrize(
-    ("method", "algorithm"),
-    [
-        (rmc.Batched(rmc.LHS(rmc.Box(25, 40)), n_sites=9, batch_size=20), "algorithm_1"),
-        (rmc.Sequential(rmc.LHS(rmc.Box(25, 40)), n_sites=9, batch_size=20), "algorithm_2"),
-        (rmc.LongstaffSchwartz(n_paths=200), "longstaff_schwartz"),
-    ],
-)
-def test_a_plain_fit_runs_the_papers_code_and_no_other(method, algorithm):
-    problem, calls, depth = put(n_dates=3), set(), []
+def entered(problem, method):
+    """The functions of the library that a whole `solve` enters, as (thread, module, name)."""
+    calls = set()
 
     def watch(frame, event, _):
-        if event == "call" and (depth or frame.f_code.co_name == algorithm):
-            depth.append(frame)
-            calls.add(frame.f_globals.get("__name__", ""))
-        elif event == "return" and depth:
-            depth.pop()
+        module = frame.f_globals.get("__name__", "")
+        if event == "call" and module.startswith("rmc_lib."):
+            calls.add((threading.get_ident(), module, frame.f_code.co_name))
 
+    threads._pool.cache_clear()  # Only new threads take up the watch.
+    threading.setprofile(watch)
     sys.setprofile(watch)
     try:
-        rmc.solve(problem, method)
+        with rmc.threads(2):
+            rmc.solve(problem, method)
     finally:
         sys.setprofile(None)
-    folders = {name.split(".")[1] for name in calls if name.startswith("rmc_lib.")}
-    assert "designs" in folders and folders <= {"support", *PAPER_LAYERS}
+        threading.setprofile(None)
+        threads._pool.cache_clear()
+    return calls
+
+
+# Each is large enough to be spread over threads.
+SIZES = {"n_sites": 4, "batch_size": 20_000}
+PLAIN = [
+    (rmc.Batched(rmc.LHS(rmc.Box(25, 40)), **SIZES), "algorithm_1"),
+    (rmc.Batched(rmc.Probabilistic(), **SIZES), "algorithm_1"),
+    (rmc.Sequential(rmc.Sobol(rmc.Box(25, 40)), refit_every=2, **SIZES), "algorithm_2"),
+    (rmc.LongstaffSchwartz(n_paths=60_000), "longstaff_schwartz"),
+    (rmc.LongstaffSchwartz(rmc.BouchardWarin(), 60_000), "longstaff_schwartz"),
+]
+
+
+@pytest.mark.parametrize(("method", "algorithm"), PLAIN)
+@pytest.mark.parametrize("model", [put().model, rmc.ExpOUVol(40, -1.5, 0.06, 1, -1.5, 0.5, -0.3)])
+def test_a_plain_solve_runs_the_papers_code_and_none_from_beyond(model, method, algorithm):
+    calls = entered(rmc.Problem(model, rmc.Put(40), 1, 3), method)
+    assert algorithm in {name for _, _, name in calls}
+    assert len({thread for thread, _, _ in calls}) > 1
+    folders = {module.split(".")[1] for _, module, _ in calls}
+    assert folders <= {"support", *PAPER_LAYERS, "pricing"}
+
+
+def test_the_watch_sees_what_only_a_thread_enters():
+    calls = entered(put(n_dates=3), rmc.LongstaffSchwartz(n_paths=60_000, widen=0.5))
+    threads_in = {thread for thread, _, name in calls if name == "mover"}
+    assert threads_in and threading.get_ident() not in threads_in
 
 
 def test_every_direct_import_is_declared():

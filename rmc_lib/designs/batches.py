@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rmc_lib.simulator.paths import block_size
+from rmc_lib.simulator.paths import block_size, move
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.simulator.rollout import Holder, Rollout, independent_draws, rollout
+from rmc_lib.simulator.rollout import Holder, Rollout, rollout
 from rmc_lib.support.arrays import Array, Indices
 from rmc_lib.support.records import stored
 from rmc_lib.support.threads import in_threads
@@ -60,7 +60,10 @@ class Sampler:
 
     def payoffs(self, starts: Array, rng: np.random.Generator) -> Rollout:
         """One path from each start."""
-        mover = independent_draws(self.problem, rng)
+
+        def mover(index: int, live: Indices, states: Array) -> Array:
+            return move(self.problem, index, states, rng)
+
         return rollout(self.problem, self.later, mover, self.index, starts)
 
     def baseline(self, sites: Array) -> Array:

@@ -136,6 +136,7 @@ class Gaussian(Kernel):
 
     def mixture(self, sites: Array, weights: Array, points: Array, shares: Array) -> Array:
         """The sum over m of `shares`[m] * correlation_sum(`sites`, `weights`[m], `points`)."""
+        # Only for earlier programs: see legacy.py.
         sums = [self.correlation_sum(sites, row, points) for row in weights]
         return np.einsum("mi,mi->i", shares, sums)
 

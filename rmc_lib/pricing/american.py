@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rmc_lib.pricing.policy import Policy
 from rmc_lib.pricing.solve import solve
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.schedule import checked_wait
@@ -91,7 +92,16 @@ def american(problem: Problem, seed: int = 0) -> Estimate:
     Estimate
         In money of time 0. Its error includes those of the extrapolation and of the policies.
     """
-    policies = [solve(dense(problem, k), seed=seed) for k in range(3)]
+    return extrapolated(solve(dense(problem), seed=seed), seed)
+
+
+def extrapolated(fitted: Policy, seed: int) -> Estimate:
+    """`american`, given a policy that serves as the third schedule's if it has those dates."""
+    problem = fitted.problem
+    schedules = [dense(problem, k) for k in range(3)]
+    policies = [solve(coarse, seed=seed) for coarse in schedules[:2]]
+    reusable = np.array_equal(schedules[2].dates, problem.dates)
+    policies.append(fitted if reusable else solve(schedules[2], seed=seed))
     prices = [policy.price(seed=4 * seed + k) for k, policy in enumerate(policies)]
     first, second = np.diff([price.value for price in prices])
     noise = math.hypot(*(2 * price.stderr for price in prices))

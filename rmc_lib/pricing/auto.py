@@ -1,10 +1,11 @@
-"""The default method: settings that follow from the problem."""
+"""The default method: settings that follow from the problem. Its sizes are beyond/budgets.py."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from rmc_lib.beyond.budgets import BUDGETS
 from rmc_lib.beyond.features.maps import with_reward
 from rmc_lib.beyond.features.radial import RadialBasis
 from rmc_lib.beyond.features.spread import Spread
@@ -27,24 +28,6 @@ from rmc_lib.support import checks
 from rmc_lib.support.streams import Purpose
 
 _MAX_EFFORT = 100
-_PATHS_PER_DATE = 40_000
-_GLOBAL_PATHS = 100_000
-_SWITCHING_PATHS = 80_000
-# Learning features takes up to this many times the paths, and so many training steps a date.
-_LEARNING = 3
-_TRAINING_STEPS = 2000
-# A design stops growing once its integrated loss is this share of the price, over all dates.
-_LOSS_SHARE = 1e-4
-_MANY_DATES = 60
-_HORIZON = 12
-
-
-def _noisiness(problem: Problem) -> float:
-    """How many times the paths it takes, if the shocks leave some of the moves unexplained."""
-    if not shock_source(problem).count:
-        return 10.0
-    explained = 1.0 if shock_source(problem).revealed else response(problem)[1]
-    return float(np.clip(20 * (0.7 - explained), 1, 10))
 
 
 @dataclass(frozen=True)
@@ -77,69 +60,95 @@ class Auto(Method):
         """
         known = suggest(problem)
         if known is None:
-            return self._on_global_paths(problem, None)
+            return _hedged(problem, None, self.effort)
         if not problem.dynamics.simulates and not problem.switching:
             return LongstaffSchwartz(RadialBasis(), features=with_reward(known.features))
         if not problem.stops_once:
-            return self._on_global_paths(problem, with_reward(known.features))
-        return self._sequential(problem, known.features)
-
-    def _on_global_paths(self, problem: Problem, features: Features | None) -> LongstaffSchwartz:
-        """All levels share the paths and the basis, so each costs little."""
-        n_paths = _GLOBAL_PATHS * np.clip((100 / (problem.n_dates * problem.rights)) ** 0.5, 0.1, 1)
-        if problem.switching:
-            n_paths = _SWITCHING_PATHS * min(problem.dim**1.5, 6) / problem.n_dates**0.5
-            n_paths *= 1 if shock_source(problem).count else 10
-        elif problem.rights > 1 and problem.dim < FEW_FEATURES and shock_source(problem).count:
-            n_paths /= 3
-        elif features is None:
-            n_paths *= min(0.9 + 0.3 * problem.dim, _LEARNING)
-        share = min(1, (12 / problem.n_dates) ** 0.7) * min(1, 0.25 * problem.dim**0.6)
-        n_steps = max(round(_TRAINING_STEPS * share * self.effort**0.8), 20)
-        numbers = min(1.2e8 * max(self.effort, 1) ** 0.6, checks.MAX_STORED_NUMBERS)
-        n = affordable_paths(problem, n_paths * self.effort, numbers)
-        # A store's values grow with the price, and far paths would swamp its fit with their noise.
-        widen = 0.25 if features is None else 0.5 if problem.switching else 1.0
-        widen = widen if problem.dynamics.simulates else 0.0
-        return HedgedLeastSquares(RadialBasis(), n, features, widen=widen, n_steps=n_steps)
-
-    def _sequential(self, problem: Problem, features: Features) -> Sequential:
-        paths = stored_paths(problem, problem.start, 200, 0, Purpose.PILOT)
-        # The largest European value over the dates is a rough price.
-        sizes = np.abs(list(map(problem.reward, paths, problem.dates))).mean(axis=1)
-        rough_price = float(np.max(sizes * problem.discount_factors[1:]))
-        n_features = featured(features, problem, problem.dates[0], paths[0]).shape[1]
-        n_sites = round(min(30 + 40 * n_features, 270) * np.clip(self.effort**0.3, 0.4, 2.5))
-        # Paths run until they stop, so a date costs in proportion to the dates that follow it.
-        n_paths = _PATHS_PER_DATE * self.effort * min(1, max(10 / problem.n_dates, 0.2))
-        n_paths *= _noisiness(problem)
-        per_round = math.ceil(n_sites / 4)
-        n_initial = n_sites - 2 * per_round
-        many = problem.n_dates > _MANY_DATES
-        source = Probabilistic(widen=0.5)
-        return Sequential(
-            Spread(source, features),
-            Kriging(Matern52(), LinearTrend(), tolerance=1.0),
-            n_initial if many else n_sites,  # The next date's boundary is guide enough.
-            max(round(n_paths / n_sites), 10),
-            features=features,
-            control=shock_source(problem).count > 0,
-            smooth_noise=True,
-            adaptive_batches=True,
-            warm_start=True,
-            guard=True,
-            horizon=_HORIZON if many else None,
-            n_initial=n_initial,
-            candidates=source,
-            renew_every=per_round,
-            per_round=per_round,
-            refit_every=n_sites,
-            tolerance=_LOSS_SHARE * rough_price / (self.effort * min(problem.n_dates, 25)),
-            n_pilot=2000,
-            n_boundary=per_round if problem.n_dates > _MANY_DATES / 2 else 0,
-        )
+            return _hedged(problem, with_reward(known.features), self.effort)
+        return _sequential(problem, known.features, self.effort)
 
     def start(self, problem: Problem, seed: int) -> Run:
         run = self.choose(problem).start(problem, seed)
         run.choices["method"] = f"Auto(effort={self.effort:g}), which chose {run.choices['method']}"
         return run
+
+
+def _noisiness(problem: Problem) -> float:
+    """How many times the paths it takes, if the shocks leave some of the moves unexplained."""
+    if not shock_source(problem).count:
+        return BUDGETS.without_control
+    explained = 1.0 if shock_source(problem).revealed else response(problem)[1]
+    missing = BUDGETS.explained_enough - explained
+    return float(np.clip(BUDGETS.noise_slope * missing, 1, BUDGETS.without_control))
+
+
+def _sequential(problem: Problem, features: Features, effort: float) -> Sequential:
+    """Algorithm 2 with all its options, for one right."""
+    b, n_dates = BUDGETS, problem.n_dates
+    paths = stored_paths(problem, problem.start, b.rough_paths, 0, Purpose.PILOT)
+    # The largest European value over the dates is a rough price.
+    sizes = np.abs(list(map(problem.reward, paths, problem.dates))).mean(axis=1)
+    rough_price = float(np.max(sizes * problem.discount_factors[1:]))
+    n_features = featured(features, problem, problem.dates[0], paths[0]).shape[1]
+    usual_sites = min(b.base_sites + b.sites_per_feature * n_features, b.most_sites)
+    n_sites = round(usual_sites * b.sites_by_effort(effort))
+    n_paths = b.paths_per_date * effort * b.paths_by_dates(n_dates) * _noisiness(problem)
+    per_round = math.ceil(b.round_share * n_sites)
+    n_initial = n_sites - 2 * per_round
+    very_close = n_dates > b.very_close_dates
+    source = Probabilistic(widen=b.widen)
+    return Sequential(
+        Spread(source, features),
+        Kriging(Matern52(), LinearTrend(), tolerance=b.kernel_tolerance),
+        n_sites=n_initial if very_close else n_sites,
+        batch_size=max(round(n_paths / n_sites), b.smallest_batch),
+        features=features,
+        control=shock_source(problem).count > 0,
+        smooth_noise=True,
+        adaptive_batches=True,
+        warm_start=True,
+        guard=True,
+        horizon=b.horizon if very_close else None,
+        n_initial=n_initial,
+        candidates=source,
+        renew_every=per_round,
+        per_round=per_round,
+        refit_every=n_sites,
+        tolerance=b.loss_share * rough_price / (effort * min(n_dates, b.most_losing_dates)),
+        n_pilot=b.pilot_paths,
+        n_boundary=per_round if n_dates > b.close_dates else 0,
+    )
+
+
+def _global_paths(problem: Problem, features: Features | None) -> float:
+    """The paths of hedged least squares, at an effort of 1."""
+    b, controlled = BUDGETS, shock_source(problem).count > 0
+    if problem.switching:
+        n = b.volume_paths * b.volume_paths_by_dim(problem.dim) / math.sqrt(problem.n_dates)
+        return n if controlled else n * b.without_control
+    n = b.global_paths * b.paths_by_decisions(problem.n_dates * problem.rights)
+    if problem.rights > 1 and problem.dim < FEW_FEATURES and controlled:
+        return n / b.saved_by_control
+    if features is None:
+        return n * min(b.learning_base + b.learning_per_coordinate * problem.dim, b.most_learning)
+    return n
+
+
+def _widening(problem: Problem, features: Features | None) -> float:
+    if not problem.dynamics.simulates:
+        return 0.0
+    if features is None:
+        return BUDGETS.widen_network
+    # A store's values grow with the price, and far paths would swamp its fit with their noise.
+    return BUDGETS.widen if problem.switching else BUDGETS.widen_far
+
+
+def _hedged(problem: Problem, features: Features | None, effort: float) -> HedgedLeastSquares:
+    """For a holder with levels, or without known `features`."""
+    b = BUDGETS
+    numbers = min(b.numbers_held * b.numbers_by_effort(effort), checks.MAX_STORED_NUMBERS)
+    n_paths = affordable_paths(problem, _global_paths(problem, features) * effort, numbers)
+    share = b.steps_by_dates(problem.n_dates) * b.steps_by_dim(problem.dim)
+    n_steps = max(round(b.training_steps * share * b.steps_by_effort(effort)), b.fewest_steps)
+    widen = _widening(problem, features)
+    return HedgedLeastSquares(RadialBasis(), n_paths, features, widen=widen, n_steps=n_steps)

@@ -1,5 +1,6 @@
 """`Batched`: the settings of Algorithm 1, which is in designs/algorithm_1.py, and its options."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
 from typing import cast
@@ -9,7 +10,7 @@ import numpy as np
 from rmc_lib.beyond.extensions.follow import ExtendedSampler
 from rmc_lib.beyond.extensions.horizon import Horizons
 from rmc_lib.beyond.extensions.tuning import GuardedRules, LatestFit, TunedMetamodel
-from rmc_lib.beyond.levels.holders import rule_for_each_right
+from rmc_lib.beyond.levels.holders import ByRights
 from rmc_lib.designs.algorithm_1 import algorithm_1
 from rmc_lib.designs.batches import Sampler
 from rmc_lib.designs.design import Design, prepared
@@ -110,7 +111,7 @@ class BatchedRun(Run):
         self.method = method
         self.problem = problem
         self.design = prepared(method.design, problem, stream(seed, Purpose.POOL, 0))
-        self.latest = [LatestFit() for _ in range(problem.rights)]
+        self.latest: dict[int, LatestFit] = defaultdict(LatestFit)
         if method.control:
             self.use_control(problem, seed)
         self.horizons = None
@@ -135,7 +136,7 @@ class BatchedRun(Run):
         plain = self.problem, date, cast(Emulator, emulator), method.batch_size, method.features
         options = method.smooth_noise, method.adaptive_batches, method.warm_start, method.guard
         if any(options):
-            return TunedMetamodel(*plain, *options, self.latest[rights - 1])
+            return TunedMetamodel(*plain, *options, self.latest[rights])
         return Metamodel(*plain)
 
     def fit(self, later: Rules, index: int, rights: int, rng: np.random.Generator) -> Rule:
@@ -148,6 +149,11 @@ class BatchedRun(Run):
             later = GuardedRules(self.problem, later.by_date)
         if self.horizons:
             self.n_steps += self.horizons.extend(later, index + 1, self.control)
-        rule = rule_for_each_right(self.problem, index, lambda k: self.fit(later, index, k, rng))
-        self.n_steps += sum(rule.at(k + 1).n_steps for k in range(self.problem.rights))
-        return rule
+        # A rule for each number of rights that leaves a choice. In the paper there is one.
+        forced = self.problem.rights_levels.forced
+        numbers = range(1, self.problem.rights + 1)
+        rules = tuple(
+            Rule() if forced(index, k) else self.fit(later, index, k, rng) for k in numbers
+        )
+        self.n_steps += sum(rule.n_steps for rule in rules)
+        return rules[0] if len(rules) == 1 else ByRights(rules)

@@ -7,6 +7,7 @@ from functools import cache, partial
 import numpy as np
 from scipy.optimize import brentq
 
+from rmc_lib.beyond.extensions.follow import tried
 from rmc_lib.beyond.extensions.tuning import GuardedRules
 from rmc_lib.beyond.risk.sensitivity import (
     accepts,
@@ -15,7 +16,7 @@ from rmc_lib.beyond.risk.sensitivity import (
     shifted_problem,
 )
 from rmc_lib.pricing.policy import Policy
-from rmc_lib.pricing.price import fresh_price, tried
+from rmc_lib.pricing.price import out_of_sample
 from rmc_lib.pricing.solve import solve
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import checks
@@ -61,7 +62,7 @@ def price_under(policy: Policy, problem: Problem, n_paths: int, seed: int) -> Es
     rules = GuardedRules(problem, policy.rules)
     with serial_blas():
         control = tried(rules, problem.start, policy.control_variate, seed)
-        return fresh_price(rules, problem.start, control, n_paths, seed)
+        return out_of_sample(rules, n_paths, seed, control)
 
 
 def implied(problem: Problem, name: str, price: float, seed: int = 0) -> Estimate:
@@ -104,16 +105,14 @@ def implied(problem: Problem, name: str, price: float, seed: int = 0) -> Estimat
         if root == shift and shift in ends:
             other = shifted(sum(ends) - shift)
             far = solve(other, seed=seed) if fits < _MOST_FITS else policy
-            low, high = sorted(
-                [policy.price(seed=seed).value, price_under(far, other, 200_000, seed).value]
-            )
+            prices = policy.price(seed=seed), price_under(far, other, 200_000, seed)
+            low, high = sorted(end.value for end in prices)
             raise ValueError(
                 f"no {name} gives a price of {price:g}: from {name} = {origin + ends[0]:.3g} to "
                 f"{origin + ends[1]:.3g}, the reachable range is {low:.5g} to {high:.5g}"
             )
-        if fits == _MOST_FITS or (
-            abs(root - shift) <= _NEAR * max(abs(origin + shift), size / 10) and root not in ends
-        ):
+        near = abs(root - shift) <= _NEAR * max(abs(origin + shift), size / 10)
+        if fits == _MOST_FITS or (near and root not in ends):
             break
         shift = root
     # Newton's step from the root, on more paths.

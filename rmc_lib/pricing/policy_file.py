@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from rmc_lib.beyond.control.variate import ControlVariate
 from rmc_lib.beyond.features.suggest import own_features
 from rmc_lib.beyond.learning.values import Values
 from rmc_lib.beyond.models.shocks import shock_source
 from rmc_lib.pricing.archive import NONSENSE, read_archive, write_archive
+from rmc_lib.pricing.fit import Fit
 from rmc_lib.simulator.paths import sample_paths
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import checks
@@ -24,7 +24,7 @@ from rmc_lib.support.curves import has_curve
 from rmc_lib.support.files import PathLike
 from rmc_lib.support.records import STORED, is_stored, stored_name
 
-POLICY_FIELDS = ("rules", "seed", "choices", "n_simulations", "seconds")
+_POLICY_FIELDS = ("rules", "seed", "choices", "n_simulations", "seconds")
 _PARTS = ("model", "payoff", "income")
 _TERMS = ("must_stop", "rights", "wait")
 
@@ -127,20 +127,16 @@ def _traits(problem: Problem, probe: Array, version: int) -> dict[str, Any]:
     rate = repr(problem.rate) if has_curve(problem.rate) else problem.rate
     traits: dict[str, Any] = {"dates": problem.dates, "start": problem.start, "rate": rate}
     traits |= _settings(problem) | {name: getattr(problem, name) for name in _TERMS}
-    traits |= {
-        "fixings": problem.bound_payoff.fixings,
-        "own features": own_features(problem) is not None,
-    }
+    traits["fixings"] = problem.bound_payoff.fixings
+    traits["own features"] = own_features(problem) is not None
     traits["next dates after a wait"] = problem.next_allowed
     if probe.shape[1] != problem.dim:
         return traits | {"payoff": np.empty(0)}
     dates = problem.dates[:: -max(problem.n_dates // 8, 1)]
     rewards = np.array([problem.reward(probe, date) for date in dates])
-    traits["income"] = [problem.earnings(index, probe) for index in (0, problem.n_dates - 1)]
-    traits["income"] = traits["income"] if problem.has_income else 0
-    traits["discounting"] = (
-        problem.discount(problem.n_dates - 1, probe) if problem.dynamics.discounting else 0
-    )
+    last = problem.n_dates - 1
+    traits["income"] = [problem.earnings(i, probe) for i in (0, last)] if problem.has_income else 0
+    traits["discounting"] = problem.discount(last, probe) if problem.dynamics.discounting else 0
     if switching := problem.switching:
         prices = problem.prices(probe[:8])
         traits["levels"] = np.append(switching.values, switching.start)
@@ -157,13 +153,9 @@ def _traits(problem: Problem, probe: Array, version: int) -> dict[str, Any]:
     return traits | {"payoff": rewards[0] if version == 1 else rewards}
 
 
-def write(
-    path: PathLike,
-    problem: Problem,
-    contents: dict[str, Any],
-    control: ControlVariate | Values | None,
-) -> None:
-    """Write a policy's parts atomically."""
+def write(path: PathLike, fit: Fit) -> None:
+    """Write a policy's fields atomically."""
+    problem = fit.problem
     probe = sample_paths(problem, 64)[-1]
     arrays = _Arrays()
     terms = {name: getattr(problem, name) for name in ("dates", *_TERMS)}
@@ -172,8 +164,8 @@ def write(
         "problem": terms | {"today": today, "wait": problem.wait.stated},
         "probe": probe,
         "traits": _traits(problem, probe, 2),
-        "policy": contents,
-        "control": control,
+        "policy": {name: getattr(fit, name) for name in _POLICY_FIELDS},
+        "control": fit._fitted_control or fit.control_variate,
     }
     header = {name: _encode(section, problem, arrays) for name, section in sections.items()}
     for name in _PARTS if problem.income is not None else _PARTS[:2]:
@@ -189,10 +181,8 @@ def _same(own: Any, saved: Any) -> bool:
     return np.shape(own) == np.shape(saved) and np.allclose(own, saved, rtol=1e-9, atol=1e-12)
 
 
-def read(
-    path: PathLike, problem: Problem | None
-) -> tuple[Problem, dict[str, Any], ControlVariate | Values | None]:
-    """The parts that `write` was given."""
+def read(path: PathLike, problem: Problem | None) -> dict[str, Any]:
+    """The fields that `write` was given, by name."""
     header, arrays = read_archive(path)
     version = header["version"]
 
@@ -223,9 +213,13 @@ def read(
                 f"{checks.shown(own)} against {checks.shown(saved)}"
             )
     contents = section("policy")
-    if set(contents) != set(POLICY_FIELDS) or len(contents["rules"]) != problem.n_dates - 1:
+    if set(contents) != set(_POLICY_FIELDS) or len(contents["rules"]) != problem.n_dates - 1:
         raise ValueError(f"{path} is damaged: it does not hold a rule for each date")
     if version > 1:
-        return problem, contents, section("control")
-    # Version 1 knew only the shocks that a model revealed, and did not test them.
-    return problem, contents, section("hedge") if shock_source(problem).revealed else None
+        control = section("control")
+    else:  # Version 1 knew only the shocks that a model revealed, and did not test them.
+        control = section("hedge") if shock_source(problem).revealed else None
+    # By the format, this entry marks values that were learnt under the policy's own decisions.
+    own_values = isinstance(control, Values) and "n_steps" in contents["choices"]
+    fitted = {"_fitted_control": control, "_fitted_values": control if own_values else None}
+    return {"problem": problem, **contents, **fitted}

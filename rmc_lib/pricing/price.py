@@ -1,114 +1,66 @@
-"""Out-of-sample prices (eq. 2.9). Each is a lower bound on the true price, up to its error."""
+"""A policy's price out of sample (eq. 2.9), which is a lower bound, and its upper bound."""
 
-from dataclasses import dataclass
+import math
 from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from rmc_lib.beyond.budgets import pricing_paths
 from rmc_lib.beyond.control.variate import Control
-from rmc_lib.beyond.extensions.follow import (
-    Outcome,
-    ShockMover,
-    common_random_numbers,
-    follow,
-    independent_paths,
-    replay,
-)
-from rmc_lib.beyond.models.shocks import Shocks
+from rmc_lib.beyond.extensions.follow import Source, follow
+from rmc_lib.beyond.learning.values import Values
+from rmc_lib.beyond.risk.diagnostics import warn_if_far
+from rmc_lib.beyond.risk.intervals import UpperBound, bound_within, price_within, quiet_bound
+from rmc_lib.beyond.risk.nested import default_outer, nested_gap
+from rmc_lib.beyond.risk.relaxation import default_relaxed, relaxed_gap
 from rmc_lib.designs.rules import Rule, Rules
-from rmc_lib.simulator.paths import block_size
+from rmc_lib.pricing.fit import Fit
+from rmc_lib.simulator.paths import Paths, block_size, states_for
 from rmc_lib.simulator.problem import START, Problem
-from rmc_lib.support.arrays import Array, Indices, blocks
+from rmc_lib.support import checks
+from rmc_lib.support.arrays import Array, Indices
 from rmc_lib.support.estimate import Estimate, sample_mean
 from rmc_lib.support.streams import Purpose, stream
-from rmc_lib.support.threads import in_threads
-
-_TRIAL_PATHS = 2000
-_LARGEST_WEIGHT = 1.5
+from rmc_lib.support.threads import in_threads, serial_blas
 
 
-def run_from(
+def _block(
+    start: Array, paths: int | Array, seed: int, size: int, block: int, n: int
+) -> tuple[Array, Source]:
+    """The starts of the `n` paths in one block of that `size`, and the source of their moves."""
+    if isinstance(paths, int):
+        return np.tile(start, (n, 1)), stream(seed, Purpose.PRICE, block)
+    own = paths[:, block * size : block * size + n]
+    return own[0], own
+
+
+def _count(paths: int | Array) -> int:
+    return paths if isinstance(paths, int) else paths.shape[1]
+
+
+def out_of_sample(
     rules: Rules,
-    start: Array,
-    n: int,
-    rng: np.random.Generator,
-    control: Control | None,
-    levels: Indices | None = None,
-) -> Outcome:
-    """`n` fresh paths from time 0."""
-    mover = independent_paths(rules.problem, rng, control)
-    return follow(rules, START, np.tile(start, (n, 1)), mover, control, levels=levels)
-
-
-@dataclass(frozen=True)
-class _Scaled:
-    control: Control
-    weight: float
-
-    def increment(
-        self, index: int, states: Array, shocks: Shocks, levels: Indices | None = None
-    ) -> Array:
-        return self.weight * self.control.increment(index, states, shocks, levels)
-
-
-def tried(rules: Rules, start: Array, control: Control | None, seed: int) -> Control | None:
-    """The control at the weight that helps most on separate trial paths, or None if none does."""
-    if control is None:
-        return None
-    trial = run_from(rules, start, _TRIAL_PATHS, stream(seed, Purpose.PILOT), control)
-    (_, shared), (_, own) = np.cov(trial.rollout.payoffs, trial.martingale)
-    if own == 0:  # Every path stopped at time 0. Inner and shifted paths may still go on.
-        return control
-    return _Scaled(control, min(shared / own, _LARGEST_WEIGHT)) if shared > 1e-9 * own else None
-
-
-def _block(problem: Problem, levels: Indices | None) -> int:
-    return block_size(problem) // (1 if levels is None else 1 + levels.size // 8)
-
-
-def _shaped(values: Array, levels: Indices | None) -> Array:
-    return values if levels is None else values.reshape(len(values), -1)
-
-
-def fresh_price(
-    rules: Rules,
-    start: Array,
-    control: Control | None,
-    n_paths: int,
-    seed: int,
+    paths: int | Array,
+    seed: int = 0,
+    control: Control | None = None,
+    start: Array | None = None,
     levels: Indices | None = None,
 ) -> Estimate:
-    """On new paths, of which only one block a thread is in memory; for each of any `levels`."""
+    """The mean pathwise payoff (eq. 2.9), for a holder at each of any `levels`.
+
+    `paths` is a number of new ones, of which a thread holds only a block, or else an array of shape
+    (dates, n, dim).
+    """
+    start = rules.problem.start if start is None else start
+    size = block_size(rules.problem) // (1 if levels is None else 1 + levels.size // 8)
 
     def sample(block: int, n: int) -> Array:
-        rng = stream(seed, Purpose.PRICE, block)
-        return _shaped(run_from(rules, start, n, rng, control, levels).controlled, levels)
+        starts, source = _block(start, paths, seed, size, block, n)
+        payoffs = follow(rules, START, starts, source, control, levels=levels).controlled
+        return payoffs if levels is None else payoffs.reshape(n, -1)
 
-    return sample_mean(sample, n_paths, _block(rules.problem, levels), "pricing")
-
-
-def price_on(rules: Rules, paths: Array, levels: Indices | None = None) -> Estimate:
-    """On given `paths` of shape (dates, n, dim), by plain Monte Carlo."""
-    size = _block(rules.problem, levels)
-
-    def sample(block: int, n: int) -> Array:
-        own = paths[:, block * size : block * size + n]
-        return _shaped(follow(rules, START, own[0], replay(own), levels=levels).controlled, levels)
-
-    return sample_mean(sample, paths.shape[1], size, "pricing")
-
-
-def _repeatable(
-    problem: Problem, paths: Array | None, seed: int, shocks: object, block: int, n: int
-) -> tuple[Array, ShockMover]:
-    """The starts of one block of paths, and a mover that repeats if it is asked for again."""
-    if paths is not None:
-        own = paths[:, block * block_size(problem) :][:, :n]
-        return own[0], replay(own)
-    starts = np.tile(problem.start, (n, 1))
-    return starts, common_random_numbers(
-        problem, starts, stream(seed, Purpose.PRICE, block), shocks
-    )
+    return sample_mean(sample, _count(paths), size, "pricing")
 
 
 def never_early(problem: Problem) -> Rules:
@@ -116,33 +68,212 @@ def never_early(problem: Problem) -> Rules:
     return Rules(problem, [Rule()] * (problem.n_dates - 1))
 
 
-def paired_premium(
-    rules: Rules, control: Control | None, paths: Array | None, n_paths: int, seed: int
-) -> Estimate:
-    """What the rules earn over one exercise at maturity, on the same paths."""
-    problem = rules.problem
-    source = partial(_repeatable, problem, paths, seed, control)
-    european = never_early(problem)
+class Prices(Fit):
+    """The methods of `Policy` that average over paths from time 0."""
 
-    def sample(block: int, n: int) -> Array:
-        own = follow(rules, START, *source(block, n), control)
-        held = follow(european, START, *source(block, n), control, levels=[1])
-        return own.controlled - held.advantage
+    def _paths(self, n_paths: int) -> int | Array:
+        """That many new paths, or else the `Scenarios` that were held out."""
+        n = checks.path_count("n_paths", n_paths)
+        return n if self._held_out is None else self._held_out
 
-    n = n_paths if paths is None else paths.shape[1]
-    return sample_mean(sample, n, block_size(problem), "premium")
+    @serial_blas()
+    def price(
+        self,
+        n_paths: int = 200_000,
+        *,
+        seed: int = 0,
+        spot: ArrayLike | None = None,
+        control: bool = True,
+        paths: Paths | None = None,
+        stderr: float | None = None,
+        max_seconds: float = 600,
+    ) -> Estimate:
+        """What the policy earns out of sample (eq. 2.9): a lower bound on the true price.
 
+        Parameters
+        ----------
+        n_paths : int, default 200_000
+            Paths to simulate. `Scenarios` are priced on those held out instead.
+        seed : int, default 0
+            Of the random numbers.
+        spot : float or array of shape (assets,), optional
+            Start the paths from these prices, with no new fit.
+        control : bool, default True
+            Subtract a martingale, which lowers the error and adds no bias.
+        paths : Paths, optional
+            Price on this test set from `simulate` instead.
+        stderr : float, optional
+            Add paths until the standard error is this low, in money.
+        max_seconds : float, default 600
+            When to give that up, with a warning that says why.
 
-def exercise_odds(rules: Rules, paths: Array | None, n_paths: int, seed: int) -> Estimate:
-    """The probability of an exercise on each date."""
-    problem = rules.problem
-    n = n_paths if paths is None else paths.shape[1]
-    parts = blocks(n, block_size(problem))
+        Returns
+        -------
+        Estimate
+            In money of time 0.
 
-    def counts(block: int) -> Indices:
-        size = parts[block].stop - parts[block].start
-        starts, mover = _repeatable(problem, paths, seed, False, block, size)
-        return follow(rules, START, starts, mover).rollout.payments
+        Examples
+        --------
+        >>> put = rmc.Problem(rmc.GBM(40, 0.06, 0.2), rmc.Put(40), maturity=1, n_dates=5)
+        >>> rmc.solve(put).price(stderr=0.001).stderr <= 0.001
+        True
+        """
+        n = checks.path_count("n_paths", n_paths)
+        start = self.problem.start_from(spot)
+        if paths is not None and spot is not None:
+            raise ValueError("give paths or spot, not both: simulate(..., spot=...) takes a spot")
+        given = self._held_out if paths is None else states_for(self.problem, paths)
+        if stderr is not None and checks.positive("stderr", stderr) and given is not None:
+            raise ValueError("stderr needs a simulator to add paths, and these paths are fixed")
+        if given is not None:
+            return out_of_sample(self._rules, given)
+        if spot is not None:
+            warn_if_far(self._rules, start)
+        martingale = self._control(seed, start) if control else None
+        run = partial(out_of_sample, self._rules, seed=seed, control=martingale, start=start)
+        return run(n) if stderr is None else price_within(run, n, stderr, max_seconds)
 
-    odds = np.sum(list(in_threads(counts, range(len(parts)))), axis=0) / n
-    return Estimate(odds, np.sqrt(odds * (1 - odds) / (n - 1)))
+    @serial_blas()
+    def price_by_rights(self, n_paths: int = 100_000, *, seed: int = 0) -> Estimate:
+        """The price with one right, with two, and so on, all on the same paths.
+
+        Parameters
+        ----------
+        n_paths : int, default 100_000
+            Paths to simulate.
+        seed : int, default 0
+            Of the random numbers.
+
+        Returns
+        -------
+        Estimate
+            Of shape (rights,), in money of time 0.
+        """
+        paths = self._paths(n_paths)
+        self.problem.needs_exercise("price_by_rights")
+        levels = np.arange(1, self.problem.rights + 1)
+        return out_of_sample(self._rules, paths, seed, self._control(seed), levels=levels)
+
+    @serial_blas()
+    def premium(self, n_paths: int = 200_000, *, seed: int = 0) -> Estimate:
+        """What the policy earns over one exercise at maturity, from paired paths.
+
+        Parameters
+        ----------
+        n_paths : int, default 200_000
+            Paths to simulate.
+        seed : int, default 0
+            Of the random numbers.
+
+        Returns
+        -------
+        Estimate
+            In money of time 0.
+        """
+        problem, paths = self.problem, self._paths(n_paths)
+        problem.needs_exercise("premium")
+        control, european, size = self._control(seed), never_early(problem), block_size(problem)
+        same_paths = partial(_block, problem.start, paths, seed, size)
+
+        def sample(block: int, n: int) -> Array:
+            own = follow(self._rules, START, *same_paths(block, n), control, common=True)
+            held = follow(european, START, *same_paths(block, n), control, common=True, levels=[1])
+            return own.controlled - held.advantage
+
+        return sample_mean(sample, _count(paths), size, "premium")
+
+    @serial_blas()
+    def exercise_probabilities(self, n_paths: int = 100_000, *, seed: int = 0) -> Estimate:
+        """The probability that a right is exercised on each date.
+
+        Parameters
+        ----------
+        n_paths : int, default 100_000
+            Paths to simulate.
+        seed : int, default 0
+            Of the random numbers.
+
+        Returns
+        -------
+        Estimate
+            Of shape (n_dates,).
+        """
+        paths, size = self._paths(n_paths), block_size(self.problem)
+        n = _count(paths)
+
+        def counts(block: int) -> Indices:
+            rows = min(size, n - block * size)
+            starts, source = _block(self.problem.start, paths, seed, size, block, rows)
+            return follow(self._rules, START, starts, source, common=True).rollout.payments
+
+        odds = np.sum(list(in_threads(counts, range(math.ceil(n / size)))), axis=0) / n
+        return Estimate(odds, np.sqrt(odds * (1 - odds) / (n - 1)))
+
+    @serial_blas()
+    def upper_bound(
+        self,
+        *,
+        seed: int = 0,
+        n_outer: int | None = None,
+        n_inner: int = 500,
+        n_paths: int | None = None,
+        width: float | None = None,
+        max_seconds: float = 600,
+    ) -> UpperBound:
+        """The dual bound: the policy's price, plus the most that any other could gain on it.
+
+        Parameters
+        ----------
+        seed : int, default 0
+            Of the random numbers.
+        n_outer : int, optional
+            Paths over which the gap is averaged; by default 2000, or fewer if they are costly.
+        n_inner : int, default 500
+            The most paths from each decision on an outer path; with levels, a sixteenth as many
+            take one step. Unless `n_outer` is given, it grows until its noise is a small part of
+            the gap.
+        n_paths : int, optional
+            Paths on which the policy is priced: a million, or fewer with levels and many dates.
+        width : float, optional
+            Add to all three until the 95% interval is this narrow, in money.
+        max_seconds : float, default 600
+            When to give that up, with a warning that says why.
+
+        Returns
+        -------
+        UpperBound
+            With the price `lower` and the `gap`. Its `interval()` brackets the true price, and
+            its `cause` says what makes that as wide as it is.
+
+        Examples
+        --------
+        >>> put = rmc.Problem(rmc.GBM(40, 0.06, 0.2), rmc.Put(40), maturity=1, n_dates=5)
+        >>> low, high = rmc.solve(put).upper_bound(n_paths=100_000).interval()
+        >>> round(low, 2), round(high, 2)
+        (2.27, 2.27)
+        """
+        problem = self.problem
+        problem.needs_simulator("upper_bound")
+        usual = default_outer(problem) if problem.stops_once else default_relaxed(problem)
+        outer = checks.path_count("n_outer", usual if n_outer is None else n_outer)
+        inner = checks.count("n_inner", n_inner)
+        n = checks.path_count("n_paths", pricing_paths(problem) if n_paths is None else n_paths)
+        checks.within_limit("n_inner", inner, 1_000_000, "raise n_outer instead")
+        checks.path_count("n_outer x n_inner", outer * inner)
+        width = None if width is None else checks.positive("width", width)
+
+        control = self._control(seed)
+        price = partial(out_of_sample, self._rules, seed=seed, control=control)
+        gap = partial(nested_gap, self._rules, control, seed=seed)
+        if not problem.stops_once:
+            # The control's own values come near the true ones, however poor the policy is.
+            best = (
+                self.control_variate if isinstance(self.control_variate, Values) else self._values
+            )
+            gap = partial(relaxed_gap, self._rules, best, seed=seed)
+
+        if width is not None:
+            return bound_within(price, gap, (n, outer, inner), width, max_seconds)
+        if n_outer is not None:
+            return UpperBound.of(price(n), gap(outer, inner))
+        return quiet_bound(price(n), gap, outer, inner)

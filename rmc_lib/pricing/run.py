@@ -20,6 +20,8 @@ class Run:
     def __init__(self, method: object) -> None:
         self.choices = describe(method)
         self.control: ControlVariate | Values | None = None
+        self.values: Values | None = None
+        """What each level is worth under the fitted rules, if the fit has learnt that."""
         self.n_steps = 0
 
     def use_control(self, problem: Problem, seed: int, widen: float = 0.0) -> None:

@@ -8,6 +8,7 @@ from typing import cast
 
 import numpy as np
 
+from rmc_lib.beyond.budgets import BUDGETS
 from rmc_lib.beyond.control.variate import ControlVariate
 from rmc_lib.beyond.extensions.growth import AlongBoundary, PrefetchedCandidates
 from rmc_lib.beyond.extensions.tuning import TunedMetamodel
@@ -190,7 +191,7 @@ class Refinement(SequentialRun):
             )
         checks.site_count("the refined sites", n_sites + max(len(b.sites) for b in batches))
         method = Sequential(
-            Probabilistic(widen=0.5),
+            Probabilistic(widen=BUDGETS.widen),
             n_sites=n_sites,
             batch_size=round(batches[0].sizes.mean()) if batch_size is None else batch_size,
             features=fits[0].features,
@@ -206,13 +207,8 @@ class Refinement(SequentialRun):
         if old.batches is None or not isinstance(old.surface, Posterior):
             return old
         kriging = Kriging(old.surface.kernel, old.surface.trend)
-        plain = (
-            self.problem,
-            self.problem.dates[index],
-            kriging,
-            self.method.batch_size,
-            old.features,
-        )
+        date = self.problem.dates[index]
+        plain = self.problem, date, kriging, self.method.batch_size, old.features
         metamodel = _Resumed(*plain, smooth_noise=True, guard=self.method.guard, old=old)
         growth = replace(self.growth, n_sites=len(old.batches.sites) + self.method.n_sites)
         sampler = self.sampler(later, index, rights)

@@ -9,7 +9,7 @@ from rmc_lib.pricing import policy_file
 from rmc_lib.pricing.auto import Auto
 from rmc_lib.pricing.least_squares import GlobalPaths
 from rmc_lib.pricing.policy import Policy
-from rmc_lib.pricing.price import never_early, price_on
+from rmc_lib.pricing.price import never_early, out_of_sample
 from rmc_lib.pricing.run import Method
 from rmc_lib.simulator.paths import scenario_paths
 from rmc_lib.simulator.problem import Problem
@@ -58,7 +58,7 @@ def solve(
         run = method.start(problem, seed)
         rules = backward_induction(problem, run.rule, seed)
     seconds = time.perf_counter() - began
-    return Policy(problem, rules, seed, run.choices, run.n_steps, seconds, run.control)
+    return Policy(problem, rules, seed, run.choices, run.n_steps, seconds, run.control, run.values)
 
 
 def load(path: PathLike, problem: Problem | None = None) -> Policy:
@@ -76,8 +76,7 @@ def load(path: PathLike, problem: Problem | None = None) -> Policy:
     Policy
         It makes the same decisions, and gives the same prices.
     """
-    problem, contents, control = policy_file.read(path, problem)
-    return Policy(problem, **contents, _fitted_control=control)
+    return Policy(**policy_file.read(path, problem))
 
 
 def european(problem: Problem, n_paths: int = 200_000, *, seed: int = 0) -> Estimate:
@@ -106,7 +105,7 @@ def european(problem: Problem, n_paths: int = 200_000, *, seed: int = 0) -> Esti
     problem.needs_exercise("european")
     problem = replace(problem, rights=1)
     if not problem.dynamics.simulates:
-        return price_on(never_early(problem), scenario_paths(problem, None))
+        return out_of_sample(never_early(problem), scenario_paths(problem, None))
     on_the_way = problem.has_memory or problem.has_income or problem.dynamics.discounting
     if problem.dynamics.exact_steps and not on_the_way:
         problem = replace(problem, n_dates=1, dates=problem.dates[-1:])
@@ -138,4 +137,5 @@ def in_sample(problem: Problem, method: GlobalPaths | None = None, *, seed: int 
     with serial_blas():
         given = None if problem.dynamics.simulates else scenario_paths(problem, None)
         run = chosen.start(problem, seed, given)
-        return price_on(Rules(problem, backward_induction(problem, run.rule, seed)), run.paths)
+        rules = Rules(problem, backward_induction(problem, run.rule, seed))
+        return out_of_sample(rules, run.paths)

@@ -216,7 +216,11 @@ def widenings(problem: Problem, widen: float) -> list[Array]:
 def move_widely(
     problem: Problem, index: int, states: Array, rng: np.random.Generator, scale: float
 ) -> Array:
-    """`move` with the model's normals scaled up. Where it cannot bear that, they are not."""
+    """`move` with the model's normals scaled up, so that a fit has data at its edges.
+
+    Any value is a possible draw, so only states that the model can reach come up. Where it cannot
+    bear the scaling, the normals stay as they are.
+    """
     if scale > 1:
         with suppress(ValueError, ArithmeticError), np.errstate(all="ignore"):
             moved = move(problem, index, states, RecordingGenerator(rng, scale=scale))
@@ -236,3 +240,15 @@ def revived(problem: Problem, states: Array, rng: np.random.Generator) -> Array:
     rows = np.arange(len(states))
     rows[~alive] = rng.choice(rows[alive], int(np.sum(~alive)))
     return states[rows]
+
+
+def widened_move(
+    problem: Problem, index: int, states: Array, rng: np.random.Generator, widen: float
+) -> Array:
+    """`move`, with every fourth path in the same one of the `widenings`' groups."""
+    scales = [group[index] for group in widenings(problem, widen)]
+    moved = np.empty_like(states)
+    for group, scale in enumerate(scales[: len(states)]):
+        own = np.ascontiguousarray(states[group :: len(scales)])
+        moved[group :: len(scales)] = move_widely(problem, index, own, rng, scale)
+    return moved

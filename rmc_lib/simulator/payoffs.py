@@ -63,7 +63,7 @@ class StrikePayoff:
         raise NotImplementedError
 
     def view(self, law: object, sketch: object, direct: object) -> "StrikePayoff":
-        """`resembles`, under its earlier name. The arguments are not used."""
+        """`resembles`, under its earlier name (see legacy.py). The arguments are not used."""
         return self
 
 

@@ -12,7 +12,6 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rmc_lib.simulator.levels import ContractLevels, Levels, RightsLevels
 from rmc_lib.simulator.model_adapter import GivesPaths, ModelAdapter, validate_model
 from rmc_lib.simulator.payoff_adapter import (
     Binds,
@@ -23,7 +22,15 @@ from rmc_lib.simulator.payoff_adapter import (
     checked_values,
 )
 from rmc_lib.simulator.protocols import Model, Payoff, Switching
-from rmc_lib.simulator.schedule import Wait, checked_wait, exercise_dates, waits_from
+from rmc_lib.simulator.schedule import (
+    ContractLevels,
+    Levels,
+    RightsLevels,
+    Wait,
+    checked_wait,
+    exercise_dates,
+    waits_from,
+)
 from rmc_lib.support import checks
 from rmc_lib.support.abilities import offered
 from rmc_lib.support.arrays import Array, Indices, Mask, columns
@@ -464,7 +471,7 @@ class Problem:
     def _repr_html_(self) -> str:
         return html_table("Problem", self.describe())
 
-    # Earlier names.
+    # Earlier names: see legacy.py.
     fixed = apply_fixing
     opening = initial_state
     present = property(attrgetter("discount_factors"))

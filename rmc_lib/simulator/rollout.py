@@ -5,7 +5,6 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from rmc_lib.simulator.paths import move
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.support.arrays import Array, Indices
 
@@ -38,11 +37,6 @@ class Rollout(NamedTuple):
     payoffs: Array
     steps: Indices
     payments: Indices
-
-
-def independent_draws(problem: Problem, rng: np.random.Generator) -> Mover:
-    """Moves the live paths by new random numbers."""
-    return lambda index, _, states: move(problem, index, states, rng)
 
 
 def discounts_on(problem: Problem, index: int | Indices, states: Array) -> Array | float:

@@ -1,7 +1,18 @@
-"""What a model, a payoff or any other part declares about itself.
+"""What a model, a payoff or any other part claims about itself.
 
-An optional ability is a protocol, and a part has it if its methods can be called as the protocol's
-are. A flag is declared by the value True. An attribute that merely shares a name declares nothing.
+A part can claim two kinds of thing:
+
+- An ability, by having every method of its protocol. `offered(model, HasForward)` is the model if
+  `model.forward(t, dt)` can be called, and otherwise None.
+- A flag, by setting it to True. `declares(model, "exact_steps")` asks for that.
+
+These claim nothing, though they have the right name:
+
+- A number or a `Curve` in place of a method, such as a field `forward` that holds a price.
+- A method that takes another number of arguments than the protocol's.
+- A flag with any value but True, such as 1 or "yes".
+- What a class inherits, if it overrides how its base class moves or pays. A subclass of `GBM` with
+  its own `advance` must say again that its steps are exact.
 """
 
 import inspect
@@ -15,22 +26,22 @@ from rmc_lib.support.curves import Curve
 
 Ability = TypeVar("Ability")
 
-# A subclass that overrides one of these moves or pays in a new way.
+# The methods by which a part moves or pays.
 _BEHAVIOUR = {"advance", "advance_with_shocks", "growth", "__call__", "pay", "remember", "bind"}
 
 DATE_NAMES = ("t", "time", "date", "now", "when", "t0")
 """Parameters with these names look as if they were meant to receive the time."""
 
 
-def _still_holds(part: object, name: str) -> bool:
-    """False for what a base class said of behaviour that a subclass has replaced."""
+def _claimed(part: object, name: str) -> bool:
+    """Whether `name` is set on the part, or by a class at or below the one that moves or pays."""
     if name in getattr(part, "__dict__", ()):
         return True
-    for kind in type(part).__mro__:
+    for kind in type(part).__mro__:  # From the part's own class up to its bases.
         if name in vars(kind):
             return True
         if _BEHAVIOUR & vars(kind).keys():
-            break
+            return False
     return False
 
 
@@ -54,29 +65,35 @@ def _argument_counts(function: Callable[..., object]) -> tuple[int, float]:
 
 
 @cache
-def _methods(protocol: type) -> dict[str, tuple[int, float]]:
-    members = inspect.getmembers(protocol, inspect.isfunction)
-    return {name: _argument_counts(method) for name, method in members if name[0] != "_"}
+def _wanted_calls(protocol: type) -> dict[str, tuple[int, float]]:
+    """For each method of a protocol, the fewest and the most arguments after `self`."""
+    methods = inspect.getmembers(protocol, inspect.isfunction)
+    counts = {name: _argument_counts(method) for name, method in methods if name[0] != "_"}
+    return {name: (fewest - 1, most - 1) for name, (fewest, most) in counts.items()}
+
+
+def _can_be_called(method: object, fewest: int, most: float) -> bool:
+    """Whether it takes some number of arguments in that range. A `Curve` is callable, but data."""
+    if not callable(method) or isinstance(method, Curve):
+        return False
+    own_fewest, own_most = _argument_counts(method)
+    return own_fewest <= most and fewest <= own_most
 
 
 def offered(part: object, protocol: type[Ability], inherited: bool = False) -> Ability | None:
-    """The part, if it has the protocol's methods.
+    """The part, if it claims the protocol's ability; otherwise None.
 
-    A subclass that changes how the part moves or pays keeps only the abilities that it states
-    again, unless they are safe to be `inherited`.
+    Pass `inherited` for an ability that stays true however a subclass moves or pays.
     """
-    for name, (fewest, most) in _methods(cast(type, protocol)).items():
-        method = getattr(part, name, None) if inherited or _still_holds(part, name) else None
-        if not callable(method) or isinstance(method, Curve):
+    for name, (fewest, most) in _wanted_calls(cast(type, protocol)).items():
+        if not (inherited or _claimed(part, name)):
             return None
-        own_fewest, own_most = _argument_counts(method)
-        # The protocol's counts include `self`.
-        if own_fewest > most - 1 or own_most < fewest - 1:
+        if not _can_be_called(getattr(part, name, None), fewest, most):
             return None
     return cast(Ability, part)
 
 
 def declares(part: object, flag: str) -> bool:
     """Whether the part sets this attribute to True."""
-    value = getattr(part, flag) if _still_holds(part, flag) else None
+    value = getattr(part, flag) if _claimed(part, flag) else None
     return value is True or value is np.True_

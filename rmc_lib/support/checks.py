@@ -136,7 +136,7 @@ def warn(message: str) -> None:
     level = 1
     for frame, _ in traceback.walk_stack(inspect.currentframe()):
         module = frame.f_globals.get("__name__", "")
-        if not module.startswith(("rmc_lib.", "functools", "dataclasses")):
+        if not module.startswith(("rmc_lib.", "functools", "contextlib", "dataclasses")):
             break
         level += 1
     warnings.warn(message, stacklevel=level)

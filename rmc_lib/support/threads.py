@@ -11,15 +11,17 @@ import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import ContextDecorator, contextmanager
 from functools import cache
 from typing import TypeVar
 
+import numpy as np
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from rmc_lib.support import checks
+from rmc_lib.support.arrays import Array
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -65,7 +67,7 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-class _SerialBlas:
+class _SerialBlas(ContextDecorator):
     """The setting is the whole process's: the first to enter sets it and the last restores it."""
 
     def __init__(self) -> None:
@@ -87,8 +89,8 @@ class _SerialBlas:
 _SERIAL_BLAS = _SerialBlas()
 
 
-def serial_blas() -> AbstractContextManager[None]:
-    """Hold BLAS to one thread: the matrices are small, and its sums vary with the count."""
+def serial_blas() -> _SerialBlas:
+    """Hold BLAS to one thread, as its sums vary with the count. It also serves as a decorator."""
     return _SERIAL_BLAS
 
 
@@ -118,6 +120,11 @@ def in_threads(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterato
 
 
 _DELAY_SECONDS = 1.5
+
+
+def summed(work: Callable[[Item], Sequence[Array]], items: Sequence[Item]) -> list[Array]:
+    """Each of the arrays that `work` returns, added up over the items in their order."""
+    return [np.sum(parts, axis=0) for parts in zip(*in_threads(work, items), strict=True)]
 
 
 class _CellDisplay:

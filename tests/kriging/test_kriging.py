@@ -16,7 +16,7 @@ from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Matern
 import rmc_lib as rmc
 from rmc_lib.kriging.likelihood import Likelihood
 
-ORACLE = ROOT / "tests" / "emulators" / "kriging-oracle.json"  # It names its source.
+ORACLE = ROOT / "tests" / "kriging" / "kriging-oracle.json"  # It names its source.
 FAMILIES = {"gauss": rmc.Gaussian, "matern5_2": rmc.Matern52, "matern3_2": rmc.Matern32}
 TRENDS = {"zero": rmc.ZeroTrend(), "constant": rmc.ConstantTrend(), "linear": rmc.LinearTrend()}
 

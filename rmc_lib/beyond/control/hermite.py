@@ -2,6 +2,7 @@
 
 import itertools
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,23 +13,35 @@ TOP_DEGREE = 4
 _GROUP = 256
 
 
+class Term(NamedTuple):
+    """The polynomial of that `degree` in one `factor`, times one in an `other` factor.
+
+    With `jumps`, it is also multiplied by the jump count less its mean. A table of terms is an
+    array with these as its rows.
+    """
+
+    factor: int
+    degree: int
+    other: int = 0
+    other_degree: int = 0
+    jumps: bool = False
+
+
+CONSTANT = Term(factor=0, degree=0)
+
+
 @cache
 def hermite_terms(n_factors: int) -> Indices:
-    """Rows of (factor, degree, factor, degree, 0), each for a product of two polynomials.
-
-    A 1 in the last column would multiply the term by the jump count less its mean.
-    """
+    """High degrees of few factors, or low ones of many; and products of the first three."""
     top = {1: TOP_DEGREE, 2: 3}.get(n_factors, 2)
-    terms = [
-        (a, d, a, 0, 0) for a in range(n_factors) for d in range(1, top + 1) if a < 5 or d == 1
-    ]
-    terms += [(a, 1, b, 1, 0) for a, b in itertools.combinations(range(min(n_factors, 3)), 2)]
+    terms = [Term(a, d) for a in range(n_factors) for d in range(1, top + 1) if a < 5 or d == 1]
+    terms += [Term(a, 1, b, 1) for a, b in itertools.combinations(range(min(n_factors, 3)), 2)]
     return np.array(terms)
 
 
 def times_jumps(terms: Indices) -> Indices:
     """The jump count less its mean, alone and times each of the terms."""
-    return np.vstack([0 * terms[0], terms]) + np.array([0, 0, 0, 0, 1])
+    return np.array([Term(*row)._replace(jumps=True) for row in (CONSTANT, *terms)])
 
 
 @compiled
@@ -43,7 +56,7 @@ def _products(z: Array, jumps: Array, terms: Indices, table: Floats, out: Floats
                 table[a, 3, i] = x * (x * x - 3) * 6**-0.5
                 table[a, 4, i] = (x * x * (x * x - 6) + 3) * 24**-0.5
         for k in range(len(terms)):
-            left = table[terms[k, 0], terms[k, 1]]
+            left = table[terms[k, 0], terms[k, 1]]  # The columns are the fields of `Term`.
             right = table[terms[k, 2], terms[k, 3]]
             row = out[k, first:]
             for i in range(size):

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from rmc_lib.beyond.budgets import BUDGETS
 from rmc_lib.beyond.control.factors import suggest_factors
 from rmc_lib.beyond.control.hermite import hermite_terms, times_jumps
 from rmc_lib.beyond.control.regression import Regression
@@ -20,10 +21,6 @@ from rmc_lib.simulator.problem import Problem
 from rmc_lib.support.arrays import Array, Mask
 from rmc_lib.support.streams import Purpose, stream
 from rmc_lib.support.threads import in_threads, progress
-
-_LEAST_WIDENING = 0.5
-# With more dates than this, each step's positions start from those of the next.
-_MANY_DATES = 30
 
 
 class _Arrival(NamedTuple):
@@ -128,7 +125,7 @@ class _ValueIteration:
 
     def _guess(self, points: Array) -> Array | None:
         """With many dates each step is much like the next, and errors would add up."""
-        if self.latest and self.problem.n_dates > _MANY_DATES:
+        if self.latest and self.problem.n_dates > BUDGETS.close_dates:
             blank, sample, solution = self.latest
             if sample.points.shape[1] == points.shape[1]:
                 return solution @ blank.basis(points)
@@ -154,18 +151,14 @@ class _ValueIteration:
         return replace(blank, terms=terms, bumps=bumps.copy(), planes=planes.copy())
 
 
-def learn_positions(
-    problem: Problem, start: Array, seed: int, widen: float = 0.0
-) -> ControlVariate | None:
-    """The control variate of one right, for paths from `start`; None if the model shows no shocks.
+def learn_positions(problem: Problem, start: Array, seed: int, widen: float) -> ControlVariate:
+    """The control variate of one right, for paths from `start`.
 
     Positions are held flat beyond the pilots, so those spread further than paths with `widen`.
     """
-    if not shock_source(problem).count:
-        return None
     features = cast(Suggestion, suggest(problem)).control_features
     control = ControlVariate(problem, suggest_factors(problem), features, [None] * problem.n_dates)
-    groups = widenings(problem, max(_LEAST_WIDENING, 2 * widen))
+    groups = widenings(problem, max(BUDGETS.widen, 2 * widen))
 
     def pilot(group: int) -> list[_Step]:
         return _pilot(control, start, groups[group], stream(seed, Purpose.CONTROL, group))

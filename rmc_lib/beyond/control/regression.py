@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from rmc_lib.beyond.control.hermite import hermite
+from rmc_lib.beyond.control.hermite import CONSTANT, hermite
 from rmc_lib.beyond.control.variate import Positions
 from rmc_lib.support.arrays import Array, Floats, blocks
 from rmc_lib.support.threads import in_threads
@@ -27,7 +27,7 @@ class Regression:
     def __init__(self, blank: Positions, points: Array, factors: Array) -> None:
         self.points = points
         self._rows = blocks(len(points), _BLOCK_ROWS)
-        with_constant = np.vstack([0 * blank.terms[0], blank.terms])
+        with_constant = np.vstack([CONSTANT, blank.terms])
         self._shared = len(points) * len(blank.centres) > _WORTH_THREADS
 
         def made(block: int) -> tuple[Floats, Floats, Array]:

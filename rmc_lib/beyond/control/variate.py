@@ -124,7 +124,7 @@ class Control(Protocol):
 
 
 def anchors(rights: int) -> Indices:
-    """In a file of version 2, the rights that have positions. Others borrow the nearest's."""
+    """The rights that have positions, in a file of version 2 (see legacy.py)."""
     if rights <= _MOST_SETS:
         return np.arange(1, rights + 1)
     return np.unique(np.geomspace(1, rights, _MOST_SETS).round().astype(int))
@@ -142,7 +142,7 @@ class ControlVariate:
 
     @cached_property
     def set_of(self) -> Indices:
-        """For each number of rights from 0, the set of positions that serves it."""
+        """For each number of rights from 0, the set of positions of the nearest anchor."""
         rights = np.arange(self.problem.rights + 1).clip(1)
         return np.abs(np.log(rights[:, None] / anchors(self.problem.rights))).argmin(axis=1)
 

@@ -14,56 +14,52 @@ from rmc_lib.beyond.models.shocks import Shocks, move_with_shocks
 from rmc_lib.designs.batches import Sampler
 from rmc_lib.designs.rules import Rules
 from rmc_lib.simulator.paths import move
-from rmc_lib.simulator.problem import DATE_TOLERANCE, Problem
+from rmc_lib.simulator.problem import DATE_TOLERANCE, START, Problem
 from rmc_lib.simulator.protocols import SubSteps
 from rmc_lib.simulator.rollout import Holder, Rollout, Settlement, discounts_on, rollout
 from rmc_lib.support import checks
 from rmc_lib.support.abilities import offered
 from rmc_lib.support.arrays import Array, Indices
-from rmc_lib.support.times import TimeLike, years
+from rmc_lib.support.streams import Purpose, stream
+from rmc_lib.support.times import years
+
+_TRIAL_PATHS = 2000
+_LARGEST_WEIGHT = 1.5
 
 ShockMover = Callable[[int, Indices, Array], tuple[Array, Shocks | None]]
 """A `Mover` that also returns the shocks, if they are wanted."""
+Source = np.random.Generator | Array
+"""Where moves come from: new random numbers, or given paths of shape (dates, n, dim)."""
 
 
-def _move(
-    problem: Problem, shocks: bool, since: float | None = None, everyone: bool = False
-) -> Callable[[int, Array, np.random.Generator], tuple[Array, Shocks | None]]:
-    if shocks:
-        return lambda index, x, rng: move_with_shocks(problem, index, x, rng, since, everyone)
-    return lambda index, x, rng: (move(problem, index, x, rng, since, everyone), None)
-
-
-def independent_paths(
-    problem: Problem, rng: np.random.Generator, shocks: object, since: float | None = None
-) -> ShockMover:
-    """Moves the live paths by new random numbers, from the time `since` if that is given."""
-    step = _move(problem, bool(shocks), since)
-    return lambda index, _, states: step(index, states, rng)
-
-
-def common_random_numbers(
+def mover_from(
+    source: Source,
     problem: Problem,
-    starts: Array,
-    rng: np.random.Generator,
-    shocks: object,
+    with_shocks: bool = False,
     since: float | None = None,
+    common: Array | None = None,
 ) -> ShockMover:
-    """Keeps stopped paths moving, so that runs from the same generator share their numbers."""
-    step = _move(problem, bool(shocks), since, everyone=True)
-    streams = rng.spawn(problem.n_dates)
+    """Moves the live paths, from the time `since` if that is given.
 
-    def mover(index: int, live: Indices, _: Array) -> tuple[Array, Shocks | None]:
-        nonlocal starts
-        starts, drivers = step(index, starts, streams[index])
-        return starts.take(live, axis=0), drivers and drivers.take(live)
+    For common random numbers, `common` holds the starts of all the paths. Stopped ones then keep
+    moving, so that runs from the same generator meet the same numbers.
+    """
+    if isinstance(source, np.ndarray):
+        return lambda index, live, _: (source[index].take(live, axis=0), None)
+    streams = [source] * problem.n_dates if common is None else source.spawn(problem.n_dates)
+
+    def step(index: int, states: Array) -> tuple[Array, Shocks | None]:
+        how = problem, index, states, streams[index], since, common is not None
+        return move_with_shocks(*how) if with_shocks else (move(*how), None)
+
+    def mover(index: int, live: Indices, states: Array) -> tuple[Array, Shocks | None]:
+        nonlocal common
+        if common is None:
+            return step(index, states)
+        common, shocks = step(index, common)
+        return common.take(live, axis=0), shocks and shocks.take(live)
 
     return mover
-
-
-def replay(paths: Array) -> ShockMover:
-    """Reads the moves from `paths` of shape (dates, n, dim)."""
-    return lambda index, live, _: (paths[index].take(live, axis=0), None)
 
 
 class Ending(NamedTuple):
@@ -113,18 +109,21 @@ def follow(
     rules: Rules,
     after: int | Indices,
     starts: Array,
-    mover: ShockMover,
+    source: Source,
     control: Control | None = None,
     *,
+    since: float | None = None,
+    common: bool = False,
     levels: ArrayLike | None = None,
     ending: Ending | None = None,
 ) -> Outcome:
-    """`rollout` under the rules, with any income.
+    """`rollout` under the rules, with any income. `mover_from` explains `since` and `common`.
 
     Each of the `levels` starts a holder of its own on every path; by default there is one, at the
     contract's first level.
     """
     problem = rules.problem
+    mover = mover_from(source, problem, control is not None, since, starts if common else None)
     holders = None
     if not problem.stops_once:
         first = [problem.levels.start] if levels is None else levels
@@ -140,9 +139,8 @@ def follow(
             martingale[live] += (control.increment(index, states, shocks, held).T * discount).T
         if problem.has_income:
             earned = problem.discount(index, moved) * problem.earnings(index, moved)
-            income[live] += (
-                earned if held is None else earned[:, None] * problem.levels.running[held]
-            )
+            running = 1 if held is None else problem.levels.running[held].T
+            income[live] += (earned * running).T
         return moved
 
     result = rollout(problem, holder, extended, after, starts)
@@ -168,18 +166,16 @@ class ExtendedSampler(Sampler):
     since: float | None = None
 
     def payoffs(self, starts: Array, rng: np.random.Generator) -> Rollout:
-        mover = independent_paths(self.problem, rng, self.control, self.since)
-        run = partial(follow, self.later, self.index, starts, mover, self.control)
-        outcome = run(levels=self.levels, ending=self.ending)
+        run = partial(follow, self.later, self.index, starts, rng, self.control)
+        outcome = run(since=self.since, levels=self.levels, ending=self.ending)
         return outcome.rollout._replace(payoffs=outcome.advantage * self.growth(starts))
 
     def growth(self, starts: Array) -> Array | float:
         """From money of date `index` to money of the time `since`."""
         if self.since is None:
             return 1.0
-        return self.problem.discount(self.index, starts) / self.problem.discount_at(
-            self.since, starts
-        )
+        problem = self.problem
+        return problem.discount(self.index, starts) / problem.discount_at(self.since, starts)
 
 
 class ValueSampler(ExtendedSampler):
@@ -187,6 +183,29 @@ class ValueSampler(ExtendedSampler):
 
     def baseline(self, sites: Array) -> Array:
         return np.zeros(len(sites))
+
+
+@dataclass(frozen=True)
+class _Scaled:
+    control: Control
+    weight: float
+
+    def increment(
+        self, index: int, states: Array, shocks: Shocks, levels: Indices | None = None
+    ) -> Array:
+        return self.weight * self.control.increment(index, states, shocks, levels)
+
+
+def tried(rules: Rules, start: Array, control: Control | None, seed: int) -> Control | None:
+    """The control at the weight that helps most on separate trial paths, or None if none does."""
+    if control is None:
+        return None
+    starts = np.tile(start, (_TRIAL_PATHS, 1))
+    trial = follow(rules, START, starts, stream(seed, Purpose.PILOT), control)
+    (_, shared), (_, own) = np.cov(trial.rollout.payoffs, trial.martingale)
+    if own == 0:  # Every path stopped at time 0. Inner and shifted paths may still go on.
+        return control
+    return _Scaled(control, min(shared / own, _LARGEST_WEIGHT)) if shared > 1e-9 * own else None
 
 
 @dataclass(frozen=True)
@@ -206,12 +225,9 @@ class _FromMidStep:
         self, index: int, states: Array, shocks: Shocks, levels: Indices | None = None
     ) -> Array:
         steps = self.problem.steps
+        begins_at_0 = self.problem.dates[index] == steps[index]
         lent = index
-        if (
-            index == self.first
-            and self.problem.dates[index] == steps[index]
-            and not self.from_start
-        ):
+        if index == self.first and begins_at_0 and not self.from_start:
             lent = min(index + 1, len(steps) - 1)
         scale = (self.share if index == self.first else 1) * steps[index] / steps[lent]
         return self.control.increment(lent, states, shocks, levels) * min(scale, 1) ** 0.5
@@ -241,7 +257,7 @@ def warn_if_indivisible(problem: Problem, time: float) -> None:
         )
 
 
-def checked_time(problem: Problem, value: TimeLike) -> float:
+def checked_time(problem: Problem, value: object) -> float:
     """A time from 0 to maturity, in years. One that nearly meets a date is put onto it."""
     time = years("date", value, problem.today)
     checks.number("date", time, 0, problem.maturity + DATE_TOLERANCE)

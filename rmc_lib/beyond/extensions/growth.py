@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rmc_lib.beyond.features.spread import far_apart
+from rmc_lib.beyond.features.spread import spread_out
 from rmc_lib.beyond.levels.holders import exercises
 from rmc_lib.designs.batches import Batches, Sampler
 from rmc_lib.designs.candidates import Candidates
@@ -13,7 +13,7 @@ from rmc_lib.designs.design import Design, draw_sites
 from rmc_lib.designs.rules import Features, Rules, featured
 from rmc_lib.simulator.paths import move
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support.arrays import Array, spread
+from rmc_lib.support.arrays import Array
 
 _DRAWS = 2000
 
@@ -21,7 +21,7 @@ _DRAWS = 2000
 @dataclass(frozen=True)
 class AlongBoundary:
     """The sites of `design`, and up to `n_boundary` states of `source` that one step carries
-    across the boundary of the `later` rules."""
+    across the boundary of the `later` rules. With close dates, a misplaced one is slow to mend."""
 
     design: Design
     source: Design
@@ -42,13 +42,15 @@ class AlongBoundary:
         if not len(crossing):
             return sites
         points = featured(self.features, problem, date, crossing)
-        return np.vstack(
-            [sites, crossing[far_apart(points / spread(points), self.n_boundary, rng)]]
-        )
+        return np.vstack([sites, spread_out(crossing, points, self.n_boundary, rng)])
 
 
 class PrefetchedCandidates(Candidates):
-    """Whenever a chosen candidate has no batch in stock, `lookahead` of the best get one."""
+    """Whenever a chosen candidate has no batch in stock, `lookahead` of the best get one.
+
+    That spares Python's cost for each small batch. A batch stays unseen until its site is chosen,
+    so the design's law does not change.
+    """
 
     def __init__(self, *arguments: Any, lookahead: int) -> None:
         super().__init__(*arguments)

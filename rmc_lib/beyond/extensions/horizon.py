@@ -11,7 +11,7 @@ import numpy as np
 from rmc_lib.beyond.control.variate import Control
 from rmc_lib.beyond.extensions.follow import Ending, ValueSampler
 from rmc_lib.beyond.extensions.tuning import LatestFit, TunedMetamodel
-from rmc_lib.beyond.features.spread import far_apart
+from rmc_lib.beyond.features.spread import spread_out
 from rmc_lib.beyond.levels.holders import exercises
 from rmc_lib.designs.algorithm_1 import algorithm_1
 from rmc_lib.designs.probabilistic import Probabilistic
@@ -22,7 +22,7 @@ from rmc_lib.kriging.kriging import Kriging
 from rmc_lib.kriging.posterior import Posterior
 from rmc_lib.kriging.trends import LinearTrend
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support.arrays import Array, spread
+from rmc_lib.support.arrays import Array
 from rmc_lib.support.streams import Purpose, stream
 
 _KRIGING = Kriging(Matern52(), LinearTrend(), tolerance=0.2)
@@ -65,10 +65,8 @@ class Horizons:
 
     def ending(self, index: int) -> Ending | None:
         """The first value that is far enough from date `index` for its errors to average out."""
-        far = (
-            ending for ending in reversed(self.endings) if ending.on >= index + self.spacing // 2
-        )
-        return next(far, None)
+        earliest = index + self.spacing // 2
+        return next((ending for ending in reversed(self.endings) if ending.on >= earliest), None)
 
     def _sites(self, rules: Rules, index: int) -> Array:
         """Well-spread states in which the rules continue on date `index`."""
@@ -79,7 +77,7 @@ class Horizons:
             return pool[:0]
         points = featured(self.features, self.problem, date, pool)
         n_sites = min(_SITES_PER_FEATURE * points.shape[1], _MOST_SITES)
-        return pool[far_apart(points / spread(points), n_sites, self.rng)]
+        return spread_out(pool, points, n_sites, self.rng)
 
     def extend(self, rules: Rules, index: int, control: Control | None) -> int:
         """Fit a value on date `index` if one is due, and return the steps simulated."""

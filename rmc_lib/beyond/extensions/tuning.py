@@ -110,7 +110,7 @@ def worth_asking(problem: Problem, index: int, states: Array, reward: Array) -> 
 
 
 class GuardedRules(Rules):
-    """Rules of which those that have `bounds` are overruled where waiting surely pays more."""
+    """The guard: rules that have `bounds` are overruled where waiting surely pays more."""
 
     def deciding_rows(self, index: int, states: Array, reward: Array) -> Indices:
         single = self.problem.stops_once and index < len(self.by_date)

@@ -12,7 +12,7 @@ from rmc_lib.lsmc.polynomial import BasisSurface
 from rmc_lib.support import checks
 from rmc_lib.support.arrays import Array, blocks, spread
 from rmc_lib.support.records import assign, stored
-from rmc_lib.support.threads import in_threads
+from rmc_lib.support.threads import in_threads, summed
 
 _BLOCK_ROWS = 4096
 _PENALTIES = np.logspace(-4, 5, 19)
@@ -91,29 +91,51 @@ class RadialBasis(Emulator):
         sample = sites[:: max(n // 4000, 1)]
         kernel, centres = place_bumps(sample, count, 2, np.random.default_rng(0))
         means = targets.mean(axis=1, keepdims=True)
+        parts = blocks(n, _BLOCK_ROWS)
+        bases = list(in_threads(lambda rows: bump_basis(kernel, centres, sites[rows]), parts))
 
-        def sums(rows: slice) -> tuple[Array, Array, Array, Array]:
-            basis, y = bump_basis(kernel, centres, sites[rows]), targets[:, rows] - means
-            return basis, basis @ basis.T, basis @ y.T, np.einsum("ki,ki->k", y, y)
+        def sums(block: int) -> tuple[Array, Array, Array]:
+            basis, y = bases[block], targets[:, parts[block]] - means
+            return basis @ basis.T, y @ basis.T, np.einsum("ki,ki->k", y, y)
 
-        bases, *parts = zip(*in_threads(sums, blocks(n, _BLOCK_ROWS)), strict=True)
-        gram, moments, squares = (np.sum(part, axis=0) for part in parts)
-        coefficients = _ridge(gram, moments, squares, n, len(centres))
+        gram, moments, squares = summed(sums, range(len(parts)))
+        penalties = _cross_validated(gram, moments.T, squares, n, len(centres))
+        coefficients = np.empty(moments.shape)
+        for penalty in np.unique(penalties):
+            own = penalties == penalty
+            coefficients[own] = ridge_fit(gram, moments[own], len(centres), penalty, on_all=1e-9)
         coefficients[:, len(centres)] += means[:, 0]
         fitted = np.hstack(list(in_threads(lambda basis: coefficients @ basis, bases)))
         return RadialSurface(kernel, centres, coefficients), fitted
 
 
-def _ridge(gram: Array, moments: Array, squares: Array, n: int, bumps: int) -> Array:
-    """Coefficients (targets, terms), with a penalty on the first `bumps` terms only."""
+def ridge_fit(
+    gram: Array, moments: Array, constant: int = 0, on_bumps: float = 0.0, on_all: float = 1e-3
+) -> Array:
+    """Ridge coefficients (targets, terms), from the normal equations.
+
+    Every term but the `constant` has the penalty `on_all`. Those before it add `on_bumps`.
+    """
+    penalty = on_all + 1e-9 * gram.diagonal()
+    penalty[:constant] += on_bumps
+    penalty[constant] = 1e-12
+    return np.ascontiguousarray(np.linalg.solve(gram + np.diag(penalty), moments.T).T)
+
+
+def _cross_validated(gram: Array, moments: Array, squares: Array, n: int, bumps: int) -> Array:
+    """For each target, the penalty on the first `bumps` terms with the best GCV score."""
+    # Take the plane out of the bumps and the targets.
     inverse = np.linalg.pinv(gram[bumps:, bumps:], 1e-11, hermitian=True)
     plane, overlap = inverse @ moments[bumps:], inverse @ gram[bumps:, :bumps]
     sizes, axes = np.linalg.eigh(gram[:bumps, :bumps] - gram[:bumps, bumps:] @ overlap)
     along = axes.T @ (moments[:bumps] - overlap.T @ moments[bumps:])
+
+    # Along those axes, each penalty only shrinks the fit.
     shrink = 1 / (sizes.clip(0) + _PENALTIES[:, None])
     by_plane = np.sum(plane * moments[bumps:], axis=0)
     explained = (2 * shrink - sizes * shrink**2) @ along**2 + by_plane
+
+    # A degree of freedom counts 1.4 times, since plain GCV smooths too little.
     freedom = np.maximum(n - len(plane) - 1.4 * shrink @ sizes.clip(0), 1e-3)
-    best = np.argmin((squares - explained).clip(1e-12 * squares) / freedom[:, None] ** 2, axis=0)
-    weights = axes @ (shrink[best].T * along)
-    return np.vstack([weights, plane - overlap @ weights]).T.copy()
+    scores = (squares - explained).clip(1e-12 * squares) / freedom[:, None] ** 2
+    return _PENALTIES[scores.argmin(axis=0)]

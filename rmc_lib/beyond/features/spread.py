@@ -47,6 +47,11 @@ def far_apart(points: Array, n: int, rng: np.random.Generator) -> Indices:
 _POOL_PER_SITE = 15
 
 
+def spread_out(states: Array, points: Array, n: int, rng: np.random.Generator) -> Array:
+    """Up to `n` of the states, whose features `points` lie far apart whatever their units."""
+    return states[far_apart(points / spread(points), n, rng)]
+
+
 @dataclass(frozen=True)
 class Spread(Design):
     """A design that needs no box: many draws, thinned to an even spread.
@@ -66,8 +71,7 @@ class Spread(Design):
         pool = self.source.sites(problem, date, _POOL_PER_SITE * n, rng)
         if not len(pool):
             return pool
-        points = featured(self.features, problem, date, pool)
-        return pool[far_apart(points / spread(points), n, rng)]
+        return spread_out(pool, featured(self.features, problem, date, pool), n, rng)
 
     def prepared(self, problem: Problem, rng: np.random.Generator) -> "Spread":
         """The design for one fit of `problem`, with its source prepared from `rng`."""

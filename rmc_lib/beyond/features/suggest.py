@@ -33,7 +33,7 @@ _TRIAL_PRICES = 600
 
 class _EarlierResembles(Protocol):
     def view(self, law: Lognormal, sketch: Lognormal | None, direct: bool) -> object:
-        """`resembles`, under its earlier name."""
+        """`resembles`, under its earlier name: see legacy.py."""
 
 
 def declared_twin(problem: Problem) -> StrikePayoff | None:
@@ -106,6 +106,14 @@ class Suggestion(NamedTuple):
     twin: StrikePayoff | None
 
 
+class _Case(NamedTuple):
+    """A `Suggestion` for the model's coordinates, before the memory's features are added."""
+
+    for_rules: list[Features]
+    for_control: Features
+    twin: StrikePayoff | None = None
+
+
 def own_features(problem: Problem) -> Features | None:
     """The map that a user's payoff, or else model, offers as its `features`."""
     parts = problem.bound_payoff.core, problem.model
@@ -137,71 +145,101 @@ def _of_twin(
     return Joined([Ordered(2, lowest), Outlook(256, fitted, twin)]), leaders
 
 
-def _of_memory(problem: Problem, block: MemoryBlock, of_prices: Features | None) -> list[Features]:
+def _of_memory(problem: Problem, block: MemoryBlock, of_prices: Features) -> list[Features]:
     """Features of one block of the memory, beside some `of_prices`."""
     first, stop = block.first, block.first + len(block.names)
-    payoff = offered(problem.bound_payoff.core, HasFeatures, inherited=True)
     found: list[Features] = []
     if block.kind == "average" and len(block.names) == 1:
         found.append(Lead(first, stop))
-    elif block.kind == "own" and payoff is not None:
+    elif block.kind == "own" and _payoff_has_features(problem):
         return []
     elif block.kind != "knock-out":
         found.append(Within(first, stop))
+    # A barrier on several assets watches the highest or the lowest, unless that is a feature.
     for side in block.sides if problem.n_assets > 1 else ():
         if getattr(of_prices, "lowest", None) != (side < 0):
             found.append(Ordered(1, lowest=side < 0))
     return found
 
 
-def _joined(maps: list[Features]) -> Features:
+def _payoff_has_features(problem: Problem) -> bool:
+    return offered(problem.bound_payoff.core, HasFeatures, inherited=True) is not None
+
+
+def _joined(*maps: Features) -> Features:
+    """The maps side by side. A single one stands as it is."""
     return maps[0] if len(maps) == 1 else Joined(maps)
 
 
-def _moves_simply(problem: Problem) -> bool:
-    """Whether a few Hermite polynomials of the model's shocks can follow its steps."""
+def _without_memory(problem: Problem, features: Features, n_kept: int = 0) -> Features:
+    """A map that sees only the model's coordinates, and the first `n_kept` of the memory."""
+    stop = problem.dynamics.dim + n_kept
+    return features if stop == problem.dim else Within(0, stop, features)
+
+
+@once_each
+def _twin(problem: Problem) -> tuple[StrikePayoff | None, bool]:
+    """The built-in payoff that the problem's resembles, and whether they match in shape."""
+    if declared := declared_twin(problem):
+        return declared, True
+    law = lognormal_law(problem)
+    return probed_twin(problem, law) if law else (None, False)
+
+
+def _case_own_features(problem: Problem) -> _Case | None:
+    """The payoff or the model says what matters. A payoff's map also covers its own memory."""
+    own = own_features(problem)
+    if own is None:
+        return None
+    n_own = sum(len(block.names) for block in problem.bound_payoff.blocks if block.kind == "own")
+    features = _without_memory(problem, own, n_own if _payoff_has_features(problem) else 0)
+    # They need only carry the timing value, but the control variate tracks the whole value.
+    return _Case([features], Joined([Reward(), features]))
+
+
+def _case_many_assets(problem: Problem) -> _Case | None:
+    """Several lognormal assets, and a payoff on their mean, their geometric mean or an extreme."""
+    law, (twin, same_shape) = lognormal_law(problem), _twin(problem)
+    averaged = any(block.kind == "average" for block in problem.bound_payoff.blocks)
+    # Income may depend on the prices in some other way, and so may a switching contract.
+    other_terms = averaged or problem.income is not None or problem.switching
+    if not law or not twin or problem.n_assets == 1 or other_terms:
+        return None
+    features, for_control = _of_twin(problem, twin, law)
+    just_like_twin = same_shape and not (problem.bound_payoff.context.signed or problem.has_memory)
+    for_rules: list[Features] = [features] if just_like_twin else [Reward(), features]
+    if for_control:
+        return _Case(for_rules, for_control, twin)
+    if problem.dynamics.dim > _WHOLE_FOR_CONTROL:
+        return _Case(for_rules, Joined([Reward(), features]))
+    return _Case(for_rules, _without_memory(problem, whole_state(problem)))
+
+
+def _case_few_coordinates(problem: Problem) -> _Case | None:
+    """A small state, whose steps a few Hermite polynomials of the shocks can follow."""
+    one_lognormal_asset = problem.n_assets == 1 and lognormal_law(problem) is not None
+    if problem.dim > _FEW_COORDINATES + one_lognormal_asset:
+        return None
     source = shock_source(problem)
-    return source.revealed or source.count <= problem.dynamics.dim
+    if not source.revealed and source.count > problem.dynamics.dim:
+        return None
+    whole = _without_memory(problem, whole_state(problem))
+    put_or_call = problem.n_assets == 1 and _twin(problem)[1]
+    plain = put_or_call and not problem.bound_payoff.context.signed
+    # Any other payoff has kinks or slopes of its own, which it shows as a feature.
+    return _Case([whole] if plain else [Reward(), whole], whole)
 
 
 @once_each
 def suggest(problem: Problem) -> Suggestion | None:
     """What the default solver and the control variate regress on; None if it must be learnt."""
-    n, dim = problem.n_assets, problem.dynamics.dim
-    law = lognormal_law(problem)
-    blocks = problem.bound_payoff.blocks
-
-    def up_to(stop: int, features: Features) -> Features:
-        return features if stop == problem.dim else Within(0, stop, features)
-
-    twin, same_shape = declared_twin(problem), True
-    if twin is None:
-        twin, same_shape = probed_twin(problem, law) if law else (None, False)
-    # Income may depend on the prices in some other way, and so may a switching contract.
-    twin = twin if law and n > 1 and problem.income is None and not problem.switching else None
-    general = whole = up_to(dim, whole_state(problem))
-    for_control: Features | None = None
-    if own := own_features(problem):
-        from_payoff = offered(problem.bound_payoff.core, HasFeatures, inherited=True)
-        stop = dim + sum(len(b.names) for b in blocks if b.kind == "own" and from_payoff)
-        parts = [up_to(stop, own)]
-        # They need only carry the timing value, but the control variate tracks the whole value.
-        general = Joined([Reward(), *parts])
-    elif twin and law and not any(b.kind == "average" for b in blocks):
-        features, for_control = _of_twin(problem, twin, law)
-        parts = [features]
-        if for_control is None and dim > _WHOLE_FOR_CONTROL:
-            general = Joined([Reward(), features])
-    elif problem.dim <= _FEW_COORDINATES + (law is not None and n == 1) and _moves_simply(problem):
-        parts = [whole]
-    else:
-        return None
-    signed = problem.bound_payoff.context.signed
-    if not own and (not same_shape or signed or (n > 1 and (not twin or problem.has_memory))):
-        parts.insert(0, Reward())
-    extras = [found for block in blocks for found in _of_memory(problem, block, for_control)]
-    control_features = _joined([for_control or general, *extras])
-    return Suggestion(_joined(parts + extras), control_features, twin if for_control else None)
+    for applies in (_case_own_features, _case_many_assets, _case_few_coordinates):
+        if case := applies(problem):
+            blocks = problem.bound_payoff.blocks
+            memory = [f for block in blocks for f in _of_memory(problem, block, case.for_control)]
+            for_rules = _joined(*case.for_rules, *memory)
+            return Suggestion(for_rules, _joined(case.for_control, *memory), case.twin)
+    return None
 
 
 def suggest_features(problem: Problem) -> Features:

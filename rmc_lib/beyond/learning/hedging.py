@@ -10,18 +10,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rmc_lib.beyond.features.radial import RadialSurface, place_bumps
+from rmc_lib.beyond.features.radial import RadialSurface, place_bumps, ridge_fit
 from rmc_lib.beyond.learning.network import Trainer
 from rmc_lib.lsmc.polynomial import BasisSurface
 from rmc_lib.support.arrays import Array, Floats, blocks
 from rmc_lib.support.records import stored
-from rmc_lib.support.threads import in_threads
+from rmc_lib.support.threads import in_threads, summed
 
 _MOST_COMBINATIONS = 8
 _MOST_COLUMNS = 400
-# The penalty on a bump's coefficient is this over the number of paths, and at least the next.
+# A bump's coefficient has a further penalty of this over the number of paths.
 _RIDGE = 30
-_LEAST_RIDGE = 1e-3
 # No bump is centred among this many outermost paths: it would fit their noise.
 _OUTERMOST = 20
 # Positions are trusted where this many paths for each instrument lie further out.
@@ -90,9 +89,10 @@ def _loadings(values: Array) -> Array:
     return np.linalg.qr(centred @ leading)[0]
 
 
-def _constant(basis: Floats) -> int:
-    """The row that is all ones."""
-    return int(np.abs(basis[:, :256] - 1).max(axis=1).argmin())
+def _ridge(gram: Array, moments: Array, basis: Floats) -> Array:
+    """Coefficients on a `basis` whose bumps, if it has any, come before its row of ones."""
+    constant = int(np.abs(basis[:, :256] - 1).max(axis=1).argmin())
+    return ridge_fit(gram, moments, constant, _RIDGE / gram[constant, constant])
 
 
 def _linear_positions(basis: Floats, targets: Array, instruments: Floats) -> Array:
@@ -105,7 +105,7 @@ def _linear_positions(basis: Floats, targets: Array, instruments: Floats) -> Arr
     rank = max(min(len(white), min(_MOST_COLUMNS, n // 12) // len(instruments)), 1)
     design = np.vstack([white, (instruments[:, None] * white[:rank]).reshape(-1, n)])
     # The level is taken out first, in full precision: it dwarfs the moves.
-    centred = targets - ridge_fit(gram, targets @ precise.T, _constant(basis)) @ precise
+    centred = targets - _ridge(gram, targets @ precise.T, basis) @ precise
     unit = np.abs(centred).max() or 1.0
     moments = design @ (centred / unit).astype(np.float32).T
     gram = (design @ design.T).astype(float) + np.eye(len(design))
@@ -113,58 +113,63 @@ def _linear_positions(basis: Floats, targets: Array, instruments: Floats) -> Arr
     return solution.T.reshape(len(targets), len(instruments), rank) @ whitening[:rank]
 
 
+def _ranges(points: Array, n_instruments: int, n_guides: int) -> tuple[Array, Array]:
+    """A step's `reach`, which leaves out only strays, and its narrower `core`."""
+    ordered = np.sort(points[:: max(len(points) // 10_000, 1)], axis=0)
+    strays = len(ordered) // 4000
+    tail = np.clip(_PATHS_PER_TERM * n_instruments / n_guides, 1 / 4000, 0.02)
+    return ordered[[strays, -1 - strays]], np.quantile(ordered, [tail, 1 - tail], axis=0)
+
+
+def _fit_continuation(
+    step: HedgedStep, points: Array, values: Array, instruments: Floats | None
+) -> tuple[Array, Array]:
+    """C's coefficients and its values at the points. The `values` lose the martingale's move."""
+    parts = blocks(len(points), int(np.clip(_BLOCK_NUMBERS // len(values), 256, _BLOCK_ROWS)))
+    bases = list(in_threads(lambda rows: step.surface.basis(points[rows]), parts))
+    fitted = np.empty(values.shape)
+
+    def hedged_sums(block: int) -> tuple[Array, Array]:
+        rows, basis = parts[block], bases[block].astype(float, copy=False)
+        if instruments is not None:
+            values[:, rows] -= step.loadings @ step.combined_gains(basis, instruments[:, rows])
+        return basis @ basis.T, values[:, rows] @ basis.T
+
+    def fill(block: int) -> None:
+        np.matmul(coefficients, bases[block], out=fitted[:, parts[block]])
+
+    gram, moments = summed(hedged_sums, range(len(parts)))
+    coefficients = _ridge(gram, moments, bases[0])
+    list(in_threads(fill, range(len(parts))))
+    return coefficients, fitted
+
+
 def fit_step(
     points: Array, values: Array, guide: Array, instruments: Floats | None, trainer: Trainer | None
 ) -> tuple[HedgedStep, Array]:
     """The fit to `values` (levels, n), which lose the martingale's move in place; and C there.
 
-    The basis is the last layer of a network if there is a `trainer`, and bumps otherwise. The
-    `guide` is the next date's fitted value on the first of the paths. It has none of the later
+    The `guide` is the next date's fitted value on the first of the paths. It has none of the later
     noise of the `values`, which would build up in the positions over many dates.
     """
-    n = len(points)
+    # 1. A few combinations of the levels stand for them all.
     loadings = _loadings(guide)
-    ordered = np.sort(points[:: max(n // 10_000, 1)], axis=0)
-    reach = ordered[[len(ordered) // 4000, -1 - len(ordered) // 4000]]
-    n_terms = 0 if instruments is None else len(instruments)
-    tail = np.clip(_PATHS_PER_TERM * n_terms / guide.shape[1], 1 / 4000, 0.02)
-    core = np.quantile(ordered, [tail, 1 - tail], axis=0)
+    n_guides = guide.shape[1]
+    reach, core = _ranges(points, 0 if instruments is None else len(instruments), n_guides)
+
+    # 2. The basis: bumps, or the last layer of a network, which learns positions as it trains.
     surface: BasisSurface
-    positions = np.zeros((loadings.shape[1], 0, 0))
     if trainer and np.ptp(reach, axis=0).any():
         surface, positions = trainer.train(points, loadings.T[:3] @ values, instruments)
     else:
-        surface = _bumps(points)
-    parts = blocks(n, int(np.clip(_BLOCK_NUMBERS // len(values), 256, _BLOCK_ROWS)))
-    bases = list(in_threads(lambda rows: surface.basis(points[rows]), parts))
+        surface, positions = _bumps(points), np.zeros((loadings.shape[1], 0, 0))
+
+    # 3. The positions b_k. A network's own serve only where there is a single combination.
     if instruments is not None and (loadings.shape[1] > 1 or not positions.size):
-        first = slice(guide.shape[1])
-        basis = surface.basis(points[first])
-        positions = _linear_positions(basis, loadings.T @ guide, instruments[:, first])
+        basis = surface.basis(points[:n_guides])
+        positions = _linear_positions(basis, loadings.T @ guide, instruments[:, :n_guides])
     step = HedgedStep(surface, reach, core, loadings, positions.astype(np.float32))
 
-    def sums(block: int) -> tuple[Array, Array]:
-        rows, basis = parts[block], bases[block].astype(float, copy=False)
-        if instruments is not None:
-            values[:, rows] -= loadings @ step.combined_gains(basis, instruments[:, rows])
-        return basis @ basis.T, values[:, rows] @ basis.T
-
-    gram, moments = (
-        np.sum(part, axis=0) for part in zip(*in_threads(sums, range(len(parts))), strict=True)
-    )
-    coefficients = ridge_fit(gram, moments, _constant(bases[0]))
-    fitted = np.empty(values.shape)
-
-    def fill(block: int) -> None:
-        np.matmul(coefficients, bases[block], out=fitted[:, parts[block]])
-
-    list(in_threads(fill, range(len(parts))))
+    # 4. The continuation value C, by least squares on what the martingale leaves.
+    coefficients, fitted = _fit_continuation(step, points, values, instruments)
     return replace(step, surface=surface.with_coefficients(coefficients)), fitted
-
-
-def ridge_fit(gram: Array, moments: Array, constant: int) -> Array:
-    """Coefficients (targets, basis). The terms before the `constant` bear most of the penalty."""
-    penalty = _LEAST_RIDGE + 1e-9 * gram.diagonal()
-    penalty[:constant] += _RIDGE / gram[constant, constant]
-    penalty[constant] = 1e-12
-    return np.ascontiguousarray(np.linalg.solve(gram + np.diag(penalty), moments.T).T)

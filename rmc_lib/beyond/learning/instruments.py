@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rmc_lib.beyond.control.hermite import hermite, times_jumps
+from rmc_lib.beyond.control.hermite import Term, hermite, times_jumps
 from rmc_lib.beyond.models.laws import response, surprises
 from rmc_lib.beyond.models.shocks import Shocks, shock_source
 from rmc_lib.simulator.problem import Problem
@@ -46,31 +46,52 @@ class Instruments:
         products = hermite(factors, self.terms, summary[:, -1].astype(float))
         forms = summary[:, n_factors:-1].T
         own = summary[:, : len(forms)].T
+        # The divisors bring the last two kinds to a variance of about 1, like the rest.
         return np.vstack([products, forms, own * forms / 2, (forms**2 - 1) / 3])
 
 
 def _directions(slopes: Array, n_assets: int) -> tuple[Array, int]:
-    """Those in which the state responds, and how many of the first stand for one price each."""
+    """Those in which the state responds, and how many of the first stand for one price each.
+
+    `slopes` (shocks, dim) is the response of the standardised state to each shock.
+    """
+    # If the prices move distinctly, each gets the orthonormal direction that is nearest its own.
     left, sizes, right = np.linalg.svd(slopes[:, :n_assets], full_matrices=False)
     distinct = len(sizes) == n_assets and sizes[-1] > 0.2 * sizes[0]
     own = left @ right if distinct else left[:, :0]
+
+    # Then come the principal directions of what is left: all of few shocks, or else the strong.
     others, sizes, _ = np.linalg.svd(slopes - own @ (own.T @ slopes), full_matrices=False)
-    kept = (sizes > 0.1) | (len(slopes) <= 3)
-    found = np.hstack([own, others[:, kept], np.eye(len(slopes), 3 if len(slopes) <= 3 else 1)])
-    count = len(slopes) if len(slopes) <= 3 else max(own.shape[1] + kept.sum(), 1)
+    n_shocks = len(slopes)
+    few = n_shocks <= 3
+    kept = (sizes > 0.1) | few
+    count = n_shocks if few else max(own.shape[1] + kept.sum(), 1)
+
+    # Plain shocks fill up, should those be too few.
+    found = np.hstack([own, others[:, kept], np.eye(n_shocks, 3 if few else 1)])
     return np.linalg.qr(found)[0][:, : min(count, _MOST_DIRECTIONS)], own.shape[1]
 
 
 def _terms(n_factors: int, n_own: int) -> Indices:
-    """Many products of few factors, or few of many."""
-    leading = min(max(n_own, 3) if n_own <= _FEW_PRICES else 3, n_factors)
-    degree = {1: 4, 2: 5, 3: 3}.get(n_factors, 2)
-    terms = [(a, 1, a, 0, 0) for a in range(n_factors)]
-    terms += [(a, 2, a, 0, 0) for a in range(max(leading, min(n_own, 20)))]
-    terms += [(a, d, a, 0, 0) for a in range(1 + (n_factors == 2)) for d in (3, 4) if n_own <= 2]
-    terms += [(a, 3, a, 0, 0) for a in range(n_own) if 2 < n_own <= _FEW_PRICES]
+    """Many products of few factors, or few of many. The first `n_own` stand for one price each."""
+    few_prices = n_own <= _FEW_PRICES
+    leading = min(max(n_own, 3) if few_prices else 3, n_factors)
+
+    # A delta hedge in every factor, and a gamma hedge in the leading ones and in up to 20 prices.
+    terms = [Term(a, degree=1) for a in range(n_factors)]
+    terms += [Term(a, degree=2) for a in range(max(leading, min(n_own, 20)))]
+
+    # Higher degrees follow a kink: up to four for one or two prices, and three for a few.
+    if n_own <= 2:
+        terms += [Term(a, degree) for a in range(2 if n_factors == 2 else 1) for degree in (3, 4)]
+    elif few_prices:
+        terms += [Term(a, degree=3) for a in range(n_own)]
+
+    # Products of two leading factors, up to a total degree that falls with their number.
+    total = {2: 5, 3: 3}.get(n_factors, 2)
+    degrees = [(p, q) for p in (1, 2, 3) for q in (1, 2, 3) if p + q <= total]
     for a, b in itertools.combinations(range(leading), 2):
-        terms += [(a, p, b, q, 0) for p in range(1, 4) for q in range(1, 4) if p + q <= degree]
+        terms += [Term(a, p, other=b, other_degree=q) for p, q in degrees]
     return np.array(terms)
 
 
@@ -78,6 +99,7 @@ def _curvature(z: Array, change: Array) -> Array:
     """The quadratic form of the normals that explains a price's change, less what is noise."""
     rest = change - z @ (z.T @ change / len(z))
     matrix = (z.T * (rest - rest.mean())) @ z / len(z)
+    # Entries within 3.5 standard errors of zero count as noise.
     matrix *= np.abs(matrix) > 3.5 * rest.std() / math.sqrt(len(z))
     return matrix / (math.sqrt(2) * np.linalg.norm(matrix) or 1.0)
 

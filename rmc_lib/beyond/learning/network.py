@@ -76,8 +76,9 @@ class Trainer:
     A target is fitted by one output, plus a further output times each of the `terms`.
     """
 
-    def __init__(self, width: int, n_steps: int, rng: np.random.Generator) -> None:
-        self.width = width
+    def __init__(self, n_steps: int, rng: np.random.Generator, width: int | None = None) -> None:
+        # From 32 to 96 units a layer: more pay only with more training.
+        self.width = width or 16 * int(np.clip(round(3 * (n_steps / 1500) ** 0.3), 2, 6))
         self.n_steps = n_steps
         self.rng = rng
         self.shapes: list[tuple[int, int]] = []
@@ -115,6 +116,7 @@ class Trainer:
         n_steps = self._begin(points.shape[1], k * len(factors))
         standard = ((targets.T - means) / unit).astype(np.float32)
         data = np.hstack([_squashed(points, centre, scale), standard, factors.T])
+        inputs_end, targets_end = len(centre), len(centre) + k
 
         gradient, mean, square = np.zeros((3, len(self.weights)), np.float32)
         first, second, last = self._layers(self.weights)
@@ -122,11 +124,7 @@ class Trainer:
         slopes = np.empty((2, self.width, _BATCH), np.float32)
         for step in range(1, n_steps + 1):
             batch = data.take(self.rng.integers(n, size=_BATCH), axis=0).T.copy()
-            x, y, by = (
-                batch[: len(centre)],
-                batch[len(centre) : -len(factors)],
-                batch[-len(factors) :],
-            )
+            x, y, by = batch[:inputs_end], batch[inputs_end:targets_end], batch[targets_end:]
             hidden = _layer(first, x, slopes[0])
             top = _layer(second, hidden, slopes[1])
             outputs = (last[:, :-1] @ top + last[:, -1:]).reshape(k, len(by), _BATCH)

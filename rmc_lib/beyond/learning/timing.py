@@ -9,21 +9,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rmc_lib.beyond.features.maps import Joined, Reward, State
-from rmc_lib.beyond.learning.hedging import ridge_fit
+from rmc_lib.beyond.features.radial import ridge_fit
 from rmc_lib.beyond.learning.network import NetworkSurface, Trainer
-from rmc_lib.beyond.learning.value_pass import network_width
+from rmc_lib.beyond.levels.holders import SharedFit
 from rmc_lib.designs.batches import Batches
-from rmc_lib.designs.rules import Rule, reach_of
+from rmc_lib.designs.rules import DateRule, Rule, reach_of
 from rmc_lib.kriging.emulator import Surface
 from rmc_lib.kriging.kernels import Matern52
 from rmc_lib.kriging.kriging import Kriging
 from rmc_lib.kriging.trends import LinearTrend
 from rmc_lib.lsmc.polynomial import BasisSurface, Polynomial
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support.arrays import Array, blocks
+from rmc_lib.support.arrays import Array, Mask, blocks
 from rmc_lib.support.records import stored
 from rmc_lib.support.streams import Purpose, stream
-from rmc_lib.support.threads import in_threads
+from rmc_lib.support.threads import summed
 
 _HELD_OUT = 5  # One path in this many.
 _MOST_QUADRATIC = 16
@@ -62,9 +62,8 @@ def _refitted(
         weighted = basis * weights[rows]
         return weighted @ basis.T, targets[:, rows] @ weighted.T
 
-    parts = zip(*in_threads(sums, blocks(len(points), 4096)), strict=True)
-    gram, moments = (np.sum(part, axis=0) for part in parts)
-    return surface.with_coefficients(ridge_fit(gram, moments, 0))
+    gram, moments = summed(sums, blocks(len(points), 4096))
+    return surface.with_coefficients(ridge_fit(gram, moments))
 
 
 def _polynomial(points: Array, targets: Array) -> BasisSurface:
@@ -76,31 +75,28 @@ def _polynomial(points: Array, targets: Array) -> BasisSurface:
 class TimingLearner:
     """Fits each date in turn, and counts which candidate did better on the held-out paths."""
 
-    def __init__(self, problem: Problem, n_steps: int, seed: int) -> None:
-        self.problem = problem
+    def __init__(self, n_steps: int, seed: int) -> None:
         self.rng = stream(seed, Purpose.NETWORK, 2)
-        self.trainer = Trainer(network_width(n_steps), n_steps, self.rng)
+        self.trainer = Trainer(n_steps, self.rng)
         self.wins: Counter[str] = Counter()
 
     def _network(self, points: Array, timing: Array, guide: Array) -> BasisSurface:
         """Trained mostly where the `guide`, a rough timing value, is near zero."""
         nearness = np.abs(guide).min(axis=0)
         weights = 1 / (1 + (nearness / (np.quantile(nearness, 0.4) or 1.0)) ** 2) + 0.03
-        rows = self.rng.choice(
-            len(points), min(2 * len(points), 300_000), p=weights / weights.sum()
-        )
+        n_rows = min(2 * len(points), 300_000)
+        rows = self.rng.choice(len(points), n_rows, p=weights / weights.sum())
         some = np.unique(np.geomspace(1, len(timing), 4).round().astype(int)) - 1
         surface = self.trainer.train(points[rows], timing[some][:, rows])[0]
         return _refitted(surface, points, timing, weights)
 
-    def fit(self, points: Array, timing: Array, guide: Array) -> BasisSurface:
+    def _surface(self, points: Array, timing: Array, guide: Array) -> BasisSurface:
         """A surface for each row of realised `timing` values."""
         held = np.arange(len(points)) % _HELD_OUT == 0
         if len(points) < _LEAST_PATHS or not np.ptp(points, axis=0).any():
             self.wins["polynomial"] += 1
-            return Polynomial(0 if len(points) < 20 * points.shape[1] else 1).fit_surface(
-                points, timing
-            )
+            degree = 0 if len(points) < 20 * points.shape[1] else 1
+            return Polynomial(degree).fit_surface(points, timing)
         seen = points[~held], timing[:, ~held]
         candidates = {
             "network": self._network(*seen, guide[:, ~held]),
@@ -113,6 +109,19 @@ class TimingLearner:
         best = max(candidates, key=gain)
         self.wins[best] += 1
         return candidates[best]
+
+    def fit(
+        self, states: Array, reward: Array, waiting: Array, expected: Array
+    ) -> tuple[DateRule, Mask]:
+        """A rule from the realised margins of `waiting`, and where it exercises each right."""
+        points = np.column_stack([reward, states])
+        reach, timing = reach_of(points), waiting - reward
+        surface = self._surface(points, timing, expected - reward)
+        learnt = surface.table(points)
+        if len(timing) == 1:
+            return kriged(Learnt(surface, reach), states, learnt[0], timing[0]), learnt <= 0
+        rule = Rule(surface, PAYOFF_AND_STATE, n_paths=len(states), reach=reach)
+        return SharedFit(rule), learnt <= 0
 
 
 def kriged(feature: Learnt, states: Array, fitted: Array, timing: Array) -> Rule:

@@ -1,201 +1,146 @@
-"""The backward pass that learns `Values` on one set of paths."""
+"""The backward pass that also learns `Values`, by hedged least squares on its own paths."""
 
-from collections.abc import Callable
+from functools import partial
 from typing import cast
 
 import numpy as np
 
+from rmc_lib.beyond.budgets import BUDGETS
 from rmc_lib.beyond.control.pilots import learn_positions
 from rmc_lib.beyond.control.variate import ControlVariate
 from rmc_lib.beyond.features.suggest import suggest
-from rmc_lib.beyond.learning.hedging import FEW_FEATURES, fit_step
-from rmc_lib.beyond.learning.instruments import instruments_of
+from rmc_lib.beyond.learning.hedging import FEW_FEATURES, HedgedStep, fit_step
+from rmc_lib.beyond.learning.instruments import Instruments, instruments_of
 from rmc_lib.beyond.learning.network import Trainer
 from rmc_lib.beyond.learning.values import Values, value_features
-from rmc_lib.beyond.levels.backward import as_fitted
+from rmc_lib.beyond.levels.backward import BackwardPass, Decide, Decision
 from rmc_lib.beyond.levels.holders import MoveRule, exercising
-from rmc_lib.beyond.levels.ledger import best_moves, carried_back, final_values
-from rmc_lib.beyond.models.shocks import Shocks, move_with_shocks
-from rmc_lib.designs.rules import Features, Rules
-from rmc_lib.simulator.paths import (
-    block_size,
-    move,
-    move_widely,
-    scenario_paths,
-    stored_paths,
-    widenings,
-)
+from rmc_lib.beyond.levels.ledger import after_exercises, best_moves, carried_back
+from rmc_lib.beyond.models.shocks import Shocks, move_with_shocks, shock_source
+from rmc_lib.designs.rules import DateRule, Rule, Rules
+from rmc_lib.simulator.paths import block_size, scenario_paths
 from rmc_lib.simulator.problem import START, Problem
-from rmc_lib.support.arrays import Array, Floats, Rows, blocks
+from rmc_lib.support.arrays import Array, Floats, Rows
 from rmc_lib.support.streams import Purpose, stream
 from rmc_lib.support.threads import in_threads, progress
 
-# The positions are fitted on a quarter of the paths, within this range.
-_GUIDES = (8000, 30_000)
 
-Decide = Callable[[int, Array, Array, Array], Array]
-"""From a date index, states, what each level realises and its continuation value, to the values
-by which `best_moves` chooses."""
+class ValuePass(BackwardPass):
+    """Fits each step's values and control variate. A network trains for `n_steps` on each."""
 
-
-def widened(
-    problem: Problem, index: int, states: Array, rng: np.random.Generator, widen: float
-) -> Array:
-    """A move in which half of the paths have their normals scaled up."""
-    scales = [group[index] for group in widenings(problem, widen)]
-    moved = np.empty_like(states)
-    for group, scale in enumerate(scales[: len(states)]):
-        own = np.ascontiguousarray(states[group :: len(scales)])
-        moved[group :: len(scales)] = move_widely(problem, index, own, rng, scale)
-    return moved
-
-
-class ValuePass:
-    """Holds `paths` (dates, n, dim), and what each level earns on them after the current date."""
-
-    def __init__(
-        self, problem: Problem, seed: int, purpose: Purpose, n_steps: int, features: Features
-    ) -> None:
-        """A network takes `n_steps` of training on each date."""
-        self.problem = problem
+    def __init__(self, problem: Problem, start: Array, seed: int, n_steps: int) -> None:
+        super().__init__(problem)
+        self.start = start
         self.seed = seed
-        self.purpose = purpose
-        instruments = instruments_of(problem)
-        self.values = Values(problem, features, instruments, [None] * problem.n_dates)
+        self.instruments = instruments_of(problem)
+        self.hedges = self.instruments is not None
+        features = value_features(problem)
+        self.values = Values(problem, features, self.instruments, [None] * problem.n_dates)
         self.first = int(problem.dates[0] == 0)
+        """The first date that takes time to reach."""
         self.trainer = None
         if self.values.points(START, problem.start[None].copy()).shape[1] > FEW_FEATURES:
-            self.trainer = Trainer(
-                network_width(n_steps), n_steps, stream(seed, Purpose.NETWORK, 0)
-            )
-        self._summaries: dict[tuple[int, int], Floats] = {}
+            self.trainer = Trainer(n_steps, stream(seed, Purpose.NETWORK, 0))
 
-    def simulate(self, start: Array, n: int, widen: float) -> None:
-        """Begin with `n` new paths, whose first move is widened."""
-        problem, instruments = self.problem, self.values.instruments
+    def keep(self, shocks: Shocks) -> Floats:
+        return cast(Instruments, self.instruments).summary(shocks)
 
-        def mover(block: int, index: int, states: Array, rng: np.random.Generator) -> Array:
-            if index == self.first:
-                return widened(problem, index, states, rng, widen)
-            if index < self.first or instruments is None:
-                return move(problem, index, states, rng)
-            moved, shocks = move_with_shocks(problem, index, states, rng)
-            self._summaries[block, index] = instruments.summary(cast(Shocks, shocks))
-            return moved
-
-        self.begin(start, stored_paths(problem, start, n, self.seed, self.purpose, mover))
-
-    def begin(self, start: Array, paths: Array) -> None:
-        """Begin with these paths."""
-        self.start = start
-        self.paths = paths
-        last = self.problem.n_dates - 1
-        self.earned = best_moves(
-            self.problem, last, paths[-1], final_values(self.problem, paths[-1])
-        )
-
-    def _instruments(self, index: int) -> Floats | None:
-        n_blocks = len(blocks(self.paths.shape[1], block_size(self.problem)))
-        if self.values.instruments is None:
-            return None
-        parts = [self._summaries.pop((block, index)) for block in range(n_blocks)]
-        return np.hstack(list(in_threads(self.values.instruments.values, parts)))
-
-    def _first_step(self) -> tuple[Array, Array, Floats | None]:
-        """Its states, values and instruments. The stored paths will not do if they are widened."""
-        problem, instruments = self.problem, self.values.instruments
-        starts = np.tile(self.start, (min(self.paths.shape[1], 2 * block_size(problem)), 1))
-        if not problem.dynamics.simulates:
-            starts = np.tile(self.start, (self.paths.shape[1], 1))
-            return (
-                starts,
-                carried_back(problem, self.first, starts, self.paths[self.first], self.earned),
-                None,
-            )
-        rng = stream(self.seed, Purpose.NETWORK, 1)
-        moved, shocks = move_with_shocks(problem, self.first, starts, rng)
+    def hedge(self, index: int, rows: Rows, realised: Array) -> Array:
+        states, following = self.paths[index : index + 2]
         terms = None
-        if instruments and shocks:
-            terms = instruments.values(instruments.summary(shocks))
-        return starts, self.values.arriving(self.first, starts, moved), terms
+        if self.instruments:
+            kept = [self.shocks.pop((block, index + 1)) for block in range(len(self.blocks))]
+            terms = np.hstack(list(in_threads(self.instruments.values, kept)))[:, rows]
+        n_guides = np.clip(realised.shape[1] // 4, *BUDGETS.guide_paths)
+        guides = np.arange(len(states))[rows][:n_guides]
+        guide = self.values.arriving(index + 1, states[guides], following[guides])
+        return self._fit(index, states[rows], realised, guide, terms)
 
-    def step_back(self, index: int, decide: Decide) -> None:
-        """Fit the step that follows date `index`, and then make that date's moves."""
-        problem = self.problem
-        if index < self.first:
-            states, realised, terms = self._first_step()
+    def _fit(
+        self, index: int, states: Array, realised: Array, guide: Array, terms: Floats | None
+    ) -> Array:
+        """Fit the step that follows date `index`, and return its continuation values."""
+        points = self.values.points(index, states)
+        self.values.steps[index + 1], fitted = fit_step(
+            points, realised, guide, terms, self.trainer
+        )
+        return fitted
+
+    def _fit_first_step(self) -> tuple[Array, Array, Array]:
+        """Fit the step from time 0, and return its states and their realised and fitted values.
+
+        Simulated paths were widened on that step, so it is drawn again by the model's own law.
+        """
+        problem, n = self.problem, self.paths.shape[1]
+        terms = None
+        if problem.dynamics.simulates:
+            starts = np.tile(self.start, (min(n, 2 * block_size(problem)), 1))
+            rng = stream(self.seed, Purpose.NETWORK, 1)
+            moved, shocks = move_with_shocks(problem, self.first, starts, rng)
+            realised = self.values.arriving(self.first, starts, moved)
+            if self.instruments and shocks:
+                terms = self.instruments.values(self.keep(shocks))
         else:
-            states, terms = self.paths[index], self._instruments(index + 1)
-            realised = carried_back(problem, index + 1, states, self.paths[index + 1], self.earned)
-        rows: Rows = slice(None)
-        if problem.bound_payoff.can_end and (alive := problem.alive(states)).any():
-            rows = alive.nonzero()[0]
-        living = np.ascontiguousarray(realised[:, rows])
-        points = self.values.points(index, states[rows])
-        few = np.arange(len(states))[rows][: np.clip(len(points) // 4, *_GUIDES)]
-        guide = living
-        if index >= self.first:
-            guide = self.values.arriving(index + 1, states[few], self.paths[index + 1][few])
-        terms = None if terms is None else terms[:, rows]
-        step, fitted = fit_step(points, living, guide, terms, self.trainer)
-        self.values.steps[index + 1] = step
-        if index > START:
-            chosen = decide(index, states[rows], living, fitted)
-            self.earned = best_moves(problem, index, states[rows], chosen, living)
-            if not isinstance(rows, slice):
-                realised[:, rows] = self.earned
-                self.earned = realised
+            starts = np.tile(self.start, (n, 1))
+            realised = carried_back(
+                problem, self.first, starts, self.paths[self.first], self.earned
+            )
+        return starts, realised, self._fit(self.first - 1, starts, realised, realised, terms)
+
+    def step_back(self, index: int, decide: Decide) -> DateRule:
+        if index < self.first:
+            return decide(index, *self._fit_first_step())[0]
+        return super().step_back(index, decide)
 
     def finish(self) -> Values:
-        """Fit the step from time 0, once all the dates are done."""
+        """The values, once all the dates are done."""
         if not self.first:
-            self.step_back(START, lambda index, states, realised, fitted: fitted)
+            self._fit_first_step()
         return self.values
 
+    def by_values(self, index: int, states: Array, realised: Array, fitted: Array) -> Decision:
+        """Decide by the continuation values that have just been fitted."""
+        step = cast(HedgedStep, self.values.steps[index + 1])
+        rule = Rule(step.surface, self.values.features, True, n_paths=len(states), reach=step.reach)
+        return MoveRule((rule,)), best_moves(self.problem, index, states, fitted, realised)
 
-def network_width(n_steps: int) -> int:
-    """More units pay only with more training."""
-    return 16 * int(np.clip(round(3 * (n_steps / 1500) ** 0.3), 2, 6))
+
+def _by_rules(rules: Rules, index: int, states: Array, realised: Array, _: Array) -> Decision:
+    """Decide as the finished `rules` do."""
+    problem, rule = rules.problem, rules.by_date[index]
+    if isinstance(rule, MoveRule):
+        every = np.tile(np.arange(len(realised)), (len(states), 1))
+        fitted = rule.continuation(problem, index, states, every).T.copy()
+        return rule, best_moves(problem, index, states, fitted, realised)
+    rights = np.tile(np.arange(1, problem.rights + 1), (len(states), 1))
+    reward = problem.reward(states, problem.dates[index])
+    exercises = exercising(rules, index, states, reward, rights).T
+    return rule, after_exercises(problem, index, reward, exercises, realised)
 
 
-def affordable_paths(problem: Problem, wanted: float, numbers: float = 1.2e8) -> int:
-    """As many of the `wanted` paths as fit into that many numbers."""
+def affordable_paths(problem: Problem, wanted: float, numbers: float = BUDGETS.numbers_held) -> int:
+    """As many of the `wanted` paths as fit into that many numbers of double precision."""
     instruments = instruments_of(problem)
-    summary = 1 + instruments.directions.shape[1] + len(instruments.curvature) if instruments else 0
-    per_path = problem.n_dates * (problem.dim + summary / 2) + 5 * len(problem.levels.values)
-    return int(max(min(wanted, numbers / (per_path + 2 * problem.dim + 100)), 100))
+    shocks = 1 + instruments.directions.shape[1] + len(instruments.curvature) if instruments else 0
+    stored = problem.n_dates * (problem.dim + shocks / 2)  # Shocks are kept in single precision.
+    # One date's work holds about five rows a level, two copies of the state, and a basis.
+    working = 5 * len(problem.levels.values) + 2 * problem.dim + 100
+    return int(max(min(wanted, numbers / (stored + working)), BUDGETS.fewest_paths))
 
 
 def learn_values(
     problem: Problem, start: Array, seed: int, rules: Rules | None = None, effort: float = 1.0
 ) -> Values:
     """The values under the `rules`, or else under the decisions that the fit itself suggests."""
-    share = effort * min(1, (12 / problem.n_dates) ** 0.5)
-    backward = ValuePass(
-        problem, seed, Purpose.CONTROL, round(1200 * share), value_features(problem)
-    )
+    share = effort * BUDGETS.values_by_dates(problem.n_dates)
+    backward = ValuePass(problem, start, seed, round(BUDGETS.value_steps * share))
     if problem.dynamics.simulates:
-        wanted = 150_000 * share / max(len(problem.levels.values) / 4, 1) ** 0.5
-        backward.simulate(
-            start, affordable_paths(problem, wanted), 0.5 if backward.trainer else 1.0
-        )
+        wanted = BUDGETS.value_paths * share / BUDGETS.values_by_levels(len(problem.levels.values))
+        widen = BUDGETS.widen if backward.trainer else BUDGETS.widen_far
+        backward.simulate(start, affordable_paths(problem, wanted), seed, Purpose.CONTROL, widen)
     else:
-        backward.begin(start, scenario_paths(problem, held_out=False))
-
-    def decide(index: int, states: Array, realised: Array, fitted: Array) -> Array:
-        if rules is None:
-            return fitted
-        if problem.switching:
-            every = np.tile(np.arange(len(fitted)), (len(states), 1))
-            return (
-                cast(MoveRule, rules.by_date[index])
-                .continuation(problem, index, states, every)
-                .T.copy()
-            )
-        rights = np.tile(np.arange(1, problem.rights + 1), (len(states), 1))
-        reward = problem.reward(states, problem.dates[index])
-        return as_fitted(problem, exercising(rules, index, states, reward, rights).T)
-
+        backward.begin(scenario_paths(problem, held_out=False))
+    decide = partial(_by_rules, rules) if rules else backward.by_values
     for index in progress(reversed(range(problem.n_dates - 1)), problem.n_dates - 1, "values"):
         backward.step_back(index, decide)
     return backward.finish()
@@ -205,6 +150,8 @@ def learn_control(
     problem: Problem, start: Array, seed: int, widen: float = 0.0
 ) -> ControlVariate | Values | None:
     """The control variate for paths from `start`; None if the model shows no shocks."""
+    if not shock_source(problem).count:
+        return None
     if problem.stops_once and suggest(problem):
         return learn_positions(problem, start, seed, widen)
-    return learn_values(problem, start, seed, effort=0.3) if instruments_of(problem) else None
+    return learn_values(problem, start, seed, effort=BUDGETS.control_effort)

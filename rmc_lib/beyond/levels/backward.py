@@ -1,39 +1,119 @@
-"""One date of least squares, for a holder with levels."""
+"""The backward pass of least squares for any contract: all its levels, on one set of paths.
+
+It is lsmc/longstaff_schwartz.py with a row of cash flows for each level, and with any income.
+Arrays by level have shape (levels, n), and are in money of the date reached.
+"""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 
+from rmc_lib.beyond.control.variate import Control
 from rmc_lib.beyond.levels.holders import ByRights, MoveRule, SharedFit
+from rmc_lib.beyond.levels.ledger import after_exercises, best_moves, carried_back, final_values
+from rmc_lib.beyond.models.shocks import Shocks, move_with_shocks
 from rmc_lib.designs.rules import DateRule, Features, Rule, featured, reach_of
 from rmc_lib.kriging.emulator import Emulator, FitsColumns
+from rmc_lib.simulator.paths import block_size, move, stored_paths, widened_move
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.support.abilities import offered
-from rmc_lib.support.arrays import Array, Mask
+from rmc_lib.support.arrays import Array, Mask, Rows, blocks
+from rmc_lib.support.streams import Purpose
+from rmc_lib.support.threads import in_threads
 
-_DECISIVE = 1e100
+Decision = tuple[DateRule, Array]
+"""A date's rule, and what each level earns under it from that date on."""
+Decide = Callable[[int, Array, Array, Array], Decision]
+"""From a date index, the states, what leaving the date at each level goes on to earn, and the best
+estimate so far of the mean of that."""
+FitExercise = Callable[[Array, Array, Array, Array], tuple[DateRule, Mask]]
+"""From states, their payoffs, the `margins` of waiting and the estimate of their mean, to a rule
+and where it exercises with each number of rights."""
 
-FitColumns = Callable[[Array, Array], tuple[tuple[Rule, ...], Array]]
-"""From states and targets (k, n), to one rule with k columns or else k rules, and their fit."""
 
+class BackwardPass:
+    """Holds `paths` (dates, n, dim), and what each level has `earned` on them after a date.
 
-def column_regression(
-    problem: Problem, date: float, emulator: Emulator, features: Features | None
-) -> FitColumns:
-    """Regresses several targets on one date, on a shared basis if the emulator has one."""
+    A `control` variate's moves are taken off what the paths earn.
+    """
 
-    def regress(states: Array, targets: Array) -> tuple[tuple[Rule, ...], Array]:
-        points = featured(features, problem, date, states)
-        blank = Rule(None, features, True, n_paths=len(points), reach=reach_of(points))
-        if shared := offered(emulator, FitsColumns):
-            surface, fitted = shared.fit_columns(points, targets)
-            return (replace(blank, surface=surface),), fitted
-        surfaces = [emulator.fit(points, target, None) for target in targets]
-        fitted = np.array([surface.predict(points) for surface in surfaces])
-        return tuple(replace(blank, surface=surface) for surface in surfaces), fitted
+    def __init__(self, problem: Problem, control: Control | None = None) -> None:
+        self.problem = problem
+        self.control = control
+        self.hedges = control is not None
+        self.shocks: dict[tuple[int, int], Any] = {}
 
-    return regress
+    def keep(self, shocks: Shocks) -> object:
+        """As much of a step's shocks as `hedge` needs."""
+        return shocks
+
+    def simulate(self, start: Array, n: int, seed: int, purpose: Purpose, widen: float) -> None:
+        """Begin with `n` new paths, whose first move is widened. Later ones keep their shocks."""
+        problem = self.problem
+        first = int(problem.dates[0] == 0)
+
+        def mover(block: int, index: int, states: Array, rng: np.random.Generator) -> Array:
+            if index == first and widen:
+                return widened_move(problem, index, states, rng, widen)
+            if index == 0 or not self.hedges:
+                return move(problem, index, states, rng)
+            moved, shocks = move_with_shocks(problem, index, states, rng)
+            self.shocks[block, index] = self.keep(cast(Shocks, shocks))
+            return moved
+
+        self.begin(stored_paths(problem, start, n, seed, purpose, mover))
+
+    def begin(self, paths: Array) -> None:
+        """Begin on the last date of these paths."""
+        problem, last = self.problem, paths[-1]
+        self.paths = paths
+        self.blocks = blocks(len(last), block_size(problem))
+        self.earned = best_moves(problem, problem.n_dates - 1, last, final_values(problem, last))
+
+    def hedge(self, index: int, rows: Rows, realised: Array) -> Array:
+        """Take the martingale's move after date `index` off what those `rows` have `realised`.
+
+        That is done in place. The result is the best estimate so far of their mean.
+        """
+        problem, control = self.problem, self.control
+        if control is None:
+            return realised
+        every = np.arange(len(realised))
+
+        def gains(block: int) -> Array:
+            states = self.paths[index, self.blocks[block]]
+            shocks = self.shocks.pop((block, index + 1))
+            levels = np.broadcast_to(every, (len(states), len(every)))
+            return control.increment(index + 1, states, shocks, levels).T * problem.alive(states)
+
+        moves = np.hstack(list(in_threads(gains, range(len(self.blocks)))))
+        realised -= problem.discounts[index + 1] * moves[:, rows]
+        return realised
+
+    def step_back(self, index: int, decide: Decide) -> DateRule:
+        """The rule for date `index`, once all later dates are done."""
+        problem = self.problem
+
+        # 1. What each level goes on to earn, if it leaves this date.
+        states, following = self.paths[index : index + 2]
+        realised = carried_back(problem, index + 1, states, following, self.earned)
+
+        # 2. Only paths whose contract has not ended take part.
+        alive = problem.alive(states)
+        rows: Rows = slice(None) if alive.all() or not alive.any() else alive.nonzero()[0]
+        living = np.ascontiguousarray(realised[:, rows])
+
+        # 3. Take out the noise that a martingale explains.
+        expected = self.hedge(index, rows, living)
+
+        # 4. Fit the rule, and make its moves.
+        rule, self.earned = decide(index, states[rows], living, expected)
+        if not isinstance(rows, slice):
+            realised[:, rows] = self.earned
+            self.earned = realised
+        return rule
 
 
 def margins(problem: Problem, index: int, values: Array) -> Array:
@@ -42,35 +122,53 @@ def margins(problem: Problem, index: int, values: Array) -> Array:
     return values[rights] - values[problem.rights_levels.after_exercise(index, rights)]
 
 
-def rule_for_levels(
-    problem: Problem, index: int, states: Array, realised: Array, regress: FitColumns
-) -> tuple[DateRule, Array]:
-    """A rule from what each level goes on to earn, and the `fitted` values for `best_moves`.
-
-    With rights, only the margin of waiting is fitted, and only where there is a decision.
-    """
-    if problem.switching:
-        rules, fitted = regress(states, realised)
-        return MoveRule(rules), fitted
+def decide_exercise(
+    problem: Problem, fit: FitExercise, index: int, states: Array, realised: Array, expected: Array
+) -> Decision:
+    """With rights, only the margin of waiting is fitted, and only where there is a decision."""
     reward = problem.reward(states, problem.dates[index])
     rows = problem.deciding(states, reward).nonzero()[0]
-    stops = np.zeros((problem.rights, len(states)), dtype=bool)
-    if not len(rows):
-        return Rule(), as_fitted(problem, stops)
-    rules, fitted = regress(
-        states.take(rows, axis=0), margins(problem, index, realised.take(rows, 1))
-    )
-    stops[:, rows] = fitted <= reward[rows]
-    shared = len(rules) < problem.rights
-    rule = SharedFit(rules[0]) if shared else rules[0] if len(rules) == 1 else ByRights(rules)
-    return rule, as_fitted(problem, stops)
+    rule: DateRule = Rule()
+    exercises = np.zeros((problem.rights, len(states)), dtype=bool)
+    if len(rows):
+        waiting = margins(problem, index, realised.take(rows, axis=1))
+        guide = waiting if expected is realised else margins(problem, index, expected[:, rows])
+        rule, exercises[:, rows] = fit(states.take(rows, axis=0), reward[rows], waiting, guide)
+    return rule, after_exercises(problem, index, reward, exercises, realised)
 
 
-def as_fitted(problem: Problem, stops: Mask) -> Array:
-    """Values (levels, n) under which `best_moves` exercises k rights just where `stops[k - 1]`."""
-    levels = problem.rights_levels
-    fitted = np.zeros((len(levels.values), stops.shape[1]))
-    # Each right is worth far more than any reward where it is kept, and far less where it is used.
-    worth = np.cumsum(np.where(stops, -_DECISIVE, _DECISIVE), axis=0)
-    fitted[levels.running] = worth[levels.left[levels.running] - 1]
-    return fitted
+@dataclass(frozen=True)
+class ByRegression:
+    """Decides by an emulator's fit. If it `carries_fit`, paths pass back that and not their own."""
+
+    problem: Problem
+    emulator: Emulator
+    features: Features | None
+    carries_fit: bool = False
+
+    def _regress(self, index: int, states: Array, targets: Array) -> tuple[tuple[Rule, ...], Array]:
+        """One rule for all the `targets` if the emulator can share a basis, or else one each."""
+        points = featured(self.features, self.problem, self.problem.dates[index], states)
+        blank = Rule(None, self.features, True, n_paths=len(points), reach=reach_of(points))
+        if shared := offered(self.emulator, FitsColumns):
+            surface, fitted = shared.fit_columns(points, targets)
+            return (replace(blank, surface=surface),), fitted
+        surfaces = [self.emulator.fit(points, target, None) for target in targets]
+        fitted = np.array([surface.predict(points) for surface in surfaces])
+        return tuple(replace(blank, surface=surface) for surface in surfaces), fitted
+
+    def __call__(self, index: int, states: Array, realised: Array, expected: Array) -> Decision:
+        problem = self.problem
+        if self.carries_fit:
+            realised = self._regress(index, states, realised)[1]
+        if problem.switching:
+            rules, fitted = self._regress(index, states, realised)
+            return MoveRule(rules), best_moves(problem, index, states, fitted, realised)
+
+        def fit(states: Array, reward: Array, waiting: Array, _: Array) -> tuple[DateRule, Mask]:
+            rules, fitted = self._regress(index, states, waiting)
+            if len(rules) > 1:
+                return ByRights(rules), fitted <= reward
+            return SharedFit(rules[0]) if problem.rights > 1 else rules[0], fitted <= reward
+
+        return decide_exercise(problem, fit, index, states, realised, realised)

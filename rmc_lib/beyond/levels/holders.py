@@ -4,14 +4,13 @@ Where the moves are to exercise or to wait, a rule is a timing value for each nu
 Otherwise it is a continuation value for each level.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NoReturn, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rmc_lib.designs.rules import DateRule, Rule, Rules
+from rmc_lib.designs.rules import Rule, Rules
 from rmc_lib.kriging.emulator import Columns, Surface
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.rollout import Settlement
@@ -53,14 +52,6 @@ class SharedFit:
         if not self.rule.fits_continuation:
             return values
         return values - problem.reward(states, problem.dates[index])[:, None]
-
-
-def rule_for_each_right(problem: Problem, index: int, fit: Callable[[int], Rule]) -> DateRule:
-    """One date's rules, from a `fit` for any number of rights that leaves a choice."""
-    forced = problem.rights_levels.forced
-    numbers = range(1, problem.rights + 1)
-    rules = tuple(Rule() if forced(index, k) else fit(k) for k in numbers)
-    return rules[0] if len(rules) == 1 else ByRights(rules)
 
 
 def exercising(rules: Rules, index: int, states: Array, reward: Array, rights: Indices) -> Mask:

@@ -7,9 +7,8 @@ from rmc_lib.beyond.models.laws import tested_forward
 from rmc_lib.simulator.paths import sample_paths
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.protocols import HasMeanPrice
-from rmc_lib.support import checks
 from rmc_lib.support.abilities import offered
-from rmc_lib.support.arrays import Array, Indices, compiled
+from rmc_lib.support.arrays import Array, Indices, Mask, compiled
 
 
 @compiled
@@ -55,6 +54,23 @@ def best_moves(
     return out
 
 
+def after_exercises(
+    problem: Problem, index: int, reward: Array, exercises: Mask, realised: Array
+) -> Array:
+    """The same for a holder who, with k rights free to use, exercises where `exercises[k - 1]`."""
+    levels = problem.rights_levels
+    earned = np.empty(realised.shape)
+    for level, (exercised, waited) in enumerate(levels.moves(index).reached):
+        if exercised < 0:
+            earned[level] = realised[waited]
+        elif waited < 0:
+            earned[level] = reward + realised[exercised]
+        else:
+            stop = exercises[levels.left[level] - 1]
+            earned[level] = np.where(stop, reward + realised[exercised], realised[waited])
+    return earned
+
+
 def final_values(problem: Problem, states: Array) -> Array:
     """What each level is worth after the last date's move, of shape (levels, n)."""
     if problem.switching:
@@ -72,13 +88,6 @@ def carried_back(
         values[problem.levels.running] += problem.earnings(index, states)
     values *= problem.discount(index, states) / problem.discount(index - 1, before)
     return values
-
-
-def check_ledger(problem: Problem, n_paths: int) -> None:
-    """Refuse a number of paths whose values on every level would not fit in memory."""
-    numbers = n_paths * len(problem.levels.values)
-    name = "n_paths x levels, or x rights x dates in a wait,"
-    checks.within_limit(name, numbers, checks.MAX_STORED_NUMBERS, "use fewer paths")
 
 
 def _mean_states(problem: Problem) -> Array:

@@ -8,22 +8,16 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import cast
+from functools import partial
 
 import numpy as np
 
-from rmc_lib.beyond.control.hermite import hermite
+from rmc_lib.beyond.control.hermite import CONSTANT, Term, hermite
 from rmc_lib.beyond.control.variate import Control
-from rmc_lib.beyond.extensions.follow import (
-    common_random_numbers,
-    control_since,
-    follow,
-    independent_paths,
-    warn_if_indivisible,
-)
+from rmc_lib.beyond.extensions.follow import control_since, follow, warn_if_indivisible
 from rmc_lib.beyond.levels.holders import MoveRule, exercises, make_moves
 from rmc_lib.beyond.models.laws import tested_first_step
-from rmc_lib.beyond.models.shocks import Shocks, move_with_shocks
+from rmc_lib.beyond.models.shocks import Shocks
 from rmc_lib.designs.rules import Rule, Rules
 from rmc_lib.simulator.paths import block_size, sample_paths
 from rmc_lib.simulator.problem import START, Problem
@@ -45,7 +39,7 @@ _STENCILS = {
     2: np.array([[-1, 16, -30, 16, -1], [-1, 4, -6, 4, -1]]) / 12,
 }
 # The same from 0, h, 2h and 3h, for a parameter at the edge of its range.
-ONE_SIDED = np.array([[-11, 18, -9, 2], [-2, 6, -6, 2]]) / 6
+_ONE_SIDED = np.array([[-11, 18, -9, 2], [-2, 6, -6, 2]]) / 6
 
 
 @dataclass(frozen=True)
@@ -69,13 +63,12 @@ def settled_at_time_0(rules: Rules) -> tuple[Rules, bool]:
     problem = rules.problem
     if problem.dates[0] > 0:
         return rules, False
+    start = problem.start[None].copy()
     if problem.switching:
-        level = make_moves(
-            rules, 0, problem.start[None].copy(), np.array([[problem.levels.start]])
-        )[0]
+        level = make_moves(rules, 0, start, np.array([[problem.levels.start]]))[0]
         kept = MoveRule((Rule(_Decided(float(level.item()))),))
         return replace(rules, by_date=[kept, *rules.by_date[1:]]), False
-    stop = bool(exercises(rules, 0, problem.start[None].copy(), problem.rights)[0])
+    stop = bool(exercises(rules, 0, start, problem.rights)[0])
     return replace(rules, by_date=[Rule(_Decided(-1.0 if stop else 1.0)), *rules.by_date[1:]]), stop
 
 
@@ -95,11 +88,6 @@ def smooth_shift(
     return h
 
 
-def on_problem(rules: Rules, problem: Problem) -> Rules:
-    """The same rules under another model, which also discounts and may enter the payoff."""
-    return replace(rules, problem=problem)
-
-
 def differences(
     rules: Rules,
     control: Control | None,
@@ -113,7 +101,7 @@ def differences(
 
     The size of the extrapolation's correction stands for what bias remains, and is in the error.
     """
-    stencil, steps = (ONE_SIDED, range(4)) if one_sided else (_STENCILS[order], range(-2, 3))
+    stencil, steps = (_ONE_SIDED, range(4)) if one_sided else (_STENCILS[order], range(-2, 3))
     used = [(k, weights) for k, weights in zip(steps, stencil.T, strict=True) if weights.any()]
     runs = [[(w / h**order, *shifted(k * h)) for k, w in used] for shifted, h in shifts]
 
@@ -123,16 +111,12 @@ def differences(
             for weights, problem, start in variants:
                 starts = np.tile(start, (n, 1))
                 rng = stream(seed, Purpose.GREEK, block)
-                mover = common_random_numbers(problem, starts, rng, control)
-                outcome = follow(on_problem(rules, problem), START, starts, mover, control)
+                shifted = replace(rules, problem=problem)
+                outcome = follow(shifted, START, starts, rng, control, common=True)
                 out[:, :, j] += outcome.controlled[:, None] * weights
         return out
 
-    return extrapolated(sample_mean(sample, n_paths, block_size(rules.problem), "Greeks"))
-
-
-def extrapolated(found: Estimate) -> Estimate:
-    """From the two rows of a stencil, the derivative with the correction in its error."""
+    found = sample_mean(sample, n_paths, block_size(rules.problem), "Greeks")
     derivative, correction = np.asarray(found.value)
     return Estimate(derivative, np.hypot(np.asarray(found.stderr)[0], correction))
 
@@ -171,6 +155,26 @@ def _first_step(problem: Problem) -> Array | None:
     return None if remembered else matrix
 
 
+@dataclass
+class _AfterFirstStep:
+    """The control without step `first`, where it would cancel the very move that is measured.
+
+    It keeps that step's `normals` instead.
+    """
+
+    control: Control | None
+    first: int
+
+    def increment(
+        self, index: int, states: Array, shocks: Shocks, levels: Indices | None = None
+    ) -> Array:
+        if index == self.first:
+            self.normals = shocks.normals
+        elif self.control:
+            return self.control.increment(index, states, shocks, levels)
+        return np.zeros(len(states) if levels is None else levels.shape)
+
+
 def _by_likelihood_ratio(
     rules: Rules, matrix: Array, control: Control | None, order: int, n_paths: int, seed: int
 ) -> Estimate:
@@ -184,21 +188,13 @@ def _by_likelihood_ratio(
     assets = range(problem.n_assets)
     few = problem.n_assets <= _FEW_ASSETS
     pairs = list(itertools.combinations(assets, 2)) if few else []
-    powers = [(j, degree, j, 0, 0) for degree in range(1, 5 if few else 3) for j in assets]
-    terms = np.array([(0, 0, 0, 0, 0), *powers, *((a, 1, b, 1, 0) for a, b in pairs)])
+    powers = [Term(j, degree) for degree in range(1, 5 if few else 3) for j in assets]
+    terms = np.array([CONSTANT, *powers, *(Term(a, 1, b, 1) for a, b in pairs)])
 
     def run(rng: np.random.Generator, n: int) -> tuple[Array, Floats, Array]:
-        starts = np.tile(problem.start, (n, 1))
-        moved, shocks = move_with_shocks(problem, first, starts, rng)
-        later = independent_paths(problem, rng, control)
-        z = cast(Shocks, shocks).normals
-
-        # The first step has no control, which would cancel the very move that is measured.
-        def mover(index: int, live: Indices, states: Array) -> tuple[Array, Shocks | None]:
-            return (moved[live], None) if index == first else later(index, live, states)
-
-        values = follow(rules, START, starts, mover, control).controlled
-        return values, hermite(z, terms, dtype=np.float64), z @ inverse.T
+        later = _AfterFirstStep(control, first)
+        values = follow(rules, START, np.tile(problem.start, (n, 1)), rng, later).controlled
+        return values, hermite(later.normals, terms, dtype=np.float64), later.normals @ inverse.T
 
     values, basis, _ = run(stream(seed, Purpose.GREEK), max(_PILOT_PATHS, 20 * problem.n_assets))
     fit = np.linalg.solve(basis @ basis.T, basis @ values)
@@ -225,7 +221,8 @@ def spot_derivative(
     """The delta (order 1) or gamma (order 2) of each asset."""
     problem = rules.problem
     rules, stopped = settled_at_time_0(rules)
-    matrix = None if stopped else _first_step(problem)
+    goes_on = not stopped and problem.alive(problem.start[None])[0]
+    matrix = _first_step(problem) if goes_on else None
     if matrix is not None:
         return _by_likelihood_ratio(rules, matrix, control, order, n_paths, seed)
     sizes = price_shifts(problem, order)
@@ -238,7 +235,7 @@ def spot_derivative(
 # From four values a step apart: the slope at the first by a parabola, and what a cubic adds to it.
 # The cubic's slope is twice as noisy, so it serves only where it differs by this many errors.
 _PARABOLA = np.array([-13, 9, 9, -5]) / 12
-_STENCIL = np.array([_PARABOLA, ONE_SIDED[0] - _PARABOLA])
+_STENCIL = np.array([_PARABOLA, _ONE_SIDED[0] - _PARABOLA])
 _SIGNIFICANT = 3
 
 
@@ -246,6 +243,7 @@ def time_derivative(rules: Rules, control: Control | None, n_paths: int, seed: i
     """By one-sided differences: the paths begin a little later, in the same state."""
     problem = rules.problem
     start = problem.start[None].copy()
+    # Three shifts must end before the first date, and be short beside the contract's life.
     h = min(problem.dynamics.times[0] * 0.3, problem.maturity / 50)
     warn_if_indivisible(problem, h)
     levels = np.array([[problem.levels.start]])
@@ -259,11 +257,9 @@ def time_derivative(rules: Rules, control: Control | None, n_paths: int, seed: i
         starts = start.repeat(n, axis=0)
         values = []
         for since in h * np.arange(4):
-            mover = common_random_numbers(
-                problem, starts, stream(seed, Purpose.GREEK, block), control, since
-            )
+            run = partial(follow, rules, first - 1, starts, stream(seed, Purpose.GREEK, block))
             shortened = control_since(problem, control, since, from_start=True)
-            outcome = follow(rules, first - 1, starts, mover, shortened, levels=levels[0])
+            outcome = run(shortened, since=since, common=True, levels=levels[0])
             values.append(outcome.advantage / problem.discount_at(since, starts))
         return (_STENCIL @ values).T / h
 

@@ -17,7 +17,6 @@ from rmc_lib.beyond.control.variate import Control
 from rmc_lib.beyond.extensions.follow import (
     ValueSampler,
     coming_date,
-    common_random_numbers,
     control_since,
     follow,
     warn_if_indivisible,
@@ -81,9 +80,8 @@ def _by_kriging(
     problem = sampler.problem
     sites = _around(problem, time, states, rng)
     size = max(n_paths // len(sites), 2)
-    metamodel = TunedMetamodel(
-        problem, time, _KRIGING, size, whole_state(problem), smooth_noise=True
-    )
+    features = whole_state(problem)
+    metamodel = TunedMetamodel(problem, time, _KRIGING, size, features, smooth_noise=True)
     fit = cast(Posterior, algorithm_1(GivenSites(sites), 0, sampler, metamodel, rng).surface)
     directions = _slopes(metamodel.inputs, problem, states)
     mean, sd = np.stack([fit.slope(metamodel.inputs(states), d) for d in directions], axis=2)
@@ -98,8 +96,8 @@ def _by_differences(
     size = max(n_paths // (2 * len(states) * problem.n_assets), _LEAST_PAIRS)
     left = min((problem.dates[sampler.index + 1] - time) / problem.dynamics.times[0], 1)
     shifts = math.sqrt(left) * price_shifts(problem, 1)
-
     seed = int(rng.integers(2**31))
+    waiting = partial(follow, sampler.later, sampler.index)
 
     def slope(job: tuple[int, int]) -> tuple[float, float]:
         row, j = job
@@ -111,10 +109,7 @@ def _by_differences(
             starts = np.tile(states[row], (size, 1))
             starts[:, j] += shift
             same = stream(seed, Purpose.HEDGE_RATIO, row, j)
-            mover = common_random_numbers(problem, starts, same, control, time)
-            run = follow(
-                sampler.later, sampler.index, starts, mover, control, levels=sampler.levels
-            )
+            run = waiting(starts, same, control, since=time, common=True, levels=sampler.levels)
             both = np.array([run.controlled, run.rollout.payoffs]).reshape(2, size)
             values.append(both * sampler.growth(starts))
         # A control that jumps where two prices swap ranks adds more noise than it removes.
@@ -124,25 +119,6 @@ def _by_differences(
     jobs = list(itertools.product(range(len(states)), range(problem.n_assets)))
     mean, sd = np.array(list(in_threads(slope, jobs))).T.reshape(2, len(states), -1)
     return mean, sd
-
-
-def _later_slopes(
-    rules: Rules,
-    control: Control | None,
-    time: float,
-    states: Array,
-    level: int,
-    n_paths: int,
-    rng: np.random.Generator,
-) -> tuple[Array, Array]:
-    """The slopes of what a holder earns after `time`, and their errors."""
-    problem = rules.problem
-    control = control_since(problem, control, time)
-    sampler = ValueSampler(
-        problem, rules, coming_date(problem, time) - 1, control, [level], since=time
-    )
-    method = _by_kriging if problem.dim <= _MOST_KRIGED else _by_differences
-    return method(sampler, time, states, n_paths, rng)
 
 
 def hedge_ratios(
@@ -169,10 +145,13 @@ def hedge_ratios(
         if problem.income is not None:
             mean += np.transpose(_slopes(partial(problem.earnings, index), problem, states))
         groups = [(stop, int(problem.rights_levels.after_exercise(index, rights)))]
+    # Add the slopes of what each holder goes on to earn.
+    later_slopes = _by_kriging if problem.dim <= _MOST_KRIGED else _by_differences
     for rows, level in [*groups, (~stop & problem.alive(states), rights)]:
         if rows.any() and level and time < problem.maturity:
-            slopes, sd[rows] = _later_slopes(
-                rules, control, time, states[rows], level, n_paths, rng
-            )
+            last = coming_date(problem, time) - 1
+            shortened = control_since(problem, control, time)
+            sampler = ValueSampler(problem, rules, last, shortened, [level], since=time)
+            slopes, sd[rows] = later_slopes(sampler, time, states[rows], n_paths, rng)
             mean[rows] += slopes
     return Estimate(mean, sd)

@@ -14,7 +14,7 @@ from rmc_lib.support.arrays import Array
 from rmc_lib.support.estimate import Estimate
 
 # An interval that is wider than this share of the price names its cause.
-WIDE = 0.005
+_WIDE = 0.005
 _FEW_GAPS = 3
 
 
@@ -85,7 +85,7 @@ class UpperBound(Estimate):
 
     def __repr__(self) -> str:
         low, high = self.interval()
-        cause = f"; {self.cause}" if self.relative_width > WIDE else ""
+        cause = f"; {self.cause}" if self.relative_width > _WIDE else ""
         return f"UpperBound({self}; 95% interval for the true price [{low:.6g}, {high:.6g}]{cause})"
 
 
@@ -193,4 +193,9 @@ def quiet_bound(
         n_inner *= 4
         n_outer = max(n_outer // 2, 2)
         found = gap(n_outer, n_inner)
-    return UpperBound.of(price, found)
+    bound = UpperBound.of(price, found)
+    if bound.relative_width > 2 * _WIDE:
+        checks.warn(
+            f"the 95% interval is {bound.relative_width:.1%} of the price, and {bound.cause}"
+        )
+    return bound

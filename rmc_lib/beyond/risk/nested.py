@@ -10,12 +10,13 @@ numbers are chosen beforehand. They go where a departure could pay. States in wh
 holder surely waits are skipped, as in Broadie and Cao (2008).
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from rmc_lib.beyond.control.variate import Control
-from rmc_lib.beyond.extensions.follow import follow, independent_paths
+from rmc_lib.beyond.extensions.follow import follow
 from rmc_lib.beyond.extensions.tuning import worth_asking
 from rmc_lib.beyond.risk.intervals import Gap
 from rmc_lib.designs.batches import Batches
@@ -38,6 +39,12 @@ _DEFAULT_INNER = 500
 _LEAST_SHARE = 1 / 60
 # Where decisions are rare, up to this many times the outer paths are drawn to find some.
 _MOST_OVERSAMPLING = 100
+# The trial runs: paths that show how rare decisions are, and steps that show the noise.
+_TRIAL_PATHS = 1000
+_NOISE_STEPS = 1500
+# What one block of outer paths may hold in memory, and the inner steps that it may take.
+_BLOCK_NUMBERS = 4_000_000
+_BLOCK_STEPS = 30_000_000
 
 
 class _Outer(NamedTuple):
@@ -85,8 +92,10 @@ def _outer_paths(rules: Rules, n: int, rng: np.random.Generator) -> _Outer:
 
 def _best_departure(paths: _Outer, timing: Array) -> tuple[Array, Array]:
     """The largest sum of advantages on each path, and the sum on arriving at each date."""
+    # A holder who waits where the policy stops gains the timing value each time.
     waited = np.cumsum(np.where(paths.stops, timing, 0.0), axis=0)
     arriving = np.vstack([np.zeros(timing.shape[1]), waited[:-1]])
+    # One who then exercises where the policy waits gives up that date's timing value.
     leaving = np.where(paths.stops, arriving, np.where(paths.choice, arriving - timing, -np.inf))
     return np.maximum(leaving.max(axis=0), waited[-1]), arriving
 
@@ -99,6 +108,8 @@ def _inner(
     Each decision gets two batches of that size in a row.
     """
     problem = rules.problem
+
+    # The sites, in the order of their dates, with what stopping pays there.
     index, row = (part.repeat(2) for part in sizes.nonzero())
     sites = paths.states[index, row]
     counts = sizes[index, row]
@@ -106,24 +117,26 @@ def _inner(
     for i in np.unique(index):
         reward[index == i] = problem.reward(sites[index == i], problem.dates[i])
     discounts = np.broadcast_to(discounts_on(problem, index, sites), len(sites))
+
+    # Their inner paths, in groups that bound the memory.
     group = counts.cumsum() // (4 * block_size(problem))
     values = []
     for part in np.split(np.arange(len(sites)), np.diff(group).nonzero()[0] + 1):
         each = part.repeat(counts[part])
-        mover = independent_paths(problem, rng, control)
-        outcome = follow(rules, index[each], sites[each], mover, control)
+        outcome = follow(rules, index[each], sites[each], rng, control)
         values.append((outcome.controlled - reward[each]) * discounts[each])
     return Batches.of(sites, counts, np.concatenate(values))
 
 
 def _noise(rules: Rules, control: Control | None, n: int, rng: np.random.Generator) -> Array:
-    """The deviation of one inner path, for each date."""
+    """The standard deviation of one inner path on each date, from `n` trial outer paths."""
     paths = _outer_paths(rules, n, rng)
     if not paths.choice.any():
         return np.full(len(paths.choice), np.inf)
     total = np.zeros(paths.choice.shape)
     variances = _inner(rules, paths, 3 * paths.choice, control, rng).variances
     total[paths.choice] = variances.reshape(-1, 2).mean(axis=1)
+    # Few paths face a decision on any one date, so pool each date with its neighbours.
     dates = np.arange(len(total))
     near = np.exp(-0.5 * ((dates[:, None] - dates) / (0.5 + len(dates) / 10)) ** 2)
     counts = near @ paths.choice.sum(axis=1) + 1
@@ -136,39 +149,59 @@ def default_outer(problem: Problem) -> int:
     return max(round(2000 / cost), 100)
 
 
+def _inner_sizes(paths: _Outer, noise: Array, n_inner: int) -> Indices:
+    """The size of each decision's two batches: larger where a departure looks less costly."""
+    fitted = np.where(np.isfinite(paths.fitted), paths.fitted, 0.0)
+    # A departure must make up for its own loss and for those on the way to it.
+    loss = np.maximum(np.abs(fitted) - _best_departure(paths, fitted)[1], 1e-100)
+    noise_to_loss = np.minimum(np.maximum(noise[:, None], paths.sd), 1e50) / loss
+    needed = (_MARGIN * noise_to_loss) ** 2 + _OUTLIER * noise_to_loss
+    share = np.clip(needed / _DEFAULT_INNER, _LEAST_SHARE, 1)
+    return np.ceil(n_inner / 2 * share).astype(np.int64) * paths.choice
+
+
+def _gaps(
+    rules: Rules, paths: _Outer, sizes: Indices, control: Control | None, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Each path's gap, by all its inner paths and by either half; and each decision's stake."""
+    halves = np.zeros((2, *sizes.shape))
+    if sizes.any():
+        batches = _inner(rules, paths, sizes, control, rng)
+        halves[:, paths.choice] = batches.means.reshape(-1, 2).T
+    whole = halves.mean(axis=0)
+    gaps = [_best_departure(paths, timing)[0] for timing in (whole, *halves)]
+    return np.transpose(gaps), np.abs(whole[paths.choice])
+
+
 def nested_gap(rules: Rules, control: Control | None, n_outer: int, n_inner: int, seed: int) -> Gap:
     """How far the true price can lie above that of the rules."""
     problem = rules.problem
     if problem.n_dates == 1:
         return Gap(0.0, 0.0)
     rng = stream(seed, Purpose.DUAL)
-    most_rows = max(4_000_000 // (problem.n_dates * problem.dim), 1)
-    trial = min(most_rows, 1000)
-    facing = _outer_paths(rules, trial, rng).choice.shape[1]
-    times = min(trial // (facing + 1), _MOST_OVERSAMPLING) or 1
-    noise = _noise(rules, control, min(times * max(1500 // problem.n_dates, 6), most_rows), rng)
-    size = max(min(30_000_000 // (n_inner * problem.n_dates), -(-n_outer // 4)), 1)
-    parts = blocks(times * n_outer, min(times * size, most_rows))
+    most_rows = max(_BLOCK_NUMBERS // (problem.n_dates * problem.dim), 1)
+
+    # 1. Draw enough outer paths for about `n_outer` of them to face a decision.
+    n_trial = min(most_rows, _TRIAL_PATHS)
+    facing = _outer_paths(rules, n_trial, rng).choice.shape[1]
+    oversampling = min(n_trial // (facing + 1), _MOST_OVERSAMPLING) or 1
+    n_drawn = oversampling * n_outer
+
+    # 2. Measure the inner noise on separate paths, so that the sizes add no bias.
+    n_noise = oversampling * max(_NOISE_STEPS // problem.n_dates, 6)
+    noise = _noise(rules, control, min(n_noise, most_rows), rng)
+
+    # 3. The gap on each outer path, in at least four blocks.
+    size = max(min(_BLOCK_STEPS // (n_inner * problem.n_dates), math.ceil(n_outer / 4)), 1)
+    parts = blocks(n_drawn, min(oversampling * size, most_rows))
 
     def sample(block: int) -> tuple[Array, Array]:
         rng = stream(seed, Purpose.DUAL, block)
         paths = _outer_paths(rules, parts[block].stop - parts[block].start, rng)
-        fitted = np.where(np.isfinite(paths.fitted), paths.fitted, 0.0)
-        # A departure must make up for its own loss and for those on the way to it.
-        loss = np.maximum(np.abs(fitted) - _best_departure(paths, fitted)[1], 1e-100)
-        ratio = np.minimum(np.maximum(noise[:, None], paths.sd), 1e50) / loss
-        share = ((_MARGIN * ratio) ** 2 + _OUTLIER * ratio) / _DEFAULT_INNER
-        sizes = np.ceil(n_inner / 2 * share.clip(_LEAST_SHARE, 1)).astype(np.int64) * paths.choice
-        halves = np.zeros((2, *sizes.shape))
-        if sizes.any():
-            halves[:, paths.choice] = (
-                _inner(rules, paths, sizes, control, rng).means.reshape(-1, 2).T
-            )
-        whole = halves.mean(axis=0)
-        gaps = [_best_departure(paths, timing)[0] for timing in (whole, *halves)]
-        return np.transpose(gaps), np.abs(whole[paths.choice])
+        return _gaps(rules, paths, _inner_sizes(paths, noise, n_inner), control, rng)
 
     done = progress(in_threads(sample, range(len(parts))), len(parts), "upper bound")
     gaps, stakes = map(np.concatenate, zip(*done, strict=True))
-    # One of the closer decisions, made wrongly, is the least that an unseen gap would be.
-    return Gap.of(gaps, times * n_outer, float(np.quantile(stakes, 0.1)) if len(stakes) else 0.0)
+
+    # 4. One of the closer decisions, made wrongly, is the least that an unseen gap would be.
+    return Gap.of(gaps, n_drawn, float(np.quantile(stakes, 0.1)) if len(stakes) else 0.0)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from rmc_lib.beyond.control.variate import Control
-from rmc_lib.beyond.extensions.follow import common_random_numbers
+from rmc_lib.beyond.extensions.follow import mover_from
 from rmc_lib.beyond.risk.greeks import differences, settled_at_time_0, smooth_shift
 from rmc_lib.designs.rules import Rules
 from rmc_lib.simulator.problem import Problem
@@ -45,7 +45,7 @@ def _moved(value: Any, shift: float, asset: int | None) -> Any:
 def _ends(problem: Problem, start: Array) -> Array:
     """The model's states on the first and the last date, on random numbers that never change."""
     states = np.tile(start, (1000, 1))
-    mover = common_random_numbers(problem, states, stream(0, Purpose.PROBE), False)
+    mover = mover_from(stream(0, Purpose.PROBE), problem, common=states)
     visited = [mover(index, np.arange(len(states)), states)[0] for index in range(problem.n_dates)]
     first = int(problem.dates[0] == 0)
     return np.hstack([visited[i][:, : problem.dynamics.dim] for i in (first, -1)])

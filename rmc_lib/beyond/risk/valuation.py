@@ -11,7 +11,13 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from rmc_lib.beyond.extensions.follow import coming_date, control_since, warn_if_indivisible
+from rmc_lib.beyond.extensions.follow import (
+    Source,
+    coming_date,
+    control_since,
+    mover_from,
+    warn_if_indivisible,
+)
 from rmc_lib.beyond.learning.hedging import HedgedStep
 from rmc_lib.beyond.learning.values import Values
 from rmc_lib.beyond.levels.holders import make_moves
@@ -20,7 +26,6 @@ from rmc_lib.beyond.risk.diagnostics import warn_of
 from rmc_lib.designs.rules import Rules
 from rmc_lib.simulator.paths import block_size, move_until
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.simulator.rollout import Mover, independent_draws
 from rmc_lib.support import checks
 from rmc_lib.support.arrays import Array, Indices, blocks
 from rmc_lib.support.checks import needs_extra
@@ -90,9 +95,8 @@ class Valuation:
             value = discount * self.on_date(coming, moved, held)
             if control and shocks:
                 gains = control.increment(coming, starts, shocks, held[:, None])[:, 0]
-                value = min(
-                    value, value - gains, key=lambda v: v.reshape(-1, size).var(axis=1).sum()
-                )
+                both = value, value - gains
+                value = min(both, key=lambda v: v.reshape(-1, size).var(axis=1).sum())
             return value.reshape(-1, size).mean(axis=1)
 
         return np.concatenate(list(in_threads(mean, range(len(parts)))))
@@ -113,25 +117,19 @@ class Valuation:
         return self.after(time, states, levels)
 
 
-def walk(rules: Rules, mover: Mover, n: int) -> Iterator[tuple[Array, Indices]]:
+def walk(rules: Rules, source: Source, n: int) -> Iterator[tuple[Array, Indices]]:
     """The states of `n` paths and the holder's levels: at time 0, and after each date's move."""
     problem = rules.problem
     states = np.tile(problem.start, (n, 1))
     levels = np.full(n, problem.levels.start)
+    mover = mover_from(source, problem)
     yield states, levels
     for index in range(problem.n_dates):
-        states = mover(index, np.arange(n), states)
+        states = mover(index, np.arange(n), states)[0]
         levels = levels.copy()
         rows = np.flatnonzero(problem.levels.running[levels])
         levels[rows] = make_moves(rules, index, states[rows], levels[rows, None])[0][:, 0]
         yield states, levels
-
-
-def block_mover(
-    problem: Problem, paths: Array | None, rows: slice, rng: np.random.Generator
-) -> Mover:
-    """Reads those rows of any given `paths`, or else draws new ones."""
-    return independent_draws(problem, rng) if paths is None else lambda i, *_: paths[i, rows]
 
 
 def exposure_table(
@@ -151,15 +149,12 @@ def exposure_table(
     def fill(block: int) -> None:
         rows = parts[block]
         rng = stream(seed, Purpose.EXPOSURE, 0, block)
-        mover = block_mover(problem, paths, rows, rng)
-        visits = walk(valuation.rules, mover, rows.stop - rows.start)
+        source = rng if paths is None else paths[:, rows]
+        visits = walk(valuation.rules, source, rows.stop - rows.start)
         for count, (states, levels) in zip(range(passed.max() + 1), visits, strict=False):
             for k in np.flatnonzero(passed == count).tolist():
-                there = (
-                    states
-                    if times[k] in (0, *problem.dates)
-                    else move_until(problem, count, states, rng, times[k])
-                )
+                on_a_date = times[k] in (0, *problem.dates)
+                there = states if on_a_date else move_until(problem, count, states, rng, times[k])
                 values[k, rows] = valuation.after(times[k], there, levels, _INNER_PATHS // 20)
                 discounted[k, rows] = values[k, rows] * problem.discount_at(times[k], there)
 
@@ -176,8 +171,8 @@ def exposure_table(
 
 def check_feasible(problem: Problem, time: float, levels: Indices) -> None:
     """Refuse levels from which, before any move at that time, the limits cannot be met."""
-    reached = problem.levels.moves(int(problem.dates.searchsorted(time))).reached
-    stuck = levels[(reached[levels] < 0).all(axis=1)]
+    moves = problem.levels.moves(int(problem.dates.searchsorted(time)))
+    stuck = levels[~moves.feasible[levels]]
     if len(stuck):
         value = problem.levels.values[stuck[0]]
         raise ValueError(

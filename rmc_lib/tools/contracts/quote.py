@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from rmc_lib.beyond.budgets import pricing_paths
 from rmc_lib.beyond.levels.ledger import intrinsic_value
 from rmc_lib.beyond.risk.intervals import UpperBound
-from rmc_lib.pricing import american as anytime
+from rmc_lib.pricing.american import dividend_times, extrapolated
 from rmc_lib.pricing.policy import Policy
 from rmc_lib.pricing.solve import european
 from rmc_lib.simulator.problem import Problem
@@ -23,27 +24,29 @@ _LABELS = {
     "on_dates": "Price on those dates alone",
     "theta": "Theta, per year",
 }
-_PATHS = 500_000
-_STEPS = 2_000_000
 
 
 @dataclass(frozen=True)
 class Quote:
-    """A `price`, any dual `bound` around it, and `further` estimates by name."""
+    """A `price`, any dual `bound` around it, and `further` estimates by name.
+
+    If `american`, the price is for exercise at any time, and the rest is for the problem's dates.
+    """
 
     problem: Problem
     price: Estimate
     bound: UpperBound | None
     further: dict[str, Estimate]
+    american: bool = False
 
     @property
     def note(self) -> str | None:
         """What a reader of the figures might take amiss."""
-        if "on_dates" in self.further:
+        if self.american:
             return (
                 "The American price is an estimate, not a bound. The rest is for the dates above."
             )
-        for t in anytime.dividend_times(self.problem):
+        for t in dividend_times(self.problem):
             if np.abs(self.problem.dates - t).min() <= SAME_TIME:
                 return (
                     f"A cash dividend falls on the exercise date {t:.4g}, which sees the price "
@@ -59,7 +62,7 @@ class Quote:
         """The contract and its figures, as text."""
         lines = {name.capitalize(): text for name, text in self.problem.describe().items()}
         covered = "the true price" if self.bound else "this policy"
-        covered = "the estimate" if "on_dates" in self.further else covered
+        covered = "the estimate" if self.american else covered
         lines["Price"] = str(self.price)
         lines[f"95% interval for {covered}"] = "{:.6g} to {:.6g}".format(*self.interval)
         lines["Duality gap"] = str(self.bound.gap) if self.bound else "not computed"
@@ -103,7 +106,7 @@ def quote(
         A fitted policy.
     n_paths : int, optional
         For the price, delta and gamma. Theta takes twice as many, and the rest a fifth. By default
-        500,000, or fewer for a contract with levels, whose paths run through all the dates.
+        half of `Policy.upper_bound`'s: 500,000, or fewer with several rights or volumes.
     seed : int, default 0
         Of the random numbers.
     upper_bound : bool, default True
@@ -123,8 +126,7 @@ def quote(
         Print it, or take its `price`, `interval` and `further` estimates.
     """
     problem = policy.problem
-    if n_paths is None:
-        n_paths = min(_PATHS, _STEPS // problem.n_dates) if problem.switching else _PATHS
+    n_paths = pricing_paths(problem) // 2 if n_paths is None else n_paths
     fewer = max(n_paths // 5, 2)
     announce("pricing")
     bound = None
@@ -134,7 +136,7 @@ def quote(
     further = {}
     if american:
         further["on_dates"] = price
-        price = anytime.american(problem, seed)
+        price = extrapolated(policy, seed)
     if problem.switching:
         further["intrinsic"] = Estimate(intrinsic_value(problem), 0.0)
     else:
@@ -152,4 +154,4 @@ def quote(
             if hasattr(problem.model, name):
                 label = {"vol": "vega", "rate": "rho"}.get(name, f"sensitivity_{name}")
                 further[label] = policy.sensitivity(name, fewer, seed=seed)
-    return Quote(problem, price, bound, further)
+    return Quote(problem, price, bound, further, american)

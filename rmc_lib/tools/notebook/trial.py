@@ -11,7 +11,7 @@ import numpy as np
 import rmc_lib as rmc
 from rmc_lib.beyond.extensions.tuning import GuardedRules
 from rmc_lib.beyond.learning.value_pass import learn_control
-from rmc_lib.pricing.price import fresh_price
+from rmc_lib.pricing.price import out_of_sample
 from rmc_lib.pricing.run import Method
 from rmc_lib.support.threads import serial_blas
 from rmc_lib.tools.notebook.cache import settings_key
@@ -78,7 +78,7 @@ def price_trial(trial: Trial) -> dict[str, Any]:
             rules = GuardedRules(problem, policy.rules)
             with serial_blas():
                 control = _shared(learn_control, problem, start, trial.seed)
-                fresh = fresh_price(rules, start, control, trial.n_fresh, trial.own_seed)
+                fresh = out_of_sample(rules, trial.n_fresh, trial.own_seed, control, start)
         prices.append([test.value, test.stderr, fresh.value, fresh.stderr])
     return {"prices": prices, "simulations": policy.n_simulations, "seconds": seconds}
 

@@ -72,7 +72,7 @@ def action(
     states = slice_on(problem, date, prices)
     values = problem.levels.values
     drawn = np.arange(len(values))[:: -(-len(values) // _MOST_LEVELS_DRAWN)]
-    feasible = problem.levels.moves(index).reached.max(axis=1) >= 0
+    feasible = problem.levels.moves(index).feasible
     moves = np.full((len(drawn), len(prices)), np.nan)
     for row in np.flatnonzero(feasible[drawn]):
         moves[row] = policy.action(date, states, values[drawn[row]], warn=False)

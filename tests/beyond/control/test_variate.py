@@ -5,9 +5,10 @@ import pytest
 from helpers import QUICK, assert_mean
 
 import rmc_lib as rmc
+from rmc_lib.beyond.extensions.follow import follow
 from rmc_lib.beyond.learning.value_pass import learn_control
 from rmc_lib.designs.rules import Rules
-from rmc_lib.pricing.price import run_from
+from rmc_lib.simulator.problem import START
 from rmc_lib.tools.contracts.cases import case
 
 CORRELATED = rmc.GBM([90] * 6, 0.05, np.linspace(0.1, 0.35, 6), 0.1, 0.4)
@@ -24,7 +25,8 @@ OTHERS = [
 def outcome(problem):
     policy = rmc.solve(problem, rmc.LongstaffSchwartz(rmc.Polynomial(2), 20_000))
     hedge, rng = learn_control(problem, problem.start, 1), np.random.default_rng(2)
-    return run_from(Rules(problem, policy.rules), problem.start, 50_000, rng, hedge)
+    starts = np.tile(problem.start, (50_000, 1))
+    return follow(Rules(problem, policy.rules), START, starts, rng, hedge)
 
 
 @pytest.mark.parametrize("name", PAPERS)

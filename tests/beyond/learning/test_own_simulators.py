@@ -135,7 +135,7 @@ def test_the_network_fits_a_kink_and_the_weight_of_an_instrument():
     rng = np.random.default_rng(0)
     x, noise = rng.normal(size=(20_000, 5)), rng.normal(size=(1, 20_000))
     mean, weight = np.abs(x[:, 1] - x[:, 2]), x[:, 3]
-    trainer = Trainer(32, 600, rng)
+    trainer = Trainer(600, rng, width=32)
     surface, weights = trainer.train(x, mean + weight * noise, noise.astype(np.float32))
     assert np.std(surface.predict(x) - mean) < 0.1
     assert np.std(weights[0, 0] @ surface.basis(x) - weight) < 0.1

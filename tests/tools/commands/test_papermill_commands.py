@@ -134,6 +134,7 @@ def test_a_redirected_log_gets_no_progress_bars(tmp_path, monkeypatch):
         seen.update(environment)
         return Executed(notebook, None)
 
+    (tmp_path / "notebooks").symlink_to(ROOT / "notebooks")
     monkeypatch.delenv("RMC_PROGRESS")
     monkeypatch.setattr(running, "execute", execute)
     monkeypatch.setattr(running, "project_root", lambda: tmp_path)

@@ -4,11 +4,13 @@ import json
 
 import numpy as np
 import pytest
-from helpers import ROOT, assert_earns
+from helpers import ROOT, assert_earns, put
 
 import rmc_lib as rmc
+from rmc_lib.pricing import american
 from rmc_lib.tools.commands.cli import main
 from rmc_lib.tools.contracts.contract import read_contract
+from rmc_lib.tools.contracts.quote import quote
 
 
 @pytest.fixture
@@ -100,3 +102,17 @@ def test_a_formula_may_have_a_word_processor_s_minus(edited):
 def test_a_mistake_is_named(name, more, without, cause, edited):
     with pytest.raises(ValueError, match=cause):
         read_contract(edited(name, more, without))
+
+
+def test_an_american_quote_fits_each_schedule_once(monkeypatch):
+    fitted = []
+
+    def solve(problem, seed):
+        fitted.append(problem.n_dates)
+        return rmc.solve(problem, seed=seed, effort=0.02)
+
+    monkeypatch.setattr(american, "solve", solve)
+    policy = solve(american.dense(put(spot=20)), seed=0)
+    found = quote(policy, 1000, greeks=False, american=True)
+    assert fitted == [57, 15, 29]
+    assert found.american and found.price.value == 20

@@ -1,0 +1,82 @@
+"""What a fit leaves behind, and what all of a policy's questions share."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rmc_lib.beyond.control.variate import Control, ControlVariate
+from rmc_lib.beyond.extensions.follow import tried
+from rmc_lib.beyond.extensions.tuning import GuardedRules
+from rmc_lib.beyond.learning.value_pass import learn_control, learn_values
+from rmc_lib.beyond.learning.values import Values
+from rmc_lib.beyond.models.shocks import shock_source
+from rmc_lib.designs.rules import DateRule, Rules
+from rmc_lib.simulator.paths import scenario_paths
+from rmc_lib.simulator.problem import Problem
+from rmc_lib.support import checks
+from rmc_lib.support.arrays import Array, Indices
+from rmc_lib.support.threads import serial_blas
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """The fields of `Policy`, which explains them.
+
+    A method may also hand over the control variate, and the values, that it learnt on the way.
+    """
+
+    problem: Problem
+    rules: tuple[DateRule, ...]
+    seed: int = 0
+    choices: dict[str, str] = field(default_factory=dict)
+    n_simulations: int = 0
+    seconds: float = 0.0
+    _fitted_control: ControlVariate | Values | None = None
+    _fitted_values: Values | None = None
+
+    @cached_property
+    def _rules(self) -> Rules:
+        return GuardedRules(self.problem, self.rules)
+
+    @cached_property
+    def control_variate(self) -> ControlVariate | Values | None:
+        """The martingale that is subtracted from paths; None if the model shows no shocks."""
+        problem = self.problem
+        with serial_blas():
+            learnt = self._fitted_control or learn_control(problem, problem.start, self.seed)
+        return learnt if shock_source(problem).count else None
+
+    @cached_property
+    def _values(self) -> Values:
+        """What each level is worth under this policy."""
+        problem = self.problem
+        return self._fitted_values or learn_values(problem, problem.start, self.seed, self._rules)
+
+    @cached_property
+    def _held_out(self) -> Array | None:
+        return None if self.problem.dynamics.simulates else scenario_paths(self.problem, True)
+
+    def _control(self, seed: int, start: Array | None = None) -> Control | None:
+        if start is None or np.array_equal(start, self.problem.start):
+            return tried(self._rules, self.problem.start, self.control_variate, seed)
+        return tried(self._rules, start, learn_control(self.problem, start, self.seed), seed)
+
+    def _rights(self, rights: int | None) -> int:
+        left = self.problem.rights if rights is None else checks.count("rights", rights)
+        return checks.within_limit("rights", left, self.problem.rights, "solve a problem with more")
+
+    def _levels(self, n: int, rights: int | None, level: ArrayLike | None) -> Indices:
+        """The number of each of `n` holders' level."""
+        switching = self.problem.switching
+        if switching is None:
+            stated = rights if level is None else level
+            return np.full(n, self._rights(cast(int | None, stated)))
+        if rights is not None:
+            raise ValueError("this contract has levels, and not rights: give `level`")
+        numbers = switching.start if level is None else switching.numbers("level", level)
+        if np.size(numbers) not in (1, n):
+            raise ValueError(f"level must be one number, or one for each of the {n} states")
+        return np.resize(numbers, n)
