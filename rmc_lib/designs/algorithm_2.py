@@ -28,7 +28,7 @@ class Growth:
     per_round: int
     refit_every: float
     tolerance: float
-    candidate_set: Callable[[Array, Posterior, Batches, Metamodel, Visits, int], Candidates]
+    candidate_set: Callable[[Array, Posterior, Batches, Visits, int], Candidates]
 
 
 def initial_batches(
@@ -40,14 +40,11 @@ def initial_batches(
 
 
 def algorithm_2(
-    initial: Batches,
-    growth: Growth,
-    sampler: Sampler,
-    metamodel: Metamodel,
-    visits: Visits,
-    rng: np.random.Generator,
+    initial: Batches, growth: Growth, sampler: Sampler, visits: Visits, rng: np.random.Generator
 ) -> Rule:
     """One date's stopping set, from the `initial` batches of steps 1 and 2."""
+    metamodel = visits.metamodel
+
     # Steps 2 to 4. The first metamodel, on k sites.
     batches = initial
     k = fitted_at = len(batches.sites)
@@ -63,7 +60,7 @@ def algorithm_2(
         room = int(min(growth.n_sites - k, growth.renew_every, fitted_at + growth.refit_every - k))
         if not len(states):
             break
-        candidates = growth.candidate_set(states, posterior, batches, metamodel, visits, room)
+        candidates = growth.candidate_set(states, posterior, batches, visits, room)
         losses[k] = candidates.integrated_loss()
         added = []
         while room and losses[k] > growth.tolerance:

@@ -37,9 +37,8 @@ class Visits:
 
     def candidates(self, design: Design, n: int, rng: np.random.Generator) -> Array:
         """Those of a design's `n` sites that face a decision."""
-        return self._deciding(
-            draw_sites(design, self.metamodel.problem, self.metamodel.date, n, rng)
-        )
+        sites = draw_sites(design, self.metamodel.problem, self.metamodel.date, n, rng)
+        return self._deciding(sites)
 
     def density(self, states: Array, points: Array) -> Array:
         """p(t, x | 0, X_0) up to a factor: in closed form, or else by a kernel estimate."""
@@ -61,14 +60,9 @@ class Candidates:
     """The candidate set of step 6, with the posterior there as up to `room` sites are added."""
 
     def __init__(
-        self,
-        states: Array,
-        posterior: Posterior,
-        batches: Batches,
-        metamodel: Metamodel,
-        visits: Visits,
-        room: int,
+        self, states: Array, posterior: Posterior, batches: Batches, visits: Visits, room: int
     ) -> None:
+        metamodel = visits.metamodel
         points = metamodel.inputs(states)
         self.states = states
         self.visits = visits

@@ -1,5 +1,7 @@
 """Designs drawn from the model's own law (section 4.2)."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 

@@ -1,5 +1,7 @@
 """Regions, and designs that spread sites over one without looking at the model (section 4.1)."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

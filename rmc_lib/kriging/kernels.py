@@ -1,5 +1,7 @@
 """Stationary covariance kernels with a length for each coordinate."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from functools import cached_property

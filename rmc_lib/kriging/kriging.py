@@ -1,5 +1,7 @@
 """Stochastic kriging (section 3)."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,7 +10,7 @@ from numpy.typing import ArrayLike
 from rmc_lib.kriging.emulator import Emulator, training_data
 from rmc_lib.kriging.kernels import Kernel, Matern52
 from rmc_lib.kriging.likelihood import Likelihood
-from rmc_lib.kriging.posterior import Posterior
+from rmc_lib.kriging.posterior import Posterior, factorise
 from rmc_lib.kriging.trends import ConstantTrend, Trend, ZeroTrend
 from rmc_lib.support import checks
 from rmc_lib.support.threads import serial_blas
@@ -92,5 +94,7 @@ class Kriging(Emulator):
                 variances = likelihood.best_nugget() if given is None else given
             else:
                 kernel, variances = likelihood.maximise(guess, self.tolerance)
-            nugget = float(variances[0]) if given is None else None
-            return Posterior.condition(kernel, trend, x, y, variances, nugget)
+            # Only the solution is kept, since most policies need the mean alone.
+            solution = factorise(kernel, trend, x, y, variances).solution
+        nugget = float(variances[0]) if given is None else None
+        return Posterior(kernel, trend, x.copy(), y.copy(), variances, *solution, nugget)

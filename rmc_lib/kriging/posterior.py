@@ -20,7 +20,8 @@ _BLOCK_ENTRIES = 1_000_000
 _FEW = 120
 
 
-def _factorise(kernel: Kernel, trend: Trend, sites: Array, y: Array, noise: Array) -> LinearSystem:
+def factorise(kernel: Kernel, trend: Trend, sites: Array, y: Array, noise: Array) -> LinearSystem:
+    """The kriging equations for the values `y` at the sites."""
     factor = cholesky(kernel.matrix(sites, sites), noise, kernel.variance)
     return LinearSystem(factor, trend(sites), y)
 
@@ -42,20 +43,6 @@ class Posterior:
     coefficients: Array
     nugget: float | None = None
 
-    @staticmethod
-    def condition(
-        kernel: Kernel,
-        trend: Trend,
-        sites: Array,
-        values: Array,
-        noise: Array,
-        nugget: float | None = None,
-    ) -> "Posterior":
-        """Condition on data. The factor is dropped, since most policies need the mean alone."""
-        system = _factorise(kernel, trend, sites, values, noise)
-        data = sites.copy(), values.copy(), noise
-        return Posterior(kernel, trend, *data, *system.solution, nugget)
-
     def __post_init__(self) -> None:
         if self.sites.ndim != 2 or self.weights.shape != (len(self.sites),):
             raise ValueError("a posterior needs one weight for each site")
@@ -65,7 +52,7 @@ class Posterior:
 
     @cached_property
     def _system(self) -> LinearSystem:
-        return _factorise(self.kernel, self.trend, self.sites, self.values, self.noise)
+        return factorise(self.kernel, self.trend, self.sites, self.values, self.noise)
 
     @property
     def log_likelihood(self) -> float:

@@ -1,5 +1,7 @@
 """Bouchard and Warin's (2012) regression: a plane in each of many equally full cells."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Least squares on a polynomial basis (eq. 2.12)."""
 
+from __future__ import annotations
+
 import copy
 import math
 from dataclasses import dataclass
@@ -206,7 +208,6 @@ class Polynomial(Emulator):
         if tensor:
             place = powers @ (2 * degree + 1) ** np.arange(dim)[::-1]
             products = products[place[:, None] + place]
-        coefficients = solve_normal_equations(
-            products.reshape(len(powers), -1), moments.reshape(len(targets), -1)
-        )
+        gram = products.reshape(len(powers), -1)
+        coefficients = solve_normal_equations(gram, moments.reshape(len(targets), -1))
         return PolynomialSurface(centre, scale, degree, tensor, coefficients)

@@ -1,5 +1,7 @@
 """Splines from SciPy (section 3.3), and in the same way any regressor from scikit-learn."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -86,9 +88,8 @@ class ThinPlateSpline(Emulator):
         z = (x - centre) / scale
         if np.linalg.matrix_rank(z, tol=1e-7) < x.shape[1]:  # Too few sites to bend a plate.
             return Polynomial(1).fit(x, y)
-        return _Standardised(
-            repr(self), RBFInterpolator(z, y, smoothing=self.smoothing), centre, scale
-        )
+        spline = RBFInterpolator(z, y, smoothing=self.smoothing)
+        return _Standardised(repr(self), spline, centre, scale)
 
 
 @dataclass(frozen=True)

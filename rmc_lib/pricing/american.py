@@ -1,5 +1,7 @@
 """Exercise at any time, as the limit of nested schedules."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,5 +1,7 @@
 """The default method: settings that follow from the problem. Its sizes are beyond/budgets.py."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 
@@ -11,7 +13,7 @@ from rmc_lib.beyond.features.radial import RadialBasis
 from rmc_lib.beyond.features.spread import Spread
 from rmc_lib.beyond.features.suggest import suggest
 from rmc_lib.beyond.learning.hedging import FEW_FEATURES
-from rmc_lib.beyond.learning.value_pass import affordable_paths
+from rmc_lib.beyond.learning.values import affordable_paths
 from rmc_lib.beyond.models.laws import response
 from rmc_lib.beyond.models.shocks import shock_source
 from rmc_lib.designs.probabilistic import Probabilistic
@@ -19,8 +21,8 @@ from rmc_lib.designs.rules import Features, featured
 from rmc_lib.kriging.kernels import Matern52
 from rmc_lib.kriging.kriging import Kriging
 from rmc_lib.kriging.trends import LinearTrend
+from rmc_lib.pricing.fit import Method, Run
 from rmc_lib.pricing.least_squares import HedgedLeastSquares, LongstaffSchwartz
-from rmc_lib.pricing.run import Method, Run
 from rmc_lib.pricing.sequential import Sequential
 from rmc_lib.simulator.paths import stored_paths
 from rmc_lib.simulator.problem import Problem

@@ -1,5 +1,7 @@
 """`Batched`: the settings of Algorithm 1, which is in designs/algorithm_1.py, and its options."""
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
@@ -18,7 +20,7 @@ from rmc_lib.designs.metamodel import Metamodel
 from rmc_lib.designs.rules import DateRule, Features, Rule, Rules
 from rmc_lib.kriging.emulator import Emulator
 from rmc_lib.kriging.kriging import Kriging
-from rmc_lib.pricing.run import Method, Run
+from rmc_lib.pricing.fit import Method, Run
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import checks
 from rmc_lib.support.records import assign
@@ -152,8 +154,6 @@ class BatchedRun(Run):
         # A rule for each number of rights that leaves a choice. In the paper there is one.
         forced = self.problem.rights_levels.forced
         numbers = range(1, self.problem.rights + 1)
-        rules = tuple(
-            Rule() if forced(index, k) else self.fit(later, index, k, rng) for k in numbers
-        )
+        rules = [Rule() if forced(index, k) else self.fit(later, index, k, rng) for k in numbers]
         self.n_steps += sum(rule.n_steps for rule in rules)
-        return rules[0] if len(rules) == 1 else ByRights(rules)
+        return rules[0] if len(rules) == 1 else ByRights(tuple(rules))

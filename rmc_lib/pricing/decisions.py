@@ -1,5 +1,7 @@
 """A policy's decisions in given states, and the fits behind them."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -26,12 +28,18 @@ class Decisions(Fit):
     """The methods of `Policy` that say what it does, and how sure it is."""
 
     def _asked(
-        self, date: TimeLike, states: ArrayLike, rights: int | None
+        self, date: TimeLike, states: ArrayLike, rights: int | None, warn: bool, anywhere: bool
     ) -> tuple[int, Array, int]:
-        """The checked date's index, states and rights of a question about exercise."""
+        """The checked date's index, states and rights of a question about exercise.
+
+        It can `warn` of unseen states: `anywhere`, or only where there is a decision.
+        """
         self.problem.needs_exercise("this question, unlike action and value,")
-        checked = self.problem.checked_states("states", states)
-        return self.problem.date_index(date), checked, self._rights(rights)
+        x = self.problem.checked_states("states", states)
+        asked = self.problem.date_index(date), x, self._rights(rights)
+        if warn:
+            warn_if_outside(self._rules, *asked, deciding_only=not anywhere)
+        return asked
 
     def should_exercise(
         self, date: TimeLike, states: ArrayLike, *, rights: int | None = None, warn: bool = True
@@ -60,9 +68,7 @@ class Decisions(Fit):
         >>> rmc.solve(put).should_exercise(0.4, [[32.0], [39.0]])
         array([ True, False])
         """
-        asked = self._asked(date, states, rights)
-        if warn:
-            warn_if_outside(self._rules, *asked)
+        asked = self._asked(date, states, rights, warn, anywhere=False)
         return decisions(self._rules, *asked)
 
     @serial_blas()
@@ -145,7 +151,7 @@ class Decisions(Fit):
             In that date's money.
         """
         self.problem.needs_simulator("pathwise_payoffs")
-        index, x, _ = self._asked(date, states, None)
+        index, x, _ = self._asked(date, states, None, warn=False, anywhere=False)
         sampler = ExtendedSampler(self.problem, self._rules, index)
         return sampler.sample(x, stream(seed, Purpose.PATHWISE))[0]
 
@@ -192,11 +198,9 @@ class Decisions(Fit):
         ndarray of shape (n,)
             In that date's money; infinite on a date without a fit.
         """
-        index, x, left = self._asked(date, states, rights)
+        index, x, left = self._asked(date, states, rights, warn, anywhere=True)
         if index == len(self.rules):
             return -self.problem.reward(x, self.problem.maturity)
-        if warn:
-            warn_if_outside(self._rules, index, x, left, deciding_only=False)
         return self.rules[index].at(left).timing_value(self.problem, index, x)
 
     def timing_sd(
@@ -220,9 +224,7 @@ class Decisions(Fit):
         ndarray of shape (n,)
             In that date's money.
         """
-        index, x, left = self._asked(date, states, rights)
-        if warn:
-            warn_if_outside(self._rules, index, x, left, deciding_only=False)
+        index, x, left = self._asked(date, states, rights, warn, anywhere=True)
         return self.rule(date, rights=left).timing_sd(self.problem, index, x)
 
     def local_loss(
@@ -247,14 +249,12 @@ class Decisions(Fit):
             In that date's money; zero where there is no decision to make.
         """
         self.rule(date)
-        asked = self._asked(date, states, rights)
-        if warn:
-            warn_if_outside(self._rules, *asked)
+        asked = self._asked(date, states, rights, warn, anywhere=False)
         return expected_loss(self._rules, *asked)
 
     def diagnostics(
         self, n_paths: int = 5_000, *, seed: int = 0, rights: int | None = None
-    ) -> "pd.DataFrame":
+    ) -> pd.DataFrame:
         """A summary of the fit on each date.
 
         Parameters

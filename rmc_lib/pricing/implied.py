@@ -1,5 +1,7 @@
 """The value of a model's parameter at which the contract has a given price."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from functools import cache, partial
@@ -9,12 +11,7 @@ from scipy.optimize import brentq
 
 from rmc_lib.beyond.extensions.follow import tried
 from rmc_lib.beyond.extensions.tuning import GuardedRules
-from rmc_lib.beyond.risk.sensitivity import (
-    accepts,
-    check_model_is_asked_for,
-    numeric_parameter,
-    shifted_problem,
-)
+from rmc_lib.beyond.risk import sensitivity
 from rmc_lib.pricing.policy import Policy
 from rmc_lib.pricing.price import out_of_sample
 from rmc_lib.pricing.solve import solve
@@ -34,11 +31,13 @@ _NEAR = 0.03
 def _farthest(shifted: Callable[[float], Problem], shift: float) -> float:
     """The largest share of that shift which the model accepts."""
     low, high = 0.0, 1.0
-    if accepts(shifted, shift):
+    if sensitivity.accepts(shifted, shift):
         return shift
     for _ in range(16):
         middle = (low + high) / 2
-        low, high = (middle, high) if accepts(shifted, middle * shift) else (low, middle)
+        low, high = (
+            (middle, high) if sensitivity.accepts(shifted, middle * shift) else (low, middle)
+        )
     return low * shift
 
 
@@ -87,12 +86,12 @@ def implied(problem: Problem, name: str, price: float, seed: int = 0) -> Estimat
         The parameter. For a curve, or for values that differ by asset, it is their parallel shift.
     """
     problem.needs_simulator("implied")
-    check_model_is_asked_for(problem)
+    sensitivity.check_model_is_asked_for(problem)
     price = checks.number("price", price)
-    own = numeric_parameter(problem.model, name)
+    own = sensitivity.numeric_parameter(problem.model, name)
     origin = 0.0 if np.ptp(own) else float(own[0])
     size = max(float(np.abs(own).max()), 0.01)
-    shifted = cache(partial(shifted_problem, problem, name, None))
+    shifted = cache(partial(sensitivity.shifted_problem, problem, name, None))
     ends = [_farthest(shifted, sign * _REACH * max(size, 0.1)) for sign in (-1, 1)]
 
     def excess(policy: Policy, shift: float) -> float:

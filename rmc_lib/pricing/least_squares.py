@@ -1,5 +1,7 @@
 """The methods that run on one global set of paths: their settings, and their options."""
 
+from __future__ import annotations
+
 from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
 from typing import ClassVar
@@ -7,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from rmc_lib.beyond.learning.timing import TimingLearner
-from rmc_lib.beyond.learning.value_pass import ValuePass
+from rmc_lib.beyond.learning.values import ValuePass
 from rmc_lib.beyond.levels.backward import BackwardPass, ByRegression, Decide, decide_exercise
 from rmc_lib.designs.rules import DateRule, Features, Rules
 from rmc_lib.kriging.emulator import Emulator
@@ -18,7 +20,7 @@ from rmc_lib.lsmc.longstaff_schwartz import (
     tsitsiklis_van_roy,
 )
 from rmc_lib.lsmc.polynomial import Polynomial
-from rmc_lib.pricing.run import Method, Run
+from rmc_lib.pricing.fit import Method, Run
 from rmc_lib.simulator.paths import check_storable, scenario_paths, stored_paths
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import checks
@@ -57,14 +59,14 @@ class GlobalPaths(Method):
         numbers = n * len(problem.levels.values)
         checks.within_limit(name, numbers, checks.MAX_STORED_NUMBERS, "use fewer paths")
 
-    def start(self, problem: Problem, seed: int, paths: Array | None = None) -> "PathRun":
+    def start(self, problem: Problem, seed: int, paths: Array | None = None) -> PathRun:
         """Begin one fit of `problem` from `seed`, on `paths` (dates, n, dim) if they are given."""
         self.check(problem)
         if paths is None and not problem.dynamics.simulates:
             paths = scenario_paths(problem, held_out=False)
         return self._run(problem)(self, problem, seed, paths)
 
-    def _run(self, problem: Problem) -> "type[PathRun]":
+    def _run(self, problem: Problem) -> type[PathRun]:
         as_in_the_paper = problem.stops_once and not problem.has_income
         return PathRun if as_in_the_paper and not (self.control or self.widen) else _LevelsRun
 

@@ -1,5 +1,7 @@
 """The policy that `solve` returns. Its questions are in price.py, risks.py and decisions.py."""
 
+from __future__ import annotations
+
 import time
 from dataclasses import dataclass, replace
 
@@ -39,7 +41,7 @@ class Policy(Prices, Risks, Decisions):
         The time that the fit took.
     """
 
-    def with_rights(self, rights: int) -> "Policy":
+    def with_rights(self, rights: int) -> Policy:
         """The policy for the same contract with fewer rights, with no new fit.
 
         Parameters
@@ -57,9 +59,7 @@ class Policy(Prices, Risks, Decisions):
         return replace(self, problem=problem, _fitted_control=None, _fitted_values=None)
 
     @serial_blas()
-    def refine(
-        self, n_sites: int = 50, batch_size: int | None = None, *, seed: int = 0
-    ) -> "Policy":
+    def refine(self, n_sites: int = 50, batch_size: int | None = None, *, seed: int = 0) -> Policy:
         """Add batches to a kriging policy where it is least sure, keeping all that it has.
 
         Parameters
@@ -80,7 +80,7 @@ class Policy(Prices, Risks, Decisions):
         began = time.perf_counter()
         # A policy that is refined again with the same seed must meet new random numbers.
         seed = checks.count("seed", seed, 0) * 2**64 + self.n_simulations
-        run = Refinement(self.problem, self.rules, n, batch_size, self._fitted_control, seed)
+        run = Refinement(self, n, batch_size, seed)
         rules = backward_induction(self.problem, run.rule, seed, Purpose.REFINE)
         added = int(self.choices.get("refined sites", 0)) + n
         return replace(

@@ -1,5 +1,7 @@
 """A policy's price out of sample (eq. 2.9), which is a lower bound, and its upper bound."""
 
+from __future__ import annotations
+
 import math
 from functools import partial
 
@@ -267,9 +269,8 @@ class Prices(Fit):
         gap = partial(nested_gap, self._rules, control, seed=seed)
         if not problem.stops_once:
             # The control's own values come near the true ones, however poor the policy is.
-            best = (
-                self.control_variate if isinstance(self.control_variate, Values) else self._values
-            )
+            learnt = self.control_variate
+            best = learnt if isinstance(learnt, Values) else self._values
             gap = partial(relaxed_gap, self._rules, best, seed=seed)
 
         if width is not None:

@@ -1,5 +1,7 @@
 """A policy's Greeks, values and exposure. Each checks its arguments, and calls beyond/risk."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
@@ -200,7 +202,7 @@ class Risks(Fit):
         n_paths: int = 200_000,
         level: float = 0.95,
         seed: int = 0,
-    ) -> "pd.DataFrame":
+    ) -> pd.DataFrame:
         """The holder's exposure over time, after each date's exercise has settled in cash.
 
         Parameters

@@ -1,7 +1,8 @@
 """`Sequential`, the settings of designs/algorithm_2.py, and its use on rules that are finished."""
 
+from __future__ import annotations
+
 import math
-from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
 from typing import cast
@@ -9,22 +10,20 @@ from typing import cast
 import numpy as np
 
 from rmc_lib.beyond.budgets import BUDGETS
-from rmc_lib.beyond.control.variate import ControlVariate
 from rmc_lib.beyond.extensions.growth import AlongBoundary, PrefetchedCandidates
 from rmc_lib.beyond.extensions.tuning import TunedMetamodel
 from rmc_lib.beyond.features.spread import Spread
-from rmc_lib.beyond.learning.values import Values
 from rmc_lib.designs.acquisition import ZCSUR, Acquisition
 from rmc_lib.designs.algorithm_2 import Growth, algorithm_2, initial_batches
 from rmc_lib.designs.batches import Batches
 from rmc_lib.designs.candidates import Candidates, Visits
 from rmc_lib.designs.design import Design, prepared
 from rmc_lib.designs.probabilistic import Probabilistic
-from rmc_lib.designs.rules import DateRule, Rule, Rules
+from rmc_lib.designs.rules import Rule, Rules
 from rmc_lib.kriging.kriging import Kriging
 from rmc_lib.kriging.posterior import Posterior
 from rmc_lib.pricing.batched import Batched, BatchedRun
-from rmc_lib.pricing.run import Run
+from rmc_lib.pricing.fit import Fit, Run
 from rmc_lib.simulator.paths import stored_paths
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import checks
@@ -145,15 +144,13 @@ class SequentialRun(BatchedRun):
         sampler, metamodel = self.sampler(later, index, rights), self.metamodel(index, rights)
         design = self.design
         if method.n_boundary:
-            source = self.growth.candidates
-            design = AlongBoundary(
-                design, source, method.n_boundary, later, rights, method.features
-            )
+            source, n = self.growth.candidates, method.n_boundary
+            design = AlongBoundary(design, source, n, later, rights, method.features)
         initial = initial_batches(design, method.n_initial or 1, sampler, metamodel, rng)
         if initial is None:
             return Rule()
         visits = Visits(metamodel, self.pilot[index])
-        return algorithm_2(initial, self.growth, sampler, metamodel, visits, rng)
+        return algorithm_2(initial, self.growth, sampler, visits, rng)
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,20 +168,11 @@ class _Resumed(TunedMetamodel):
 class Refinement(SequentialRun):
     """Keeps each rule's batches and kernel, and adds `n_sites` batches by ZC-SUR."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        rules: Sequence[DateRule],
-        n_sites: int,
-        batch_size: int | None,
-        control: ControlVariate | Values | None,
-        seed: int,
-    ) -> None:
+    def __init__(self, old: Fit, n_sites: int, batch_size: int | None, seed: int) -> None:
+        problem, rules = old.problem, old.rules
         every = [rule.at(k + 1) for rule in rules for k in range(problem.rights)]
         fits = [rule for rule in every if rule.surface is not None]
-        batches = [
-            fit.batches for fit in fits if isinstance(fit.surface, Posterior) and fit.batches
-        ]
+        batches = [x.batches for x in fits if isinstance(x.surface, Posterior) and x.batches]
         if not batches or len(batches) < len(fits):
             raise ValueError(
                 "refine needs a policy that was fitted by kriging: solve again instead"
@@ -200,7 +188,7 @@ class Refinement(SequentialRun):
         )
         super().__init__(method, problem, seed)
         self.before = rules
-        self.control = control
+        self.control = old._fitted_control
 
     def fit(self, later: Rules, index: int, rights: int, rng: np.random.Generator) -> Rule:
         old = self.before[index].at(rights)
@@ -213,7 +201,7 @@ class Refinement(SequentialRun):
         growth = replace(self.growth, n_sites=len(old.batches.sites) + self.method.n_sites)
         sampler = self.sampler(later, index, rights)
         visits = Visits(metamodel, self.pilot[index])
-        new = algorithm_2(old.batches, growth, sampler, metamodel, visits, rng)
+        new = algorithm_2(old.batches, growth, sampler, visits, rng)
         self.n_steps -= old.n_steps  # The first fit has counted those.
         if old.losses is None or new.losses is None:
             return new

@@ -1,5 +1,7 @@
 """The ways to get a policy, and two values that need none."""
 
+from __future__ import annotations
+
 import time
 from dataclasses import replace
 
@@ -7,10 +9,10 @@ from rmc_lib.designs.algorithm_1 import backward_induction
 from rmc_lib.designs.rules import Rules
 from rmc_lib.pricing import policy_file
 from rmc_lib.pricing.auto import Auto
+from rmc_lib.pricing.fit import Method
 from rmc_lib.pricing.least_squares import GlobalPaths
 from rmc_lib.pricing.policy import Policy
 from rmc_lib.pricing.price import never_early, out_of_sample
-from rmc_lib.pricing.run import Method
 from rmc_lib.simulator.paths import scenario_paths
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import checks

@@ -1,5 +1,7 @@
 """What the built-in models share."""
 
+from __future__ import annotations
+
 import copy
 import math
 from functools import cached_property

@@ -1,5 +1,7 @@
 """The paper's stochastic volatility model (section 6.3)."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 

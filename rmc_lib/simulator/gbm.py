@@ -1,5 +1,7 @@
 """Geometric Brownian motion, with curves and cash dividends."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,21 +14,9 @@ from numpy.typing import ArrayLike
 
 from rmc_lib.simulator.built_in import BuiltInModel
 from rmc_lib.simulator.lognormal import LEAST_EIGENVALUE, Lognormal, correlation_matrix, matrix_root
-from rmc_lib.support import checks
+from rmc_lib.support import checks, curves
 from rmc_lib.support.arrays import Array, compiled
-from rmc_lib.support.curves import (
-    CashDividends,
-    Curve,
-    CurveLike,
-    Parameter,
-    average,
-    has_curve,
-    is_curve,
-    levels,
-    number_or_curve,
-    rate_or_yield,
-    start_time,
-)
+from rmc_lib.support.curves import CashDividends, Curve, CurveLike, Parameter
 from rmc_lib.support.records import assign, stored
 from rmc_lib.support.streams import normals
 from rmc_lib.support.times import SAME_TIME, TimeLike, listed
@@ -45,10 +35,10 @@ def _log_returns(shocks: Array, drift: Array, scale: Array, out: Array) -> None:
 
 def _per_asset(name: str, value: object, low: float = -math.inf) -> Array | tuple[Parameter, ...]:
     """An array of numbers, or a tuple if there are curves among them."""
-    if not has_curve(value):
+    if not curves.has_curve(value):
         return checks.vector(name, value, low)
     items = value if isinstance(value, list | tuple) else [value]
-    return tuple(number_or_curve(name, item, low) for item in items)
+    return tuple(curves.number_or_curve(name, item, low) for item in items)
 
 
 def _unlabelled(name: str, value: object, spot: object) -> object:
@@ -56,7 +46,7 @@ def _unlabelled(name: str, value: object, spot: object) -> object:
     labels, assets = (getattr(x, "axes", [[]])[0] for x in (value, spot))
     if len(labels) and list(labels) == list(assets):
         return np.asarray(value)
-    numbered = is_curve(value) and np.asarray(labels).dtype.kind == "i"
+    numbered = curves.is_curve(value) and np.asarray(labels).dtype.kind == "i"
     ambiguous = numbered and len(labels) == np.asarray(spot).size > 1
     reordered = len(labels) and set(labels) == set(assets)
     if ambiguous or reordered:
@@ -84,7 +74,7 @@ def _cash_dividends(given: Any, n: int) -> CashDividends | None:
 def _averages(values: object, start: float, end: float, power: int = 1) -> Array:
     """Each asset's average of a checked parameter, or of a power of it."""
     if isinstance(values, tuple):
-        return np.array([average(value, start, end, power) for value in values])
+        return np.array([curves.average(value, start, end, power) for value in values])
     return np.asarray(values) ** power
 
 
@@ -147,7 +137,7 @@ class GBM(BuiltInModel):
         }
         n = max(map(len, per_asset.values()))
         lists = [
-            name for name in per_asset if np.iterable(given[name]) and not is_curve(given[name])
+            key for key in per_asset if np.iterable(given[key]) and not curves.is_curve(given[key])
         ]
         if any(len(per_asset[name]) != n for name in lists):
             found = ", ".join(f"{name}={checks.shown(given[name])}" for name in lists)
@@ -155,10 +145,14 @@ class GBM(BuiltInModel):
         checks.within_limit("the number of assets", n, checks.MAX_ASSETS, "group them")
         for name, values in per_asset.items():
             assign(self, **{name: _per_asset(name, list(values) * (n // len(values)))})
-        assign(self, rate=rate_or_yield("rate", self.rate), corr=correlation_matrix(self.corr, n))
+        assign(
+            self,
+            rate=curves.rate_or_yield("rate", self.rate),
+            corr=correlation_matrix(self.corr, n),
+        )
         assign(self, cash_dividends=_cash_dividends(self.cash_dividends, n))
-        checks.warn_if_percent("vol", levels(self.vol), 3)
-        checks.warn_if_percent("dividend", levels(self.dividend), 0.99)
+        checks.warn_if_percent("vol", curves.levels(self.vol), 3)
+        checks.warn_if_percent("dividend", curves.levels(self.dividend), 0.99)
 
     def __repr__(self) -> str:
         def brief(values: object) -> str:
@@ -209,9 +203,8 @@ class GBM(BuiltInModel):
 
     @cached_property
     def _varying(self) -> bool:
-        return bool(self.cash_dividends) or any(
-            map(has_curve, (self.rate, self.vol, self.dividend))
-        )
+        curved = any(map(curves.has_curve, (self.rate, self.vol, self.dividend)))
+        return curved or bool(self.cash_dividends)
 
     @cached_property
     def _known_pieces(self) -> dict[tuple[float, float], list[_Piece]]:
@@ -219,7 +212,7 @@ class GBM(BuiltInModel):
 
     def _pieces(self, t: float | None, dt: float) -> list[_Piece]:
         """A step, cut where a vol changes or cash is paid."""
-        t = start_time(t, True) if self._varying else 0.0
+        t = curves.start_time(t, True) if self._varying else 0.0
         if (t, dt) not in self._known_pieces:
             knots = [k for v in listed(self.vol) if isinstance(v, Curve) for k in v.times[:-1]]
             if isinstance(self.cash_dividends, CashDividends):
@@ -232,7 +225,7 @@ class GBM(BuiltInModel):
     def _piece(self, begin: float, length: float) -> _Piece:
         end = begin + length
         variance = _averages(self.vol, begin, end, 2)
-        carry = average(self.rate, begin, end) - _averages(self.dividend, begin, end)
+        carry = curves.average(self.rate, begin, end) - _averages(self.dividend, begin, end)
         cash = None
         paid = self.cash_dividends
         if isinstance(paid, CashDividends):
@@ -292,7 +285,7 @@ class GBM(BuiltInModel):
         cash_yield = paid / self.start / max(end - start, SAME_TIME)
         dividend = _averages(self.dividend, start, end) + cash_yield
         vol = np.sqrt(_averages(self.vol, start, end, 2))
-        return Lognormal(average(self.rate, start, end), dividend, vol, self.corr_root)
+        return Lognormal(curves.average(self.rate, start, end), dividend, vol, self.corr_root)
 
     def first_step(self, dt: float) -> Array | None:
         """The matrix from the first step's shocks to its log returns, if the step is that plain."""
@@ -303,7 +296,7 @@ class GBM(BuiltInModel):
     @property
     def has_density(self) -> bool:
         """Whether the state is lognormal, and well clear of being degenerate."""
-        moving = not self.cash_dividends and levels(self.vol).min() > 0
+        moving = not self.cash_dividends and curves.levels(self.vol).min() > 0
         return bool(moving and np.linalg.eigvalsh(self._corr)[0] > LEAST_EIGENVALUE)
 
     def density(self, time: float, states: Array) -> Array:

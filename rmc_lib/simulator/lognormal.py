@@ -1,5 +1,7 @@
 """A lognormal law of the prices, from which features and the control's factors are built."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 

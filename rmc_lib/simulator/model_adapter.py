@@ -14,16 +14,9 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rmc_lib.simulator import protocols
 from rmc_lib.simulator.lognormal import Lognormal
-from rmc_lib.simulator.protocols import (
-    ChecksStates,
-    Discounts,
-    HasDensity,
-    HasLognormalLaw,
-    Model,
-    SuitsMaturity,
-    check_prices,
-)
+from rmc_lib.simulator.protocols import Model
 from rmc_lib.support import checks
 from rmc_lib.support.abilities import DATE_NAMES, declares, offered, parameters
 from rmc_lib.support.arrays import Array, differ
@@ -81,10 +74,10 @@ class ModelAdapter:
     """A model on the steps between a contract's `times`, which are all after time 0."""
 
     simulates = True
-    discounting: Discounts | None = None
+    discounting: protocols.Discounts | None = None
 
     def __init__(self, model: Model, times: Array) -> None:
-        if adjustable := offered(model, SuitsMaturity):
+        if adjustable := offered(model, protocols.SuitsMaturity):
             model = adjustable.for_maturity(float(times[-1]))
         self.model: object = model
         self.times = times
@@ -94,7 +87,7 @@ class ModelAdapter:
         if self.n_assets > self.dim:
             raise ValueError(f"n_assets is {self.n_assets}, but start has {self.dim} entries")
         self.unchecked = declares(model, "unchecked")
-        self.discounting = offered(model, Discounts, inherited=True)
+        self.discounting = offered(model, protocols.Discounts, inherited=True)
         self._advance = with_time(model.advance)
 
     def advance(self, states: Array, t: float, dt: float, rng: np.random.Generator) -> Array:
@@ -112,11 +105,11 @@ class ModelAdapter:
         if self._checker:
             self._checker.check_states(name, states)
         elif declares(self.model, "positive"):
-            check_prices(name, states[:, : self.n_assets])
+            protocols.check_prices(name, states[:, : self.n_assets])
 
     @cached_property
-    def _checker(self) -> ChecksStates | None:
-        return offered(self.model, ChecksStates)
+    def _checker(self) -> protocols.ChecksStates | None:
+        return offered(self.model, protocols.ChecksStates)
 
     @cached_property
     def trial_steps(self) -> list[TrialStep]:
@@ -179,14 +172,14 @@ class GivesPaths(Protocol):
 
 def offered_law(model: object, start: float, end: float) -> Lognormal | None:
     """The lognormal law that a model offers between two times, if it does."""
-    own = offered(model, HasLognormalLaw)
+    own = offered(model, protocols.HasLognormalLaw)
     law = own.lognormal(start, end) if own else None
     return law if isinstance(law, Lognormal) else None
 
 
-def offered_density(model: object) -> HasDensity | None:
+def offered_density(model: object) -> protocols.HasDensity | None:
     """The model, if it has a density that may be used."""
-    return offered(model, HasDensity) if declares(model, "has_density") else None
+    return offered(model, protocols.HasDensity) if declares(model, "has_density") else None
 
 
 _ROWS = 401

@@ -1,5 +1,7 @@
 """Paths of the state: from one date to the next, in whole sets, and spread wider for a fit."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace

@@ -1,5 +1,7 @@
 """Any payoff behind one interface, bound to a contract's dates."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -8,15 +10,8 @@ from typing import Literal, NamedTuple, Protocol, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rmc_lib.simulator.protocols import (
-    CanEnd,
-    Payoff,
-    PaysDirectly,
-    Remembers,
-    check_signature,
-    date_parameter,
-    takes,
-)
+from rmc_lib.simulator import protocols
+from rmc_lib.simulator.protocols import Payoff
 from rmc_lib.support import checks
 from rmc_lib.support.abilities import declares, offered
 from rmc_lib.support.arrays import Array, Mask, Rows, differ
@@ -90,14 +85,16 @@ class BoundPayoff:
         checks.offers("payoff", payoff, "__call__")
         self.core = payoff
         self.context = context
-        remembers = offered(payoff, Remembers, inherited=True)
+        remembers = offered(payoff, protocols.Remembers, inherited=True)
         self._remembers = remembers if hasattr(payoff, "initial_memory") else None
-        self._ends = offered(self._remembers, CanEnd, inherited=True)
-        self._direct = offered(payoff, PaysDirectly) if declares(payoff, "unchecked") else None
-        check_signature(payoff, self._remembers, self._ends is not None)
-        self._date = date_parameter(payoff)
-        self._takes_memory = takes(payoff, "memory")
-        self._takes_model = takes(payoff, "model")
+        self._ends = offered(self._remembers, protocols.CanEnd, inherited=True)
+        self._direct = (
+            offered(payoff, protocols.PaysDirectly) if declares(payoff, "unchecked") else None
+        )
+        protocols.check_signature(payoff, self._remembers, self._ends is not None)
+        self._date = protocols.date_parameter(payoff)
+        self._takes_memory = protocols.takes(payoff, "memory")
+        self._takes_model = protocols.takes(payoff, "model")
         self.sees_date = self._date is not None
         self.can_end = self._ends is not None
         self.fixings: Array = np.empty(0)

@@ -1,5 +1,7 @@
 """The paper's basket put and max-call (sections 4 and 6), and their mirror images."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import ClassVar, Literal, Protocol
 
@@ -26,13 +28,6 @@ def _row_levels(
         out[i] = value if value > floor else floor
 
 
-def option_on(prices: Array, extreme: bool, sign: float, strike: float) -> Array:
-    """A call (sign 1) or a put (sign -1) on each row's mean, or on its `extreme` price."""
-    out = np.empty(len(prices))
-    _row_levels(prices, extreme, sign, sign * strike, 0.0, out)
-    return out
-
-
 def highest(prices: Array, sign: float = 1.0) -> Array:
     """Each row's highest price, or with sign -1 its lowest."""
     out = np.empty(len(prices))
@@ -47,6 +42,7 @@ class StrikePayoff:
     strike: float
     sign: ClassVar[float]
     depends_on: ClassVar[Literal["mean", "extreme", "geometric mean"]]
+    convex = unchecked = True
 
     def __post_init__(self) -> None:
         assign(self, strike=checks.positive("strike", self.strike))
@@ -56,13 +52,20 @@ class StrikePayoff:
 
     def pay(self, prices: Array) -> Array:
         """The payoffs (n,) of `prices`, a float array of shape (n, assets)."""
-        raise NotImplementedError
+        out = np.empty(len(prices))
+        extreme = self.depends_on == "extreme"
+        _row_levels(prices, extreme, self.sign, self.sign * self.strike, 0.0, out)
+        return out
 
     def level(self, prices: Array) -> Array:
         """For each row of `prices` (n, assets), the one number on which the payoff depends."""
         raise NotImplementedError
 
-    def view(self, law: object, sketch: object, direct: object) -> "StrikePayoff":
+    def resembles(self) -> StrikePayoff:
+        """The built-in payoff whose features suit this one: itself."""
+        return self
+
+    def view(self, law: object, sketch: object, direct: object) -> StrikePayoff:
         """`resembles`, under its earlier name (see legacy.py). The arguments are not used."""
         return self
 
@@ -73,18 +76,10 @@ class Resembles(Protocol):
 
 
 class _OnMean(StrikePayoff):
-    convex = unchecked = True
     depends_on = "mean"
-
-    def pay(self, prices: Array) -> Array:
-        return option_on(prices, False, self.sign, self.strike)
 
     def level(self, prices: Array) -> Array:
         return prices.mean(axis=1)
-
-    def resembles(self) -> StrikePayoff:
-        """The built-in payoff whose features suit this one: itself."""
-        return self
 
 
 @stored
@@ -153,11 +148,7 @@ def _mean_extreme(
 
 
 class _OnExtreme(StrikePayoff):
-    convex = unchecked = True
     depends_on = "extreme"
-
-    def pay(self, prices: Array) -> Array:
-        return option_on(prices, True, self.sign, self.strike)
 
     def level(self, prices: Array) -> Array:
         return highest(prices, self.sign)
@@ -170,10 +161,6 @@ class _OnExtreme(StrikePayoff):
         out = np.zeros(len(prices))
         _mean_extreme(prices, growth, n_draws, self.sign, self.sign * self.strike, out)
         return out
-
-    def resembles(self) -> StrikePayoff:
-        """The built-in payoff whose features suit this one: itself."""
-        return self
 
 
 @stored

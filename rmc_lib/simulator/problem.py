@@ -1,5 +1,7 @@
 """An optimal stopping problem."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, fields, is_dataclass, replace
@@ -12,6 +14,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rmc_lib.simulator import schedule
 from rmc_lib.simulator.model_adapter import GivesPaths, ModelAdapter, validate_model
 from rmc_lib.simulator.payoff_adapter import (
     Binds,
@@ -22,15 +25,7 @@ from rmc_lib.simulator.payoff_adapter import (
     checked_values,
 )
 from rmc_lib.simulator.protocols import Model, Payoff, Switching
-from rmc_lib.simulator.schedule import (
-    ContractLevels,
-    Levels,
-    RightsLevels,
-    Wait,
-    checked_wait,
-    exercise_dates,
-    waits_from,
-)
+from rmc_lib.simulator.schedule import ContractLevels, Levels, RightsLevels, Wait
 from rmc_lib.support import checks
 from rmc_lib.support.abilities import offered
 from rmc_lib.support.arrays import Array, Indices, Mask, columns
@@ -126,11 +121,11 @@ class Problem:
         checks.offers("model", self.model, "rate", "n_assets", *needs)
         number_or_curve("rate", self.model.rate)
         today = checked_today(self.today)
-        dates = exercise_dates(self.maturity, self.n_dates, self.dates, today)
+        dates = schedule.exercise_dates(self.maturity, self.n_dates, self.dates, today)
         rights = checks.count("rights", self.rights)
         checks.within_limit("rights", rights, checks.MAX_RIGHTS, "group them in lots")
         assign(self, today=today, dates=dates, maturity=float(dates[-1]), n_dates=len(dates))
-        assign(self, rights=rights, wait=checked_wait(self.wait or 0.0))
+        assign(self, rights=rights, wait=schedule.checked_wait(self.wait or 0.0))
         assign(self, must_stop=checks.flag("must_stop", self.must_stop))
         assign(self, model=_in_years(self.model, today))
         if offered(self.payoff, Switching, inherited=True):
@@ -268,9 +263,8 @@ class Problem:
         n, dim = self.n_assets, self.dynamics.dim
         names = ["Asset price"] if n == 1 else [f"Price of asset {j + 1}" for j in range(n)]
         names += [f"State coordinate {j + 1}" for j in range(n, dim)]
-        own = [
-            name for name in listed(getattr(self.model, "coordinates", ())) if isinstance(name, str)
-        ]
+        stated = listed(getattr(self.model, "coordinates", ()))
+        own = [name for name in stated if isinstance(name, str)]
         return (*(own if len(own) == dim else names), *self.bound_payoff.names)
 
     @cached_property
@@ -310,7 +304,7 @@ class Problem:
     @cached_property
     def next_allowed(self) -> Indices:
         """After an exercise on each date, the index of the next date that allows one."""
-        free = self.dates + waits_from(self.dates, self.wait, self.today)
+        free = self.dates + schedule.waits_from(self.dates, self.wait, self.today)
         return np.maximum(self.dates.searchsorted(free - SAME_TIME), np.arange(self.n_dates) + 1)
 
     @cached_property

@@ -1,5 +1,7 @@
 """True prices and timing values for independent GBM in up to three dimensions."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cache
 

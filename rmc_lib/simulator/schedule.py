@@ -227,9 +227,7 @@ class ContractLevels:
         if contract is None:
             return np.zeros((len(self.values), len(prices)))
         worth = (contract.final_value(prices.copy(), level) for level in self.values.tolist())
-        return np.array(
-            [_per_row("the contract's final_value", values, prices) for values in worth]
-        )
+        return np.array([_per_row("the contract's final_value", each, prices) for each in worth])
 
 
 def _per_row(name: str, values: ArrayLike, prices: Array) -> Array:

@@ -1,5 +1,7 @@
 """Parameters that change with time."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from collections.abc import Iterable, Mapping
@@ -103,7 +105,7 @@ class Curve(_Timed):
     @classmethod
     def from_zero_rates(
         cls, rates: Mapping[TimeLike, float], today: DateLike | None = None
-    ) -> "Curve":
+    ) -> Curve:
         """The curve that reproduces market quotes.
 
         Parameters
@@ -124,7 +126,7 @@ class Curve(_Timed):
     @classmethod
     def from_implied_vols(
         cls, vols: Mapping[TimeLike, float], today: DateLike | None = None
-    ) -> "Curve":
+    ) -> Curve:
         """The curve that reproduces market quotes.
 
         Parameters
@@ -151,7 +153,7 @@ class Curve(_Timed):
     def _forward(self, averages: Array) -> Array:
         return np.diff(averages * self.times, prepend=0) / np.diff(self.times, prepend=0)
 
-    def _with(self, values: Array) -> "Curve":
+    def _with(self, values: Array) -> Curve:
         return Curve(zip(self.times.tolist(), values.tolist(), strict=True))
 
     def __call__(self, t: TimeLike | ArrayLike) -> Array:
@@ -161,7 +163,7 @@ class Curve(_Timed):
             times = np.reshape([years("t", item) for item in times.flat], times.shape)
         return self.values[self.times[:-1].searchsorted(times + SAME_TIME)]
 
-    def __add__(self, shift: float) -> "Curve":
+    def __add__(self, shift: float) -> Curve:
         return self._with(self.values + shift)
 
     def mean(self, start: TimeLike, end: TimeLike, power: int = 1) -> float:
@@ -248,9 +250,9 @@ def rate_or_yield(name: str, value: object) -> Parameter:
 
 def average(value: CurveLike, start: float, end: float, power: int = 1) -> float:
     """`Curve.mean` for a checked number or curve."""
-    return (
-        value.mean(start, end, power) if isinstance(value, Curve) else cast(float, value) ** power
-    )
+    if isinstance(value, Curve):
+        return value.mean(start, end, power)
+    return cast(float, value) ** power
 
 
 def dated(value: Value, today: date | None) -> Value:

@@ -1,5 +1,7 @@
 """Monte Carlo estimates with their standard errors."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -25,6 +25,8 @@ _EXP_SETTINGS = {32: (23, 127, 5, 30), 64: (52, 1023, 9, 150)}
 _FUSED = ("contract",)
 _INT = ir.IntType(32)
 Operands = Sequence[ir.Value]
+# numba passes the first argument, `typing`, itself: a loop calls `load(memory, offset)`.
+_operation: Any = intrinsic
 
 
 class Vector(types.Type):
@@ -82,14 +84,17 @@ def _address(context: Any, builder: ir.IRBuilder, signature: Any, values: Operan
     return builder.bitcast(first, Vector(kind.dtype).vector.as_pointer())
 
 
-@intrinsic
-def _width(typing: object, like: types.Array) -> Any:
+@_operation
+def width(typing: object, like: types.Array) -> Any:
+    """The lanes of a vector of the array's precision."""
     count = Vector(like.dtype).vector.count
     return types.intp(like), lambda context, *_: context.get_constant(types.intp, count)
 
 
-@intrinsic
-def _scratch(typing: object, like: types.Array, vectors: types.Integer) -> Any:
+@_operation
+def scratch(typing: object, like: types.Array, vectors: types.Integer) -> Any:
+    """Stack memory for that many vectors of the array's precision. Not for a loop."""
+
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Operands) -> ir.Value:
         vector = Vector(like.dtype).vector
         memory = builder.alloca(vector, values[1])
@@ -98,16 +103,20 @@ def _scratch(typing: object, like: types.Array, vectors: types.Integer) -> Any:
     return types.CPointer(like.dtype)(like, types.intp), generate
 
 
-@intrinsic
-def _load(typing: object, memory: types.Array, offset: types.Integer) -> Any:
+@_operation
+def load(typing: object, memory: types.Array, offset: types.Integer) -> Any:
+    """The vector that starts at that entry of an array or of scratch."""
+
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Operands) -> ir.Value:
         return builder.load(_address(context, builder, signature, values), align=4)
 
     return Vector(memory.dtype)(memory, offset), generate
 
 
-@intrinsic
-def _store(typing: object, memory: types.Array, offset: types.Integer, value: types.Type) -> Any:
+@_operation
+def store(typing: object, memory: types.Array, offset: types.Integer, value: types.Type) -> Any:
+    """The reverse of `load`; a number fills every lane."""
+
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Operands) -> ir.Value:
         vector = _broadcast(context, builder, values[2], value, Vector(memory.dtype))
         builder.store(vector, _address(context, builder, signature, values), align=4)
@@ -115,8 +124,10 @@ def _store(typing: object, memory: types.Array, offset: types.Integer, value: ty
     return types.none(memory, offset, value), generate
 
 
-@intrinsic
-def _filled(typing: object, like: types.Array, value: types.Type) -> Any:
+@_operation
+def filled(typing: object, like: types.Array, value: types.Type) -> Any:
+    """A vector of the array's precision."""
+
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Operands) -> ir.Value:
         return _broadcast(context, builder, values[1], value, signature.return_type)
 
@@ -184,15 +195,5 @@ def _exp(builder: ir.IRBuilder, kind: Vector, x: ir.Value) -> ir.Value:
     return builder.fmul(total, builder.bitcast(power, kind.vector))
 
 
-width: Any = _width
-"""`width(array)`: the lanes of a vector of the array's precision."""
-scratch: Any = _scratch
-"""`scratch(array, n)`: stack memory for n vectors of the array's precision. Not for a loop."""
-load: Any = _load
-"""`load(memory, offset)`: the vector that starts at that entry of an array or of scratch."""
-store: Any = _store
-"""`store(memory, offset, value)`: the reverse; a number fills every lane."""
-filled: Any = _filled
-"""`filled(array, number)`: a vector of the array's precision."""
 larger, smaller = _chooser(">"), _chooser("<")
 sqrt, absolute, exp = _unary(_llvm("sqrt")), _unary(_llvm("fabs")), _unary(_exp)

@@ -4,6 +4,8 @@ The caller fixes the blocks and gives each its own random stream, so a result ne
 how many threads there are. The bar leaves nothing in a notebook's saved output.
 """
 
+from __future__ import annotations
+
 import os
 import sys
 import threading

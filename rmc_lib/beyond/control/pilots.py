@@ -77,9 +77,8 @@ def _pilot(
         jumped = None
         if shock_source(problem).has_jumps:
             twin = np.random.Generator(copy.deepcopy(rng.bit_generator))
-            jumped = arrival(
-                move_with_shocks(problem, index, states, twin, extra_jump=True)[0], date
-            )
+            with_jump = move_with_shocks(problem, index, states, twin, extra_jump=True)[0]
+            jumped = arrival(with_jump, date)
         moved, shocks = move_with_shocks(problem, index, states, rng)
         assert shocks is not None
         factors = control.factors(problem, states, shocks.normals)

@@ -186,14 +186,18 @@ class ValueSampler(ExtendedSampler):
 
 
 @dataclass(frozen=True)
-class _Scaled:
+class _Weighted:
+    """A control whose move to each date has a weight, and uses the positions of `lenders`."""
+
     control: Control
-    weight: float
+    weights: Array
+    lenders: Indices
 
     def increment(
         self, index: int, states: Array, shocks: Shocks, levels: Indices | None = None
     ) -> Array:
-        return self.weight * self.control.increment(index, states, shocks, levels)
+        lender = int(self.lenders[index])
+        return self.weights[index] * self.control.increment(lender, states, shocks, levels)
 
 
 def tried(rules: Rules, start: Array, control: Control | None, seed: int) -> Control | None:
@@ -205,32 +209,8 @@ def tried(rules: Rules, start: Array, control: Control | None, seed: int) -> Con
     (_, shared), (_, own) = np.cov(trial.rollout.payoffs, trial.martingale)
     if own == 0:  # Every path stopped at time 0. Inner and shifted paths may still go on.
         return control
-    return _Scaled(control, min(shared / own, _LARGEST_WEIGHT)) if shared > 1e-9 * own else None
-
-
-@dataclass(frozen=True)
-class _FromMidStep:
-    """The control for paths that begin inside step `first`, with a `share` of it to go.
-
-    The contract's first step has positions for the start alone, so the next one's stand in.
-    """
-
-    control: Control
-    problem: Problem
-    first: int
-    share: float
-    from_start: bool
-
-    def increment(
-        self, index: int, states: Array, shocks: Shocks, levels: Indices | None = None
-    ) -> Array:
-        steps = self.problem.steps
-        begins_at_0 = self.problem.dates[index] == steps[index]
-        lent = index
-        if index == self.first and begins_at_0 and not self.from_start:
-            lent = min(index + 1, len(steps) - 1)
-        scale = (self.share if index == self.first else 1) * steps[index] / steps[lent]
-        return self.control.increment(lent, states, shocks, levels) * min(scale, 1) ** 0.5
+    weights = np.full(rules.problem.n_dates, min(shared / own, _LARGEST_WEIGHT))
+    return _Weighted(control, weights, np.arange(len(weights))) if shared > 1e-9 * own else None
 
 
 def coming_date(problem: Problem, time: float) -> int:
@@ -242,9 +222,14 @@ def control_since(
     problem: Problem, control: Control | None, time: float, from_start: bool = False
 ) -> Control | None:
     """The control for paths that begin at that time, in any state or else `from_start`."""
-    coming = coming_date(problem, time)
-    share = (problem.dates[coming] - time) / problem.steps[coming]
-    return control and _FromMidStep(control, problem, coming, share, from_start)
+    coming, steps = coming_date(problem, time), problem.steps
+    weights, lenders = np.ones(len(steps)), np.arange(len(steps))
+    # The step from time 0 has positions for the start alone, so the next one's stand in.
+    if problem.dates[coming] == steps[coming] and not from_start:
+        lenders[coming] = min(coming + 1, len(steps) - 1)
+    # A move grows as the root of the time that is left for it.
+    weights[coming] = min((problem.dates[coming] - time) / steps[lenders[coming]], 1) ** 0.5
+    return control and _Weighted(control, weights, lenders)
 
 
 def warn_if_indivisible(problem: Problem, time: float) -> None:

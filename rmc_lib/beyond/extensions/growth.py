@@ -67,9 +67,8 @@ class PrefetchedCandidates(Candidates):
         means = batches.means - sampler.baseline(sites)
         for k, n_steps in enumerate(np.add.reduceat(steps, sizes.cumsum() - sizes).tolist()):
             i = slice(k, k + 1)
-            self.stock[rows[k]] = Batches(
-                sites[i], means[i], batches.variances[i], sizes[i], n_steps
-            )
+            one = sites[i], means[i], batches.variances[i], sizes[i]
+            self.stock[rows[k]] = Batches(*one, n_steps)
 
     def simulate(self, chosen: list[int], sampler: Sampler, rng: np.random.Generator) -> Batches:
         taken = []

@@ -1,5 +1,7 @@
 """Feature maps: the few numbers about a state on which a regression is run."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 

@@ -1,5 +1,7 @@
 """European values as features: sound for any payoff, and for unequal, correlated assets."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import lru_cache
 

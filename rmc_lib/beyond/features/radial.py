@@ -1,5 +1,7 @@
 """Gaussian bumps and a plane: a basis that adapts to its points and needs no tuning."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Thinning a cloud of states to an even spread in their features, and the design that does so."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -73,6 +75,6 @@ class Spread(Design):
             return pool
         return spread_out(pool, featured(self.features, problem, date, pool), n, rng)
 
-    def prepared(self, problem: Problem, rng: np.random.Generator) -> "Spread":
+    def prepared(self, problem: Problem, rng: np.random.Generator) -> Spread:
         """The design for one fit of `problem`, with its source prepared from `rng`."""
         return replace(self, source=prepared(self.source, problem, rng))

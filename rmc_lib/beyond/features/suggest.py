@@ -1,20 +1,12 @@
 """The features that suit a problem, from what its parts offer or turn out to do."""
 
+from __future__ import annotations
+
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from rmc_lib.beyond.features.maps import (
-    Basket,
-    GeometricLevel,
-    Joined,
-    Lead,
-    Logs,
-    Ordered,
-    Reward,
-    State,
-    Within,
-)
+from rmc_lib.beyond.features import maps
 from rmc_lib.beyond.features.outlook import Outlook
 from rmc_lib.beyond.models.laws import fitted_lognormal, lognormal_law
 from rmc_lib.beyond.models.shocks import shock_source
@@ -68,9 +60,8 @@ def probed_twin(problem: Problem, law: Lognormal) -> tuple[StrikePayoff | None, 
         return np.array([core.pay(prices, date, prices[:, :0]) for date in dates])
 
     rng = np.random.default_rng(0)
-    apart = rng.normal(size=(_TRIAL_PRICES, problem.n_assets)) * rng.uniform(
-        size=(_TRIAL_PRICES, 1)
-    )
+    apart = rng.normal(size=(_TRIAL_PRICES, problem.n_assets))
+    apart *= rng.uniform(size=(_TRIAL_PRICES, 1))
     together = rng.normal(size=(_TRIAL_PRICES, 1))
     width = 1.5 * np.maximum(law.vol * problem.maturity**0.5, 0.05)
     prices = core.context.spot * np.exp(width * (apart + together))
@@ -123,7 +114,11 @@ def own_features(problem: Problem) -> Features | None:
 
 def whole_state(problem: Problem) -> Features:
     """Features that lose nothing. An unknown model's prices might not have logs."""
-    return Logs() if declares(problem.model, "positive") or lognormal_law(problem) else State()
+    return (
+        maps.Logs()
+        if declares(problem.model, "positive") or lognormal_law(problem)
+        else maps.State()
+    )
 
 
 def _of_twin(
@@ -132,17 +127,19 @@ def _of_twin(
     """Features for the rules and, if some are known to suit it, for the control variate."""
     fitted = fitted_lognormal(problem)
     if twin.depends_on == "mean":
-        return Basket(fitted), Basket(fitted) if law.full_rank else None
+        return maps.Basket(fitted), maps.Basket(fitted) if law.full_rank else None
     if twin.depends_on == "geometric mean":
-        return GeometricLevel(), GeometricLevel() if (law.loadings @ law.vol).any() else None
+        return maps.GeometricLevel(), maps.GeometricLevel() if (
+            law.loadings @ law.vol
+        ).any() else None
     lowest = twin.sign < 0
     many = problem.n_assets > FEW_ASSETS
-    leaders = Ordered(3, lowest) if law.full_rank and (law.exchangeable or many) else None
+    leaders = maps.Ordered(3, lowest) if law.full_rank and (law.exchangeable or many) else None
     if law.exchangeable and problem.has_memory:
-        return Ordered(4, lowest), leaders
+        return maps.Ordered(4, lowest), leaders
     if law.exchangeable and not many:
-        return Ordered(FEW_ASSETS, lowest), leaders
-    return Joined([Ordered(2, lowest), Outlook(256, fitted, twin)]), leaders
+        return maps.Ordered(FEW_ASSETS, lowest), leaders
+    return maps.Joined([maps.Ordered(2, lowest), Outlook(256, fitted, twin)]), leaders
 
 
 def _of_memory(problem: Problem, block: MemoryBlock, of_prices: Features) -> list[Features]:
@@ -150,15 +147,15 @@ def _of_memory(problem: Problem, block: MemoryBlock, of_prices: Features) -> lis
     first, stop = block.first, block.first + len(block.names)
     found: list[Features] = []
     if block.kind == "average" and len(block.names) == 1:
-        found.append(Lead(first, stop))
+        found.append(maps.Lead(first, stop))
     elif block.kind == "own" and _payoff_has_features(problem):
         return []
     elif block.kind != "knock-out":
-        found.append(Within(first, stop))
+        found.append(maps.Within(first, stop))
     # A barrier on several assets watches the highest or the lowest, unless that is a feature.
     for side in block.sides if problem.n_assets > 1 else ():
         if getattr(of_prices, "lowest", None) != (side < 0):
-            found.append(Ordered(1, lowest=side < 0))
+            found.append(maps.Ordered(1, lowest=side < 0))
     return found
 
 
@@ -166,15 +163,15 @@ def _payoff_has_features(problem: Problem) -> bool:
     return offered(problem.bound_payoff.core, HasFeatures, inherited=True) is not None
 
 
-def _joined(*maps: Features) -> Features:
+def _joined(*parts: Features) -> Features:
     """The maps side by side. A single one stands as it is."""
-    return maps[0] if len(maps) == 1 else Joined(maps)
+    return parts[0] if len(parts) == 1 else maps.Joined(parts)
 
 
 def _without_memory(problem: Problem, features: Features, n_kept: int = 0) -> Features:
     """A map that sees only the model's coordinates, and the first `n_kept` of the memory."""
     stop = problem.dynamics.dim + n_kept
-    return features if stop == problem.dim else Within(0, stop, features)
+    return features if stop == problem.dim else maps.Within(0, stop, features)
 
 
 @once_each
@@ -194,7 +191,7 @@ def _case_own_features(problem: Problem) -> _Case | None:
     n_own = sum(len(block.names) for block in problem.bound_payoff.blocks if block.kind == "own")
     features = _without_memory(problem, own, n_own if _payoff_has_features(problem) else 0)
     # They need only carry the timing value, but the control variate tracks the whole value.
-    return _Case([features], Joined([Reward(), features]))
+    return _Case([features], maps.Joined([maps.Reward(), features]))
 
 
 def _case_many_assets(problem: Problem) -> _Case | None:
@@ -207,11 +204,11 @@ def _case_many_assets(problem: Problem) -> _Case | None:
         return None
     features, for_control = _of_twin(problem, twin, law)
     just_like_twin = same_shape and not (problem.bound_payoff.context.signed or problem.has_memory)
-    for_rules: list[Features] = [features] if just_like_twin else [Reward(), features]
+    for_rules: list[Features] = [features] if just_like_twin else [maps.Reward(), features]
     if for_control:
         return _Case(for_rules, for_control, twin)
     if problem.dynamics.dim > _WHOLE_FOR_CONTROL:
-        return _Case(for_rules, Joined([Reward(), features]))
+        return _Case(for_rules, maps.Joined([maps.Reward(), features]))
     return _Case(for_rules, _without_memory(problem, whole_state(problem)))
 
 
@@ -227,7 +224,7 @@ def _case_few_coordinates(problem: Problem) -> _Case | None:
     put_or_call = problem.n_assets == 1 and _twin(problem)[1]
     plain = put_or_call and not problem.bound_payoff.context.signed
     # Any other payoff has kinks or slopes of its own, which it shows as a feature.
-    return _Case([whole] if plain else [Reward(), whole], whole)
+    return _Case([whole] if plain else [maps.Reward(), whole], whole)
 
 
 @once_each
@@ -258,4 +255,4 @@ def suggest_features(problem: Problem) -> Features:
         From (problem, date, states) to an array of shape (n, k). Pass it as a method's `features`.
     """
     known = suggest(problem)
-    return known.features if known else Joined([Reward(), whole_state(problem)])
+    return known.features if known else maps.Joined([maps.Reward(), whole_state(problem)])

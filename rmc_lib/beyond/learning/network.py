@@ -144,7 +144,5 @@ class Trainer:
 
         coefficients = unit * np.roll(last, 1, axis=1).reshape(k, len(factors), -1).astype(float)
         coefficients[:, 0, 0] += means
-        surface = NetworkSurface(
-            centre, scale, first.copy(), second.copy(), coefficients[:, 0].copy()
-        )
-        return surface, coefficients[:, 1:]
+        layers = first.copy(), second.copy(), coefficients[:, 0].copy()
+        return NetworkSurface(centre, scale, *layers), coefficients[:, 1:]

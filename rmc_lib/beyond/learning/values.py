@@ -1,20 +1,30 @@
-"""Every level's value in every state, and the control variate that comes with it."""
+"""Every level's value in every state, with its control variate, and the pass that learns both."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import cast
 
 import numpy as np
 
+from rmc_lib.beyond.budgets import BUDGETS
+from rmc_lib.beyond.control.pilots import learn_positions
+from rmc_lib.beyond.control.variate import ControlVariate
 from rmc_lib.beyond.features.maps import Joined, Reward, State, with_reward
 from rmc_lib.beyond.features.suggest import own_features, suggest, whole_state
-from rmc_lib.beyond.learning.hedging import FEW_FEATURES, HedgedStep
-from rmc_lib.beyond.learning.instruments import Instruments
-from rmc_lib.beyond.levels.ledger import best_moves, carried_back, final_values
-from rmc_lib.beyond.models.shocks import Shocks
-from rmc_lib.designs.rules import Features, featured
+from rmc_lib.beyond.learning.hedging import FEW_FEATURES, HedgedStep, fit_step
+from rmc_lib.beyond.learning.instruments import Instruments, instruments_of
+from rmc_lib.beyond.learning.network import Trainer
+from rmc_lib.beyond.levels.backward import BackwardPass, Decide, Decision
+from rmc_lib.beyond.levels.holders import MoveRule, exercising
+from rmc_lib.beyond.levels.ledger import after_exercises, best_moves, carried_back, final_values
+from rmc_lib.beyond.models.shocks import Shocks, move_with_shocks, shock_source
+from rmc_lib.designs.rules import DateRule, Features, Rule, Rules, featured
+from rmc_lib.simulator.paths import block_size, scenario_paths
 from rmc_lib.simulator.problem import START, Problem
-from rmc_lib.support.arrays import Array, Indices
+from rmc_lib.support.arrays import Array, Floats, Indices, Rows
 from rmc_lib.support.records import stored
+from rmc_lib.support.streams import Purpose, stream
+from rmc_lib.support.threads import in_threads, progress
 
 # With more coordinates than this, a known payoff's own features stand in for the state.
 _MOST_INPUTS = 20
@@ -65,27 +75,152 @@ class Values:
         gains /= self.problem.discounts[index]
         if levels is None:
             return loadings[self.problem.levels.start] @ gains
-        return (
-            np.einsum("iha,ai->ih", loadings[levels], gains) * self.problem.levels.running[levels]
-        )
+        running = self.problem.levels.running[levels]
+        return np.einsum("iha,ai->ih", loadings[levels], gains) * running
 
 
 def value_features(problem: Problem) -> Features:
     """The payoff and all else that the value may depend on."""
-    known = suggest(problem)
+    known, few = suggest(problem), problem.dim < FEW_FEATURES
     if known is None:
-        few = problem.dim < FEW_FEATURES
         return Joined([whole_state(problem), Reward()] if few else [Reward(), State()])
+    if own_features(problem) and problem.dynamics.discounting:
+        return Joined([known.features, Reward()])
     if own_features(problem):
-        return Joined(
-            [known.features, Reward()]
-            if problem.dynamics.discounting
-            else [Reward(), known.features, State()]
-        )
+        return Joined([Reward(), known.features, State()])
     if problem.dim == 1 and problem.income is not None:  # The value then grows with the price.
         return Joined([known.features, State()])
-    if problem.dim < FEW_FEATURES:
+    if few:
         return with_reward(known.features if problem.n_assets == 1 else whole_state(problem))
-    return Joined(
-        [Reward(), known.control_features, *([State()] if problem.dim <= _MOST_INPUTS else [])]
-    )
+    state = [State()] if problem.dim <= _MOST_INPUTS else []
+    return Joined([Reward(), known.control_features, *state])
+
+
+class ValuePass(BackwardPass):
+    """Fits each step's values and control variate. A network trains for `n_steps` on each."""
+
+    def __init__(self, problem: Problem, start: Array, seed: int, n_steps: int) -> None:
+        super().__init__(problem)
+        self.start = start
+        self.seed = seed
+        self.instruments = instruments_of(problem)
+        self.hedges = self.instruments is not None
+        features = value_features(problem)
+        self.values = Values(problem, features, self.instruments, [None] * problem.n_dates)
+        self.first = int(problem.dates[0] == 0)
+        """The first date that takes time to reach."""
+        self.trainer = None
+        if self.values.points(START, problem.start[None].copy()).shape[1] > FEW_FEATURES:
+            self.trainer = Trainer(n_steps, stream(seed, Purpose.NETWORK, 0))
+
+    def keep(self, shocks: Shocks) -> Floats:
+        return cast(Instruments, self.instruments).summary(shocks)
+
+    def hedge(self, index: int, rows: Rows, realised: Array) -> Array:
+        states, following = self.paths[index : index + 2]
+        terms = None
+        if self.instruments:
+            kept = [self.shocks.pop((block, index + 1)) for block in range(len(self.blocks))]
+            terms = np.hstack(list(in_threads(self.instruments.values, kept)))[:, rows]
+        n_guides = np.clip(realised.shape[1] // 4, *BUDGETS.guide_paths)
+        guides = np.arange(len(states))[rows][:n_guides]
+        guide = self.values.arriving(index + 1, states[guides], following[guides])
+        return self._fit(index, states[rows], realised, guide, terms)
+
+    def _fit(
+        self, index: int, states: Array, realised: Array, guide: Array, terms: Floats | None
+    ) -> Array:
+        """Fit the step that follows date `index`, and return its continuation values."""
+        points = self.values.points(index, states)
+        step, fitted = fit_step(points, realised, guide, terms, self.trainer)
+        self.values.steps[index + 1] = step
+        return fitted
+
+    def _fit_first_step(self) -> tuple[Array, Array, Array]:
+        """Fit the step from time 0, and return its states and their realised and fitted values.
+
+        Simulated paths were widened on that step, so it is drawn again by the model's own law.
+        """
+        problem, n = self.problem, self.paths.shape[1]
+        terms = None
+        if problem.dynamics.simulates:
+            starts = np.tile(self.start, (min(n, 2 * block_size(problem)), 1))
+            rng = stream(self.seed, Purpose.NETWORK, 1)
+            moved, shocks = move_with_shocks(problem, self.first, starts, rng)
+            realised = self.values.arriving(self.first, starts, moved)
+            if self.instruments and shocks:
+                terms = self.instruments.values(self.keep(shocks))
+        else:
+            starts = np.tile(self.start, (n, 1))
+            moved = self.paths[self.first]
+            realised = carried_back(problem, self.first, starts, moved, self.earned)
+        return starts, realised, self._fit(self.first - 1, starts, realised, realised, terms)
+
+    def step_back(self, index: int, decide: Decide) -> DateRule:
+        if index < self.first:
+            return decide(index, *self._fit_first_step())[0]
+        return super().step_back(index, decide)
+
+    def finish(self) -> Values:
+        """The values, once all the dates are done."""
+        if not self.first:
+            self._fit_first_step()
+        return self.values
+
+    def by_values(self, index: int, states: Array, realised: Array, fitted: Array) -> Decision:
+        """Decide by the continuation values that have just been fitted."""
+        step = cast(HedgedStep, self.values.steps[index + 1])
+        rule = Rule(step.surface, self.values.features, True, n_paths=len(states), reach=step.reach)
+        return MoveRule((rule,)), best_moves(self.problem, index, states, fitted, realised)
+
+
+def _by_rules(rules: Rules, index: int, states: Array, realised: Array, _: Array) -> Decision:
+    """Decide as the finished `rules` do."""
+    problem, rule = rules.problem, rules.by_date[index]
+    if isinstance(rule, MoveRule):
+        every = np.tile(np.arange(len(realised)), (len(states), 1))
+        fitted = rule.continuation(problem, index, states, every).T.copy()
+        return rule, best_moves(problem, index, states, fitted, realised)
+    rights = np.tile(np.arange(1, problem.rights + 1), (len(states), 1))
+    reward = problem.reward(states, problem.dates[index])
+    exercises = exercising(rules, index, states, reward, rights).T
+    return rule, after_exercises(problem, index, reward, exercises, realised)
+
+
+def affordable_paths(problem: Problem, wanted: float, numbers: float = BUDGETS.numbers_held) -> int:
+    """As many of the `wanted` paths as fit into that many numbers of double precision."""
+    instruments = instruments_of(problem)
+    shocks = 1 + instruments.directions.shape[1] + len(instruments.curvature) if instruments else 0
+    stored = problem.n_dates * (problem.dim + shocks / 2)  # Shocks are kept in single precision.
+    # One date's work holds about five rows a level, two copies of the state, and a basis.
+    working = 5 * len(problem.levels.values) + 2 * problem.dim + 100
+    return int(max(min(wanted, numbers / (stored + working)), BUDGETS.fewest_paths))
+
+
+def learn_values(
+    problem: Problem, start: Array, seed: int, rules: Rules | None = None, effort: float = 1.0
+) -> Values:
+    """The values under the `rules`, or else under the decisions that the fit itself suggests."""
+    share = effort * BUDGETS.values_by_dates(problem.n_dates)
+    backward = ValuePass(problem, start, seed, round(BUDGETS.value_steps * share))
+    if problem.dynamics.simulates:
+        wanted = BUDGETS.value_paths * share / BUDGETS.values_by_levels(len(problem.levels.values))
+        widen = BUDGETS.widen if backward.trainer else BUDGETS.widen_far
+        backward.simulate(start, affordable_paths(problem, wanted), seed, Purpose.CONTROL, widen)
+    else:
+        backward.begin(scenario_paths(problem, held_out=False))
+    decide = partial(_by_rules, rules) if rules else backward.by_values
+    for index in progress(reversed(range(problem.n_dates - 1)), problem.n_dates - 1, "values"):
+        backward.step_back(index, decide)
+    return backward.finish()
+
+
+def learn_control(
+    problem: Problem, start: Array, seed: int, widen: float = 0.0
+) -> ControlVariate | Values | None:
+    """The control variate for paths from `start`; None if the model shows no shocks."""
+    if not shock_source(problem).count:
+        return None
+    if problem.stops_once and suggest(problem):
+        return learn_positions(problem, start, seed, widen)
+    return learn_values(problem, start, seed, effort=BUDGETS.control_effort)

@@ -1,5 +1,7 @@
 """Dynamic programming over the levels: on a set of paths, or on the one path of mean prices."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from rmc_lib.beyond.levels.holders import reward_table

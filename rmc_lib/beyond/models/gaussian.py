@@ -3,6 +3,8 @@
 The factors revert to zero, dX = -speed X dt + vol dW, and are stepped exactly.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -13,17 +15,9 @@ from numpy.typing import ArrayLike
 
 from rmc_lib.simulator.built_in import BuiltInModel, decay_time
 from rmc_lib.simulator.lognormal import correlation_matrix, matrix_root
-from rmc_lib.support import checks
+from rmc_lib.support import checks, curves
 from rmc_lib.support.arrays import Array
-from rmc_lib.support.curves import (
-    Curve,
-    CurveLike,
-    average,
-    levels,
-    number_or_curve,
-    rate_or_yield,
-    start_time,
-)
+from rmc_lib.support.curves import Curve, CurveLike
 from rmc_lib.support.records import assign, stored
 from rmc_lib.support.streams import normals
 from rmc_lib.support.times import SAME_TIME, TimeLike, listed, years
@@ -64,10 +58,9 @@ class GaussianFactors:
         ago = dt * (_NODES[:, None] + 1) / 2
         durations = decay_time(ago, self.speeds)
         exposure = durations @ self.instant
-        products = np.column_stack(
-            [np.exp(-self.speeds * ago) * exposure, np.sum(durations * exposure, 1)]
-        )
-        return dt / 2 * _WEIGHTS @ products
+        with_each = np.exp(-self.speeds * ago) * exposure
+        with_itself = np.sum(durations * exposure, 1)
+        return dt / 2 * _WEIGHTS @ np.column_stack([with_each, with_itself])
 
     def integral_variance(self, dt: float) -> float:
         """The variance of that integral."""
@@ -141,9 +134,9 @@ class HullWhite(BuiltInModel):
     exact_steps = unchecked = True
 
     def __post_init__(self) -> None:
-        assign(self, rate=rate_or_yield("rate", self.rate))
+        assign(self, rate=curves.rate_or_yield("rate", self.rate))
         freeze_factors(self)
-        checks.warn_if_percent("vol", levels(self.vol), 0.19)
+        checks.warn_if_percent("vol", curves.levels(self.vol), 0.19)
 
     @cached_property
     def _factors(self) -> GaussianFactors:
@@ -166,14 +159,13 @@ class HullWhite(BuiltInModel):
 
     def _log_discount(self, t: float, end: float) -> float:
         """Of the discount between two times, were the factors to stay at zero."""
-        return (
-            -average(self.rate, t, end) * (end - t) - (self._variance(end) - self._variance(t)) / 2
-        )
+        convexity = (self._variance(end) - self._variance(t)) / 2
+        return -curves.average(self.rate, t, end) * (end - t) - convexity
 
     def advance(
         self, states: Array, dt: float, rng: np.random.Generator, t: float | None = None
     ) -> Array:
-        t = start_time(t, True)
+        t = curves.start_time(t, True)
         moved = self._factors.step(states[:, :-1], dt, rng, integral=True)
         moved[:, -1] = states[:, -1] * np.exp(self._log_discount(t, t + dt) - moved[:, -1])
         return moved
@@ -250,11 +242,11 @@ class MeanReverting(BuiltInModel):
 
     def __post_init__(self) -> None:
         if isinstance(self.forward, Curve) or not callable(self.forward):
-            assign(self, forward=number_or_curve("forward", self.forward))
-            checks.positive("forward", levels(self.forward).min())
-        assign(self, rate=rate_or_yield("rate", self.rate))
+            assign(self, forward=curves.number_or_curve("forward", self.forward))
+            checks.positive("forward", curves.levels(self.forward).min())
+        assign(self, rate=curves.rate_or_yield("rate", self.rate))
         freeze_factors(self)
-        checks.warn_if_percent("vol", levels(self.vol), 15)
+        checks.warn_if_percent("vol", curves.levels(self.vol), 15)
 
     @cached_property
     def _factors(self) -> GaussianFactors:
@@ -277,7 +269,7 @@ class MeanReverting(BuiltInModel):
     def advance(
         self, states: Array, dt: float, rng: np.random.Generator, t: float | None = None
     ) -> Array:
-        t = start_time(t, True)
+        t = curves.start_time(t, True)
         factors = states.copy()
         factors[:, 0] = np.log(states[:, 0] / self._median(t)) - states[:, 1:].sum(axis=1)
         moved = self._factors.step(factors, dt, rng)

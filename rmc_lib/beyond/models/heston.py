@@ -1,5 +1,7 @@
 """Heston's (1993) stochastic volatility model."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 

@@ -1,22 +1,16 @@
 """Merton's (1976) jump diffusion."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from rmc_lib.simulator.built_in import BuiltInModel, mean_growth
-from rmc_lib.support import checks
+from rmc_lib.support import checks, curves
 from rmc_lib.support.arrays import Array
-from rmc_lib.support.curves import (
-    CurveLike,
-    average,
-    has_curve,
-    levels,
-    number_or_curve,
-    rate_or_yield,
-    start_time,
-)
+from rmc_lib.support.curves import CurveLike
 from rmc_lib.support.records import assign, stored
 from rmc_lib.support.streams import normals
 
@@ -59,14 +53,14 @@ class Merton(BuiltInModel):
         assign(
             self,
             spot=checks.positive("spot", self.spot),
-            rate=rate_or_yield("rate", self.rate),
-            vol=number_or_curve("vol", self.vol, 0),
+            rate=curves.rate_or_yield("rate", self.rate),
+            vol=curves.number_or_curve("vol", self.vol, 0),
             intensity=checks.number("intensity", self.intensity, 0),
             jump_mean=checks.number("jump_mean", self.jump_mean, -10, 10),
             jump_sd=checks.number("jump_sd", self.jump_sd, 0, 10),
-            dividend=rate_or_yield("dividend", self.dividend),
+            dividend=curves.rate_or_yield("dividend", self.dividend),
         )
-        checks.warn_if_percent("vol", levels(self.vol), 3)
+        checks.warn_if_percent("vol", curves.levels(self.vol), 3)
         checks.warn_if_percent("jump_sd", self.jump_sd, 3)
 
     @property
@@ -80,8 +74,8 @@ class Merton(BuiltInModel):
     def advance(
         self, states: Array, dt: float, rng: np.random.Generator, t: float | None = None
     ) -> Array:
-        t = start_time(t, has_curve([self.rate, self.vol, self.dividend]))
-        variance = average(self.vol, t, t + dt, 2) * dt
+        t = curves.start_time(t, curves.has_curve([self.rate, self.vol, self.dividend]))
+        variance = curves.average(self.vol, t, t + dt, 2) * dt
         expected = self.intensity * dt
         drift = -variance / 2 - expected * math.expm1(self.jump_mean + self.jump_sd**2 / 2)
         # Given the number of jumps the log return is normal, so one draw serves for both parts.

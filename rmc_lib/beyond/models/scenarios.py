@@ -1,5 +1,7 @@
 """Paths from another simulator, in place of a model."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NoReturn

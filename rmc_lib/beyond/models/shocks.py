@@ -144,9 +144,8 @@ class ShockSource:
             return moved, Shocks(z)
         if self.most_rows and len(states) > self.most_rows:
             parts = blocks(len(states), self.most_rows)
-            moved_parts, drawn = zip(
-                *(self.step(states[rows], t, dt, rng, extra_jump) for rows in parts), strict=True
-            )
+            steps = (self.step(states[rows], t, dt, rng, extra_jump) for rows in parts)
+            moved_parts, drawn = zip(*steps, strict=True)
             return np.vstack(moved_parts), Shocks.join(drawn)
         draws = RecordingGenerator(rng, len(states), extra_jump=extra_jump)
         moved = self.dynamics.advance(states, t, dt, draws)

@@ -1,5 +1,7 @@
 """The put on a geometric mean."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from rmc_lib.simulator.payoffs import StrikePayoff

@@ -1,5 +1,7 @@
 """Averages and barriers around any payoff. Each adds its memory after that of the payoff inside."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 
@@ -290,10 +292,8 @@ class _Knocking(BoundWrapper):
         hit = memory[:, self.split]
         if fixings_by(self.own_fixings, t)[1]:
             for side, level in self.levels.items():
-                past = (
-                    highest(prices - level, side) if level.ndim else highest(prices, side) - level
-                )
-                hit = np.maximum(hit, side * past >= 0)
+                gap = highest(prices - level, side) if level.ndim else highest(prices, side) - level
+                hit = np.maximum(hit, side * gap >= 0)
         return self.whole_memory(memory, hit[:, None], prices, t)
 
     def alive(self, memory: Array) -> Mask:

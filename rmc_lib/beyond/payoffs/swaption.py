@@ -1,5 +1,7 @@
 """The right to enter an interest rate swap."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Protocol

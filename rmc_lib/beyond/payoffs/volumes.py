@@ -1,11 +1,12 @@
 """Contracts whose level is a volume, `Storage` and `Swing`, and the lot in which it is counted."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -50,9 +51,8 @@ def choose_lot(volumes: ArrayLike, span: float, exact: float = 0.0) -> float:
     remedy = (
         f"the volume {typical:g} is too small beside {span:g}, so use fewer dates with larger moves"
     )
-    needed = checks.within_limit(
-        "the number of levels", math.ceil(span / typical) + 1, checks.MAX_LEVELS, remedy
-    )
+    needed = math.ceil(span / typical) + 1
+    checks.within_limit("the number of levels", needed, checks.MAX_LEVELS, remedy)
     counts = np.arange(1, min(max(_ROUNDED_LEVELS, 4 * needed), checks.MAX_LEVELS))
     sample = amounts[:: max(len(amounts) // 50, 1)]
     lots = np.divide.outer([exact] if exact else sample, counts).ravel()
@@ -91,9 +91,8 @@ def _checked_rate(name: str, rate: Rate) -> object:
                 f"{name} must map levels from 0 up to volumes of at least 0, got {rate}"
             )
         return steps
-    return (
-        rate if callable(rate) and not isinstance(rate, Curve) else number_or_curve(name, rate, 0)
-    )
+    is_function = callable(rate) and not isinstance(rate, Curve)
+    return rate if is_function else number_or_curve(name, rate, 0)
 
 
 def _rates(name: str, rate: object, levels: Array, t: float) -> Array:
@@ -160,26 +159,20 @@ class Storage:
             assign(self, end=checks.number("end", self.end, 0, capacity))
 
     def _limits(self, levels: Array, t: float) -> tuple[Array, Array]:
-        return _rates("inject", self.inject, levels, t), _rates(
-            "withdraw", self.withdraw, levels, t
-        )
+        inject = _rates("inject", self.inject, levels, t)
+        return inject, _rates("withdraw", self.withdraw, levels, t)
 
     def levels(self, dates: Array) -> tuple[Array, float]:
         """The levels over these `dates`, and the first one."""
         trial = np.linspace(0, self.capacity, 101)
         rates = np.minimum([self._limits(trial, t) for t in dates.tolist()], self.capacity)
-        ratchets = [
-            np.ravel(cast(Array, rate))
-            for rate in (self.inject, self.withdraw)
-            if isinstance(rate, np.ndarray)
-        ]
-        volumes = np.concatenate(
-            [rates.ravel(), *ratchets, [self.start, self.capacity - self.start]]
-        )
-        lot = choose_lot(
-            volumes, self.capacity, 0 if self.end is None else abs(self.end - self.start)
-        )
-        below, above = np.floor(np.array([self.start, self.capacity - self.start]) / lot + SLACK)
+        given: list[object] = [self.inject, self.withdraw]
+        ratchets = [np.ravel(x) for x in given if isinstance(x, np.ndarray)]
+        room = np.array([self.start, self.capacity - self.start])
+        volumes = np.concatenate([rates.ravel(), *ratchets, room])
+        required = 0 if self.end is None else abs(self.end - self.start)
+        lot = choose_lot(volumes, self.capacity, required)
+        below, above = np.floor(room / lot + SLACK)
         return (self.start + lot * np.arange(-below, above + 1)).clip(0, self.capacity), self.start
 
     def moves(self, levels: Array, t: float) -> Array:

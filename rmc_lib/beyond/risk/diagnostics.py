@@ -66,9 +66,8 @@ def _guessed(rules: Rules, index: int, states: Array, rights: int, deciding_only
     """The states at which an answer would rest on a fit that had no data nearby."""
     problem = rules.problem
     if problem.switching and index < len(rules.by_date):
-        return states[
-            _unseen(cast(MoveRule, rules.by_date[index]).rules[0], problem, index, states)
-        ]
+        rule = cast(MoveRule, rules.by_date[index]).rules[0]
+        return states[_unseen(rule, problem, index, states)]
     if index == len(rules.by_date) or problem.rights_levels.forced(index, rights):
         return states[:0]
     if deciding_only:

@@ -64,9 +64,8 @@ def numeric_parameter(model: object, name: str, asset: int | None = None) -> Arr
     entries = len(value) if np.ndim(value) == 1 else 0
     if asset is not None and checks.count("asset", asset, 0) >= entries:
         raise ValueError(f"asset must number an entry of {name}, from 0; got {asset} for {value}")
-    return levels(
-        value[np.triu_indices(len(value), 1)] if np.ndim(value) == 2 and len(value) > 1 else value
-    )
+    is_matrix = np.ndim(value) == 2 and len(value) > 1
+    return levels(value[np.triu_indices(len(value), 1)] if is_matrix else value)
 
 
 def _settings(model: object) -> dict[str, Any]:

@@ -197,9 +197,8 @@ def _gathered(points: list[dict[str, Any]], lines: list[Any], errors: dict[int, 
     rows = []
     for i, point in enumerate(points):
         settings_of = {name: tidy(value) for name, value in point.items()}
-        rows += [
-            settings_of | line | settings_of | {"error": errors.get(i)} for line in lines[i] or [{}]
-        ]
+        own = [settings_of | line | settings_of for line in lines[i] or [{}]]
+        rows += [row | {"error": errors.get(i)} for row in own]
     header = [*dict.fromkeys(name for row in rows for name in row if name != "error"), "error"]
     return csv_table(header, [[row.get(name) for name in header] for row in rows])
 

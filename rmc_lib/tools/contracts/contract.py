@@ -6,24 +6,11 @@ from typing import Any, cast
 
 import numpy as np
 
-from rmc_lib.beyond.models.gaussian import HullWhite, MeanReverting
-from rmc_lib.beyond.models.heston import Heston
-from rmc_lib.beyond.models.merton import Merton
-from rmc_lib.beyond.payoffs.formula import Formula
-from rmc_lib.beyond.payoffs.geometric import GeometricPut
-from rmc_lib.beyond.payoffs.memory import Asian, KnockIn, KnockOut
-from rmc_lib.beyond.payoffs.swaption import Swaption
-from rmc_lib.beyond.payoffs.volumes import Storage, Swing
+import rmc_lib as rmc
 from rmc_lib.pricing.american import dense
-from rmc_lib.pricing.auto import Auto
-from rmc_lib.simulator.exp_ou import ExpOUVol
-from rmc_lib.simulator.gbm import GBM
 from rmc_lib.simulator.payoff_adapter import Binds
-from rmc_lib.simulator.payoffs import Call, MaxCall, MinPut, Put
-from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.protocols import Model, Payoff, Switching
 from rmc_lib.support import checks
-from rmc_lib.support.curves import Curve
 from rmc_lib.support.files import PathLike
 from rmc_lib.support.times import TimeLike, calendar_date, years
 from rmc_lib.tools.contracts import values
@@ -31,17 +18,20 @@ from rmc_lib.tools.contracts.user_file import read_mapping
 from rmc_lib.tools.contracts.values import Reader, list_of, number, numbers, optional, positive
 
 _MODELS: dict[str, Any] = {
-    kind.__name__: kind for kind in (GBM, Heston, ExpOUVol, Merton, HullWhite, MeanReverting)
+    kind.__name__: kind
+    for kind in (rmc.GBM, rmc.Heston, rmc.ExpOUVol, rmc.Merton, rmc.HullWhite, rmc.MeanReverting)
 }
-_PAYOFFS = {kind.__name__: kind for kind in (Put, Call, MaxCall, MinPut, GeometricPut)}
+_PAYOFFS = {
+    kind.__name__: kind for kind in (rmc.Put, rmc.Call, rmc.MaxCall, rmc.MinPut, rmc.GeometricPut)
+}
 _MARKET = ("spot", "rate", "vol", "dividend", "corr", "cash_dividends", "forward")
 _FACTOR = ("variance", "log_vol", "mean_reversion", "mean_level", "vol_of_vol", "step")
 _JUMPS = ("intensity", "jump_mean", "jump_sd")
 _QUOTED = {
-    "zero_rates": ("rate", Curve.from_zero_rates),
-    "implied_vols": ("vol", Curve.from_implied_vols),
+    "zero_rates": ("rate", rmc.Curve.from_zero_rates),
+    "implied_vols": ("vol", rmc.Curve.from_implied_vols),
 }
-_BARRIERS: dict[str, type[KnockIn | KnockOut]] = {"in": KnockIn, "out": KnockOut}
+_BARRIERS: dict[str, type[rmc.KnockIn | rmc.KnockOut]] = {"in": rmc.KnockIn, "out": rmc.KnockOut}
 _AVERAGE: dict[str, Reader] = {
     "window": values.count,
     "past": list_of(numbers),
@@ -169,7 +159,7 @@ class _Statement:
             raise ValueError(
                 f"{kind.__name__} has no {', '.join(stray)}; it takes {', '.join(needed)}"
             )
-        if kind in (HullWhite, MeanReverting):
+        if kind in (rmc.HullWhite, rmc.MeanReverting):
             self.require(kind.__name__, "vol")
         if missing := [name for name, must in needed.items() if must and name not in settings]:
             raise ValueError(f"{kind.__name__} needs {', '.join(missing)}")
@@ -231,15 +221,15 @@ class _Statement:
             self.only_one("payoff", "formula")
         self.only_one("strike", "formula")
         if self["formula"] is not None:
-            return Formula(self["formula"])
+            return rmc.Formula(self["formula"])
         if self.kind() == "Swing" and (
             self.values["payoff"] == "Swing" or "payoff" not in self.given
         ):
             self.require("a Swing with no formula", "strike")
-            return Formula(f"S - {self['strike']!r}")
+            return rmc.Formula(f"S - {self['strike']!r}")
         return _PAYOFFS[self["payoff"]](self["strike"])
 
-    def storage(self) -> Storage:
+    def storage(self) -> rmc.Storage:
         self.require("Storage", "capacity", "inject", "withdraw")
         if stray := sorted(self.given & {"strike", "formula"}):
             raise ValueError(f"Storage trades at the price, and has no {stray[0]}")
@@ -247,8 +237,8 @@ class _Statement:
         for name in ("inject", "withdraw"):
             # Dates and tenors are text. Numbers are levels.
             if isinstance(terms[name], dict) and any(isinstance(key, str) for key in terms[name]):
-                terms[name] = Curve(terms[name])
-        return Storage(**terms)
+                terms[name] = rmc.Curve(terms[name])
+        return rmc.Storage(**terms)
 
     def plain_payoff(self) -> Payoff | Binds | Switching:
         kind = self.kind()
@@ -257,10 +247,10 @@ class _Statement:
         if kind == "Swaption":
             self.require(kind, "strike", "payments")
             self.only_one("strike", "formula")
-            return Swaption(self["strike"], **self.stated(_OWN_TERMS[kind]))
+            return rmc.Swaption(self["strike"], **self.stated(_OWN_TERMS[kind]))
         if kind == "Swing":
             self.require(kind, "most")
-            return Swing(self.unit(), **self.stated(_OWN_TERMS[kind]))
+            return rmc.Swing(self.unit(), **self.stated(_OWN_TERMS[kind]))
         return self.unit()
 
     def payoff(self, fixings: Iterable[TimeLike] | None) -> Payoff | Binds | Switching:
@@ -276,11 +266,11 @@ class _Statement:
         if history and self["average"] is False:
             raise ValueError(f"{min(history)} belongs to an average, but average is false")
         if history or self["average"]:
-            payoff = Asian(payoff, fixings=fixings, **history)
+            payoff = rmc.Asian(payoff, fixings=fixings, **history)
         for way, kind in _BARRIERS.items():
             levels = [self[f"knock_{way}_{side}"] for side in ("above", "below")]
             hit = self[f"knocked_{way}"]
-            rebate = self.stated(["rebate"] if kind is KnockOut else [])
+            rebate = self.stated(["rebate"] if kind is rmc.KnockOut else [])
             if hit or levels != [None, None]:
                 payoff = kind(payoff, *levels, fixings=fixings, hit=bool(hit), **rebate)
             elif rebate:
@@ -292,7 +282,7 @@ class _Statement:
 
 def build_problem(
     parameters: dict[str, Any], given: Collection[str]
-) -> tuple[Problem, dict[str, Any]]:
+) -> tuple[rmc.Problem, dict[str, Any]]:
     """The problem that checked parameters describe, and the terms that were assumed for it.
 
     It warns of those, unless no term at all was given.
@@ -302,8 +292,8 @@ def build_problem(
     payoff = terms.payoff(terms.fixings(schedule))
     rest = terms.stated(("today", "must_stop", "rights", "wait", "income"))
     if isinstance(terms["income"], str):
-        rest["income"] = Formula(terms["income"])
-    problem = Problem(model, payoff, **schedule, **rest)
+        rest["income"] = rmc.Formula(terms["income"])
+    problem = rmc.Problem(model, payoff, **schedule, **rest)
     if terms["exercise"] == "american":
         problem = dense(problem)
     if terms.assumed and terms.given & {*BASIC, *FURTHER}:
@@ -319,7 +309,7 @@ class ContractFile:
     stated: dict[str, Any]
     assumed: dict[str, Any]
     parameters: dict[str, Any]
-    problem: Problem
+    problem: rmc.Problem
 
 
 def read_contract(path: PathLike) -> ContractFile:
@@ -334,7 +324,7 @@ def read_contract(path: PathLike) -> ContractFile:
     if not stated.keys() & {*BASIC, *FURTHER}:
         checks.warn(f"{path} states no term. Assumed: {_ASSUMED}")
     parameters = DEFAULTS | {name: readers[name](name, value) for name, value in stated.items()}
-    Auto(parameters["effort"])
+    rmc.Auto(parameters["effort"])
     if parameters["width"] and not parameters["upper_bound"]:
         raise ValueError("width is that of the interval, which needs upper_bound")
     problem, assumed = build_problem(parameters, stated)

@@ -1,19 +1,17 @@
 """All that is reported about one contract, by the command and by the notebook."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+import rmc_lib as rmc
 from rmc_lib.beyond.budgets import pricing_paths
-from rmc_lib.beyond.levels.ledger import intrinsic_value
 from rmc_lib.beyond.risk.intervals import UpperBound
 from rmc_lib.pricing.american import dividend_times, extrapolated
-from rmc_lib.pricing.policy import Policy
-from rmc_lib.pricing.solve import european
-from rmc_lib.simulator.problem import Problem
-from rmc_lib.support.estimate import Estimate
 from rmc_lib.support.times import SAME_TIME
 
 _LABELS = {
@@ -33,10 +31,10 @@ class Quote:
     If `american`, the price is for exercise at any time, and the rest is for the problem's dates.
     """
 
-    problem: Problem
-    price: Estimate
+    problem: rmc.Problem
+    price: rmc.Estimate
     bound: UpperBound | None
-    further: dict[str, Estimate]
+    further: dict[str, rmc.Estimate]
     american: bool = False
 
     @property
@@ -88,7 +86,7 @@ class Quote:
 
 
 def quote(
-    policy: Policy,
+    policy: rmc.Policy,
     n_paths: int | None = None,
     *,
     seed: int = 0,
@@ -138,9 +136,9 @@ def quote(
         further["on_dates"] = price
         price = extrapolated(policy, seed)
     if problem.switching:
-        further["intrinsic"] = Estimate(intrinsic_value(problem), 0.0)
+        further["intrinsic"] = rmc.Estimate(rmc.intrinsic_value(problem), 0.0)
     else:
-        further["european"] = european(problem, n_paths, seed=seed + 1)
+        further["european"] = rmc.european(problem, n_paths, seed=seed + 1)
     if problem.stops_once:
         further["premium"] = policy.premium(fewer, seed=seed)
     elif problem.rights > 1:

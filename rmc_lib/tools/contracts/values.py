@@ -3,6 +3,8 @@
 A reader takes the parameter's name and its value, and returns plain data or raises.
 """
 
+from __future__ import annotations
+
 import difflib
 import re
 import unicodedata

@@ -1,5 +1,7 @@
 """Results on disk, so that a run is computed once. A key is the settings, and the code."""
 
+from __future__ import annotations
+
 import ast
 import hashlib
 import json
@@ -15,10 +17,8 @@ from typing import Any
 
 import numpy as np
 
-from rmc_lib.pricing.policy import Policy
-from rmc_lib.pricing.run import Method
-from rmc_lib.pricing.solve import load, solve
-from rmc_lib.simulator.problem import Problem
+import rmc_lib as rmc
+from rmc_lib.pricing.fit import Method
 from rmc_lib.support.files import project_root, write_text
 
 PACKAGE = Path(__file__).parents[2]
@@ -90,7 +90,7 @@ def remember(key: str | None, result: Any) -> None:
         write_text(cache_folder() / f"{key}.json", json.dumps(entry))
 
 
-def solve_once(problem: Problem, method: Method | None = None, *, seed: int = 0) -> Policy:
+def solve_once(problem: rmc.Problem, method: Method | None = None, *, seed: int = 0) -> rmc.Policy:
     """`solve`, or the same policy from the cache. Your own classes are never cached.
 
     Parameters
@@ -109,11 +109,11 @@ def solve_once(problem: Problem, method: Method | None = None, *, seed: int = 0)
     """
     key = settings_key([problem, method, seed])
     if key is None:
-        return solve(problem, method, seed=seed)
+        return rmc.solve(problem, method, seed=seed)
     path = cache_folder() / f"{key}.npz"
     with suppress(OSError, ValueError):
-        return load(path, problem)
-    policy = solve(problem, method, seed=seed)
+        return rmc.load(path, problem)
+    policy = rmc.solve(problem, method, seed=seed)
     with suppress(TypeError):  # Not every emulator can be saved.
         policy.save(path)
     return policy

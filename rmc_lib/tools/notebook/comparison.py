@@ -1,5 +1,7 @@
 """Rows of results: many runs of a method beside the paper's, or one policy with its interval."""
 
+from __future__ import annotations
+
 import csv
 import time
 from collections.abc import Iterator, Sequence
@@ -11,12 +13,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rmc_lib.pricing.auto import Auto
-from rmc_lib.pricing.batched import Batched
+import rmc_lib as rmc
+from rmc_lib.pricing.fit import Method, describe
 from rmc_lib.pricing.least_squares import GlobalPaths
-from rmc_lib.pricing.policy import Policy
-from rmc_lib.pricing.run import Method, describe
-from rmc_lib.pricing.sequential import Sequential
 from rmc_lib.simulator.paths import check_storable
 from rmc_lib.tools.contracts.cases import Case
 from rmc_lib.tools.contracts.values import Reader, optional, path_count, positive
@@ -51,7 +50,7 @@ class Row:
     @property
     def budget(self) -> int | None:
         """N: the paths started on each date."""
-        if isinstance(self.method, Batched):
+        if isinstance(self.method, rmc.Batched):
             return self.method.n_sites * self.method.batch_size
         return getattr(self.method, "n_paths", None)
 
@@ -60,7 +59,7 @@ class Row:
         """False if rounding on another processor can flip an optimiser or a greedy choice."""
         kernel = getattr(getattr(self.method, "emulator", None), "kernel", None)
         fitted = kernel is not None and kernel.lengths is None
-        greedy = isinstance(self.method, Sequential | Auto)
+        greedy = isinstance(self.method, rmc.Sequential | rmc.Auto)
         return not (fitted or greedy or settings_key(self.method) is None)
 
 
@@ -168,7 +167,9 @@ GALLERY: dict[str, Reader] = {
 """Readers for the sizes that every notebook of the gallery has."""
 
 
-def certify(policy: Policy, n_paths: int, n_outer: int | None, *, sign: int = 1) -> dict[str, Any]:
+def certify(
+    policy: rmc.Policy, n_paths: int, n_outer: int | None, *, sign: int = 1
+) -> dict[str, Any]:
     """One row of a gallery table: a policy's value, and an interval for the true one.
 
     Parameters

@@ -1,14 +1,16 @@
 """Library objects from a notebook's parameters."""
 
+from __future__ import annotations
+
 from numpy.typing import ArrayLike
 
-from rmc_lib.kriging.kernels import Gaussian, Kernel, Matern32, Matern52
-from rmc_lib.simulator.problem import Problem
+import rmc_lib as rmc
+from rmc_lib.kriging.kernels import Kernel
 from rmc_lib.tools.contracts.contract import BASIC, FURTHER, build_problem
 from rmc_lib.tools.contracts.values import Reader, numbers, one_of, optional, positive
 from rmc_lib.tools.notebook.job import Job
 
-_KERNELS = {kind.__name__: kind for kind in (Matern52, Matern32, Gaussian)}
+_KERNELS = {kind.__name__: kind for kind in (rmc.Matern52, rmc.Matern32, rmc.Gaussian)}
 
 kernel_name = one_of(*_KERNELS)
 KERNEL: dict[str, Reader] = {
@@ -42,7 +44,7 @@ def make_kernel(kernel: str, lengths: ArrayLike | None = None, variance: float =
     return _KERNELS[kernel_name("kernel", kernel)](lengths, variance, product=True)
 
 
-def make_problem(job: Job) -> Problem:
+def make_problem(job: Job) -> rmc.Problem:
     """The contract that a notebook's parameters describe.
 
     Parameters

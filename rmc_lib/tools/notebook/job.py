@@ -1,5 +1,7 @@
 """One execution of a notebook: its checked parameters, its runs and its output files."""
 
+from __future__ import annotations
+
 import ast
 import json
 import platform
@@ -14,9 +16,8 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+import rmc_lib as rmc
 from rmc_lib import plots
-from rmc_lib.pricing.sequential import Sequential
-from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import checks
 from rmc_lib.support.files import one_at_a_time, project_root, replacing, write_text
 from rmc_lib.support.threads import thread_count
@@ -65,9 +66,8 @@ def read_parameters(namespace: dict[str, Any], readers: dict[str, Reader]) -> di
     for name in injected_names(namespace):
         if name not in readers:
             raise values.unknown("parameter", name, readers)
-    readers = {
-        k: read for k, read in readers.items() if k in namespace or read is not FURTHER.get(k)
-    }
+    omitted = {k for k, read in readers.items() if k not in namespace and read is FURTHER.get(k)}
+    readers = {name: read for name, read in readers.items() if name not in omitted}
     if missing := [name for name in readers if name not in namespace]:
         raise ValueError(f"the parameters cell must set {', '.join(missing)}")
     checked = {name: read(name, namespace[name]) for name, read in readers.items()}
@@ -179,7 +179,7 @@ class Job:
         """
         print(*against_full_size(results, self.full_size()), sep="\n")
 
-    def losses(self, problem: Problem, method: Sequential) -> pd.DataFrame:
+    def losses(self, problem: rmc.Problem, method: rmc.Sequential) -> pd.DataFrame:
         """The integrated loss (eq. 3.9) as a sequential design grows, over `runs` fits.
 
         Parameters

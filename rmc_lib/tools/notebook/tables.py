@@ -3,6 +3,8 @@
 Unlike a fitted policy's last digits, those lines are the same on every machine.
 """
 
+from __future__ import annotations
+
 import csv
 import io
 import math

@@ -1,5 +1,7 @@
 """A policy's decisions: one date's fit, where and when it exercises, and where it is unsure."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np
@@ -13,18 +15,8 @@ from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.quadrature import Quadrature
 from rmc_lib.support.arrays import Array
 from rmc_lib.support.times import TimeLike
-from rmc_lib.tools.plots.style import (
-    BLUE,
-    COLOURS,
-    MARKERS,
-    PALE,
-    RED,
-    Span,
-    axes,
-    grid,
-    slice_on,
-    slices,
-)
+from rmc_lib.tools.plots import style
+from rmc_lib.tools.plots.style import Span, axes, grid, slice_on, slices
 
 
 def _curve(
@@ -38,7 +30,7 @@ def _curve(
     ax = axes(ax)
     states = slice_on(policy.problem, date, grid(policy.problem, 0, span, 400))
     values = function(date, states, warn=False)
-    ax.plot(states[:, 0], values, color=BLUE, label="Fit", zorder=3)
+    ax.plot(states[:, 0], values, color=style.BLUE, label="Fit", zorder=3)
     ax.set(xlabel=policy.problem.coordinates[0], ylabel=label)
     return ax, states, values
 
@@ -80,14 +72,14 @@ def timing_value(
     if isinstance(rule.surface, Posterior):
         margin = 1.96 * policy.timing_sd(date, states, warn=False)
         ax.fill_between(
-            x, mean - margin, mean + margin, color=BLUE, alpha=0.2, lw=0, label="95% band"
+            x, mean - margin, mean + margin, color=style.BLUE, alpha=0.2, lw=0, label="95% band"
         )
     batches = rule.batches
     if batches is not None and policy.problem.dim == 1:
         bars = 1.96 * np.sqrt(batches.variances / batches.sizes) if error_bars else None
         label = "Batch means" + (", 95% intervals" if error_bars else "")
         sites = batches.sites[:, 0]
-        ax.errorbar(sites, batches.means, bars, fmt="o", ms=3, lw=0.7, color=RED, label=label)
+        ax.errorbar(sites, batches.means, bars, fmt="o", ms=3, lw=0.7, color=style.RED, label=label)
     if truth is not None:
         ax.plot(x, truth.timing_value(date, states), "k--", lw=1.2, label="True", zorder=4)
     ax.axhline(0, color="grey", lw=0.6)
@@ -143,7 +135,7 @@ def local_loss(
     return _curve(policy, date, policy.local_loss, "Local loss", ax, span)[0]
 
 
-_SHADE = ListedColormap(["white", PALE])
+_SHADE = ListedColormap(["white", style.PALE])
 
 
 def _over_time(problem: Problem, ax: Axes | None, span: Span | None) -> tuple[Axes, Array, Array]:
@@ -158,7 +150,7 @@ def _over_time(problem: Problem, ax: Axes | None, span: Span | None) -> tuple[Ax
 
 
 def _shading_key(ax: Axes, label: str = "Exercise") -> None:
-    patches = [Patch(fc=PALE, ec="grey", label=label), Patch(fc="w", ec="grey", label="Wait")]
+    patches = [Patch(fc=style.PALE, ec="grey", label=label), Patch(fc="w", ec="grey", label="Wait")]
     ax.legend(handles=[*patches, *ax.get_legend_handles_labels()[0]], frameon=True)
 
 
@@ -194,7 +186,14 @@ def exercise_boundary(
             ax.pcolormesh(edges, x, stop.T[:-1], cmap=_SHADE, vmin=0, vmax=1, rasterized=True)
         when, where = np.nonzero(np.diff(stop))
         label = f"Boundary, {left} left" if problem.rights > 1 else None
-        ax.plot(problem.dates[when], x[where + 1], MARKERS[i], ms=3, color=COLOURS[i], label=label)
+        ax.plot(
+            problem.dates[when],
+            x[where + 1],
+            style.MARKERS[i],
+            ms=3,
+            color=style.COLOURS[i],
+            label=label,
+        )
     _shading_key(ax, "Exercise" if len(shown) == 1 else "Exercise, even the last right")
     return ax
 
@@ -264,7 +263,7 @@ def exercise_times(
     """
     ax, dates = axes(ax), policy.problem.dates
     odds = policy.exercise_probabilities(n_paths, seed=seed).value
-    ax.bar(dates, 100 * odds, 0.8 * np.diff(dates).min(initial=dates[-1] / 4), color=BLUE)
+    ax.bar(dates, 100 * odds, 0.8 * np.diff(dates).min(initial=dates[-1] / 4), color=style.BLUE)
     ax.set(xlabel="Date, years", ylabel="Probability of exercise, %", ylim=(0, None))
     rights = policy.problem.rights
     unused = max(1 - np.sum(odds) / rights, 0)

@@ -1,5 +1,7 @@
 """Plots of what the holder has, and does: exposure, levels and moves."""
 
+from __future__ import annotations
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes

@@ -1,5 +1,7 @@
 """Plots of result tables."""
 
+from __future__ import annotations
+
 from itertools import cycle
 
 import matplotlib.pyplot as plt
@@ -156,9 +158,7 @@ def curves(
     groups = table.groupby(by, sort=False, dropna=False) if by else [((), table)]
     for (key, group), colour, marker in zip(groups, cycle(COLOURS), cycle(MARKERS)):
         pairs = zip(by or [], key, strict=True)
-        label = ", ".join(
-            v if isinstance(v, str) else f"{k} = {v}" for k, v in pairs if pd.notna(v)
-        )
+        parts = [v if isinstance(v, str) else f"{k} = {v}" for k, v in pairs if pd.notna(v)]
         group = group.sort_values(x) if numeric else group
         ax.errorbar(
             group[x].astype(float) if numeric else group[x].map(literal),
@@ -168,7 +168,7 @@ def curves(
             ms=4,
             lw=1.2,
             color=colour,
-            label=literal(label),
+            label=literal(", ".join(parts)),
         )
     ax.set(xlabel=literal(x), ylabel=literal(y))
     if by:

@@ -6,7 +6,7 @@ from helpers import QUICK, assert_mean
 
 import rmc_lib as rmc
 from rmc_lib.beyond.extensions.follow import follow
-from rmc_lib.beyond.learning.value_pass import learn_control
+from rmc_lib.beyond.learning.values import learn_control
 from rmc_lib.designs.rules import Rules
 from rmc_lib.simulator.problem import START
 from rmc_lib.tools.contracts.cases import case
