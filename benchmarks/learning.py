@@ -90,15 +90,21 @@ def _gap(policy: rmc.Policy) -> rmc.Estimate:
 
 
 def _at_effort_10(name: str) -> Row:
-    """Both are priced on the same paths, with the same control variate."""
+    """Both have the same control variate.
+
+    Their prices part ways once one path stops differently, so "never worse" compares their
+    premiums, which stay on common random numbers.
+    """
     usual, long = (rmc.solve(_problem(name), seed=1, effort=effort) for effort in (1, 10))
     one, ten = (_controlled_by(long, policy) for policy in (usual, long))
     before, after = (_gap(policy).value / one.value for policy in (usual, long))
+    short, full = (replace(long, rules=policy.rules).premium(300_000) for policy in (usual, long))
+    never_worse = full.value >= short.value - one.stderr
     halved = before <= 5e-4 or after <= before / 2
     return {
         "Effort 1": f"{one}, gap {before:.3%}",
         "Effort 10": f"{ten}, gap {after:.3%}",
-        "Met": f"{verdict(halved and ten.value >= one.value - 3 * one.stderr)} at effort 10",
+        "Met": f"{verdict(halved and never_worse)} at effort 10",
     }
 
 

@@ -139,7 +139,7 @@ def _small_interval(task: tuple[rmc.Problem, Any, int]) -> tuple[float, float]:
 
 def coverage() -> Iterator[Row]:
     methods: dict[str, rmc.Auto | rmc.LongstaffSchwartz] = {
-        "default, at effort 0.3": rmc.Auto(0.3),
+        "default": rmc.Auto(),
         "poor: a plane through 200 paths": rmc.LongstaffSchwartz(rmc.Polynomial(1), 200),
     }
     for name, (problem, truth, n_seeds) in _covered_cases().items():

@@ -21,8 +21,7 @@ from types import ModuleType
 from rmc_lib.beyond.levels import ledger
 from rmc_lib.simulator import lognormal, payoff_adapter
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support.arrays import Array
-from rmc_lib.support.records import stored
+from rmc_lib.support import Array, stored
 
 _MOVED = {
     ("payoffs", "bound"): payoff_adapter,

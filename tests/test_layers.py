@@ -102,13 +102,16 @@ def test_the_papers_algorithms_know_of_no_extension(name):
 
 
 def entered(problem, method):
-    """The functions of the library that a whole `solve` enters, as (thread, module, name)."""
-    calls = set()
+    """The functions of the library that a whole `solve` enters, as (thread, module, name).
+
+    They come in the order of their first calls.
+    """
+    calls = {}
 
     def watch(frame, event, _):
         module = frame.f_globals.get("__name__", "")
         if event == "call" and module.startswith("rmc_lib."):
-            calls.add((threading.get_ident(), module, frame.f_code.co_name))
+            calls.setdefault((threading.get_ident(), module, frame.f_code.co_name))
 
     threads._pool.cache_clear()  # Only new threads take up the watch.
     threading.setprofile(watch)
@@ -120,7 +123,7 @@ def entered(problem, method):
         sys.setprofile(None)
         threading.setprofile(None)
         threads._pool.cache_clear()
-    return calls
+    return list(calls)
 
 
 # Each is large enough to be spread over threads.
@@ -148,6 +151,17 @@ def test_the_watch_sees_what_only_a_thread_enters():
     calls = entered(put(n_dates=3), rmc.LongstaffSchwartz(n_paths=60_000, widen=0.5))
     threads_in = {thread for thread, _, name in calls if name == "mover"}
     assert threads_in and threading.get_ident() not in threads_in
+
+
+def test_the_manual_shows_the_layout_and_the_order_of_a_solve():
+    page = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+    diagram = dict(re.findall(r"^.{14}(\w+) {2,}(.*)$", page.split("```")[1], re.MULTILINE))
+    assert list(diagram) == LAYERS
+    assert [diagram[name].split(", ") for name in ("beyond", "tools")] == [BEYOND, TOOLS]
+    rows = re.findall(r"^\| `(\w+)` \| \[([\w/]+)\.py\]", page, re.MULTILINE)
+    listed = [(f"rmc_lib.{file.replace('/', '.')}", name) for name, file in rows]
+    calls = entered(put(n_dates=3), rmc.Batched(rmc.LHS(rmc.Box(25, 40))))
+    assert [call[1:] for call in calls if call[1:] in listed] == listed != []
 
 
 def test_every_direct_import_is_declared():

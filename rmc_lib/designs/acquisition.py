@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rmc_lib.support.arrays import Array, compiled
+from rmc_lib.support import Array, compiled
 
 Acquisition = Callable[[Array, Array, Array], Array]
 """Scores candidates from their posterior mean and variance, and the noise of one more batch."""

@@ -6,17 +6,15 @@ body of that loop. Step 11, the price out of sample, is `Policy.price`.
 
 from collections.abc import Callable
 
-import numpy as np
-
 from rmc_lib.designs.batches import Sampler
 from rmc_lib.designs.design import Design, draw_sites
 from rmc_lib.designs.metamodel import Metamodel
 from rmc_lib.designs.rules import DateRule, Rule, Rules
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support.streams import Purpose, stream
+from rmc_lib.support import Generator, Purpose, stream
 from rmc_lib.support.threads import progress
 
-FitDate = Callable[[Rules, int, np.random.Generator], DateRule]
+FitDate = Callable[[Rules, int, Generator], DateRule]
 """From the rules of the later dates, a date index and a generator, to that date's rule."""
 
 
@@ -38,7 +36,7 @@ def backward_induction(
 
 
 def algorithm_1(
-    design: Design, n_sites: int, sampler: Sampler, metamodel: Metamodel, rng: np.random.Generator
+    design: Design, n_sites: int, sampler: Sampler, metamodel: Metamodel, rng: Generator
 ) -> Rule:
     """One date's stopping set, from `n_sites` = N / M batches (step 1)."""
     # Step 4. The macro-design.

@@ -13,7 +13,7 @@ from rmc_lib.designs.design import Design, draw_sites
 from rmc_lib.designs.metamodel import Metamodel
 from rmc_lib.designs.rules import Rule
 from rmc_lib.kriging.posterior import Posterior
-from rmc_lib.support.arrays import Array
+from rmc_lib.support import Array, Generator
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Growth:
 
 
 def initial_batches(
-    design: Design, n_initial: int, sampler: Sampler, metamodel: Metamodel, rng: np.random.Generator
+    design: Design, n_initial: int, sampler: Sampler, metamodel: Metamodel, rng: Generator
 ) -> Batches | None:
     """Steps 1 and 2: a batch from each site of the initial design, if it has any."""
     sites = draw_sites(design, metamodel.problem, metamodel.date, n_initial, rng)
@@ -40,7 +40,7 @@ def initial_batches(
 
 
 def algorithm_2(
-    initial: Batches, growth: Growth, sampler: Sampler, visits: Visits, rng: np.random.Generator
+    initial: Batches, growth: Growth, sampler: Sampler, visits: Visits, rng: Generator
 ) -> Rule:
     """One date's stopping set, from the `initial` batches of steps 1 and 2."""
     metamodel = visits.metamodel

@@ -8,9 +8,7 @@ import numpy as np
 from rmc_lib.simulator.paths import block_size, move
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.rollout import Holder, Rollout, rollout
-from rmc_lib.support.arrays import Array, Indices
-from rmc_lib.support.records import stored
-from rmc_lib.support.threads import in_threads
+from rmc_lib.support import Array, Generator, Indices, in_threads, stored
 
 # Below this many numbers a step, threads lose more at Python's lock than they gain.
 _WORTH_THREADS = 20_000
@@ -58,7 +56,7 @@ class Sampler:
     later: Holder
     index: int
 
-    def payoffs(self, starts: Array, rng: np.random.Generator) -> Rollout:
+    def payoffs(self, starts: Array, rng: Generator) -> Rollout:
         """One path from each start."""
 
         def mover(index: int, live: Indices, states: Array) -> Array:
@@ -70,7 +68,7 @@ class Sampler:
         """What stopping pays instead. Taking it off turns Y into a timing value (eq. 2.4)."""
         return self.problem.reward(sites, self.problem.dates[self.index])
 
-    def sample(self, starts: Array, rng: np.random.Generator) -> tuple[Array, Indices]:
+    def sample(self, starts: Array, rng: Generator) -> tuple[Array, Indices]:
         """The same payoffs and their steps, on several threads if there are many."""
         if len(starts) * self.problem.dim < _WORTH_THREADS:
             return self.payoffs(starts, rng)[:2]
@@ -84,7 +82,7 @@ class Sampler:
             values[k::n_blocks], steps[k::n_blocks] = run[:2]
         return values, steps
 
-    def batches(self, sites: Array, sizes: Indices, rng: np.random.Generator) -> Batches:
+    def batches(self, sites: Array, sizes: Indices, rng: Generator) -> Batches:
         """`sizes[i]` replicates of the timing value at each `sites[i]`."""
         values, steps = self.sample(sites.repeat(sizes, axis=0), rng)
         batches = Batches.of(sites, sizes, values, int(steps.sum()))

@@ -9,7 +9,7 @@ from rmc_lib.designs.metamodel import Metamodel, NoiseModel, smoothing_kernel
 from rmc_lib.kriging.incremental import IncrementalPosterior
 from rmc_lib.kriging.posterior import Posterior
 from rmc_lib.simulator.model_adapter import offered_density
-from rmc_lib.support.arrays import Array
+from rmc_lib.support import Array, Generator
 
 _DENSITY_POINTS = 1000
 _LOSS_POINTS = 300
@@ -35,7 +35,7 @@ class Visits:
         problem = self.metamodel.problem
         return states[problem.deciding(states, problem.reward(states, self.metamodel.date))]
 
-    def candidates(self, design: Design, n: int, rng: np.random.Generator) -> Array:
+    def candidates(self, design: Design, n: int, rng: Generator) -> Array:
         """Those of a design's `n` sites that face a decision."""
         sites = draw_sites(design, self.metamodel.problem, self.metamodel.date, n, rng)
         return self._deciding(sites)
@@ -96,7 +96,7 @@ class Candidates:
             chosen.append(best)
         return chosen
 
-    def simulate(self, chosen: list[int], sampler: Sampler, rng: np.random.Generator) -> Batches:
+    def simulate(self, chosen: list[int], sampler: Sampler, rng: Generator) -> Batches:
         """A batch from each of the chosen candidates."""
         return sampler.batches(self.states[chosen], self.sizes[chosen], rng)
 

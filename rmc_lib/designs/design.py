@@ -5,14 +5,14 @@ from typing import Protocol
 import numpy as np
 
 from rmc_lib.simulator.problem import Problem
+from rmc_lib.support import Array, Generator
 from rmc_lib.support.abilities import offered
-from rmc_lib.support.arrays import Array
 
 
 class Design(Protocol):
     """Chooses the states from which simulations start."""
 
-    def sites(self, problem: Problem, date: float, n: int, rng: np.random.Generator) -> Array:
+    def sites(self, problem: Problem, date: float, n: int, rng: Generator) -> Array:
         """Choose the sites for one date.
 
         Parameters
@@ -34,19 +34,17 @@ class Design(Protocol):
 
 
 class SharesWork(Protocol):
-    def prepared(self, problem: Problem, rng: np.random.Generator) -> Design:
+    def prepared(self, problem: Problem, rng: Generator) -> Design:
         """The design for one fit of `problem`, with any work done that all its dates share."""
 
 
-def prepared(design: Design, problem: Problem, rng: np.random.Generator) -> Design:
+def prepared(design: Design, problem: Problem, rng: Generator) -> Design:
     """A design as one fit uses it."""
     sharing = offered(design, SharesWork)
     return sharing.prepared(problem, rng) if sharing else design
 
 
-def draw_sites(
-    design: Design, problem: Problem, date: float, n: int, rng: np.random.Generator
-) -> Array:
+def draw_sites(design: Design, problem: Problem, date: float, n: int, rng: Generator) -> Array:
     """A design's checked sites, without any at which the contract has ended."""
     sites = design.sites(problem, date, n, rng)
     if not len(sites):

@@ -10,8 +10,8 @@ from rmc_lib.designs.rules import Features, Rule, featured, reach_of
 from rmc_lib.kriging.emulator import Emulator, Surface
 from rmc_lib.kriging.kernels import Gaussian
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import checks
-from rmc_lib.support.arrays import Array, Indices, spread
+from rmc_lib.support import Array, Indices, checks
+from rmc_lib.support.arrays import spread
 
 # Smaller batches say too little about their variance, so kriging fits a nugget.
 _SMALLEST_BATCH_WITH_VARIANCE = 20

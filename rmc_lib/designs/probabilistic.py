@@ -10,10 +10,8 @@ import numpy as np
 from rmc_lib.designs.design import Design
 from rmc_lib.simulator.paths import move_widely, revived, widenings
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import checks
-from rmc_lib.support.arrays import Array
+from rmc_lib.support import Array, Generator, checks, in_threads
 from rmc_lib.support.recording import RecordingGenerator
-from rmc_lib.support.threads import in_threads
 from rmc_lib.support.times import years
 
 _MAX_DRAWS = 200_000
@@ -29,7 +27,7 @@ def _leaps(problem: Problem) -> bool:
     return problem.dynamics.exact_steps and not problem.has_memory
 
 
-def _other_spots(problem: Problem, n: int, rng: np.random.Generator, scales: Array) -> Array:
+def _other_spots(problem: Problem, n: int, rng: Generator, scales: Array) -> Array:
     """States at time 0, with the prices that paths reach by the next date."""
     states = move_widely(problem, 1, np.tile(problem.start, (n, 1)), rng, scales[1])
     states[:, problem.n_assets :] = problem.start[problem.n_assets :]
@@ -37,9 +35,7 @@ def _other_spots(problem: Problem, n: int, rng: np.random.Generator, scales: Arr
     return np.array([problem.initial_state(row) for row in own]) if problem.has_memory else states
 
 
-def _walk(
-    problem: Problem, last: int, n: int, rng: np.random.Generator, scales: Array
-) -> list[Array]:
+def _walk(problem: Problem, last: int, n: int, rng: Generator, scales: Array) -> list[Array]:
     """`n` living states on each date up to index `last`, with the normals times `scales`."""
     states = np.tile(problem.start, (n, 1))
     visited = []
@@ -84,7 +80,7 @@ class Probabilistic(Design):
             return states[problem.deciding(states, problem.reward(states, date))]
         return states[problem.alive(states)]
 
-    def _draw(self, problem: Problem, date: float, n: int, rng: np.random.Generator) -> Array:
+    def _draw(self, problem: Problem, date: float, n: int, rng: Generator) -> Array:
         groups = self._groups(problem)
         parts = []
         starts = np.tile(problem.start, (math.ceil(n / len(groups)), 1))
@@ -97,7 +93,7 @@ class Probabilistic(Design):
                 parts.append(_walk(problem, problem.date_index(date), len(starts), rng, scales)[-1])
         return self.kept(problem, date, _interleaved(parts))
 
-    def sites(self, problem: Problem, date: float, n: int, rng: np.random.Generator) -> Array:
+    def sites(self, problem: Problem, date: float, n: int, rng: Generator) -> Array:
         problem.needs_simulator("a probabilistic design")
         date = years("date", date, problem.today)
         found = self._draw(problem, date, n, rng)
@@ -110,7 +106,7 @@ class Probabilistic(Design):
             drawn += more
         return found[:n]
 
-    def prepared(self, problem: Problem, rng: np.random.Generator) -> Design:
+    def prepared(self, problem: Problem, rng: Generator) -> Design:
         """The design for one fit of `problem`: all dates share any walks, drawn from `rng`."""
         if _leaps(problem):
             return self
@@ -129,7 +125,7 @@ class _Pool:
     source: Probabilistic
     states: list[Array]
 
-    def sites(self, problem: Problem, date: float, n: int, rng: np.random.Generator) -> Array:
+    def sites(self, problem: Problem, date: float, n: int, rng: Generator) -> Array:
         kept = self.source.kept(problem, date, self.states[problem.date_index(date)])
         if len(kept) < min(n, _FEW_SITES) and len(problem.times) <= _CHEAP_WALK:
             return self.source.sites(problem, date, min(n, _FEW_SITES), rng)

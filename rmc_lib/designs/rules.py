@@ -11,8 +11,8 @@ from rmc_lib.kriging.emulator import Surface
 from rmc_lib.kriging.posterior import Posterior
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.rollout import Settlement
-from rmc_lib.support.arrays import Array, Indices, Mask, clamp
-from rmc_lib.support.records import stored
+from rmc_lib.support import Array, Indices, Mask, stored
+from rmc_lib.support.arrays import clamp
 
 Features = Callable[[Problem, float, Array], Array]
 """From a problem, a date in years and states (n, dim) to features (n, features)."""

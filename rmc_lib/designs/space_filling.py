@@ -11,9 +11,7 @@ from numpy.typing import ArrayLike
 
 from rmc_lib.designs.design import Design
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import checks
-from rmc_lib.support.arrays import Array, Mask
-from rmc_lib.support.records import assign
+from rmc_lib.support import Array, Generator, Mask, assign, checks
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +85,7 @@ class GivenSites(Design):
     def __post_init__(self) -> None:
         assign(self, points=checks.points("points", self.points).copy())
 
-    def sites(self, problem: Problem, date: float, n: int, rng: np.random.Generator) -> Array:
+    def sites(self, problem: Problem, date: float, n: int, rng: Generator) -> Array:
         return np.asarray(self.points)
 
 
@@ -100,13 +98,13 @@ class _Filling(Design):
     def __post_init__(self) -> None:
         checks.offers("region", self.region, "accept")
 
-    def _propose(self, dim: int, n: int, rng: np.random.Generator) -> Array:
+    def _propose(self, dim: int, n: int, rng: Generator) -> Array:
         raise NotImplementedError
 
     def _thin(self, accepted: Array, n: int) -> Array:
         return accepted[:n]
 
-    def sites(self, problem: Problem, date: float, n: int, rng: np.random.Generator) -> Array:
+    def sites(self, problem: Problem, date: float, n: int, rng: Generator) -> Array:
         proposed = n
         while proposed * problem.dim <= _MAX_PROPOSED_NUMBERS:
             accepted = self.region.accept(self._propose(problem.dim, proposed, rng))
@@ -125,7 +123,7 @@ class Grid(_Filling):
         The states to cover.
     """
 
-    def _propose(self, dim: int, n: int, rng: np.random.Generator) -> Array:
+    def _propose(self, dim: int, n: int, rng: Generator) -> Array:
         side = math.ceil(n ** (1 / dim) - 1e-9)
         limit = _MAX_PROPOSED_NUMBERS // dim
         checks.within_limit("the lattice's size", side**dim, limit, "use Sobol instead")
@@ -145,7 +143,7 @@ class LHS(_Filling):
         The states to cover.
     """
 
-    def _propose(self, dim: int, n: int, rng: np.random.Generator) -> Array:
+    def _propose(self, dim: int, n: int, rng: Generator) -> Array:
         from scipy.stats import qmc
 
         return qmc.LatinHypercube(dim, rng=rng).random(n)
@@ -165,7 +163,7 @@ class Sobol(_Filling):
 
     scramble: bool = False
 
-    def _propose(self, dim: int, n: int, rng: np.random.Generator) -> Array:
+    def _propose(self, dim: int, n: int, rng: Generator) -> Array:
         from scipy.stats import qmc
 
         engine = qmc.Sobol(dim, scramble=self.scramble, rng=rng)
@@ -186,7 +184,7 @@ class Halton(_Filling):
 
     scramble: bool = False
 
-    def _propose(self, dim: int, n: int, rng: np.random.Generator) -> Array:
+    def _propose(self, dim: int, n: int, rng: Generator) -> Array:
         from scipy.stats import qmc
 
         return qmc.Halton(dim, scramble=self.scramble, rng=rng).random(n + 1)[1:]

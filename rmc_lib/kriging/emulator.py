@@ -5,8 +5,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rmc_lib.support import checks
-from rmc_lib.support.arrays import Array, Indices
+from rmc_lib.support import Array, Indices, checks
 
 
 class Surface(Protocol):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rmc_lib.kriging.posterior import Posterior, remaining
-from rmc_lib.support.arrays import Array
+from rmc_lib.support import Array
 
 
 class IncrementalPosterior:

@@ -8,8 +8,7 @@ Points go through in padded groups of one vector, so that a point's result does 
 neighbours.
 """
 
-from rmc_lib.support import simd
-from rmc_lib.support.arrays import Array, Floats, compiled
+from rmc_lib.support import Array, Floats, compiled, simd
 
 GAUSSIAN, EUCLIDEAN, PRODUCT = range(3)
 

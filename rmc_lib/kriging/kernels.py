@@ -11,11 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rmc_lib.kriging import kernel_loops as loops
-from rmc_lib.support import checks
-from rmc_lib.support.arrays import Array, Floats, blocks
-from rmc_lib.support.records import assign, stored
+from rmc_lib.support import Array, Floats, assign, blocks, checks, in_threads, stored
 from rmc_lib.support.simd import DOUBLES
-from rmc_lib.support.threads import in_threads
 
 _ENTRIES_PER_TASK = 6_000_000
 

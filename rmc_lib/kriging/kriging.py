@@ -12,8 +12,7 @@ from rmc_lib.kriging.kernels import Kernel, Matern52
 from rmc_lib.kriging.likelihood import Likelihood
 from rmc_lib.kriging.posterior import Posterior, factorise
 from rmc_lib.kriging.trends import ConstantTrend, Trend, ZeroTrend
-from rmc_lib.support import checks
-from rmc_lib.support.threads import serial_blas
+from rmc_lib.support import checks, serial_blas
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 
 from rmc_lib.kriging.kernels import Kernel
 from rmc_lib.kriging.linear_system import JITTERS, LinearSystem, cholesky
-from rmc_lib.support.arrays import Array
+from rmc_lib.support import Array
 
 # Search bounds, as multiples of the sites' range and of the values' variance.
 _LENGTHS = (0.01, 100.0)

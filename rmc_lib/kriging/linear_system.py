@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack
 
-from rmc_lib.support.arrays import Array
+from rmc_lib.support import Array
 
 # Least noise variances to try, as fractions of the kernel's variance.
 JITTERS = (1e-10, 1e-8, 1e-6, 1e-4)

@@ -1,5 +1,7 @@
 """A Gaussian process conditioned on data."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,9 +13,7 @@ from rmc_lib.kriging.emulator import training_data
 from rmc_lib.kriging.kernels import Kernel
 from rmc_lib.kriging.linear_system import LinearSystem, cholesky, whiten
 from rmc_lib.kriging.trends import Trend, trend_values
-from rmc_lib.support import checks
-from rmc_lib.support.arrays import Array, Floats, blocks
-from rmc_lib.support.records import stored
+from rmc_lib.support import Array, Floats, blocks, checks, stored
 
 _BLOCK_ENTRIES = 1_000_000
 # With fewer sites or points than this, single precision saves less than it costs.
@@ -128,7 +128,7 @@ class Posterior:
 
     def update(
         self, sites: ArrayLike, values: ArrayLike, noise: ArrayLike | None = None
-    ) -> "Posterior":
+    ) -> Posterior:
         """The posterior after more data, with the kernel unchanged (eqs. 5.2 and 5.3).
 
         Each site adds a column to the Cholesky factor, which costs n^2 rather than n^3.

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rmc_lib.support.arrays import Array
-from rmc_lib.support.records import stored
+from rmc_lib.support import Array, stored
 
 Trend = Callable[[Array], Array]
 

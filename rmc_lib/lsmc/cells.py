@@ -9,9 +9,7 @@ from numpy.typing import ArrayLike
 
 from rmc_lib.kriging.emulator import Emulator, training_data
 from rmc_lib.lsmc.polynomial import solve_normal_equations
-from rmc_lib.support import checks
-from rmc_lib.support.arrays import Array, Indices, compiled
-from rmc_lib.support.records import assign, stored
+from rmc_lib.support import Array, Indices, assign, checks, compiled, stored
 
 _SITES_PER_COEFFICIENT = 3
 

@@ -13,7 +13,7 @@ import numpy as np
 from rmc_lib.designs.rules import DateRule, Features, Rule, featured, reach_of
 from rmc_lib.kriging.emulator import Emulator
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support.arrays import Array
+from rmc_lib.support import Array
 
 Regress = Callable[[Array, Array], tuple[DateRule, Array]]
 """From states and their discounted cash flows to a rule, and the fitted continuation values."""

@@ -12,9 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rmc_lib.kriging.emulator import Emulator, training_data
-from rmc_lib.support import checks
-from rmc_lib.support.arrays import Array, Floats, Indices, blocks, compiled, spread
-from rmc_lib.support.records import assign, stored
+from rmc_lib.support import Array, Floats, Indices, assign, blocks, checks, compiled, stored
+from rmc_lib.support.arrays import spread
 from rmc_lib.support.threads import in_threads
 
 _BLOCK_ROWS = 2048

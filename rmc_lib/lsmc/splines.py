@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 
 from rmc_lib.kriging.emulator import Emulator, Surface, training_data
 from rmc_lib.lsmc.polynomial import Polynomial
-from rmc_lib.support import checks
-from rmc_lib.support.arrays import Array, spread
-from rmc_lib.support.records import stored
+from rmc_lib.support import Array, checks, stored
+from rmc_lib.support.arrays import spread
 
 
 @stored

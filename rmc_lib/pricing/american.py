@@ -12,8 +12,7 @@ from rmc_lib.pricing.policy import Policy
 from rmc_lib.pricing.solve import solve
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.schedule import checked_wait
-from rmc_lib.support import checks
-from rmc_lib.support.arrays import Array
+from rmc_lib.support import Array, checks
 from rmc_lib.support.curves import CashDividends
 from rmc_lib.support.estimate import Estimate
 from rmc_lib.support.times import SAME_TIME

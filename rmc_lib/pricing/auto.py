@@ -26,8 +26,7 @@ from rmc_lib.pricing.least_squares import HedgedLeastSquares, LongstaffSchwartz
 from rmc_lib.pricing.sequential import Sequential
 from rmc_lib.simulator.paths import stored_paths
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import checks
-from rmc_lib.support.streams import Purpose
+from rmc_lib.support import Purpose, checks
 
 _MAX_EFFORT = 100
 

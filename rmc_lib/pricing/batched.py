@@ -7,8 +7,6 @@ from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
 from typing import cast
 
-import numpy as np
-
 from rmc_lib.beyond.extensions.follow import ExtendedSampler
 from rmc_lib.beyond.extensions.horizon import Horizons
 from rmc_lib.beyond.extensions.tuning import GuardedRules, LatestFit, TunedMetamodel
@@ -22,9 +20,7 @@ from rmc_lib.kriging.emulator import Emulator
 from rmc_lib.kriging.kriging import Kriging
 from rmc_lib.pricing.fit import Method, Run
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import checks
-from rmc_lib.support.records import assign
-from rmc_lib.support.streams import Purpose, stream
+from rmc_lib.support import Generator, Purpose, assign, checks, stream
 
 
 @dataclass(frozen=True)
@@ -141,12 +137,12 @@ class BatchedRun(Run):
             return TunedMetamodel(*plain, *options, self.latest[rights])
         return Metamodel(*plain)
 
-    def fit(self, later: Rules, index: int, rights: int, rng: np.random.Generator) -> Rule:
+    def fit(self, later: Rules, index: int, rights: int, rng: Generator) -> Rule:
         """The rule on date `index` for a holder with that many rights."""
         sampler, metamodel = self.sampler(later, index, rights), self.metamodel(index, rights)
         return algorithm_1(self.design, self.method.n_sites, sampler, metamodel, rng)
 
-    def rule(self, later: Rules, index: int, rng: np.random.Generator) -> DateRule:
+    def rule(self, later: Rules, index: int, rng: Generator) -> DateRule:
         if self.method.guard:
             later = GuardedRules(self.problem, later.by_date)
         if self.horizons:

@@ -14,10 +14,7 @@ from rmc_lib.beyond.risk.valuation import check_feasible, walk
 from rmc_lib.designs.rules import Rule
 from rmc_lib.pricing.fit import Fit
 from rmc_lib.simulator.paths import check_storable, sample_paths
-from rmc_lib.support import checks
-from rmc_lib.support.arrays import Array, Mask
-from rmc_lib.support.streams import Purpose, stream
-from rmc_lib.support.threads import serial_blas
+from rmc_lib.support import Array, Mask, Purpose, checks, serial_blas, stream
 from rmc_lib.support.times import TimeLike
 
 if TYPE_CHECKING:

@@ -18,9 +18,7 @@ from rmc_lib.beyond.models.shocks import shock_source
 from rmc_lib.designs.rules import DateRule, Rules
 from rmc_lib.simulator.paths import scenario_paths
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import checks
-from rmc_lib.support.arrays import Array, Indices
-from rmc_lib.support.threads import serial_blas
+from rmc_lib.support import Array, Generator, Indices, checks, serial_blas
 
 
 class Run:
@@ -38,7 +36,7 @@ class Run:
         self.control = learn_control(problem, problem.start, seed, widen)
         self.n_steps += pilot_size(problem) * problem.n_dates if self.control else 0
 
-    def rule(self, later: Rules, index: int, rng: np.random.Generator) -> DateRule:
+    def rule(self, later: Rules, index: int, rng: Generator) -> DateRule:
         """The rule for date `index`, given the rules of all later dates."""
         raise NotImplementedError
 

@@ -16,9 +16,8 @@ from rmc_lib.pricing.policy import Policy
 from rmc_lib.pricing.price import out_of_sample
 from rmc_lib.pricing.solve import solve
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import checks
+from rmc_lib.support import checks, serial_blas
 from rmc_lib.support.estimate import Estimate
-from rmc_lib.support.threads import serial_blas
 
 _MOST_FITS = 4
 _SEARCH_PATHS = 20_000
@@ -35,9 +34,8 @@ def _farthest(shifted: Callable[[float], Problem], shift: float) -> float:
         return shift
     for _ in range(16):
         middle = (low + high) / 2
-        low, high = (
-            (middle, high) if sensitivity.accepts(shifted, middle * shift) else (low, middle)
-        )
+        accepted = sensitivity.accepts(shifted, middle * shift)
+        low, high = (middle, high) if accepted else (low, middle)
     return low * shift
 
 

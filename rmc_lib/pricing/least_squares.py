@@ -6,8 +6,6 @@ from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
 from typing import ClassVar
 
-import numpy as np
-
 from rmc_lib.beyond.learning.timing import TimingLearner
 from rmc_lib.beyond.learning.values import ValuePass
 from rmc_lib.beyond.levels.backward import BackwardPass, ByRegression, Decide, decide_exercise
@@ -23,10 +21,7 @@ from rmc_lib.lsmc.polynomial import Polynomial
 from rmc_lib.pricing.fit import Method, Run
 from rmc_lib.simulator.paths import check_storable, scenario_paths, stored_paths
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import checks
-from rmc_lib.support.arrays import Array
-from rmc_lib.support.records import assign
-from rmc_lib.support.streams import Purpose
+from rmc_lib.support import Array, Generator, Purpose, assign, checks
 
 
 @dataclass(frozen=True)
@@ -139,7 +134,7 @@ class PathRun(Run):
         self.cash_flows = reward * problem.discount(problem.n_dates - 1, paths[-1])
         return paths
 
-    def rule(self, later: Rules, index: int, rng: np.random.Generator) -> DateRule:
+    def rule(self, later: Rules, index: int, rng: Generator) -> DateRule:
         problem, method = self.problem, self.method
         regress = regression(problem, problem.dates[index], method.emulator, method.features)
         return type(method).date_step(problem, index, self.paths[index], self.cash_flows, regress)
@@ -159,15 +154,14 @@ class _LevelsRun(PathRun):
         return self._lay_paths(seed, paths, method.widen if problem.dates[0] > 0 else 0.0)
 
     def _lay_paths(self, seed: int, paths: Array | None, widen: float) -> Array:
+        backward = self.backward
         if paths is None:
-            self.backward.simulate(
-                self.problem.start, self.method.n_paths, seed, Purpose.FIT, widen
-            )
+            backward.simulate(self.problem.start, self.method.n_paths, seed, Purpose.FIT, widen)
         else:
-            self.backward.begin(paths)
-        return self.backward.paths
+            backward.begin(paths)
+        return backward.paths
 
-    def rule(self, later: Rules, index: int, rng: np.random.Generator) -> DateRule:
+    def rule(self, later: Rules, index: int, rng: Generator) -> DateRule:
         return self.backward.step_back(index, self.decide)
 
 
@@ -204,7 +198,7 @@ class _HedgedRun(_LevelsRun):
             self.decide = ByRegression(problem, method.emulator, method.features)
         return self._lay_paths(seed, paths, method.widen)
 
-    def rule(self, later: Rules, index: int, rng: np.random.Generator) -> DateRule:
+    def rule(self, later: Rules, index: int, rng: Generator) -> DateRule:
         rule = super().rule(later, index, rng)
         if index == 0:
             self.control = self.values = self.backward.finish()

@@ -11,11 +11,9 @@ from rmc_lib.pricing.decisions import Decisions
 from rmc_lib.pricing.price import Prices
 from rmc_lib.pricing.risks import Risks
 from rmc_lib.pricing.sequential import Refinement
-from rmc_lib.support import checks
+from rmc_lib.support import Purpose, checks, serial_blas
 from rmc_lib.support.checks import html_table
 from rmc_lib.support.files import PathLike
-from rmc_lib.support.streams import Purpose
-from rmc_lib.support.threads import serial_blas
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -23,8 +23,7 @@ from rmc_lib.beyond.models.shocks import shock_source
 from rmc_lib.pricing.fit import Fit
 from rmc_lib.simulator.paths import sample_paths
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import checks
-from rmc_lib.support.arrays import Array
+from rmc_lib.support import Array, checks
 from rmc_lib.support.curves import has_curve
 from rmc_lib.support.files import PathLike, replacing
 from rmc_lib.support.records import STORED, is_stored, stored_name

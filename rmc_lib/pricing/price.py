@@ -20,11 +20,8 @@ from rmc_lib.designs.rules import Rule, Rules
 from rmc_lib.pricing.fit import Fit
 from rmc_lib.simulator.paths import Paths, block_size, states_for
 from rmc_lib.simulator.problem import START, Problem
-from rmc_lib.support import checks
-from rmc_lib.support.arrays import Array, Indices
+from rmc_lib.support import Array, Indices, Purpose, checks, in_threads, serial_blas, stream
 from rmc_lib.support.estimate import Estimate, sample_mean
-from rmc_lib.support.streams import Purpose, stream
-from rmc_lib.support.threads import in_threads, serial_blas
 
 
 def _block(

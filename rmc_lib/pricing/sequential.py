@@ -26,10 +26,7 @@ from rmc_lib.pricing.batched import Batched, BatchedRun
 from rmc_lib.pricing.fit import Fit, Run
 from rmc_lib.simulator.paths import stored_paths
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import checks
-from rmc_lib.support.arrays import Array
-from rmc_lib.support.records import assign
-from rmc_lib.support.streams import Purpose, stream
+from rmc_lib.support import Array, Generator, Purpose, assign, checks, stream
 
 
 @dataclass(frozen=True)
@@ -139,7 +136,7 @@ class SequentialRun(BatchedRun):
             prefetched if method.lookahead > 1 else Candidates,
         )
 
-    def fit(self, later: Rules, index: int, rights: int, rng: np.random.Generator) -> Rule:
+    def fit(self, later: Rules, index: int, rights: int, rng: Generator) -> Rule:
         method = self.method
         sampler, metamodel = self.sampler(later, index, rights), self.metamodel(index, rights)
         design = self.design
@@ -190,7 +187,7 @@ class Refinement(SequentialRun):
         self.before = rules
         self.control = old._fitted_control
 
-    def fit(self, later: Rules, index: int, rights: int, rng: np.random.Generator) -> Rule:
+    def fit(self, later: Rules, index: int, rights: int, rng: Generator) -> Rule:
         old = self.before[index].at(rights)
         if old.batches is None or not isinstance(old.surface, Posterior):
             return old

@@ -11,19 +11,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from rmc_lib.support import checks
-from rmc_lib.support.arrays import Array, blocks
+from rmc_lib.support import Array, Generator, assign, blocks, checks
 from rmc_lib.support.curves import CurveLike, average, has_curve, rate_or_yield, start_time
-from rmc_lib.support.records import assign
 from rmc_lib.support.streams import normals
 
 
 class BuiltInModel:
     """The base that documents `advance` for them all."""
 
-    def advance(
-        self, states: Array, dt: float, rng: np.random.Generator, t: float | None = None
-    ) -> Array:
+    def advance(self, states: Array, dt: float, rng: Generator, t: float | None = None) -> Array:
         """Move states over one step.
 
         Parameters
@@ -114,7 +110,7 @@ class SubSteppedModel(BuiltInModel):
         return {}
 
     def advance_with_shocks(
-        self, states: Array, dt: float, rng: np.random.Generator, t: float | None = None
+        self, states: Array, dt: float, rng: Generator, t: float | None = None
     ) -> tuple[Array, Array]:
         """What `advance` gives, and normals (n, 2) for the price's own move and the factor's."""
         if (t, dt) not in self._known_steps:
@@ -130,9 +126,7 @@ class SubSteppedModel(BuiltInModel):
         out[:, 0] = np.maximum(states[:, 0] * growth, 1e-100)
         return out, shocks
 
-    def advance(
-        self, states: Array, dt: float, rng: np.random.Generator, t: float | None = None
-    ) -> Array:
+    def advance(self, states: Array, dt: float, rng: Generator, t: float | None = None) -> Array:
         # A subclass written for constant parameters may take no time.
         timed = has_curve([self.rate, self.dividend])
         return self.advance_with_shocks(states, dt, rng, *([t] if timed else []))[0]

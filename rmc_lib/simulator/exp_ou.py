@@ -8,10 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rmc_lib.simulator.built_in import SubSteppedModel, decay_time
-from rmc_lib.support import checks, simd
-from rmc_lib.support.arrays import Array, compiled
+from rmc_lib.support import Array, assign, checks, compiled, simd, stored
 from rmc_lib.support.curves import CurveLike
-from rmc_lib.support.records import assign, stored
 
 
 @compiled

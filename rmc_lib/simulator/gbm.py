@@ -14,10 +14,8 @@ from numpy.typing import ArrayLike
 
 from rmc_lib.simulator.built_in import BuiltInModel
 from rmc_lib.simulator.lognormal import LEAST_EIGENVALUE, Lognormal, correlation_matrix, matrix_root
-from rmc_lib.support import checks, curves
-from rmc_lib.support.arrays import Array, compiled
+from rmc_lib.support import Array, Generator, assign, checks, compiled, curves, stored
 from rmc_lib.support.curves import CashDividends, Curve, CurveLike, Parameter
-from rmc_lib.support.records import assign, stored
 from rmc_lib.support.streams import normals
 from rmc_lib.support.times import SAME_TIME, TimeLike, listed
 
@@ -136,20 +134,15 @@ class GBM(BuiltInModel):
             "dividend": _per_asset("dividend", given["dividend"]),
         }
         n = max(map(len, per_asset.values()))
-        lists = [
-            key for key in per_asset if np.iterable(given[key]) and not curves.is_curve(given[key])
-        ]
+        lists = [k for k in per_asset if np.iterable(given[k]) and not curves.is_curve(given[k])]
         if any(len(per_asset[name]) != n for name in lists):
             found = ", ".join(f"{name}={checks.shown(given[name])}" for name in lists)
             raise ValueError(f"lengths differ: give a number or one value per asset, got {found}")
         checks.within_limit("the number of assets", n, checks.MAX_ASSETS, "group them")
         for name, values in per_asset.items():
             assign(self, **{name: _per_asset(name, list(values) * (n // len(values)))})
-        assign(
-            self,
-            rate=curves.rate_or_yield("rate", self.rate),
-            corr=correlation_matrix(self.corr, n),
-        )
+        assign(self, rate=curves.rate_or_yield("rate", self.rate))
+        assign(self, corr=correlation_matrix(self.corr, n))
         assign(self, cash_dividends=_cash_dividends(self.cash_dividends, n))
         checks.warn_if_percent("vol", curves.levels(self.vol), 3)
         checks.warn_if_percent("dividend", curves.levels(self.dividend), 0.99)
@@ -247,7 +240,7 @@ class GBM(BuiltInModel):
         return np.exp(out, out=out)
 
     def advance_with_shocks(
-        self, states: Array, dt: float, rng: np.random.Generator, t: float | None = None
+        self, states: Array, dt: float, rng: Generator, t: float | None = None
     ) -> tuple[Array, Array]:
         """What `advance` gives, and the independent normals (n, assets) behind it."""
         pieces = self._pieces(t, dt)
@@ -260,9 +253,7 @@ class GBM(BuiltInModel):
             total = shocks if len(pieces) == 1 else total + shocks * math.sqrt(piece.length / dt)
         return states, total
 
-    def advance(
-        self, states: Array, dt: float, rng: np.random.Generator, t: float | None = None
-    ) -> Array:
+    def advance(self, states: Array, dt: float, rng: Generator, t: float | None = None) -> Array:
         # A subclass written for constant parameters may take no time.
         return self.advance_with_shocks(states, dt, rng, *([t] if self._varying else []))[0]
 

@@ -8,9 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rmc_lib.support import checks
-from rmc_lib.support.arrays import Array
-from rmc_lib.support.records import stored
+from rmc_lib.support import Array, checks, stored
 
 LEAST_EIGENVALUE = 0.02
 """A correlation matrix with a lower one counts as degenerate."""

@@ -17,12 +17,11 @@ from numpy.typing import ArrayLike
 from rmc_lib.simulator import protocols
 from rmc_lib.simulator.lognormal import Lognormal
 from rmc_lib.simulator.protocols import Model
-from rmc_lib.support import checks
+from rmc_lib.support import Array, Generator, Purpose, checks, stream
 from rmc_lib.support.abilities import DATE_NAMES, declares, offered, parameters
-from rmc_lib.support.arrays import Array, differ
+from rmc_lib.support.arrays import differ
 from rmc_lib.support.curves import CurveLike
 from rmc_lib.support.recording import RecordingGenerator
-from rmc_lib.support.streams import Purpose, stream
 
 Moved = TypeVar("Moved")
 
@@ -43,9 +42,7 @@ class TrialStep(NamedTuple):
     jumps: Array | None
 
 
-def with_time(
-    method: Callable[..., Moved],
-) -> Callable[[Array, float, np.random.Generator, float], Moved]:
+def with_time(method: Callable[..., Moved]) -> Callable[[Array, float, Generator, float], Moved]:
     """A model's method as a function of (states, dt, rng, t), whether or not it takes the time."""
     for position, p in enumerate(parameters(method)[3:]):
         if p.name in ("t", "time") or (position == 0 and p.default is p.empty):
@@ -90,7 +87,7 @@ class ModelAdapter:
         self.discounting = offered(model, protocols.Discounts, inherited=True)
         self._advance = with_time(model.advance)
 
-    def advance(self, states: Array, t: float, dt: float, rng: np.random.Generator) -> Array:
+    def advance(self, states: Array, t: float, dt: float, rng: Generator) -> Array:
         """One step from time t. The model gets a copy, since it may work in place."""
         if self.unchecked:
             return self._advance(states, dt, rng, t)
@@ -192,7 +189,7 @@ _COUNTED_ROWS = (61, 2003, 127, 1009)
 _REMEDY = "Draw with size=len(states), and never centre or rescale by the mean of the rows"
 
 
-class _Watched(np.random.Generator):
+class _Watched(Generator):
     """Counts the numbers drawn by each method, and can `nudge` the first of each early call."""
 
     def __init__(self, seed: int, nudge: float = 0.0) -> None:
@@ -220,7 +217,7 @@ class _Watched(np.random.Generator):
         return draw
 
 
-def _walk(model: ModelAdapter, n: int, rng: np.random.Generator, n_steps: int = _STEPS) -> Array:
+def _walk(model: ModelAdapter, n: int, rng: Generator, n_steps: int = _STEPS) -> Array:
     states = np.tile(model.start, (n, 1))
     for begin, end in pairwise([0.0, *model.times[:n_steps].tolist()]):
         states = model.advance(states, begin, end - begin, rng)

@@ -10,11 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import checks
-from rmc_lib.support.arrays import Array, Rows, blocks, columns
+from rmc_lib.support import Array, Generator, Purpose, Rows, blocks, checks, in_threads, stream
+from rmc_lib.support.arrays import columns
 from rmc_lib.support.recording import RecordingGenerator
-from rmc_lib.support.streams import Purpose, stream
-from rmc_lib.support.threads import in_threads, serial_blas
+from rmc_lib.support.threads import serial_blas
 
 Step = Callable[[Rows, Array, float, float], Array]
 """Moves the model's states of some rows, from a beginning to an end."""
@@ -52,7 +51,7 @@ def walk_legs(
     return states
 
 
-def _plain_step(problem: Problem, rng: np.random.Generator) -> Step:
+def _plain_step(problem: Problem, rng: Generator) -> Step:
     return lambda _, own, begin, end: problem.dynamics.advance(own, begin, end - begin, rng)
 
 
@@ -60,7 +59,7 @@ def move(
     problem: Problem,
     index: int,
     states: Array,
-    rng: np.random.Generator,
+    rng: Generator,
     since: float | None = None,
     everyone: bool = False,
 ) -> Array:
@@ -69,9 +68,7 @@ def move(
     return walk_legs(problem, legs, states, _plain_step(problem, rng), everyone)
 
 
-def move_until(
-    problem: Problem, index: int, states: Array, rng: np.random.Generator, time: float
-) -> Array:
+def move_until(problem: Problem, index: int, states: Array, rng: Generator, time: float) -> Array:
     """The states at a time before date `index`, from those on the date before."""
     legs = [(begin, min(end, time)) for begin, end in problem.legs[index] if begin < time]
     return walk_legs(problem, legs, states, _plain_step(problem, rng), False)
@@ -85,16 +82,13 @@ def block_size(problem: Problem) -> int:
 def check_storable(problem: Problem, n_paths: int, name: str = "n_paths") -> int:
     """A number of paths that fits in memory."""
     n = checks.count(name, n_paths, 2)
-    checks.within_limit(
-        f"{name} x dates x coordinates held in memory",
-        n * problem.n_dates * problem.dim,
-        checks.MAX_STORED_NUMBERS,
-        f"lower {name}; policy.price(n_paths=...) and batched methods store no paths",
-    )
+    held = f"{name} x dates x coordinates held in memory"
+    remedy = f"lower {name}; policy.price(n_paths=...) and batched methods store no paths"
+    checks.within_limit(held, n * problem.n_dates * problem.dim, checks.MAX_STORED_NUMBERS, remedy)
     return n
 
 
-BlockMover = Callable[[int, int, Array, np.random.Generator], Array]
+BlockMover = Callable[[int, int, Array, Generator], Array]
 """From a block's number, a date index, its states and its generator, to its next states."""
 
 
@@ -215,9 +209,7 @@ def widenings(problem: Problem, widen: float) -> list[Array]:
     return [np.sqrt(1 + np.diff(gained, prepend=0) / lengths) for gained in gains]
 
 
-def move_widely(
-    problem: Problem, index: int, states: Array, rng: np.random.Generator, scale: float
-) -> Array:
+def move_widely(problem: Problem, index: int, states: Array, rng: Generator, scale: float) -> Array:
     """`move` with the model's normals scaled up, so that a fit has data at its edges.
 
     Any value is a possible draw, so only states that the model can reach come up. Where it cannot
@@ -234,7 +226,7 @@ def move_widely(
     return move(problem, index, states, rng)
 
 
-def revived(problem: Problem, states: Array, rng: np.random.Generator) -> Array:
+def revived(problem: Problem, states: Array, rng: Generator) -> Array:
     """The states, with those of an ended contract replaced by copies of the living, if any."""
     alive = problem.alive(states)
     if alive.all() or not alive.any():
@@ -245,7 +237,7 @@ def revived(problem: Problem, states: Array, rng: np.random.Generator) -> Array:
 
 
 def widened_move(
-    problem: Problem, index: int, states: Array, rng: np.random.Generator, widen: float
+    problem: Problem, index: int, states: Array, rng: Generator, widen: float
 ) -> Array:
     """`move`, with every fourth path in the same one of the `widenings`' groups."""
     scales = [group[index] for group in widenings(problem, widen)]

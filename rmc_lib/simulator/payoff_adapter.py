@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 
 from rmc_lib.simulator import protocols
 from rmc_lib.simulator.protocols import Payoff
-from rmc_lib.support import checks
+from rmc_lib.support import Array, Mask, Rows, checks
 from rmc_lib.support.abilities import declares, offered
-from rmc_lib.support.arrays import Array, Mask, Rows, differ
+from rmc_lib.support.arrays import differ
 from rmc_lib.support.times import SAME_TIME, schedule
 
 
@@ -88,9 +88,8 @@ class BoundPayoff:
         remembers = offered(payoff, protocols.Remembers, inherited=True)
         self._remembers = remembers if hasattr(payoff, "initial_memory") else None
         self._ends = offered(self._remembers, protocols.CanEnd, inherited=True)
-        self._direct = (
-            offered(payoff, protocols.PaysDirectly) if declares(payoff, "unchecked") else None
-        )
+        unchecked = declares(payoff, "unchecked")
+        self._direct = offered(payoff, protocols.PaysDirectly) if unchecked else None
         protocols.check_signature(payoff, self._remembers, self._ends is not None)
         self._date = protocols.date_parameter(payoff)
         self._takes_memory = protocols.takes(payoff, "memory")

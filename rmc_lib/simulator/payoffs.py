@@ -8,9 +8,7 @@ from typing import ClassVar, Literal, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rmc_lib.support import checks, simd
-from rmc_lib.support.arrays import Array, Floats, compiled
-from rmc_lib.support.records import assign, stored
+from rmc_lib.support import Array, Floats, assign, checks, compiled, simd, stored
 
 
 # NumPy reduces over a short last axis several times more slowly than this loop.

@@ -14,24 +14,16 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rmc_lib.simulator import schedule
+from rmc_lib.simulator import payoff_adapter, schedule
 from rmc_lib.simulator.model_adapter import GivesPaths, ModelAdapter, validate_model
-from rmc_lib.simulator.payoff_adapter import (
-    Binds,
-    BoundPayoff,
-    PayoffContext,
-    bind,
-    check_rows_apart,
-    checked_values,
-)
+from rmc_lib.simulator.payoff_adapter import Binds, BoundPayoff, PayoffContext, bind
 from rmc_lib.simulator.protocols import Model, Payoff, Switching
-from rmc_lib.simulator.schedule import ContractLevels, Levels, RightsLevels, Wait
-from rmc_lib.support import checks
+from rmc_lib.simulator.schedule import ContractLevels, RightsLevels, Wait
+from rmc_lib.support import Array, Indices, Mask, assign, checks
 from rmc_lib.support.abilities import offered
-from rmc_lib.support.arrays import Array, Indices, Mask, columns
+from rmc_lib.support.arrays import columns
 from rmc_lib.support.checks import html_table, payoff_name
 from rmc_lib.support.curves import Parameter, average, dated, number_or_curve
-from rmc_lib.support.records import assign
 from rmc_lib.support.times import SAME_TIME, DateLike, TimeLike, checked_today, listed, years
 
 START = -1
@@ -162,7 +154,7 @@ class Problem:
             self.reward(states, time)
         self.earnings(self.n_dates - 1, states)
         for part in filter(None, (self.bound_payoff, self._bound_income)):
-            check_rows_apart(part, self.prices(states), self.memory(states))
+            payoff_adapter.check_rows_apart(part, self.prices(states), self.memory(states))
         if self.switching:
             self.switching.rewards(self.prices(states), self.maturity)
             self.switching.final_values(self.prices(states))
@@ -187,7 +179,7 @@ class Problem:
         return RightsLevels(self.rights, self.next_allowed, most)
 
     @property
-    def levels(self) -> Levels:
+    def levels(self) -> ContractLevels | RightsLevels:
         """The holder's levels, whatever the contract."""
         return self.switching or self.rights_levels
 
@@ -415,7 +407,8 @@ class Problem:
         if model is None:
             return math.exp(-average(self.rate, 0, t) * t)
         own = states[:, : self.dynamics.dim].copy()
-        factors = checked_values("model.path_discount", model.path_discount(own, float(t)), own)
+        returned = model.path_discount(own, float(t))
+        factors = payoff_adapter.checked_values("model.path_discount", returned, own)
         if factors.min(initial=1) <= 0:
             raise ValueError(f"model.path_discount must be positive, got {factors.min():g}")
         return factors

@@ -21,9 +21,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rmc_lib.simulator.lognormal import Lognormal
-from rmc_lib.support import checks
+from rmc_lib.support import Array, Floats, Generator, Mask, checks
 from rmc_lib.support.abilities import DATE_NAMES, parameters
-from rmc_lib.support.arrays import Array, Floats, Mask
 from rmc_lib.support.curves import CurveLike
 
 
@@ -42,7 +41,7 @@ class Model(Protocol):
     def start(self) -> Array:
         """The state at time 0, of shape (dim,)."""
 
-    def advance(self, states: Array, dt: float, rng: np.random.Generator) -> Array:
+    def advance(self, states: Array, dt: float, rng: Generator) -> Array:
         """New states, `dt` years after `states`, both of shape (n, dim).
 
         A fourth parameter, `t`, receives the time at which the step begins.
@@ -51,7 +50,7 @@ class Model(Protocol):
 
 class RevealsShocks(Protocol):
     def advance_with_shocks(
-        self, states: Array, dt: float, rng: np.random.Generator, t: float | None = None
+        self, states: Array, dt: float, rng: Generator, t: float | None = None
     ) -> tuple[Array, Array]:
         """What `advance` gives, and the independent standard normals (n, shocks) behind it."""
 

@@ -12,8 +12,7 @@ from scipy.ndimage import map_coordinates
 from rmc_lib.simulator.lognormal import Lognormal
 from rmc_lib.simulator.model_adapter import offered_density, offered_law
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import checks
-from rmc_lib.support.arrays import Array
+from rmc_lib.support import Array, checks
 from rmc_lib.support.curves import has_curve
 from rmc_lib.support.times import TimeLike
 

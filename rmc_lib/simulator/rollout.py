@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support.arrays import Array, Indices
+from rmc_lib.support import Array, Indices
 
 Mover = Callable[[int, Indices, Array], Array]
 """From a date index, the numbers of the live paths and their states, to their next states."""

@@ -2,20 +2,23 @@
 
 In the paper the holder has one right. Several rights, storage and the like are all stated as
 levels, numbered from 0. Every move in their tables leaves a way to finish within the limits.
+
+Either kind of levels has `values`, the volume or the rights that each stands for; `start`, the
+level before the first date; `running`, False where the contract is over; and each date's `moves`.
+Where two moves tie, the first is made.
 """
 
 import math
 from datetime import date, timedelta
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rmc_lib.simulator.payoff_adapter import checked_values
 from rmc_lib.simulator.protocols import HasFinalValue, Switching
-from rmc_lib.support import checks
+from rmc_lib.support import Array, Indices, Mask, checks
 from rmc_lib.support.abilities import declares, offered
-from rmc_lib.support.arrays import Array, Indices, Mask
 from rmc_lib.support.times import TimeLike, calendar_date, moment, schedule, years
 
 
@@ -80,25 +83,6 @@ class Moves(NamedTuple):
     def feasible(self) -> Mask:
         """For each level, whether the contract's limits can still be met from it."""
         return self.reached.max(axis=1) >= 0
-
-
-class Levels(Protocol):
-    """A contract's levels on a problem's dates. Where two moves tie, the first is made."""
-
-    @property
-    def values(self) -> Array:
-        """What each level stands for: a volume, or the rights left."""
-
-    @property
-    def start(self) -> int:
-        """The level before the first date."""
-
-    @property
-    def running(self) -> Mask:
-        """False at a level in which the contract is over."""
-
-    def moves(self, index: int) -> Moves:
-        """The moves on date `index`."""
 
 
 class RightsLevels:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
-from helpers import OwnGBM, put
+from helpers import QUICK, OwnGBM, put
 
 import rmc_lib as rmc
 from rmc_lib.tools.contracts.cases import case
@@ -72,3 +72,14 @@ def test_an_oversized_entry_is_refused(declared, size, tmp_path):
         archive.writestr("extra.npy", entry.getvalue() + bytes(size))
     with pytest.raises(ValueError, match="above the limit"):
         rmc.load(path)
+
+
+@pytest.mark.parametrize("method", [QUICK, rmc.LongstaffSchwartz(n_paths=200, control=True)])
+def test_a_loaded_policy_has_the_same_values(method, tmp_path):
+    """The default solver's own values are kept. Another method's control knows only the best."""
+    policy = rmc.solve(replace(put(n_dates=3), rights=2), method)
+    policy.save(tmp_path / "rights.npz")
+    renamed = replace(policy, choices={})
+    states = [[36.0], [41.0]]
+    for other in (rmc.load(tmp_path / "rights.npz"), renamed):
+        np.testing.assert_array_equal(other.value(1 / 3, states), policy.value(1 / 3, states))

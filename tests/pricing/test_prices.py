@@ -50,12 +50,26 @@ def test_standard_errors_are_honest(control):
     assert chi2.ppf(1e-4, 100) < misfit < chi2.isf(1e-4, 100)
 
 
+class TwoDraws:
+    """Two uniform prices, both drawn on the first step, so that one seed gives one whole path."""
+
+    rate, n_assets, start = 0.0, 1, np.array([0.5, 0.5])
+
+    def advance(self, states, dt, rng, t):
+        return states[:, ::-1] if t else rng.random(states.shape)
+
+
 def test_pricing_is_out_of_sample_even_with_the_fitting_seed():
-    # On its own 12 paths, a polynomial of degree 8 would foresee the future and beat the truth.
-    method, truth = rmc.LongstaffSchwartz(rmc.Polynomial(8), 12), rmc.quadrature(SHORT).price
-    prices = [rmc.solve(SHORT, method, seed=s).price(12, seed=s, control=False) for s in range(200)]
-    values = np.array([price.value for price in prices])
-    assert values.mean() < truth + 4 * values.std() / 200**0.5
+    """A spline through every path foresees its second price, and earns E max = 2/3 on them.
+
+    On any other paths, no rule that sees only the first price earns more than 5/8.
+    """
+    problem = rmc.Problem(TwoDraws(), lambda prices: prices[:, 0], 1, 2)
+    method = rmc.LongstaffSchwartz(rmc.NaturalSpline(), 10_000, lambda _, t, states: states[:, 0])
+    assert_earns(rmc.in_sample(problem, method, seed=1), 2 / 3)
+    policy, test_set = rmc.solve(problem, method, seed=1), rmc.simulate(problem, 10_000, seed=1)
+    for price in (policy.price(10_000, seed=1, control=False), policy.price(paths=test_set)):
+        assert price.value < 5 / 8 + 4 * price.stderr
 
 
 def test_a_test_set_and_another_spot(put_policy):

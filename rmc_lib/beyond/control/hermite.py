@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rmc_lib.support.arrays import Array, Floats, Indices, compiled
+from rmc_lib.support import Array, Floats, Indices, compiled
 
 TOP_DEGREE = 4
 # Rows are taken in groups that fit the cache.

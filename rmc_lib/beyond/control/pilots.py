@@ -18,9 +18,8 @@ from rmc_lib.beyond.models.shocks import move_with_shocks, shock_source
 from rmc_lib.designs.rules import featured
 from rmc_lib.simulator.paths import move_widely, revived, widenings
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support.arrays import Array, Mask
-from rmc_lib.support.streams import Purpose, stream
-from rmc_lib.support.threads import in_threads, progress
+from rmc_lib.support import Array, Generator, Mask, Purpose, in_threads, stream
+from rmc_lib.support.threads import progress
 
 
 class _Arrival(NamedTuple):
@@ -56,9 +55,7 @@ def pilot_size(problem: Problem) -> int:
     return 8 * int(np.clip(30_000 // problem.n_dates, 500, 2500))
 
 
-def _pilot(
-    control: ControlVariate, start: Array, scales: Array, rng: np.random.Generator
-) -> list[_Step]:
+def _pilot(control: ControlVariate, start: Array, scales: Array, rng: Generator) -> list[_Step]:
     """Each step by the model's own law, from states that are widened and kept alive."""
     problem = control.problem
     states = np.tile(start, (pilot_size(problem) // 4, 1))
@@ -76,7 +73,7 @@ def _pilot(
         date = problem.dates[index]
         jumped = None
         if shock_source(problem).has_jumps:
-            twin = np.random.Generator(copy.deepcopy(rng.bit_generator))
+            twin = Generator(copy.deepcopy(rng.bit_generator))
             with_jump = move_with_shocks(problem, index, states, twin, extra_jump=True)[0]
             jumped = arrival(with_jump, date)
         moved, shocks = move_with_shocks(problem, index, states, rng)
@@ -92,7 +89,7 @@ def _pilot(
     return steps
 
 
-def _blank_positions(points: Array, n_factors: int, rng: np.random.Generator) -> Positions:
+def _blank_positions(points: Array, n_factors: int, rng: Generator) -> Positions:
     sample = points[:: max(len(points) // 2000, 1)]
     ordered = np.sort(sample, axis=0)
     bounds = ordered[[len(sample) // 1000, -1 - len(sample) // 1000]]
@@ -130,7 +127,7 @@ class _ValueIteration:
                 return solution @ blank.basis(points)
         return None
 
-    def positions(self, index: int, step: _Step, rng: np.random.Generator) -> Positions:
+    def positions(self, index: int, step: _Step, rng: Generator) -> Positions:
         """The positions over the step to date `index`."""
         blank = _blank_positions(step.points, step.factors.shape[1], rng)
         sample = Regression(blank, step.points, step.factors)

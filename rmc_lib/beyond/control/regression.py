@@ -8,8 +8,7 @@ from scipy.linalg import cho_factor, cho_solve
 
 from rmc_lib.beyond.control.hermite import CONSTANT, hermite
 from rmc_lib.beyond.control.variate import Positions
-from rmc_lib.support.arrays import Array, Floats, blocks
-from rmc_lib.support.threads import in_threads
+from rmc_lib.support import Array, Floats, blocks, in_threads
 
 Result = TypeVar("Result")
 

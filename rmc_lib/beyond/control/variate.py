@@ -19,9 +19,8 @@ from rmc_lib.beyond.models.shocks import Shocks
 from rmc_lib.designs.rules import Features, featured
 from rmc_lib.kriging.kernels import Gaussian
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import simd
-from rmc_lib.support.arrays import Array, Floats, Indices, clamp, compiled
-from rmc_lib.support.records import stored
+from rmc_lib.support import Array, Floats, Indices, compiled, simd, stored
+from rmc_lib.support.arrays import clamp
 
 _WIDTH = simd.SINGLES
 

@@ -1,4 +1,4 @@
-"""The paper's rollout with any of a control variate, income, levels, a horizon or a late start."""
+"""The paper's rollout, wrapped in any of a control variate, income, levels and a horizon."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,21 +14,16 @@ from rmc_lib.beyond.models.shocks import Shocks, move_with_shocks
 from rmc_lib.designs.batches import Sampler
 from rmc_lib.designs.rules import Rules
 from rmc_lib.simulator.paths import move
-from rmc_lib.simulator.problem import DATE_TOLERANCE, START, Problem
-from rmc_lib.simulator.protocols import SubSteps
+from rmc_lib.simulator.problem import START, Problem
 from rmc_lib.simulator.rollout import Holder, Rollout, Settlement, discounts_on, rollout
-from rmc_lib.support import checks
-from rmc_lib.support.abilities import offered
-from rmc_lib.support.arrays import Array, Indices
-from rmc_lib.support.streams import Purpose, stream
-from rmc_lib.support.times import years
+from rmc_lib.support import Array, Generator, Indices, Purpose, stream
 
 _TRIAL_PATHS = 2000
 _LARGEST_WEIGHT = 1.5
 
 ShockMover = Callable[[int, Indices, Array], tuple[Array, Shocks | None]]
 """A `Mover` that also returns the shocks, if they are wanted."""
-Source = np.random.Generator | Array
+Source = Generator | Array
 """Where moves come from: new random numbers, or given paths of shape (dates, n, dim)."""
 
 
@@ -165,7 +160,7 @@ class ExtendedSampler(Sampler):
     ending: Ending | None = None
     since: float | None = None
 
-    def payoffs(self, starts: Array, rng: np.random.Generator) -> Rollout:
+    def payoffs(self, starts: Array, rng: Generator) -> Rollout:
         run = partial(follow, self.later, self.index, starts, rng, self.control)
         outcome = run(since=self.since, levels=self.levels, ending=self.ending)
         return outcome.rollout._replace(payoffs=outcome.advantage * self.growth(starts))
@@ -186,7 +181,7 @@ class ValueSampler(ExtendedSampler):
 
 
 @dataclass(frozen=True)
-class _Weighted:
+class Weighted:
     """A control whose move to each date has a weight, and uses the positions of `lenders`."""
 
     control: Control
@@ -210,41 +205,4 @@ def tried(rules: Rules, start: Array, control: Control | None, seed: int) -> Con
     if own == 0:  # Every path stopped at time 0. Inner and shifted paths may still go on.
         return control
     weights = np.full(rules.problem.n_dates, min(shared / own, _LARGEST_WEIGHT))
-    return _Weighted(control, weights, np.arange(len(weights))) if shared > 1e-9 * own else None
-
-
-def coming_date(problem: Problem, time: float) -> int:
-    """The index of the first date after that time."""
-    return int(problem.dates.searchsorted(time, "right"))
-
-
-def control_since(
-    problem: Problem, control: Control | None, time: float, from_start: bool = False
-) -> Control | None:
-    """The control for paths that begin at that time, in any state or else `from_start`."""
-    coming, steps = coming_date(problem, time), problem.steps
-    weights, lenders = np.ones(len(steps)), np.arange(len(steps))
-    # The step from time 0 has positions for the start alone, so the next one's stand in.
-    if problem.dates[coming] == steps[coming] and not from_start:
-        lenders[coming] = min(coming + 1, len(steps) - 1)
-    # A move grows as the root of the time that is left for it.
-    weights[coming] = min((problem.dates[coming] - time) / steps[lenders[coming]], 1) ** 0.5
-    return control and _Weighted(control, weights, lenders)
-
-
-def warn_if_indivisible(problem: Problem, time: float) -> None:
-    """Warn before a model is moved over part of a step, unless it says that it may be."""
-    divisible = problem.dynamics.exact_steps or offered(problem.model, SubSteps) is not None
-    if time and time not in problem.times and not divisible:
-        checks.warn(
-            f"time {time:g} lies inside one of the contract's steps, so the model is moved over "
-            "part of it. If that is sound for yours, give it exact_steps = True"
-        )
-
-
-def checked_time(problem: Problem, value: object) -> float:
-    """A time from 0 to maturity, in years. One that nearly meets a date is put onto it."""
-    time = years("date", value, problem.today)
-    checks.number("date", time, 0, problem.maturity + DATE_TOLERANCE)
-    nearest = float(problem.times[np.abs(problem.times - time).argmin()])
-    return nearest if abs(nearest - time) <= DATE_TOLERANCE and time else time
+    return Weighted(control, weights, np.arange(len(weights))) if shared > 1e-9 * own else None

@@ -13,7 +13,7 @@ from rmc_lib.designs.design import Design, draw_sites
 from rmc_lib.designs.rules import Features, Rules, featured
 from rmc_lib.simulator.paths import move
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support.arrays import Array
+from rmc_lib.support import Array, Generator
 
 _DRAWS = 2000
 
@@ -30,7 +30,7 @@ class AlongBoundary:
     rights: int
     features: Features | None
 
-    def sites(self, problem: Problem, date: float, n: int, rng: np.random.Generator) -> Array:
+    def sites(self, problem: Problem, date: float, n: int, rng: Generator) -> Array:
         sites = draw_sites(self.design, problem, date, n, rng)
         states = draw_sites(self.source, problem, date, _DRAWS, rng) if len(sites) else sites
         if not len(states):
@@ -57,7 +57,7 @@ class PrefetchedCandidates(Candidates):
         self.lookahead = lookahead
         self.stock: dict[int, Batches] = {}
 
-    def _restock(self, first: int, sampler: Sampler, rng: np.random.Generator) -> None:
+    def _restock(self, first: int, sampler: Sampler, rng: Generator) -> None:
         leading = np.argsort(-self.scores)[: self.lookahead + len(self.stock)].tolist()
         others = [i for i in leading if i != first and i not in self.stock]
         rows = [first, *others][: self.lookahead]
@@ -70,7 +70,7 @@ class PrefetchedCandidates(Candidates):
             one = sites[i], means[i], batches.variances[i], sizes[i]
             self.stock[rows[k]] = Batches(*one, n_steps)
 
-    def simulate(self, chosen: list[int], sampler: Sampler, rng: np.random.Generator) -> Batches:
+    def simulate(self, chosen: list[int], sampler: Sampler, rng: Generator) -> Batches:
         taken = []
         for i in chosen:
             if i not in self.stock:

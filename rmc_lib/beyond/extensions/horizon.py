@@ -22,8 +22,7 @@ from rmc_lib.kriging.kriging import Kriging
 from rmc_lib.kriging.posterior import Posterior
 from rmc_lib.kriging.trends import LinearTrend
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support.arrays import Array
-from rmc_lib.support.streams import Purpose, stream
+from rmc_lib.support import Array, Purpose, stream
 
 _KRIGING = Kriging(Matern52(), LinearTrend(), tolerance=0.2)
 _POOL = 4000

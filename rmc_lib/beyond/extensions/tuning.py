@@ -14,8 +14,7 @@ from rmc_lib.kriging.kernels import Kernel
 from rmc_lib.kriging.kriging import Kriging
 from rmc_lib.kriging.trends import ConstantTrend
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support.arrays import Array, Indices
-from rmc_lib.support.records import once_each
+from rmc_lib.support import Array, Indices, once_each
 
 # A guarded rule is held flat from this share of the design's range beyond its edge.
 _GUARD_MARGIN = 0.1

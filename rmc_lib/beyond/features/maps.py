@@ -12,10 +12,9 @@ from rmc_lib.designs.rules import Features, featured
 from rmc_lib.simulator.lognormal import Lognormal
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.protocols import HasFactorFeatures
-from rmc_lib.support import checks, simd
+from rmc_lib.support import Array, Indices, assign, checks, compiled, once_each, simd, stored
 from rmc_lib.support.abilities import offered
-from rmc_lib.support.arrays import Array, Indices, columns, compiled
-from rmc_lib.support.records import assign, once_each, stored
+from rmc_lib.support.arrays import columns
 
 _WIDTH = simd.DOUBLES
 _TAG = 2**14 - 1

@@ -11,18 +11,15 @@ from rmc_lib.beyond.features.spread import far_apart
 from rmc_lib.kriging.emulator import Emulator, training_data
 from rmc_lib.kriging.kernels import Gaussian
 from rmc_lib.lsmc.polynomial import BasisSurface
-from rmc_lib.support import checks
-from rmc_lib.support.arrays import Array, blocks, spread
-from rmc_lib.support.records import assign, stored
-from rmc_lib.support.threads import in_threads, summed
+from rmc_lib.support import Array, Generator, assign, blocks, checks, in_threads, stored
+from rmc_lib.support.arrays import spread
+from rmc_lib.support.threads import summed
 
 _BLOCK_ROWS = 4096
 _PENALTIES = np.logspace(-4, 5, 19)
 
 
-def place_bumps(
-    sample: Array, n: int, width: float, rng: np.random.Generator
-) -> tuple[Gaussian, Array]:
+def place_bumps(sample: Array, n: int, width: float, rng: Generator) -> tuple[Gaussian, Array]:
     """A kernel that is `width` times as wide as the gaps between up to `n` centres, and those."""
     # Later features tend to matter less, so they get longer lengths.
     scale = spread(sample) * (1 + 0.5 * np.arange(sample.shape[1])) ** 0.5

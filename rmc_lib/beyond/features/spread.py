@@ -10,7 +10,8 @@ from rmc_lib.designs.design import Design, prepared
 from rmc_lib.designs.probabilistic import Probabilistic
 from rmc_lib.designs.rules import Features, featured
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support.arrays import Array, Indices, compiled, spread
+from rmc_lib.support import Array, Generator, Indices, compiled
+from rmc_lib.support.arrays import spread
 
 
 @compiled
@@ -35,7 +36,7 @@ def _far_apart(points: Array, uniforms: Array, nearest: Array, chosen: Indices) 
     return len(uniforms)
 
 
-def far_apart(points: Array, n: int, rng: np.random.Generator) -> Indices:
+def far_apart(points: Array, n: int, rng: Generator) -> Indices:
     """Up to `n` distinct rows, each drawn with odds that grow with its distance from the rest.
 
     This is the seeding of k-means++: dense regions get more rows, and the tails still get some.
@@ -49,7 +50,7 @@ def far_apart(points: Array, n: int, rng: np.random.Generator) -> Indices:
 _POOL_PER_SITE = 15
 
 
-def spread_out(states: Array, points: Array, n: int, rng: np.random.Generator) -> Array:
+def spread_out(states: Array, points: Array, n: int, rng: Generator) -> Array:
     """Up to `n` of the states, whose features `points` lie far apart whatever their units."""
     return states[far_apart(points / spread(points), n, rng)]
 
@@ -69,12 +70,12 @@ class Spread(Design):
     source: Design = field(default_factory=lambda: Probabilistic(widen=0.5))
     features: Features | None = None
 
-    def sites(self, problem: Problem, date: float, n: int, rng: np.random.Generator) -> Array:
+    def sites(self, problem: Problem, date: float, n: int, rng: Generator) -> Array:
         pool = self.source.sites(problem, date, _POOL_PER_SITE * n, rng)
         if not len(pool):
             return pool
         return spread_out(pool, featured(self.features, problem, date, pool), n, rng)
 
-    def prepared(self, problem: Problem, rng: np.random.Generator) -> Spread:
+    def prepared(self, problem: Problem, rng: Generator) -> Spread:
         """The design for one fit of `problem`, with its source prepared from `rng`."""
         return replace(self, source=prepared(self.source, problem, rng))

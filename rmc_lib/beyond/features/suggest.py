@@ -16,9 +16,8 @@ from rmc_lib.simulator.lognormal import Lognormal
 from rmc_lib.simulator.payoff_adapter import BoundPayoff, MemoryBlock
 from rmc_lib.simulator.payoffs import Call, MaxCall, MinPut, Put, Resembles, StrikePayoff
 from rmc_lib.simulator.problem import Problem
+from rmc_lib.support import Array, once_each
 from rmc_lib.support.abilities import declares, offered
-from rmc_lib.support.arrays import Array
-from rmc_lib.support.records import once_each
 
 _TRIAL_PRICES = 600
 
@@ -114,11 +113,8 @@ def own_features(problem: Problem) -> Features | None:
 
 def whole_state(problem: Problem) -> Features:
     """Features that lose nothing. An unknown model's prices might not have logs."""
-    return (
-        maps.Logs()
-        if declares(problem.model, "positive") or lognormal_law(problem)
-        else maps.State()
-    )
+    has_logs = declares(problem.model, "positive") or lognormal_law(problem)
+    return maps.Logs() if has_logs else maps.State()
 
 
 def _of_twin(
@@ -129,9 +125,8 @@ def _of_twin(
     if twin.depends_on == "mean":
         return maps.Basket(fitted), maps.Basket(fitted) if law.full_rank else None
     if twin.depends_on == "geometric mean":
-        return maps.GeometricLevel(), maps.GeometricLevel() if (
-            law.loadings @ law.vol
-        ).any() else None
+        level = maps.GeometricLevel()
+        return level, level if (law.loadings @ law.vol).any() else None
     lowest = twin.sign < 0
     many = problem.n_assets > FEW_ASSETS
     leaders = maps.Ordered(3, lowest) if law.full_rank and (law.exchangeable or many) else None

@@ -13,9 +13,8 @@ import numpy as np
 from rmc_lib.beyond.features.radial import RadialSurface, place_bumps, ridge_fit
 from rmc_lib.beyond.learning.network import Trainer
 from rmc_lib.lsmc.polynomial import BasisSurface
-from rmc_lib.support.arrays import Array, Floats, blocks
-from rmc_lib.support.records import stored
-from rmc_lib.support.threads import in_threads, summed
+from rmc_lib.support import Array, Floats, blocks, in_threads, stored
+from rmc_lib.support.threads import summed
 
 _MOST_COMBINATIONS = 8
 _MOST_COLUMNS = 400

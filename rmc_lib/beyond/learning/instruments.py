@@ -10,8 +10,7 @@ from rmc_lib.beyond.control.hermite import Term, hermite, times_jumps
 from rmc_lib.beyond.models.laws import response, surprises
 from rmc_lib.beyond.models.shocks import Shocks, shock_source
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support.arrays import Array, Floats, Indices
-from rmc_lib.support.records import once_each, stored
+from rmc_lib.support import Array, Floats, Indices, once_each, stored
 
 # Up to this many prices get a direction of their own, products of those, and curvature.
 _FEW_PRICES = 8

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rmc_lib.lsmc.polynomial import BasisSurface
-from rmc_lib.support.arrays import Array, Floats, compiled, spread
-from rmc_lib.support.records import stored
+from rmc_lib.support import Array, Floats, Generator, compiled, stored
+from rmc_lib.support.arrays import spread
 
 _BATCH = 256
 _RATE = 0.006
@@ -76,7 +76,7 @@ class Trainer:
     A target is fitted by one output, plus a further output times each of the `terms`.
     """
 
-    def __init__(self, n_steps: int, rng: np.random.Generator, width: int | None = None) -> None:
+    def __init__(self, n_steps: int, rng: Generator, width: int | None = None) -> None:
         # From 32 to 96 units a layer: more pay only with more training.
         self.width = width or 16 * int(np.clip(round(3 * (n_steps / 1500) ** 0.3), 2, 6))
         self.n_steps = n_steps

@@ -20,9 +20,7 @@ from rmc_lib.kriging.kriging import Kriging
 from rmc_lib.kriging.trends import LinearTrend
 from rmc_lib.lsmc.polynomial import BasisSurface, Polynomial
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support.arrays import Array, Mask, blocks
-from rmc_lib.support.records import stored
-from rmc_lib.support.streams import Purpose, stream
+from rmc_lib.support import Array, Mask, Purpose, blocks, stored, stream
 from rmc_lib.support.threads import summed
 
 _HELD_OUT = 5  # One path in this many.

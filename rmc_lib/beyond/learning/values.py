@@ -21,10 +21,8 @@ from rmc_lib.beyond.models.shocks import Shocks, move_with_shocks, shock_source
 from rmc_lib.designs.rules import DateRule, Features, Rule, Rules, featured
 from rmc_lib.simulator.paths import block_size, scenario_paths
 from rmc_lib.simulator.problem import START, Problem
-from rmc_lib.support.arrays import Array, Floats, Indices, Rows
-from rmc_lib.support.records import stored
-from rmc_lib.support.streams import Purpose, stream
-from rmc_lib.support.threads import in_threads, progress
+from rmc_lib.support import Array, Floats, Indices, Purpose, Rows, in_threads, stored, stream
+from rmc_lib.support.threads import progress
 
 # With more coordinates than this, a known payoff's own features stand in for the state.
 _MOST_INPUTS = 20

@@ -18,10 +18,8 @@ from rmc_lib.designs.rules import DateRule, Features, Rule, featured, reach_of
 from rmc_lib.kriging.emulator import Emulator, FitsColumns
 from rmc_lib.simulator.paths import block_size, move, stored_paths, widened_move
 from rmc_lib.simulator.problem import Problem
+from rmc_lib.support import Array, Generator, Mask, Purpose, Rows, blocks, in_threads
 from rmc_lib.support.abilities import offered
-from rmc_lib.support.arrays import Array, Mask, Rows, blocks
-from rmc_lib.support.streams import Purpose
-from rmc_lib.support.threads import in_threads
 
 Decision = tuple[DateRule, Array]
 """A date's rule, and what each level earns under it from that date on."""
@@ -54,7 +52,7 @@ class BackwardPass:
         problem = self.problem
         first = int(problem.dates[0] == 0)
 
-        def mover(block: int, index: int, states: Array, rng: np.random.Generator) -> Array:
+        def mover(block: int, index: int, states: Array, rng: Generator) -> Array:
             if index == first and widen:
                 return widened_move(problem, index, states, rng, widen)
             if index == 0 or not self.hedges:

@@ -14,8 +14,7 @@ from rmc_lib.designs.rules import Rule, Rules
 from rmc_lib.kriging.emulator import Columns, Surface
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.rollout import Settlement
-from rmc_lib.support.arrays import Array, Indices, Mask
-from rmc_lib.support.records import stored
+from rmc_lib.support import Array, Indices, Mask, stored
 
 
 @stored

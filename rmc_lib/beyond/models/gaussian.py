@@ -15,10 +15,8 @@ from numpy.typing import ArrayLike
 
 from rmc_lib.simulator.built_in import BuiltInModel, decay_time
 from rmc_lib.simulator.lognormal import correlation_matrix, matrix_root
-from rmc_lib.support import checks, curves
-from rmc_lib.support.arrays import Array
+from rmc_lib.support import Array, Generator, assign, checks, curves, stored
 from rmc_lib.support.curves import Curve, CurveLike
-from rmc_lib.support.records import assign, stored
 from rmc_lib.support.streams import normals
 from rmc_lib.support.times import SAME_TIME, TimeLike, listed, years
 
@@ -77,9 +75,7 @@ class GaussianFactors:
         rest = math.sqrt(max(variance - explained @ explained, 0))
         return np.block([[own, explained[:, None]], [np.zeros(self.count), rest]])
 
-    def step(
-        self, factors: Array, dt: float, rng: np.random.Generator, integral: bool = False
-    ) -> Array:
+    def step(self, factors: Array, dt: float, rng: Generator, integral: bool = False) -> Array:
         """The factors (n, count) after `dt` years, then on request the integral of their sum."""
         if (dt, integral) not in self._roots:
             self._roots[dt, integral] = self._loadings(dt, integral)
@@ -162,9 +158,7 @@ class HullWhite(BuiltInModel):
         convexity = (self._variance(end) - self._variance(t)) / 2
         return -curves.average(self.rate, t, end) * (end - t) - convexity
 
-    def advance(
-        self, states: Array, dt: float, rng: np.random.Generator, t: float | None = None
-    ) -> Array:
+    def advance(self, states: Array, dt: float, rng: Generator, t: float | None = None) -> Array:
         t = curves.start_time(t, True)
         moved = self._factors.step(states[:, :-1], dt, rng, integral=True)
         moved[:, -1] = states[:, -1] * np.exp(self._log_discount(t, t + dt) - moved[:, -1])
@@ -266,9 +260,7 @@ class MeanReverting(BuiltInModel):
     def _median(self, t: float) -> float:
         return self.mean_price(t) * math.exp(-self._factors.covariance(t).sum() / 2)
 
-    def advance(
-        self, states: Array, dt: float, rng: np.random.Generator, t: float | None = None
-    ) -> Array:
+    def advance(self, states: Array, dt: float, rng: Generator, t: float | None = None) -> Array:
         t = curves.start_time(t, True)
         factors = states.copy()
         factors[:, 0] = np.log(states[:, 0] / self._median(t)) - states[:, 1:].sum(axis=1)

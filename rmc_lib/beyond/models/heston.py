@@ -9,10 +9,8 @@ import numpy as np
 
 from rmc_lib.simulator.built_in import SubSteppedModel, decay_time
 from rmc_lib.simulator.protocols import check_prices
-from rmc_lib.support import checks
-from rmc_lib.support.arrays import Array, compiled
+from rmc_lib.support import Array, assign, checks, compiled, stored
 from rmc_lib.support.curves import CurveLike
-from rmc_lib.support.records import assign, stored
 
 
 @compiled

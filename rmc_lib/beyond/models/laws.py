@@ -9,11 +9,9 @@ from rmc_lib.simulator.lognormal import Lognormal, matrix_root
 from rmc_lib.simulator.model_adapter import TRIAL_PATHS, TrialStep, mean_strays, offered_law
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.protocols import HasFirstStep, HasForward
-from rmc_lib.support import checks
+from rmc_lib.support import Array, checks, once_each
 from rmc_lib.support.abilities import offered
-from rmc_lib.support.arrays import Array
 from rmc_lib.support.curves import average
-from rmc_lib.support.records import once_each
 
 # A model passes for lognormal if a line in its shocks leaves less than this share of each vol.
 _LARGEST_RESIDUAL = 0.3

@@ -8,10 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rmc_lib.simulator.built_in import BuiltInModel, mean_growth
-from rmc_lib.support import checks, curves
-from rmc_lib.support.arrays import Array
+from rmc_lib.support import Array, Generator, assign, checks, curves, stored
 from rmc_lib.support.curves import CurveLike
-from rmc_lib.support.records import assign, stored
 from rmc_lib.support.streams import normals
 
 
@@ -71,9 +69,7 @@ class Merton(BuiltInModel):
         """The factor on the mean price over a step."""
         return mean_growth(self.rate, self.dividend, t, dt)
 
-    def advance(
-        self, states: Array, dt: float, rng: np.random.Generator, t: float | None = None
-    ) -> Array:
+    def advance(self, states: Array, dt: float, rng: Generator, t: float | None = None) -> Array:
         t = curves.start_time(t, curves.has_curve([self.rate, self.vol, self.dividend]))
         variance = curves.average(self.vol, t, t + dt, 2) * dt
         expected = self.intensity * dt

@@ -10,10 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rmc_lib.simulator.model_adapter import ModelAdapter
-from rmc_lib.support import checks
-from rmc_lib.support.arrays import Array, Mask
+from rmc_lib.support import Array, Mask, assign, checks
 from rmc_lib.support.curves import CurveLike, rate_or_yield
-from rmc_lib.support.records import assign
 
 
 def _numbers(paths: Any) -> Array:

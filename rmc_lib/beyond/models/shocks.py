@@ -6,23 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rmc_lib.simulator.model_adapter import (
-    SIGMAS,
-    TRIAL_PATHS,
-    ModelAdapter,
-    TrialStep,
-    checked_move,
-    with_time,
-)
+from rmc_lib.simulator import model_adapter
+from rmc_lib.simulator.model_adapter import SIGMAS, TRIAL_PATHS, ModelAdapter, TrialStep
 from rmc_lib.simulator.paths import legs_since, walk_legs
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.protocols import RevealsShocks
-from rmc_lib.support import checks
+from rmc_lib.support import Array, Generator, Purpose, Rows, blocks, checks, once_each, stream
 from rmc_lib.support.abilities import offered
-from rmc_lib.support.arrays import Array, Rows, blocks
 from rmc_lib.support.recording import RecordingGenerator
-from rmc_lib.support.records import once_each
-from rmc_lib.support.streams import Purpose, normals, stream
+from rmc_lib.support.streams import normals
 from rmc_lib.support.times import SAME_TIME
 
 # Primes, so that no other axis of a model's draws has one of these lengths.
@@ -88,7 +80,7 @@ class ShockSource:
         self.steps = dynamics.trial_steps
         self.has_jumps = any(step.jumps is not None for step in self.steps)
         own = None if self.has_jumps else offered(dynamics.model, RevealsShocks)
-        self._reveal = with_time(own.advance_with_shocks) if own else None
+        self._reveal = model_adapter.with_time(own.advance_with_shocks) if own else None
         revealed = self._revealed_steps() if own else None
         self.revealed = revealed is not None
         self.steps = revealed or self.steps
@@ -107,14 +99,12 @@ class ShockSource:
         pairs = zip(self.steps, again, strict=True)
         self.steps = [TrialStep(*step[:3], after, *shocks) for step, (after, shocks) in pairs]
 
-    def _own_step(
-        self, states: Array, t: float, dt: float, rng: np.random.Generator
-    ) -> tuple[Array, Array]:
+    def _own_step(self, states: Array, t: float, dt: float, rng: Generator) -> tuple[Array, Array]:
         assert self._reveal is not None
         if self.dynamics.unchecked:
             return self._reveal(states, dt, rng, t)
         moved, z = self._reveal(states.copy(), dt, rng, t)
-        return checked_move(moved, states), checks.points("shocks", z)
+        return model_adapter.checked_move(moved, states), checks.points("shocks", z)
 
     def _revealed_steps(self) -> list[TrialStep] | None:
         """The trial steps by `advance_with_shocks`, if that agrees with `advance` and is sound."""
@@ -136,7 +126,7 @@ class ShockSource:
         return None
 
     def step(
-        self, states: Array, t: float, dt: float, rng: np.random.Generator, extra_jump: bool = False
+        self, states: Array, t: float, dt: float, rng: Generator, extra_jump: bool = False
     ) -> tuple[Array, Shocks]:
         """One step of the model, and its shocks."""
         if self.revealed:
@@ -169,7 +159,7 @@ def move_with_shocks(
     problem: Problem,
     index: int,
     states: Array,
-    rng: np.random.Generator,
+    rng: Generator,
     since: float | None = None,
     everyone: bool = False,
     extra_jump: bool = False,

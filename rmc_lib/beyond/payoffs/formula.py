@@ -8,9 +8,7 @@ from functools import cached_property, reduce
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rmc_lib.support import checks
-from rmc_lib.support.arrays import Array
-from rmc_lib.support.records import stored
+from rmc_lib.support import Array, checks, stored
 
 _LONGEST = 2000
 _OPERATORS: dict[type, np.ufunc] = {

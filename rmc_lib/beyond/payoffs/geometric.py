@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from rmc_lib.simulator.payoffs import StrikePayoff
-from rmc_lib.support.arrays import Array
-from rmc_lib.support.records import stored
+from rmc_lib.support import Array, stored
 
 
 @stored

@@ -4,25 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
+from typing import Final
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rmc_lib.simulator.payoff_adapter import (
-    Binds,
-    BoundPayoff,
-    MemoryBlock,
-    PayoffContext,
-    bind,
-    fixings_by,
-)
+from rmc_lib.simulator import payoff_adapter
+from rmc_lib.simulator.payoff_adapter import Binds, BoundPayoff, PayoffContext, fixings_by
 from rmc_lib.simulator.payoffs import highest
 from rmc_lib.simulator.protocols import Payoff
-from rmc_lib.support import checks
+from rmc_lib.support import Array, Mask, assign, checks, stored
 from rmc_lib.support.abilities import offered
-from rmc_lib.support.arrays import Array, Mask, columns
+from rmc_lib.support.arrays import columns
 from rmc_lib.support.checks import payoff_name
-from rmc_lib.support.records import assign, stored
 from rmc_lib.support.times import TimeLike, listed, moment
 
 
@@ -49,7 +43,7 @@ class BoundWrapper(BoundPayoff):
     """Its memory is the `split` columns of `inner`, and then its own from coordinate `first`."""
 
     def __init__(self, wrapper: Wrapper, context: PayoffContext) -> None:
-        self.inner = bind(wrapper.payoff, context)
+        self.inner = payoff_adapter.bind(wrapper.payoff, context)
         self.context = context
         self.core = self.inner.core
         self.sees_date = self.inner.sees_date
@@ -164,7 +158,7 @@ class _Averaging(BoundWrapper):
         assets = [""] if n == 1 else [f" of asset {j + 1}" for j in range(n)]
         kinds = ["Average", *(f"Fixing {k + 1} from the end" for k in range(self.window))]
         names = tuple(kind + asset for kind in kinds for asset in assets)
-        self.blocks = (*self.inner.blocks, MemoryBlock("average", self.first, names))
+        self.blocks = (*self.inner.blocks, payoff_adapter.MemoryBlock("average", self.first, names))
 
     def start(self, prices: Array) -> Array:
         average = self.past.mean(axis=0) if len(self.past) else prices
@@ -282,8 +276,9 @@ class _Knocking(BoundWrapper):
             raise ValueError(f"a barrier must be one number or {len(context.spot)}, got {barrier}")
         if len(self.levels) == 2 and np.any(self.levels[-1] >= self.levels[1]):
             raise ValueError(f"below must be less than above, or every price hits: got {barrier}")
-        block = MemoryBlock("knock-in", self.first, ("Barrier hit",), tuple(self.levels))
-        self.blocks = (*self.inner.blocks, block._replace(kind="knock-out") if ends else block)
+        kind: Final = "knock-out" if ends else "knock-in"
+        block = payoff_adapter.MemoryBlock(kind, self.first, ("Barrier hit",), tuple(self.levels))
+        self.blocks = (*self.inner.blocks, block)
 
     def start(self, prices: Array) -> Array:
         return np.append(self.inner.start(prices), self.hit)

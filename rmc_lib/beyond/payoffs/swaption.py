@@ -9,10 +9,8 @@ from typing import Protocol
 import numpy as np
 
 from rmc_lib.simulator.payoff_adapter import BoundPayoff, PayoffContext
-from rmc_lib.support import checks
+from rmc_lib.support import Array, assign, checks, stored
 from rmc_lib.support.abilities import offered
-from rmc_lib.support.arrays import Array
-from rmc_lib.support.records import assign, stored
 from rmc_lib.support.times import SAME_TIME, TimeLike, listed, moment, schedule
 
 

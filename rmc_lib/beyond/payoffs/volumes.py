@@ -14,11 +14,9 @@ from numpy.typing import ArrayLike
 from rmc_lib.simulator.payoff_adapter import Binds
 from rmc_lib.simulator.payoffs import StrikePayoff
 from rmc_lib.simulator.protocols import Payoff, Remembers, date_parameter
-from rmc_lib.support import checks
+from rmc_lib.support import Array, Indices, assign, checks, stored
 from rmc_lib.support.abilities import offered
-from rmc_lib.support.arrays import Array, Indices
 from rmc_lib.support.curves import Curve, number_or_curve
-from rmc_lib.support.records import assign, stored
 
 # A lot that must round the volumes gives at most this many levels, if it can.
 _ROUNDED_LEVELS = 400

@@ -11,11 +11,8 @@ from rmc_lib.designs.rules import Rule, Rules, featured, reach_of
 from rmc_lib.kriging.posterior import Posterior
 from rmc_lib.simulator.paths import stored_paths
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import checks
-from rmc_lib.support.arrays import Array, Mask, blocks
+from rmc_lib.support import Array, Mask, Purpose, blocks, checks, serial_blas
 from rmc_lib.support.checks import needs_extra
-from rmc_lib.support.streams import Purpose
-from rmc_lib.support.threads import serial_blas
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -14,16 +14,17 @@ import numpy as np
 
 from rmc_lib.beyond.control.hermite import CONSTANT, Term, hermite
 from rmc_lib.beyond.control.variate import Control
-from rmc_lib.beyond.extensions.follow import control_since, follow, warn_if_indivisible
+from rmc_lib.beyond.extensions.follow import follow
 from rmc_lib.beyond.levels.holders import MoveRule, exercises, make_moves
 from rmc_lib.beyond.models.laws import tested_first_step
 from rmc_lib.beyond.models.shocks import Shocks
+from rmc_lib.beyond.risk.mid_step import control_since, warn_if_indivisible
 from rmc_lib.designs.rules import Rule, Rules
 from rmc_lib.simulator.paths import block_size, sample_paths
 from rmc_lib.simulator.problem import START, Problem
-from rmc_lib.support.arrays import Array, Floats, Indices, robust_sd
+from rmc_lib.support import Array, Floats, Generator, Indices, Purpose, stream
+from rmc_lib.support.arrays import robust_sd
 from rmc_lib.support.estimate import Estimate, sample_mean
-from rmc_lib.support.streams import Purpose, stream
 
 Shifted = Callable[[float], tuple[Problem, Array]]
 """From a shift to the problem whose model moves the paths, and their start."""
@@ -191,7 +192,7 @@ def _by_likelihood_ratio(
     powers = [Term(j, degree) for degree in range(1, 5 if few else 3) for j in assets]
     terms = np.array([CONSTANT, *powers, *(Term(a, 1, b, 1) for a, b in pairs)])
 
-    def run(rng: np.random.Generator, n: int) -> tuple[Array, Floats, Array]:
+    def run(rng: Generator, n: int) -> tuple[Array, Floats, Array]:
         later = _AfterFirstStep(control, first)
         values = follow(rules, START, np.tile(problem.start, (n, 1)), rng, later).controlled
         return values, hermite(later.normals, terms, dtype=np.float64), later.normals @ inverse.T

@@ -14,19 +14,14 @@ from typing import cast
 import numpy as np
 
 from rmc_lib.beyond.control.variate import Control
-from rmc_lib.beyond.extensions.follow import (
-    ValueSampler,
-    coming_date,
-    control_since,
-    follow,
-    warn_if_indivisible,
-)
+from rmc_lib.beyond.extensions.follow import ValueSampler, follow
 from rmc_lib.beyond.extensions.tuning import TunedMetamodel
 from rmc_lib.beyond.features.maps import log_prices
 from rmc_lib.beyond.features.suggest import whole_state
 from rmc_lib.beyond.levels.holders import exercises
 from rmc_lib.beyond.risk.diagnostics import warn_if_outside
 from rmc_lib.beyond.risk.greeks import price_shifts
+from rmc_lib.beyond.risk.mid_step import coming_date, control_since, warn_if_indivisible
 from rmc_lib.designs.algorithm_1 import algorithm_1
 from rmc_lib.designs.rules import Rules
 from rmc_lib.designs.space_filling import GivenSites
@@ -36,10 +31,9 @@ from rmc_lib.kriging.posterior import Posterior
 from rmc_lib.kriging.trends import LinearTrend
 from rmc_lib.simulator.paths import sample_paths
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support.arrays import Array, robust_sd
+from rmc_lib.support import Array, Generator, Purpose, in_threads, stream
+from rmc_lib.support.arrays import robust_sd
 from rmc_lib.support.estimate import Estimate
-from rmc_lib.support.streams import Purpose, stream
-from rmc_lib.support.threads import in_threads
 
 _NUDGE = 1e-4
 _MOST_KRIGED = 5
@@ -47,7 +41,7 @@ _LEAST_PAIRS = 200
 _KRIGING = Kriging(Matern52(), LinearTrend())
 
 
-def _around(problem: Problem, time: float, states: Array, rng: np.random.Generator) -> Array:
+def _around(problem: Problem, time: float, states: Array, rng: Generator) -> Array:
     """Sites whose prices lie near and far from the states', by what paths do in the time left."""
     n = problem.n_assets
     size = 60 * (problem.dim + 1)
@@ -74,7 +68,7 @@ def _slopes(function: Callable[[Array], Array], problem: Problem, states: Array)
 
 
 def _by_kriging(
-    sampler: ValueSampler, time: float, states: Array, n_paths: int, rng: np.random.Generator
+    sampler: ValueSampler, time: float, states: Array, n_paths: int, rng: Generator
 ) -> tuple[Array, Array]:
     """The slopes of the kriged value, and their posterior deviations."""
     problem = sampler.problem
@@ -89,7 +83,7 @@ def _by_kriging(
 
 
 def _by_differences(
-    sampler: ValueSampler, time: float, states: Array, n_paths: int, rng: np.random.Generator
+    sampler: ValueSampler, time: float, states: Array, n_paths: int, rng: Generator
 ) -> tuple[Array, Array]:
     """Central differences on common random numbers, and their standard errors."""
     problem, control = sampler.problem, sampler.control

@@ -9,8 +9,7 @@ from typing import cast
 import numpy as np
 from scipy import special
 
-from rmc_lib.support import checks
-from rmc_lib.support.arrays import Array
+from rmc_lib.support import Array, checks
 from rmc_lib.support.estimate import Estimate
 
 # An interval that is wider than this share of the price names its cause.

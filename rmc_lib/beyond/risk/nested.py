@@ -26,9 +26,8 @@ from rmc_lib.kriging.posterior import Posterior
 from rmc_lib.simulator.paths import block_size, move
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.rollout import discounts_on
-from rmc_lib.support.arrays import Array, Indices, Mask, blocks
-from rmc_lib.support.streams import Purpose, stream
-from rmc_lib.support.threads import in_threads, progress
+from rmc_lib.support import Array, Generator, Indices, Mask, Purpose, blocks, in_threads, stream
+from rmc_lib.support.threads import progress
 
 # At the default n_inner, a departure that looks like a loss is simulated until that loss is this
 # many standard errors.
@@ -69,7 +68,7 @@ def _path_sd(rule: Rule, problem: Problem, index: int, states: Array) -> Array:
     return np.sqrt(noise.predict(rule.inputs(problem, index, states)))
 
 
-def _outer_paths(rules: Rules, n: int, rng: np.random.Generator) -> _Outer:
+def _outer_paths(rules: Rules, n: int, rng: Generator) -> _Outer:
     problem = rules.problem
     visited = np.empty((problem.n_dates - 1, n, problem.dim))
     choice, stops = np.zeros((2, problem.n_dates - 1, n), dtype=bool)
@@ -101,7 +100,7 @@ def _best_departure(paths: _Outer, timing: Array) -> tuple[Array, Array]:
 
 
 def _inner(
-    rules: Rules, paths: _Outer, sizes: Indices, control: Control | None, rng: np.random.Generator
+    rules: Rules, paths: _Outer, sizes: Indices, control: Control | None, rng: Generator
 ) -> Batches:
     """Timing values in money of time 0 wherever `sizes` is positive, in one sweep of the dates.
 
@@ -128,7 +127,7 @@ def _inner(
     return Batches.of(sites, counts, np.concatenate(values))
 
 
-def _noise(rules: Rules, control: Control | None, n: int, rng: np.random.Generator) -> Array:
+def _noise(rules: Rules, control: Control | None, n: int, rng: Generator) -> Array:
     """The standard deviation of one inner path on each date, from `n` trial outer paths."""
     paths = _outer_paths(rules, n, rng)
     if not paths.choice.any():
@@ -161,7 +160,7 @@ def _inner_sizes(paths: _Outer, noise: Array, n_inner: int) -> Indices:
 
 
 def _gaps(
-    rules: Rules, paths: _Outer, sizes: Indices, control: Control | None, rng: np.random.Generator
+    rules: Rules, paths: _Outer, sizes: Indices, control: Control | None, rng: Generator
 ) -> tuple[Array, Array]:
     """Each path's gap, by all its inner paths and by either half; and each decision's stake."""
     halves = np.zeros((2, *sizes.shape))

@@ -18,9 +18,8 @@ from rmc_lib.beyond.risk.intervals import Gap
 from rmc_lib.designs.rules import Rules
 from rmc_lib.simulator.paths import move
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support.arrays import Array, blocks
-from rmc_lib.support.streams import Purpose, stream
-from rmc_lib.support.threads import in_threads, progress
+from rmc_lib.support import Array, Generator, Purpose, blocks, in_threads, stream
+from rmc_lib.support.threads import progress
 
 # The inner paths of a step are this share of n_inner, as each is worth a whole nested one.
 _INNER_SHARE = 1 / 16
@@ -28,7 +27,7 @@ _BLOCK_NUMBERS = 400_000
 
 
 def _penalties(
-    values: Values, index: int, before: Array, after: Array, half: int, rng: np.random.Generator
+    values: Values, index: int, before: Array, after: Array, half: int, rng: Generator
 ) -> Array:
     """Of shape (levels, 3 n): with all the inner paths, and then with either `half` of them."""
     problem = values.problem
@@ -45,7 +44,7 @@ def _penalties(
     return np.hstack([halves.mean(axis=0), *halves]) * np.tile(problem.alive(before), 3)
 
 
-def _gaps(rules: Rules, values: Values, n: int, half: int, rng: np.random.Generator) -> Array:
+def _gaps(rules: Rules, values: Values, n: int, half: int, rng: Generator) -> Array:
     """On `n` outer paths, of shape (n, 3). Each path is solved under its three penalties."""
     problem = rules.problem
     states = [np.tile(problem.start, (n, 1))]

@@ -11,26 +11,19 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from rmc_lib.beyond.extensions.follow import (
-    Source,
-    coming_date,
-    control_since,
-    mover_from,
-    warn_if_indivisible,
-)
+from rmc_lib.beyond.extensions.follow import Source, mover_from
 from rmc_lib.beyond.learning.hedging import HedgedStep
 from rmc_lib.beyond.learning.values import Values
 from rmc_lib.beyond.levels.holders import make_moves
 from rmc_lib.beyond.models.shocks import move_with_shocks
 from rmc_lib.beyond.risk.diagnostics import warn_of
+from rmc_lib.beyond.risk.mid_step import coming_date, control_since, warn_if_indivisible
 from rmc_lib.designs.rules import Rules
 from rmc_lib.simulator.paths import block_size, move_until
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import checks
-from rmc_lib.support.arrays import Array, Indices, blocks
+from rmc_lib.support import Array, Indices, Purpose, blocks, checks, in_threads, stream
 from rmc_lib.support.checks import needs_extra
-from rmc_lib.support.streams import Purpose, stream
-from rmc_lib.support.threads import in_threads, progress
+from rmc_lib.support.threads import progress
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -17,13 +17,9 @@ from rmc_lib.tools.contracts import values
 from rmc_lib.tools.contracts.user_file import read_mapping
 from rmc_lib.tools.contracts.values import Reader, list_of, number, numbers, optional, positive
 
-_MODELS: dict[str, Any] = {
-    kind.__name__: kind
-    for kind in (rmc.GBM, rmc.Heston, rmc.ExpOUVol, rmc.Merton, rmc.HullWhite, rmc.MeanReverting)
-}
-_PAYOFFS = {
-    kind.__name__: kind for kind in (rmc.Put, rmc.Call, rmc.MaxCall, rmc.MinPut, rmc.GeometricPut)
-}
+# Each is the public class of that name.
+_MODELS = ("GBM", "Heston", "ExpOUVol", "Merton", "HullWhite", "MeanReverting")
+_PAYOFFS = ("Put", "Call", "MaxCall", "MinPut", "GeometricPut")
 _MARKET = ("spot", "rate", "vol", "dividend", "corr", "cash_dividends", "forward")
 _FACTOR = ("variance", "log_vol", "mean_reversion", "mean_level", "vol_of_vol", "step")
 _JUMPS = ("intensity", "jump_mean", "jump_sd")
@@ -140,7 +136,7 @@ class _Statement:
             raise ValueError(f"{owner} needs {', '.join(missing)}")
 
     def model(self) -> Model:
-        kind = _MODELS[self["model"]]
+        kind = getattr(rmc, self["model"])
         needed = {field.name: field.default is MISSING for field in fields(kind)}
         settings: dict[str, Any] = {}
         for quotes, (name, curve) in _QUOTED.items():
@@ -227,7 +223,7 @@ class _Statement:
         ):
             self.require("a Swing with no formula", "strike")
             return rmc.Formula(f"S - {self['strike']!r}")
-        return _PAYOFFS[self["payoff"]](self["strike"])
+        return getattr(rmc, self["payoff"])(self["strike"])
 
     def storage(self) -> rmc.Storage:
         self.require("Storage", "capacity", "inject", "withdraw")

@@ -75,33 +75,39 @@ def parsed(name: str, value: object) -> object:
 
 
 def _reader(check: Callable[[str, object], Value], what: str) -> Callable[[str, object], Value]:
-    """One of the library's checks, applied to a number as it was typed."""
+    """A check as a reader, with a docstring that says `what` it reads."""
 
     def read(name: str, value: object) -> Value:
-        return check(name, parsed(name, value))
+        """Read {what}. Pass this to `Job` under the parameter's name.
 
-    read.__doc__ = f"""Read {what}. Pass this to `Job` under the parameter's name.
+        Parameters
+        ----------
+        name : str
+            The parameter, for the message of a ValueError.
+        value : number or str
+            As it was typed. For a number, 0.06, "6e-2", "6%" and "3/50" are all the same.
 
-    Parameters
-    ----------
-    name : str
-        The parameter, for the message of a ValueError.
-    value : number or str
-        As it was typed: 0.06, "6e-2", "6%" and "3/50" are all one number.
+        Returns
+        -------
+        int, float or str
+            The checked value.
+        """
+        return check(name, value)
 
-    Returns
-    -------
-    int or float
-        The checked number.
-    """
+    read.__doc__ = str(read.__doc__).format(what=what)
     return read
 
 
-number = _reader(checks.number, "a finite number")
-positive = _reader(checks.positive, "a number above zero")
-whole = _reader(partial(checks.count, low=0), "a whole number from zero up")
-count = _reader(checks.count, "a whole number from one up: 1e5 passes, and 2.5 does not")
-path_count = _reader(checks.path_count, "a number of pricing paths, within the library's limit")
+def _typed(check: Callable[[str, object], Value], what: str) -> Callable[[str, object], Value]:
+    """One of the library's checks, applied to a number as it was typed."""
+    return _reader(lambda name, value: check(name, parsed(name, value)), what)
+
+
+number = _typed(checks.number, "a finite number")
+positive = _typed(checks.positive, "a number above zero")
+whole = _typed(partial(checks.count, low=0), "a whole number from zero up")
+count = _typed(checks.count, "a whole number from one up: 1e5 passes, and 2.5 does not")
+path_count = _typed(checks.path_count, "a number of pricing paths, within the library's limit")
 
 
 def flag(name: str, value: object) -> bool:
@@ -160,21 +166,7 @@ def one_of(*names: str) -> Reader:
             raise unknown(name, str(value), names)
         return spellings[word]
 
-    read.__doc__ = f"""Read one of {", ".join(names)}, whatever its case and punctuation.
-
-    Parameters
-    ----------
-    name : str
-        The parameter, for the message of a ValueError.
-    value : str
-        As it was typed.
-
-    Returns
-    -------
-    str
-        The choice, as it is spelt here.
-    """
-    return read
+    return _reader(read, f"one of {', '.join(names)}, whatever its case and punctuation")
 
 
 PROFILE = one_of("quick", "paper")

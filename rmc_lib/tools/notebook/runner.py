@@ -13,6 +13,9 @@ from rmc_lib.tools.notebook.cache import code_key, recall, remember, settings_ke
 
 _PATIENCE_SECONDS = 30
 
+Work = Callable[[Any], Any]
+"""From one task to its result."""
+
 
 @contextmanager
 def _backend(workers: int | None, scheduler: str | None) -> Iterator[None]:
@@ -32,7 +35,7 @@ def _backend(workers: int | None, scheduler: str | None) -> Iterator[None]:
         yield
 
 
-def _work(function: Callable[[Any], Any], index: int, task: Any, code: str) -> tuple[int, Any]:
+def _work(function: Work, index: int, task: Any, code: str) -> tuple[int, Any]:
     if code != code_key():
         raise RuntimeError(
             "a worker has another version of rmc_lib, NumPy, SciPy or numba: install the same "
@@ -43,10 +46,7 @@ def _work(function: Callable[[Any], Any], index: int, task: Any, code: str) -> t
 
 
 def as_finished(
-    function: Callable[[Any], Any],
-    tasks: dict[int, Any],
-    workers: int | None = None,
-    scheduler: str | None = None,
+    function: Work, tasks: dict[int, Any], workers: int | None = None, scheduler: str | None = None
 ) -> Iterator[tuple[int, Any]]:
     """Yield each task's number and `function(task)`. Workers need no files of the caller's."""
     if tasks:
@@ -56,7 +56,7 @@ def as_finished(
 
 
 def run_all(
-    function: Callable[[Any], Any],
+    function: Work,
     tasks: Sequence[Any],
     workers: int | None = None,
     scheduler: str | None = None,

@@ -13,7 +13,7 @@ from rmc_lib.kriging.posterior import Posterior
 from rmc_lib.pricing.policy import Policy
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.quadrature import Quadrature
-from rmc_lib.support.arrays import Array
+from rmc_lib.support import Array
 from rmc_lib.support.times import TimeLike
 from rmc_lib.tools.plots import style
 from rmc_lib.tools.plots.style import Span, axes, grid, slice_on, slices
@@ -71,9 +71,8 @@ def timing_value(
     x = states[:, 0]
     if isinstance(rule.surface, Posterior):
         margin = 1.96 * policy.timing_sd(date, states, warn=False)
-        ax.fill_between(
-            x, mean - margin, mean + margin, color=style.BLUE, alpha=0.2, lw=0, label="95% band"
-        )
+        low, high = mean - margin, mean + margin
+        ax.fill_between(x, low, high, color=style.BLUE, alpha=0.2, lw=0, label="95% band")
     batches = rule.batches
     if batches is not None and policy.problem.dim == 1:
         bars = 1.96 * np.sqrt(batches.variances / batches.sizes) if error_bars else None
@@ -186,14 +185,8 @@ def exercise_boundary(
             ax.pcolormesh(edges, x, stop.T[:-1], cmap=_SHADE, vmin=0, vmax=1, rasterized=True)
         when, where = np.nonzero(np.diff(stop))
         label = f"Boundary, {left} left" if problem.rights > 1 else None
-        ax.plot(
-            problem.dates[when],
-            x[where + 1],
-            style.MARKERS[i],
-            ms=3,
-            color=style.COLOURS[i],
-            label=label,
-        )
+        marker, colour = style.MARKERS[i], style.COLOURS[i]
+        ax.plot(problem.dates[when], x[where + 1], marker, ms=3, color=colour, label=label)
     _shading_key(ax, "Exercise" if len(shown) == 1 else "Exercise, even the last right")
     return ax
 

@@ -30,9 +30,8 @@ def exposure(profile: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """
     ax = axes(ax)
     level = f"{profile.attrs['level']:.0%} " if "level" in profile.attrs else ""
-    ax.plot(
-        profile.pfe, "s--", ms=3, color=RED, label=f"Potential future exposure, {level}quantile"
-    )
+    potential = f"Potential future exposure, {level}quantile"
+    ax.plot(profile.pfe, "s--", ms=3, color=RED, label=potential)
     ax.plot(profile.epe, "o-", ms=3, color=BLUE, label="Expected positive exposure, discounted")
     if profile.ene.any():
         negative = "Expected negative exposure, discounted"

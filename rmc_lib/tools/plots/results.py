@@ -116,10 +116,8 @@ def beside_published(
     ax.axvline(0, color=BLUE, lw=1.2, label="Our policy")
     ax.use_sticky_edges = False
     ax.set_yticks(y, [f"{row['case']}: {row['value']:.5g}" for row in table.to_dict("records")])
-    ax.set(
-        xlabel="Distance from our policy's value" + (", %" if relative else ""),
-        ylim=(len(y) - 0.5, -0.5),
-    )
+    ax.set_xlabel("Distance from our policy's value" + (", %" if relative else ""))
+    ax.set_ylim(len(y) - 0.5, -0.5)
     ax.locator_params(axis="x", nbins=6)
     ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, columnspacing=1)
     return ax

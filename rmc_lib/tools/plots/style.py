@@ -10,8 +10,7 @@ from matplotlib.axes import Axes
 
 from rmc_lib.simulator.paths import sample_paths
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support.arrays import Array
-from rmc_lib.support.streams import Purpose
+from rmc_lib.support import Array, Purpose
 from rmc_lib.support.times import TimeLike
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

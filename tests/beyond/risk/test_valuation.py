@@ -49,14 +49,21 @@ def test_exposure_of_a_forward_has_both_signs():
     assert table.epe[0.5] == pytest.approx(long, abs=4 * table.attrs["epe_stderr"][0] + 0.02)
 
 
-def test_values_by_the_rights_left_are_within_a_hundredth_of_the_price():
-    policy = rmc.solve(rmc.Problem(PUT.model, PUT.payoff, 1, 6, rights=3))
+@pytest.mark.parametrize("effort", [1, 10])
+def test_values_by_the_rights_left(effort):
+    """Values are a regression's, with no standard error, and its ridge smooths them.
+
+    Over eight seeds, three rights came out up to 0.054 high at the default effort and 0.023 at ten
+    times that. So the default is held to a hundredth of the price, and the other to 0.03.
+    """
+    policy = rmc.solve(rmc.Problem(PUT.model, PUT.payoff, 1, 6, rights=3), effort=effort)
     for rights in (1, 3):
         price, truth = (
             grid_value(spot, dates, 0.05, 0.2, lambda s, t: 100 - s, rights=rights)
             for spot, dates in ((100, policy.problem.dates), (112, np.arange(4) / 6))
         )
-        assert policy.value(0.5, [[112.0]], rights=rights) == pytest.approx(truth, abs=price / 100)
+        found = policy.value(0.5, [[112.0]], rights=rights)
+        assert found == pytest.approx(truth, abs=price / 100 if effort == 1 else 0.03)
 
 
 def test_values_on_five_assets_agree_with_their_geometric_mean():
