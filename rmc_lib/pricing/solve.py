@@ -59,7 +59,8 @@ def solve(
         run = method.start(problem, seed)
         rules = backward_induction(problem, run.rule, seed)
     seconds = time.perf_counter() - began
-    return Policy(problem, rules, seed, run.choices, run.n_steps, seconds, run.control, run.values)
+    values = getattr(run, "values", None)  # The run of a user's own method need not have any.
+    return Policy(problem, rules, seed, run.choices, run.n_steps, seconds, run.control, values)
 
 
 def load(path: PathLike, problem: Problem | None = None) -> Policy:
