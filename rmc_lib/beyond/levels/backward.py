@@ -148,7 +148,7 @@ class ByRegression:
         """One rule for all the `targets` if the emulator can share a basis, or else one each."""
         points = featured(self.features, self.problem, self.problem.dates[index], states)
         blank = Rule(None, self.features, True, n_paths=len(points), reach=reach_of(points))
-        if shared := offered(self.emulator, FitsColumns):
+        if not self.problem.stops_once and (shared := offered(self.emulator, FitsColumns)):
             surface, fitted = shared.fit_columns(points, targets)
             return (replace(blank, surface=surface),), fitted
         surfaces = [self.emulator.fit(points, target, None) for target in targets]
