@@ -30,7 +30,8 @@ endif
 
 OUT := figures/$(PROFILE)
 PAPER := $(basename $(notdir $(sort $(wildcard notebooks/figure_*.ipynb notebooks/table_*.ipynb))))
-OTHERS := $(basename $(notdir $(wildcard notebooks/tutorials/*.ipynb notebooks/benchmarks/*.ipynb)))
+OTHERS := $(basename $(notdir $(wildcard notebooks/tutorials/*.ipynb notebooks/benchmarks/*.ipynb))) \
+          start_here explore
 GALLERY := $(basename $(notdir $(wildcard notebooks/gallery/*.ipynb)))
 NUMBERED := figure_1 figure_2 figure_3 figure_4 figure_5 figure_6 \
             table_1 table_2 table_3 table_4 table_5
@@ -40,8 +41,8 @@ outputs = $(OUT)/notebooks/$(1).ipynb $(addprefix $(OUT)/$(1).,png pdf csv md)
 
 vpath %.ipynb notebooks notebooks/tutorials notebooks/benchmarks notebooks/gallery
 MAKEFLAGS += --no-print-directory
-.PHONY: help figures gallery mutants test lint lab report price sweep bench notebooks install \
-        $(PAPER) $(OTHERS) $(GALLERY) $(NUMBERED)
+.PHONY: help figures gallery mutants test test-browser lint lab site report price sweep bench \
+        notebooks install $(PAPER) $(OTHERS) $(GALLERY) $(NUMBERED)
 
 help:
 	@echo 'make figures              the six figures and five tables, into figures/quick'
@@ -51,8 +52,10 @@ help:
 	@echo 'make price CONTRACT=FILE  price the contract in a YAML file'
 	@echo 'make sweep SWEEP=FILE     run a notebook over the grid in a YAML file'
 	@echo 'make report               one HTML page of all results'
-	@echo 'make lab                  open the notebooks in JupyterLab'
+	@echo 'make lab                  open notebooks/start_here.ipynb in JupyterLab'
+	@echo 'make site                 the README, the manual and the notebooks, into build/site'
 	@echo 'make test                 unit tests, then the numbers in the notebooks'
+	@echo 'make test-browser         drive JupyterLab and the site in Chromium'
 	@echo 'make lint                 ruff and mypy'
 	@echo 'make mutants              how many wrong changes to the numerical core the tests catch'
 	@echo 'make bench                time and accuracy, into docs/performance.md'
@@ -97,7 +100,17 @@ report: figures
 	@$(PY) -m rmc_lib.commands report --profile $(PROFILE)
 
 lab: $(ENV)
-	$(PY) -m jupyterlab --FileContentsManager.preferred_dir=notebooks $(LAB_OPTIONS)
+	$(PY) -m jupyterlab --ServerApp.root_dir=. notebooks/start_here.ipynb $(LAB_OPTIONS)
+
+site: $(ENV)
+	$(PY) -m pip install --quiet --constraint constraints.txt --editable ".[site]"
+	$(PY) -m sphinx --quiet --fresh-env --fail-on-warning -c docs/site -d build/doctrees . build/site
+	@echo 'Open build/site/index.html'
+
+test-browser: site
+	$(PY) -m pip install --quiet --constraint constraints.txt --editable ".[test,browser]"
+	$(PY) -m pytest -q -rP tests/browser
+	@echo 'The screenshots are in build/screenshots'
 
 test: $(ENV)
 	$(PYTEST)

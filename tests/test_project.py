@@ -1,5 +1,6 @@
 """The dependency lists, the Makefile and the examples in the docs."""
 
+import inspect
 import os
 import re
 import shutil
@@ -66,9 +67,25 @@ def test_the_dependency_lists_are_in_step():
         for needed in map(Requirement, group):
             if needed.name != project["name"]:
                 assert pins[canonicalize_name(needed.name)] in needed.specifier
-    conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    assert f"python{project['requires-python']}" in conda
-    assert " ".join(conda[-1]["pip"]) in (ROOT / "Makefile").read_text().replace('"', "")
+
+
+def test_the_conda_environment_is_in_step():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    groups = [project["dependencies"], *project["optional-dependencies"].values()]
+    python, *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert set(conda) - {"make", "pip"} <= {line for group in groups for line in group}
+    main = "jupyterlab nbconvert papermill numpy scipy scikit-learn matplotlib pandas pytest nbval"
+    assert set(main.split()) <= {Requirement(line).name for line in conda}
+    assert pip["pip"][0] in (ROOT / "Makefile").read_text().replace('"', "")
+    workflow = yaml.safe_load((ROOT / ".github" / "workflows" / "ci.yml").read_text())
+    assert (
+        python.removeprefix("python=") in workflow["jobs"]["test"]["strategy"]["matrix"]["python"]
+    )
+
+
+def test_the_citation_names_the_current_version():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == project["version"]
 
 
 @pytest.mark.parametrize(
@@ -92,6 +109,25 @@ def test_links_lead_somewhere():
     for page in PAGES:
         for target in re.findall(r"\]\((?!https:|#)([^)#]+)", page.read_text("utf-8")):
             assert (page.parent / target).exists(), (page.name, target)
+
+
+def test_the_readme_links_each_item_of_the_paper_and_its_result():
+    rows = [
+        line for line in (ROOT / "README.md").read_text("utf-8").splitlines() if line[:1] == "|"
+    ]
+    items = sorted(ROOT.glob("notebooks/[ft]*_[1-6]_*.ipynb"))
+    assert len(items) == 11
+    for path in items:
+        links = f"(notebooks/{path.name})", f"(figures/paper/{path.stem}."
+        assert [row for row in rows if all(link in row for link in links)], path.name
+
+
+def test_the_notation_leads_to_arguments_that_exist():
+    text = (ROOT / "docs" / "notation.md").read_text("utf-8")
+    calls = re.findall(r"`([A-Z]\w+)\((\w+)=\)`", text)
+    assert len(calls) > 20
+    for name, argument in calls:
+        assert argument in inspect.signature(getattr(rmc, name)).parameters, (name, argument)
 
 
 def test_the_reference_covers_every_public_name():

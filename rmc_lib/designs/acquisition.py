@@ -42,7 +42,7 @@ class ZC:
 
     A candidate whose timing value has posterior mean m and deviation v scores its local loss
 
-        loss(m, v) = v phi(m / v) - |m| Phi(-|m| / v).
+        loss(m, v) = v phi(m / v) - abs(m) Phi(-abs(m) / v).
 
     `Sequential` weights it by the density of the state.
     """

@@ -1,0 +1,91 @@
+"""Settings for `make site`. It shows the stored notebooks as they are, and needs no network."""
+
+import shutil
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from docutils import nodes
+from latex2mathml.converter import convert
+
+CONTENTS = {
+    "The paper": [
+        "notebooks/start_here",
+        "notebooks/explore",
+        "notebooks/figure_*",
+        "notebooks/table_*",
+        "docs/reproduction",
+        "docs/notation",
+        "docs/methods",
+        "docs/references",
+        "notebooks/benchmarks/*",
+    ],
+    "Your own contract": [
+        "docs/usage",
+        "docs/contracts",
+        "docs/extending",
+        "notebooks/tutorials/*",
+        "docs/gallery",
+        "notebooks/gallery/*",
+        "docs/performance",
+    ],
+    "Look-up": [
+        "docs/reference",
+        "docs/site/docstrings",
+        "docs/sweeps",
+        "docs/file-format",
+        "docs/architecture",
+    ],
+}
+
+project = html_title = "rmc_lib"
+author = "the rmc_lib developers"
+release = metadata.version("rmc-lib")
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+root_doc = "README"
+include_patterns = ["README.md", "docs/**.md", "notebooks/**.ipynb", "figures/paper/*.md"]
+exclude_patterns = ["**/.ipynb_checkpoints"]
+default_role = "code"
+autodoc_typehints = "none"
+
+nb_execution_mode = "off"
+nb_ipywidgets_js: dict[str, Any] = {}
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+
+html_theme = "sphinx_book_theme"
+html_theme_options: dict[str, Any] = {"navbar_persistent": []}  # The sidebar has the search.
+html_math_renderer = "mathml"
+html_show_copyright = False
+
+
+def complete_page(app: Any, name: str, source: list[str]) -> None:
+    """Give the README the table of contents, and each full-size table a title."""
+    if name == root_doc:
+        for caption, pages in CONTENTS.items():
+            lines = ["```{toctree}", ":hidden:", ":glob:", f":caption: {caption}", *pages, "```"]
+            source[0] += "\n" + "\n".join(lines) + "\n"
+    elif name.startswith("figures/"):
+        title = Path(name).name.replace("_", " ").capitalize()
+        source[0] = f"---\norphan: true\n---\n# {title}, at full size\n\n{source[0]}"
+
+
+def write_formula(writer: Any, node: nodes.Element) -> None:
+    """As MathML, which browsers draw themselves."""
+    if isinstance(node, nodes.math_block):
+        writer.body.append(f"<p>{convert(node.astext(), display='block')}</p>")
+    else:
+        writer.body.append(convert(node.astext()))
+    raise nodes.SkipNode
+
+
+def write_index(app: Any, error: Exception | None) -> None:
+    """Browsers and servers look for index.html."""
+    if error is None:
+        shutil.copy(app.outdir / f"{root_doc}.html", app.outdir / "index.html")
+
+
+def setup(app: Any) -> None:
+    app.add_html_math_renderer("mathml", (write_formula, None), (write_formula, None))
+    app.connect("source-read", complete_page)
+    app.connect("build-finished", write_index)
