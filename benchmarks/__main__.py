@@ -6,7 +6,17 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import rmc_lib as rmc
-from benchmarks import everyday, kriging, learning, pricing, quantlib, solver, storage, traded
+from benchmarks import (
+    everyday,
+    kriging,
+    learning,
+    pricing,
+    quantlib,
+    solver,
+    storage,
+    traded,
+    volatility_grid,
+)
 from benchmarks.timing import Row
 from rmc_lib.support.files import write_text
 from rmc_lib.tools.contracts.cases import case
@@ -35,6 +45,7 @@ TABLES: dict[str, list[Callable[[], Iterator[Row]]]] = {
         everyday.first_call,
     ],
     "values": [solver.values],
+    "volatility": [volatility_grid.true_prices],
     "general": [solver.general],
     "intervals": [solver.intervals],
     "coverage": [solver.coverage],
