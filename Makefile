@@ -31,12 +31,13 @@ endif
 OUT := figures/$(PROFILE)
 PAPER := $(basename $(notdir $(sort $(wildcard notebooks/figure_*.ipynb notebooks/table_*.ipynb))))
 OTHERS := $(basename $(notdir $(wildcard notebooks/tutorials/*.ipynb notebooks/benchmarks/*.ipynb))) \
-          start_here explore
+          start_here explore section_7_hedging
 GALLERY := $(basename $(notdir $(wildcard notebooks/gallery/*.ipynb)))
 NUMBERED := figure_1 figure_2 figure_3 figure_4 figure_5 figure_6 \
             table_1 table_2 table_3 table_4 table_5
 LIBRARY := $(shell find rmc_lib -name '[!.]*.py' -o -name '[!.]*.csv')
-PYTEST := $(PY) -m pytest -q -n auto --maxprocesses 4
+# The workers fill the cores, and idle BLAS threads would spin against them.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(PY) -m pytest -q -n auto --maxprocesses 4
 outputs = $(OUT)/notebooks/$(1).ipynb $(addprefix $(OUT)/$(1).,png pdf csv md)
 
 vpath %.ipynb notebooks notebooks/tutorials notebooks/benchmarks notebooks/gallery

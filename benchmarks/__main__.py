@@ -77,7 +77,8 @@ def main() -> None:
         table = markdown_table(list(rows[0]), [list(row.values()) for row in rows])
         start, end = f"<!-- {name} -->", f"<!-- end of {name} -->"
         before, after = re.split(f"{start}.*{end}", PAGE.read_text("utf-8"), flags=re.DOTALL)
-        write_text(PAGE, f"{before}{start}\n{table}\nMeasured on {hardware()}.\n{end}{after}")
+        before = re.sub("(?m)^Measured on .*$", f"Measured on {hardware()}.", before)
+        write_text(PAGE, f"{before}{start}\n{table}{end}{after}")
 
 
 if __name__ == "__main__":

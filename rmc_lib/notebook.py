@@ -19,26 +19,34 @@ with needs_extra("notebooks"):
     )
     from rmc_lib.tools.notebook.cache import solve_once
     from rmc_lib.tools.notebook.comparison import GALLERY, Row, certify
+    from rmc_lib.tools.notebook.first_step import print_first_step
     from rmc_lib.tools.notebook.inputs import (
         CONTRACT,
         KERNEL,
+        TERMS,
+        exercise_date,
         kernel_name,
         make_kernel,
         make_problem,
     )
     from rmc_lib.tools.notebook.job import Job
-    from rmc_lib.tools.notebook.tables import print_checks, side_by_side, verdict
+    from rmc_lib.tools.notebook.paper_job import PaperJob
+    from rmc_lib.tools.notebook.tables import side_by_side
+    from rmc_lib.tools.notebook.verdicts import print_checks, verdict
 
 __all__ = [
     "CONTRACT",
     "GALLERY",
     "KERNEL",
     "SETTINGS",
+    "TERMS",
     "Job",
+    "PaperJob",
     "Row",
     "case",
     "certify",
     "count",
+    "exercise_date",
     "flag",
     "kernel_name",
     "list_of",
@@ -51,6 +59,7 @@ __all__ = [
     "path_count",
     "positive",
     "print_checks",
+    "print_first_step",
     "quote",
     "side_by_side",
     "solve_once",

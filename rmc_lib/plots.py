@@ -18,7 +18,13 @@ with needs_extra("plot"):
         uncertainty,
     )
     from rmc_lib.tools.plots.over_time import action, exposure, levels
-    from rmc_lib.tools.plots.results import beside_published, curves, shortfall_panels, shortfalls
+    from rmc_lib.tools.plots.results import (
+        beside_published,
+        curves,
+        shortfall_against_simulations,
+        shortfall_panels,
+        shortfalls,
+    )
     from rmc_lib.tools.plots.style import use_style
 
 __all__ = [
@@ -32,6 +38,7 @@ __all__ = [
     "levels",
     "local_loss",
     "posterior_sd",
+    "shortfall_against_simulations",
     "shortfall_panels",
     "shortfalls",
     "timing_value",

@@ -32,7 +32,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        sweep: [tiny, batch_size, longstaff_schwartz_puts]
+        sweep: [tiny, vol, batch_size, longstaff_schwartz_puts]
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5

@@ -14,6 +14,7 @@ CONTENTS = {
         "notebooks/explore",
         "notebooks/figure_*",
         "notebooks/table_*",
+        "notebooks/section_*",
         "docs/reproduction",
         "docs/notation",
         "docs/methods",
@@ -49,6 +50,7 @@ default_role = "code"
 autodoc_typehints = "none"
 
 nb_execution_mode = "off"
+nb_render_markdown_format = "myst"
 nb_ipywidgets_js: dict[str, Any] = {}
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3

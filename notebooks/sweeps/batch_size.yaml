@@ -13,5 +13,5 @@ plot:
   y: shortfall_pct
   error: shortfall_stderr_pct
   log_x: true
-  x_label: Batch size M, at 16,000 paths a date
+  x_label: Batch size M, with 16,000 paths on each date
   y_label: Shortfall from the true price, %

@@ -12,5 +12,5 @@ plot:
   y: fresh_value
   error: fresh_stderr
   reference: true_price
-  x_label: Paths a date
+  x_label: Paths on each date
   y_label: Value on fresh paths

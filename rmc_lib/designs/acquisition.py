@@ -16,7 +16,7 @@ Acquisition = Callable[[Array, Array, Array], Array]
 @compiled
 def _losses(mean: Array, variance: Array, out: Array) -> None:
     for i in range(len(mean)):
-        if mean[i] * mean[i] < 49 * variance[i]:  # Beyond 7 deviations it is below 1e-12 of one.
+        if mean[i] * mean[i] < 49 * variance[i]:  # Beyond 7 sd, the loss is below 1e-12 sd.
             sd = math.sqrt(variance[i])
             z = abs(mean[i]) / sd
             density = math.exp(-z * z / 2) / math.sqrt(2 * math.pi)
@@ -40,7 +40,7 @@ def local_loss(mean: ArrayLike, sd: ArrayLike) -> Array:
 class ZC:
     """Zero contour: sample where a wrong decision is expected to cost most (eq. 5.5).
 
-    A candidate whose timing value has posterior mean m and deviation v scores its local loss
+    A candidate whose timing value has posterior mean m and standard deviation v scores its loss
 
         loss(m, v) = v phi(m / v) - abs(m) Phi(-abs(m) / v).
 

@@ -110,7 +110,7 @@ class Rule:
         return self.timing_value(problem, index, states) <= 0
 
     def timing_sd(self, problem: Problem, index: int, states: Array) -> Array:
-        """The posterior deviation of a kriged timing value."""
+        """The posterior standard deviation of a timing value that kriging has fitted."""
         if not isinstance(self.surface, Posterior):
             raise ValueError(f"date {problem.dates[index]:.4g} has no kriging fit, but {self}")
         return self.surface.sd(self.inputs(problem, index, states))

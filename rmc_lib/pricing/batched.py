@@ -52,7 +52,7 @@ class Batched(Method):
     guard : bool, default False
         Hold predictions flat beyond the design, and never stop where waiting surely pays.
     horizon : int, optional
-        End paths after about this many dates, on a kriged value that has passed a test.
+        End paths after about this many dates, on a fitted value that has passed a test.
 
     Examples
     --------

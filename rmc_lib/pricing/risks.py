@@ -140,7 +140,7 @@ class Risks(Fit):
         -------
         Estimate
             Of shape (n, assets). Up to five coordinates `stderr` is the kriging posterior's
-            deviation, and beyond that the standard error of a difference.
+            standard deviation, and beyond that the standard error of a difference.
         """
         problem = self.problem
         problem.needs_simulator("hedge_ratio")

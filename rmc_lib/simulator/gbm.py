@@ -77,7 +77,7 @@ def _averages(values: object, start: float, end: float, power: int = 1) -> Array
 
 
 class _Piece(NamedTuple):
-    """A stretch of constant vol: the mean and deviation of its log returns, and the cash after."""
+    """A stretch of constant vol: the mean and sd of its log returns, and the cash after."""
 
     length: float
     drift: Array

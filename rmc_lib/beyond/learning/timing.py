@@ -1,4 +1,4 @@
-"""One date's timing value, learnt with no hint: a network, unless a polynomial does better.
+"""One date's timing value, learnt with no features: a network, unless a polynomial does better.
 
 For one right, the learnt value is then the single feature of a kriging fit, as in the paper.
 """

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 # A state is outside the design once it lies this share of its range beyond it.
 _BEYOND = 0.02
-# The design is thin where the posterior deviation is this many times that at its sites.
+# The design is thin where the posterior sd is this many times that at its sites.
 _THIN = 3
 _REMEDY = "Solve again with a spot near them, or with a design that covers them"
 

@@ -70,7 +70,7 @@ def _slopes(function: Callable[[Array], Array], problem: Problem, states: Array)
 def _by_kriging(
     sampler: ValueSampler, time: float, states: Array, n_paths: int, rng: Generator
 ) -> tuple[Array, Array]:
-    """The slopes of the kriged value, and their posterior deviations."""
+    """The slopes of the fitted value, and their posterior standard deviations."""
     problem = sampler.problem
     sites = _around(problem, time, states, rng)
     size = max(n_paths // len(sites), 2)

@@ -32,7 +32,7 @@ from rmc_lib.support.threads import progress
 # At the default n_inner, a departure that looks like a loss is simulated until that loss is this
 # many standard errors.
 _MARGIN = 6.0
-# And until one path that strays by this many deviations could not make up for it.
+# And until one path that strays by this many sd could not make up for it.
 _OUTLIER = 60.0
 _DEFAULT_INNER = 500
 _LEAST_SHARE = 1 / 60
@@ -50,7 +50,7 @@ class _Outer(NamedTuple):
     """Outer paths that face a decision, with arrays of shape (dates but the last, paths).
 
     Where `choice`, the holder may depart from the policy. `fitted` is the rule's timing value,
-    and `sd` what its fit saw of one path's deviation there, both in money of time 0.
+    and `sd` what its fit saw of one path's sd there, both in money of time 0.
     """
 
     states: Array
@@ -61,7 +61,7 @@ class _Outer(NamedTuple):
 
 
 def _path_sd(rule: Rule, problem: Problem, index: int, states: Array) -> Array:
-    """The deviation of one path from each state, by the batches nearby; 0 without batches."""
+    """The sd of one path's payoff at each state, by the batches nearby; 0 without batches."""
     if rule.batches is None or not isinstance(rule.surface, Posterior):
         return np.zeros(len(states))
     noise = NoiseModel(rule.surface.sites, rule.batches.variances)

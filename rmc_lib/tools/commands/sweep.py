@@ -103,7 +103,7 @@ def read_plan(path: Path) -> Plan:
     return Plan(notebook, parameters, grid, {k: _PLOT[k](k, v) for k, v in plot.items()})
 
 
-_NOT_DRAWN = ["error", "settings", "run_values"]
+_NOT_DRAWN = ["error", "settings", "run_values", "heading", "name"]
 _RECEIPT = "point.json"
 _ONE_CORE = {"RMC_WORKERS": "1", "RMC_THREADS": "1", "RMC_SCHEDULER": "", "RMC_PROGRESS": "0"}
 

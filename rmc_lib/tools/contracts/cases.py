@@ -16,7 +16,10 @@ DATA = Path(__file__).parent / "data"
 
 @dataclass(frozen=True)
 class Case:
-    """A contract with its true `price`: the middle of [`low`, `high`] if only those are known."""
+    """A contract with its true `price`: the middle of [`low`, `high`] if only those are known.
+
+    A case is `varied` if its terms are not those of the benchmark whose name it has.
+    """
 
     name: str
     title: str
@@ -25,6 +28,7 @@ class Case:
     low: float
     high: float
     published_policy: float
+    varied: bool = False
 
 
 def max_call(n_assets: int, spot: float, vol: float | list[float] = 0.2) -> Problem:

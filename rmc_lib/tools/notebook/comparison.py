@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import csv
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,10 +17,9 @@ from rmc_lib.simulator.paths import check_storable
 from rmc_lib.tools.contracts.cases import Case
 from rmc_lib.tools.contracts.values import Reader, optional, path_count, positive
 from rmc_lib.tools.notebook.cache import digest, settings_key
+from rmc_lib.tools.notebook.printed import printed_line, printed_names, printed_values
 from rmc_lib.tools.notebook.runner import run_all
 from rmc_lib.tools.notebook.trial import Trial, price_trial
-
-_PRINTED = ("value", "sd", "simulations", "seconds")
 
 
 @dataclass(frozen=True)
@@ -63,26 +59,6 @@ class Row:
         return not (fitted or greedy or settings_key(self.method) is None)
 
 
-@cache
-def _printed() -> list[dict[str, str]]:
-    with (Path(__file__).parent / "data" / "printed_values.csv").open(encoding="utf-8") as file:
-        return list(csv.DictReader(line for line in file if not line.startswith("#")))
-
-
-def _printed_for(table: str, case: Case, row: Row) -> dict[str, str]:
-    """The paper's line with the same settings. Its N need not be a whole number of batches."""
-    batch_size = getattr(row.method, "batch_size", 1)
-    for line in _printed():
-        if (
-            table.startswith(line["table"])
-            and (line["case"], line["method"]) == (case.name, row.label)
-            and line["M"] in ("", str(batch_size))
-            and 0 <= int(line["N"]) - (row.budget or 0) < batch_size
-        ):
-            return line
-    return {}
-
-
 def _summary(case: Case, prices: list[list[float]]) -> dict[str, Any]:
     """From each run's value and standard error on the test set, and on fresh paths."""
     test, test_error, fresh, fresh_error = np.transpose(prices)
@@ -106,23 +82,32 @@ def _summary(case: Case, prices: list[list[float]]) -> dict[str, Any]:
 
 def _lines(table: str, row: Row, runs: list[Any], sample: list[int]) -> Iterator[dict[str, Any]]:
     """A line for the row's case, and one without costs for any that is only repriced."""
-    costs = {
-        "simulations": np.mean([run["simulations"] for run in runs]),
-        "seconds": np.median([run["seconds"] for run in runs]),
-    }
+    simulations = pd.Series([run["simulations"] for run in runs])
+    seconds = np.median([run["seconds"] for run in runs])
+    costs = {"simulations": simulations.mean(), "seconds": seconds}
+    batch_size = getattr(row.method, "batch_size", None)
+    n_test = sample[1]
     for j, case in enumerate(filter(None, (row.case, row.repriced))):
-        prices, printed = [run["prices"][j] for run in runs], _printed_for(table, case, row)
+        prices = [run["prices"][j] for run in runs]
+        summary = _summary(case, prices)
+        printed = printed_line(table, case, row.label, row.budget or 0, batch_size or 1)
+        # A policy that is only repriced is the paper's if its own contract is too.
+        varied = case.varied or row.case.varied
+        settings = [case.name, row.label, describe(row.method), sample]
         yield {
             "case": case.name,
             "method": row.label,
             "N": row.budget,
-            "M": getattr(row.method, "batch_size", None),
-            **_summary(case, prices),
+            "M": batch_size,
+            **summary,
             **(dict.fromkeys(costs, np.nan) if j else costs),
-            **{f"paper_{name}": float(printed.get(name) or "nan") for name in _PRINTED},
+            **printed_values({} if varied else printed, summary["test_stderr"] * np.sqrt(n_test)),
             "repeatable": row.repeatable,
-            "settings": digest([case.name, row.label, describe(row.method), sample]),
+            "settings": "varied" if varied else digest(settings),
             "run_values": " ".join(f"{price[2]:.5g}" for price in prices),
+            "simulations_sd": np.nan if j else simulations.std(),
+            "varied": varied,
+            **printed_names(table, case, row.label),
         }
 
 
@@ -155,7 +140,7 @@ def compare(
         own = results[i * runs : (i + 1) * runs]
         lines += _lines(table, row, own, [n_test and seed, n_test, n_fresh])
     order = list(dict.fromkeys(line["case"] for line in lines))
-    lines.sort(key=lambda line: order.index(line["case"]))
+    lines.sort(key=lambda line: (order.index(line["case"]), np.isnan(line["simulations"])))
     return pd.DataFrame(lines).astype({"N": "Int64", "M": "Int64"})
 
 

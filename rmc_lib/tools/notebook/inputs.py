@@ -6,8 +6,17 @@ from numpy.typing import ArrayLike
 
 import rmc_lib as rmc
 from rmc_lib.kriging.kernels import Kernel
+from rmc_lib.support import checks
 from rmc_lib.tools.contracts.contract import BASIC, FURTHER, build_problem
-from rmc_lib.tools.contracts.values import Reader, numbers, one_of, optional, positive
+from rmc_lib.tools.contracts.values import (
+    Reader,
+    count,
+    number,
+    numbers,
+    one_of,
+    optional,
+    positive,
+)
 from rmc_lib.tools.notebook.job import Job
 
 _KERNELS = {kind.__name__: kind for kind in (rmc.Matern52, rmc.Matern32, rmc.Gaussian)}
@@ -19,6 +28,13 @@ KERNEL: dict[str, Reader] = {
     "variance": positive,
 }
 """Readers for the arguments of `make_kernel`."""
+
+TERMS: dict[str, Reader] = {
+    **dict.fromkeys(("spot", "strike", "vol", "maturity"), positive),
+    **dict.fromkeys(("rate", "dividend"), number),
+    "n_dates": lambda name, value: checks.count(name, count(name, value), 2),
+}
+"""Readers for the terms of the paper's contracts on geometric Brownian motion."""
 
 CONTRACT: dict[str, Reader] = BASIC | FURTHER
 """Readers for the parameters that `make_problem` needs. A notebook may omit further terms."""
@@ -42,6 +58,27 @@ def make_kernel(kernel: str, lengths: ArrayLike | None = None, variance: float =
         For `Kriging`.
     """
     return _KERNELS[kernel_name("kernel", kernel)](lengths, variance, product=True)
+
+
+def exercise_date(problem: rmc.Problem, date: float | None, share: float) -> float:
+    """The date that a figure shows.
+
+    Parameters
+    ----------
+    problem : Problem
+        With two dates or more.
+    date : float or None
+        An exercise date, in years.
+    share : float
+        Without a `date`, take the one before maturity that is nearest this share of it.
+
+    Returns
+    -------
+    float
+        One of `problem.dates`.
+    """
+    nearest = abs(problem.dates[:-1] - share * problem.maturity).argmin()
+    return float(problem.dates[nearest if date is None else problem.date_index(date)])
 
 
 def make_problem(job: Job) -> rmc.Problem:

@@ -27,8 +27,9 @@ from rmc_lib.tools.contracts.values import Reader
 from rmc_lib.tools.notebook.cache import code_key
 from rmc_lib.tools.notebook.comparison import Row, compare
 from rmc_lib.tools.notebook.runner import run_all
-from rmc_lib.tools.notebook.tables import against_full_size, csv_table, markdown_table
+from rmc_lib.tools.notebook.tables import csv_table, markdown_table
 from rmc_lib.tools.notebook.trial import Trial, loss_trial
+from rmc_lib.tools.notebook.verdicts import against_full_size
 
 MAX_RUNS = 10_000
 
@@ -147,13 +148,15 @@ class Job:
         print(f"Profile {p['profile']}: {name} is {p[name]:{form}}{fewer}.")
         return p[name]
 
-    def compare(self, rows: Sequence[Row]) -> pd.DataFrame:
+    def compare(self, rows: Sequence[Row], **sizes: int) -> pd.DataFrame:
         """Fit and price every row `runs` times, on `n_test` shared and `n_fresh` own paths.
 
         Parameters
         ----------
         rows : list of Row
             The methods and their benchmarks.
+        **sizes : int
+            `runs`, `n_test` or `n_fresh`, in place of the notebook's.
 
         Returns
         -------
@@ -162,7 +165,8 @@ class Job:
         """
         p = self.parameters
         settings = {name: p[name] for name in ("runs", "seed", "n_fresh", "workers", "scheduler")}
-        return compare(rows, n_test=p.get("n_test", 0), table=self.name, **settings)
+        settings |= {"n_test": p.get("n_test", 0), **sizes}
+        return compare(rows, table=self.name, **settings)
 
     def full_size(self) -> pd.DataFrame:
         """This notebook's table in figures/paper; empty if there is none."""
@@ -170,7 +174,10 @@ class Job:
         return pd.read_csv(stored, dtype={"settings": str}) if stored.exists() else pd.DataFrame()
 
     def check(self, results: pd.DataFrame) -> None:
-        """Print how each row's mean compares with its own at full size.
+        """Print whether each row is within four standard errors of its own at full size.
+
+        That covers the mean, the shortfall and the simulations. A row of the paper is also tested
+        against its printed value, as docs/reproduction.md describes.
 
         Parameters
         ----------
@@ -226,14 +233,14 @@ class Job:
         """Write `content`, which is plain data, as JSON."""
         write_text(self.path(".json"), json.dumps(content, indent=2, allow_nan=False) + "\n")
 
-    def save_table(self, results: pd.DataFrame, shown: pd.DataFrame | None = None) -> None:
+    def save_table(self, results: pd.DataFrame, shown: pd.DataFrame | str | None = None) -> None:
         """Write the results as CSV, which a sweep gathers, and as Markdown.
 
         Parameters
         ----------
         results : pandas.DataFrame
             The numbers.
-        shown : pandas.DataFrame, optional
+        shown : pandas.DataFrame or str, optional
             What the Markdown shows instead.
         """
         lines = results.astype(object).where(results.notna(), None).values
@@ -241,7 +248,9 @@ class Job:
         if shown is None:
             shown = results.map(lambda x: f"{x:.5g}" if isinstance(x, float) else x)
             shown = shown.replace("nan", "")
-        write_text(self.path(".md"), markdown_table(list(shown), shown.values))
+        if isinstance(shown, pd.DataFrame):
+            shown = markdown_table(list(shown), shown.values)
+        write_text(self.path(".md"), shown)
         with one_at_a_time(self.folder):
             self._record()
 

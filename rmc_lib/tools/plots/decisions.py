@@ -89,7 +89,7 @@ def timing_value(
 def posterior_sd(
     policy: Policy, date: TimeLike, ax: Axes | None = None, *, span: Span | None = None
 ) -> Axes:
-    """Draw the posterior standard deviation of one date's kriged timing value.
+    """Draw the posterior standard deviation of one date's fitted timing value.
 
     Parameters
     ----------
@@ -289,7 +289,7 @@ def uncertainty(policy: Policy, ax: Axes | None = None, *, span: Span | None = N
         if isinstance(policy.rule(date).surface, Posterior):
             loss[index] = policy.local_loss(date, states, warn=False)
     if not loss.any():
-        ax.text(0.5, 0.5, "No kriged decision here", ha="center", transform=ax.transAxes)
+        ax.text(0.5, 0.5, "No decision here rests on kriging", ha="center", transform=ax.transAxes)
     top = max(loss.max(), 1e-9)
     scale, ticks = PowerNorm(0.33, 0, top), top * np.array([0, 0.01, 0.1, 0.4, 1])
     mesh = ax.pcolormesh(edges, x, loss.T, cmap="Greys", norm=scale, rasterized=True)

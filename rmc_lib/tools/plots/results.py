@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from itertools import cycle
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
 from rmc_lib.tools.contracts.cases import case
 from rmc_lib.tools.plots.style import BLUE, COLOURS, MARKERS, PALE, RED, axes
@@ -17,6 +19,35 @@ from rmc_lib.tools.plots.style import BLUE, COLOURS, MARKERS, PALE, RED, axes
 def literal(text: object) -> str:
     """Text that matplotlib will not read as a formula."""
     return str(text).replace("$", r"\$")
+
+
+_OURS = "Ours on fresh paths, 95% interval"
+_PRINTED = "Printed in the paper, 95% interval"
+
+
+def _measured(results: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """With `ours`, `printed` and their 95% bars, and the label of their axis.
+
+    They are shortfalls, or values if a case has no true price.
+    """
+    truth, label = results.true_price, "Shortfall from the true price, %"
+    unit = -truth.abs() / 100
+    if truth.isna().any():
+        truth, unit, label = 0 * results.runs, 1 + 0 * results.runs, "Value of the policy"
+    measured = results.assign(
+        name=results.get("name", results.method),
+        ours=(results.fresh_value - truth) / unit,
+        printed=(results.paper_value - truth) / unit,
+        our_bar=1.96 * results.fresh_stderr / unit.abs(),
+        printed_bar=1.96 * results.get("paper_stderr", 0) / unit.abs(),
+    )
+    return measured, label
+
+
+def _title(rows: pd.DataFrame) -> str:
+    first = rows.iloc[0]
+    heading = first.get("heading") or case(first.case).title
+    return heading if pd.isna(first.true_price) else f"{heading}: true price {first.true_price:.5g}"
 
 
 def shortfalls(results: pd.DataFrame, ax: Axes | None = None) -> Axes:
@@ -35,20 +66,20 @@ def shortfalls(results: pd.DataFrame, ax: Axes | None = None) -> Axes:
         The axes that were drawn on.
     """
     ax, y = axes(ax), np.arange(len(results))
+    rows, measure = _measured(results)
     sizes = [name for name in ("M", "N") if results[name].nunique() > 1]
     labels = [
-        ", ".join([row["method"], *[f"{n} = {row[n]:,}" for n in sizes if pd.notna(row[n])][:1]])
-        for row in results.to_dict("records")
+        ", ".join([row["name"], *[f"{n} = {row[n]:,}" for n in sizes if pd.notna(row[n])][:1]])
+        for row in rows.to_dict("records")
     ]
-    bars = 1.96 * results.shortfall_stderr_pct
-    ours = "Ours on fresh paths, 95% interval"
-    ax.errorbar(results.shortfall_pct, y, xerr=bars, fmt="o", ms=4, color=BLUE, label=ours)
-    if results.paper_value.notna().any():
-        printed = 100 * (results.true_price - results.paper_value) / results.true_price.abs()
-        ax.plot(printed, y, "D", mfc="none", color=RED, label="Printed in the paper")
-    ax.axvline(0, color="k", lw=0.8)
+    ax.errorbar(rows.ours, y, xerr=rows.our_bar, fmt="o", ms=4, color=BLUE, label=_OURS, zorder=3)
+    if rows.printed.notna().any():
+        style: dict[str, Any] = {"fmt": "D", "ms": 4, "mfc": "white", "color": RED, "lw": 0.8}
+        ax.errorbar(rows.printed, y + 0.25, xerr=rows.printed_bar, label=_PRINTED, **style)
+    if results.true_price.notna().all():
+        ax.axvline(0, color="k", lw=0.8)
     ax.set_yticks(y, labels)
-    ax.set(xlabel="Shortfall from the true price, %", ylim=(len(y) - 0.5, -0.5))
+    ax.set(xlabel=measure, ylim=(len(y) - 0.4, -0.5))
     ax.grid(axis="y", color="0.92")
     return ax
 
@@ -70,12 +101,55 @@ def shortfall_panels(results: pd.DataFrame) -> Figure:
     size = 7, 0.9 + 0.24 * len(results) + 0.35 * len(groups)
     figure = plt.figure(figsize=size, layout="constrained")
     heights = groups.size().tolist()
-    panels = figure.subplots(len(groups), sharex=True, squeeze=False, height_ratios=heights)
-    for (name, group), ax in zip(groups, panels.flat, strict=True):
-        known = case(str(name))
-        shortfalls(group, ax).set_title(f"{known.title}: true price {known.price:.5g}")
-        ax.label_outer()
+    alike = bool(results.true_price.notna().all())
+    panels = figure.subplots(len(groups), sharex=alike, squeeze=False, height_ratios=heights)
+    for (_, group), ax in zip(groups, panels.flat, strict=True):
+        shortfalls(group, ax).set_title(_title(group))
+        if alike:
+            ax.label_outer()
     figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    return figure
+
+
+def shortfall_against_simulations(results: pd.DataFrame) -> Figure:
+    """Draw what each method's simulations buy, with a panel for each case of a comparison.
+
+    Parameters
+    ----------
+    results : pandas.DataFrame
+        From `Job.compare`. A method's rows of different budgets are joined by a line.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The new figure. Open markers are the paper's printed values.
+    """
+    results = results[results.simulations.notna()]
+    groups = results.groupby("case", sort=False)
+    figure = plt.figure(figsize=(max(3.6 * len(groups), 7.2), 4.2), layout="constrained")
+    styles = dict(zip(results.method.unique(), cycle(zip(COLOURS, MARKERS, strict=False))))
+    keys = {}
+    panels = figure.subplots(1, len(groups), squeeze=False)
+    for (_, group), ax in zip(groups, panels.flat, strict=True):
+        measured, measure = _measured(group)
+        for method, rows in measured.sort_values("simulations").groupby("method", sort=False):
+            colour, marker = styles[method]
+            style = {"color": colour, "marker": marker, "ms": 4.5}
+            keys[method] = ax.errorbar(rows.simulations, rows.ours, rows.our_bar, **style)
+            keys[method].set_label(rows.name.iloc[0])
+            printed = rows.paper_simulations, rows.printed, rows.printed_bar
+            ax.errorbar(*printed, ls="", mfc="white", elinewidth=0.6, **style)
+        ax.set(xscale="log", xlabel="Simulated steps of one fit", ylabel=measure)
+        ax.set_title(_title(group).replace(": ", "\n"))
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        ax.xaxis.set_major_formatter(EngFormatter(sep=""))
+        ax.xaxis.set_minor_formatter(NullFormatter())
+        ax.set_ylim(bottom=min(ax.get_ylim()[0], 0) if group.true_price.notna().all() else None)
+        ax.grid(color="0.92")
+    key = "Filled: ours on fresh paths. Open: printed in the paper. Bars: 95% intervals."
+    title = key if results.paper_value.notna().any() else _OURS
+    handles = [keys[method] for method in styles]
+    figure.legend(handles=handles, loc="outside upper center", ncols=4, title=title)
     return figure
 
 

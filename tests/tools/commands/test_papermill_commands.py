@@ -115,7 +115,7 @@ def test_the_shipped_sweeps_are_valid():
     sizes = {
         path.stem: len(read_plan(path).points) for path in ROOT.glob("notebooks/sweeps/*.yaml")
     }
-    assert sizes == {"batch_size": 6, "longstaff_schwartz_puts": 20, "tiny": 2}
+    assert sizes == {"batch_size": 6, "longstaff_schwartz_puts": 20, "tiny": 2, "vol": 4}
 
 
 def test_a_contract_file_gives_a_price_and_a_policy(tmp_path):
