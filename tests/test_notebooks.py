@@ -67,7 +67,8 @@ def test_an_altered_price_fails_nbval(tmp_path):
     shutil.copy(ROOT / "notebooks" / "conftest.py", tmp_path)
     done = run("pytest", "--nbval", "--nbval-current-env", "altered.ipynb", folder=tmp_path)
     assert done.returncode == 1
-    assert re.search(r"\b1 failed, \d+ passed", done.stdout)
+    others = sum(cell.cell_type == "code" for cell in notebook.cells) - 1
+    assert f" 1 failed, {others} passed" in done.stdout
     assert "earns 2.3" in done.stdout
 
 

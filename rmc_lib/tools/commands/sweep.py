@@ -103,7 +103,7 @@ def read_plan(path: Path) -> Plan:
     return Plan(notebook, parameters, grid, {k: _PLOT[k](k, v) for k, v in plot.items()})
 
 
-_NOT_DRAWN = ["error", "settings", "run_values", "heading", "name"]
+_NOT_DRAWN = ["error", "settings", "run_values"]
 _RECEIPT = "point.json"
 _ONE_CORE = {"RMC_WORKERS": "1", "RMC_THREADS": "1", "RMC_SCHEDULER": "", "RMC_PROGRESS": "0"}
 
@@ -144,7 +144,9 @@ def _draw(plan: Plan, table: pd.DataFrame, path: Path) -> None:
     measured = [name for name in table.select_dtypes("number") if name not in plan.grid]
     x = column(plan.plot.get("x", next(iter(plan.grid))))
     y = column(plan.plot.get("y") or ("value" if "value" in measured else measured[-1]))
-    labels = list(table.select_dtypes(exclude=["number", "bool"]))
+    # A comparison restates its cases and methods in the paper's words, which start no new line.
+    restated = ("heading", "name") if "paper_value" in table else ()
+    labels = [n for n in table.select_dtypes(exclude=["number", "bool"]) if n not in restated]
     varying = [n for n in dict.fromkeys([*plan.grid, *labels]) if n != x and table[n].nunique() > 1]
     by = [column(name) for name in plan.plot.get("by", varying)]
     error = column(plan.plot["error"]) if "error" in plan.plot else None

@@ -86,7 +86,7 @@ def _lines(table: str, row: Row, runs: list[Any], sample: list[int]) -> Iterator
     seconds = np.median([run["seconds"] for run in runs])
     costs = {"simulations": simulations.mean(), "seconds": seconds}
     batch_size = getattr(row.method, "batch_size", None)
-    n_test = sample[1]
+    _, n_test, _ = sample
     for j, case in enumerate(filter(None, (row.case, row.repriced))):
         prices = [run["prices"][j] for run in runs]
         summary = _summary(case, prices)

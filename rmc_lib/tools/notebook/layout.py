@@ -25,11 +25,13 @@ _POWERS = {"5": "⁵", "6": "⁶"}
 
 
 class _Digits:
-    """How the paper writes the numbers of a row's case. A varied contract may need more digits."""
+    """How the paper writes the numbers of a row's case. Another contract may need more digits."""
 
     def __init__(self, table: str, row: Any) -> None:
-        line = printed_lines(table, row.case)[0]
-        needed = 3 - math.floor(math.log10(abs(row.value) or 1)) if row.varied else 0
+        lines = printed_lines(table, row.case)
+        line = lines[0] if lines else {"value": "", "sd": "", "simulations": ""}
+        four_digits = 3 - math.floor(math.log10(abs(row.fresh_value) or 1))
+        needed = four_digits if row.varied or not lines else 0
         self.value = f".{max(decimals(line['value']), needed)}f"
         self.sd = f".{max(decimals(line['sd']), needed)}f"
         self.power = line["simulations"].partition("e")[2] or "6"
@@ -66,7 +68,7 @@ def _shortfall(row: Any) -> str:
 def _line(table: str, row: Any, full: Any) -> dict[str, str]:
     """The four columns of Tables 4 and 5, then the printed ones, then those that we add."""
     digits = _Digits(table, row)
-    by_batch = table[:7] in _GRIDS and pd.notna(row.M)
+    by_batch = table.startswith(tuple(_GRIDS)) and pd.notna(row.M)
     size = f"M = {row.M:.0f}" if by_batch else f"N = {row.N:,}"
     distance = (row.value - row.paper_value) / difference_stderr(row, row.sd)
     line = {
@@ -98,6 +100,5 @@ def as_printed(table: str, results: pd.DataFrame, full_size: pd.DataFrame) -> st
         lines.append({"Method": f"**{heading}{truth}**"})
         lines += [_line(table, row, known.get(row.settings)) for row in rows.itertuples()]
     batched = list(results[results.M.notna()].itertuples())
-    if table[:7] in _GRIDS and batched:
-        return f"{_grid(table, batched, *_GRIDS[table[:7]])}\n{_markdown(lines)}"
-    return _markdown(lines)
+    grids = [_grid(table, batched, *_GRIDS[k]) for k in _GRIDS if batched and table.startswith(k)]
+    return "\n".join([*grids, _markdown(lines)])

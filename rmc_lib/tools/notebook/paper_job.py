@@ -56,9 +56,9 @@ class PaperJob(Job):
         try:
             price = rmc.quadrature(problem).price
             truth = f"Its true price is {price:g}."
-        except ValueError:
+        except ValueError as refusal:
             price = math.nan
-            truth = "It is beyond the quadrature, so it has no true price and no shortfall."
+            truth = f"It has no true price and no shortfall: {refusal}"
         print(f"{name} is varied, so the paper's values and our verdict are left out. {truth}")
         return Case(name, known.title, problem, price, price, price, math.nan, varied=True)
 

@@ -69,7 +69,8 @@ def print_checks(results: pd.DataFrame, shortfall: float) -> None:
     row: Any
     for row in results.itertuples():
         mean = Estimate(row.fresh_value, row.fresh_stderr)
-        judged = verdict(mean, row.true_price, shortfall, case(row.case).high)
+        ceiling = None if getattr(row, "varied", False) else case(row.case).high
+        judged = verdict(mean, row.true_price, shortfall, ceiling)
         print(f"{_name(row)}: {f'{_mean(row)[0]:.3f}' if row.repeatable else judged}")
 
 

@@ -30,16 +30,16 @@ def _measured(results: pd.DataFrame) -> tuple[pd.DataFrame, str]:
 
     They are shortfalls, or values if a case has no true price.
     """
-    truth, label = results.true_price, "Shortfall from the true price, %"
-    unit = -truth.abs() / 100
-    if truth.isna().any():
-        truth, unit, label = 0 * results.runs, 1 + 0 * results.runs, "Value of the policy"
+    known = results.true_price.notna().all()
+    label = "Shortfall from the true price, %" if known else "Value of the policy"
+    truth = results.true_price if known else 0.0
+    unit = -abs(truth) / 100 if known else 1.0
     measured = results.assign(
         name=results.get("name", results.method),
         ours=(results.fresh_value - truth) / unit,
         printed=(results.paper_value - truth) / unit,
-        our_bar=1.96 * results.fresh_stderr / unit.abs(),
-        printed_bar=1.96 * results.get("paper_stderr", 0) / unit.abs(),
+        our_bar=1.96 * results.fresh_stderr / abs(unit),
+        printed_bar=1.96 * results.get("paper_stderr", 0) / abs(unit),
     )
     return measured, label
 

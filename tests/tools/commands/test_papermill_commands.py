@@ -15,6 +15,7 @@ from nbformat import v4
 
 import rmc_lib as rmc
 from rmc_lib.tools.commands import execute as running
+from rmc_lib.tools.commands import sweep
 from rmc_lib.tools.commands.cli import main
 from rmc_lib.tools.commands.execute import Executed
 from rmc_lib.tools.commands.report import report
@@ -140,3 +141,14 @@ def test_a_redirected_log_gets_no_progress_bars(tmp_path, monkeypatch):
     monkeypatch.setattr(running, "project_root", lambda: tmp_path)
     assert main(["run", "figure_2"]) == 0
     assert seen == {"RMC_PROGRESS": "0"}
+
+
+@pytest.mark.parametrize(("column", "lines"), [("seconds", 2), ("paper_value", 1)])
+def test_a_column_called_name_starts_a_line_unless_it_is_the_papers(
+    column, lines, tmp_path, monkeypatch
+):
+    drawn = []
+    monkeypatch.setattr(sweep.Figure, "savefig", lambda figure, *_, **__: drawn.append(figure))
+    table = pd.DataFrame({"x": [1, 2, 3, 4], "name": list("aabb"), column: 1.0, "value": 2.0})
+    sweep._draw(sweep.Plan("", {}, {"x": [1, 2, 3, 4]}, {}), table, tmp_path / "plot.png")
+    assert len(drawn[0].axes[0].containers) == lines

@@ -67,6 +67,12 @@ def test_rows_without_a_true_price_are_shown_by_their_values(job):
     assert ax.lines[0].get_xydata().tolist() == [[18_000, results.fresh_value[0]]]
 
 
+def test_a_case_that_the_table_does_not_print_is_shown_to_four_digits(job):
+    row = nb.Row(nb.case("put_1d"), "LSMC", rmc.LongstaffSchwartz(n_paths=2000))
+    job.tabulate(results := job.compare([row]))
+    assert cells(job.path(".md").read_text("utf-8"))[-1][1] == f"{results.value[0]:.3f}"
+
+
 @pytest.mark.parametrize("path", TABLES, ids=lambda path: path.stem[:7])
 def test_a_stored_table_shows_its_stored_numbers(path):
     shown = as_printed(path.stem, pd.read_csv(path), pd.DataFrame())
