@@ -102,6 +102,10 @@ def _checks(row: Any, full: Any) -> list[str]:
     if hasattr(full, "shortfall_pct"):
         margin = _margin(row, full, full.shortfall_stderr_pct * math.sqrt(full.runs))
         checks.append(f"shortfall {_near(row.shortfall_pct, full.shortfall_pct, margin, '.2f')}%")
+        if not math.isclose(
+            row.fresh_value, row.true_price - row.shortfall_pct * abs(row.true_price) / 100
+        ):
+            checks.append("the shortfall is NOT that of the fresh paths")
     if pd.notna(getattr(full, "simulations_sd", None)):
         margin = _margin(row, full, full.simulations_sd)
         checks.append(f"simulations {_near(row.simulations, full.simulations, margin, ',.0f')}")

@@ -35,6 +35,7 @@ def test_a_mean_is_checked_against_its_own_full_size_mean():
     [
         ({}, "simulations within 408 of 9,000; against the printed 2.02: reproduced"),
         ({"shortfall_pct": 1.5}, "shortfall 1.50 is OFF, and not within 0.41 of 1.00%"),
+        ({"shortfall_pct": 1.1}, "the shortfall is NOT that of the fresh paths"),
         ({"simulations": 9500}, "simulations 9,500 is OFF"),
         ({"paper_value": 2.2}, "against the printed 2.2: lower"),
         ({"paper_value": 1.8}, "against the printed 1.8: higher"),
@@ -48,6 +49,7 @@ def test_each_column_and_the_printed_value_are_checked(change, expected):
     row = {"case": "put_1d", "method": "LHS", "N": 10, "M": 2, "repeatable": False, "settings": "a"}
     row |= {"value": 2.0, "sd": 0.01, "shortfall_pct": 1.0, "shortfall_stderr_pct": 0.02}
     row |= {"simulations": 9000, "simulations_sd": 200, "test_stderr": 0.03}
+    row |= {"fresh_value": 1.98, "true_price": 2.0}
     row |= {"paper_value": 2.02, "paper_stderr": 0.03}
     quick, stored = (pd.DataFrame([line]) for line in (row | change, row))
     (line,) = against_full_size(quick.assign(runs=4), stored.assign(runs=100))
