@@ -31,6 +31,7 @@ TRUTHS = {
     "plant": 253.485,
     "rebate": 2.1598,
     "swaption_10y": 455.30,
+    "notice": 493.22,
     "weekly_storage": 124.849,
     "volume_swing": 65.324,
     "zero_coupon": 100 * np.exp(-0.3 + 0.01**2 * 10**3 / 6),

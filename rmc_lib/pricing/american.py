@@ -5,32 +5,47 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
+from rmc_lib.beyond.extensions.follow import tried
+from rmc_lib.beyond.extensions.tuning import GuardedRules
+from rmc_lib.beyond.risk.events import EVE, events_until
+from rmc_lib.beyond.risk.greeks import choices_at_time_0
 from rmc_lib.pricing.policy import Policy
+from rmc_lib.pricing.price import out_of_sample
 from rmc_lib.pricing.solve import solve
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.schedule import checked_wait
-from rmc_lib.support import Array, checks
-from rmc_lib.support.curves import CashDividends
+from rmc_lib.support import Array, checks, serial_blas
 from rmc_lib.support.estimate import Estimate
-from rmc_lib.support.times import SAME_TIME
+from rmc_lib.support.times import SAME_TIME, TimeLike, years
+
+EFFORT = 4.0
+"""Of each fit. Extrapolation magnifies what a policy loses."""
 
 # The coarsest schedule has about this many steps, and each of the others twice as many.
 _FEWEST = 14
-# The eve of a cash dividend lies this many years before it.
-_EVE = 1e-5
+# More events than this would take more dates than a problem may have.
+_MOST_EVENTS = 200
 # Where doubling the dates gains more than this share of the gain before, the error is no multiple
 # of the step but of its root. The shares are 0.5 and 0.71.
 _SLOW = 0.59
-# The standard error that such prices need, as a share of them.
-_ROOT_ERROR = 3e-4
+# After the third schedule and the fourth, there is another if two extrapolations differ by more
+# than these shares of the price.
+_SETTLED = {2: 2e-4, 3: 5e-3, 4: math.inf}
+# A price's paths grow from the first number until its standard error is this share of it, or until
+# they take the most steps.
+_FIRST_PATHS = 50_000
+_NOISE = 7e-5
+_MOST_STEPS = 100_000_000
 # The share of the price that a policy may be losing, where inner noise hides its gap.
-_HIDDEN_SHORTFALL = 2e-4
+_HIDDEN_SHORTFALL = 1e-4
 
 
-def _fewest_steps(problem: Problem) -> int:
+def _fewest_steps(problem: Problem, span: float) -> int:
     """Refuses a contract whose value has no limit as its dates grow dense."""
     reasons = {
         "its volumes are per date": problem.switching,
@@ -45,29 +60,65 @@ def _fewest_steps(problem: Problem) -> int:
     if problem.rights == 1:
         return _FEWEST
     for n in range(_FEWEST - 4, 5 * _FEWEST):
-        if math.isclose(waits := n * problem.wait / problem.maturity, round(waits)):
+        if math.isclose(waits := n * problem.wait / span, round(waits)):
             return n
     raise ValueError(
         f"american needs a wait that is a simple fraction of the maturity, got {problem.wait:g}"
     )
 
 
-def dividend_times(problem: Problem) -> Array:
-    """When the model pays cash dividends, in years."""
-    dividends = getattr(problem.model, "cash_dividends", None)
-    return dividends.times if isinstance(dividends, CashDividends) else np.empty(0)
+def _grid(problem: Problem, first: float, events: Array, n: int, doublings: int) -> Array:
+    """About `n` steps, which halve with each doubling."""
+    end = problem.maturity
+    # Waits must fit the steps, and an average must weigh all times alike.
+    if problem.rights > 1 or {"average", "own"} & {b.kind for b in problem.bound_payoff.blocks}:
+        return np.linspace(first, end, n * 2**doublings + 1)
+    # Otherwise the life is cut at the events. Steps are even in an angle, and so shortest at either
+    # end: all paths may start at the boundary, and near maturity it moves fastest.
+    shares = np.array([0, *(events[events < end - SAME_TIME] - first) / (end - first), 1])
+    edges = np.arcsin(np.sqrt(shares))
+    counts = np.ceil(n * np.diff(edges) / edges[-1] - 0.2).clip(1).astype(int) * 2**doublings
+    pieces = zip(pairwise(edges), counts, strict=True)
+    angles = np.concatenate([np.linspace(*ends, count + 1) for ends, count in pieces])
+    return first + (end - first) * np.sin(angles) ** 2
 
 
-def dense(problem: Problem, doublings: int = 2) -> Problem:
-    """The problem on one of the nested schedules, with time 0 and each cash dividend's eve."""
-    n = _fewest_steps(problem) * 2**doublings
-    paid = dividend_times(problem)
-    eves = paid[(paid > _EVE) & (paid <= problem.maturity + SAME_TIME)] - _EVE
-    dates = np.union1d(np.linspace(0, problem.maturity, n + 1), eves)
+def dense(problem: Problem, doublings: int = 2, first: TimeLike = 0) -> Problem:
+    """The problem on one of the nested schedules, with a date on each event and on its eve."""
+    begin, end = years("first", first, problem.today), problem.maturity
+    if not 0 <= begin < end - EVE:
+        raise ValueError(f"first must lie from 0 to before the maturity, {end:g}, got {first}")
+    n = _fewest_steps(problem, end - begin)
+    events = events_until(problem, end)
+    events = events[events > begin + SAME_TIME]
+    if len(events) > _MOST_EVENTS:
+        checks.warn(
+            f"american can stop beside only {_MOST_EVENTS} of the {len(events)} fixings, dividends "
+            "and knots, so its estimate may be low"
+        )
+        events = events[np.linspace(0, len(events) - 1, _MOST_EVENTS).round().astype(int)]
+    inner = np.unique([*_grid(problem, begin, events, n, doublings), *events, *(events - EVE)])
+    inner = inner[(inner > begin + SAME_TIME) & (inner < end - SAME_TIME)]
+    dates = np.array([begin, *inner[np.diff(inner, prepend=0) > SAME_TIME], end])
     return replace(problem, n_dates=len(dates), dates=dates, wait=checked_wait(float(problem.wait)))
 
 
-def _limit(prices: Sequence[Estimate], powers: Sequence[float]) -> Estimate:
+@serial_blas()
+def _prices(policy: Policy, seed: int, share: float, noise: float) -> list[Estimate]:
+    """What each of the `choices_at_time_0` earns, to within that `share` of it or that `noise`."""
+    problem, prices = policy.problem, []
+    for rules in choices_at_time_0(GuardedRules(problem, policy.rules)):
+        control = tried(rules, problem.start, policy.control_variate, seed)
+        run = partial(out_of_sample, rules, seed=seed, control=control)
+        rough = run(_FIRST_PATHS)
+        target = max(share * abs(rough.value), noise)
+        needed = _FIRST_PATHS * (rough.stderr / target) ** 2 if target else 0
+        n = int(min(needed, _MOST_STEPS / problem.n_dates))
+        prices.append(run(n) if n > _FIRST_PATHS else rough)
+    return prices
+
+
+def _fitted_limit(prices: Sequence[Estimate], powers: Sequence[float]) -> Estimate:
     """The constant in a least-squares fit of the prices, on powers of a step that halves."""
     steps = 0.5 ** np.arange(len(prices))
     weights = np.linalg.pinv(steps[:, None] ** np.array([0, *powers]))[0]
@@ -75,10 +126,28 @@ def _limit(prices: Sequence[Estimate], powers: Sequence[float]) -> Estimate:
     return Estimate(float(weights @ values), float(np.linalg.norm(weights * errors)))
 
 
-def american(problem: Problem, seed: int = 0) -> Estimate:
-    """The price with exercise at any time from 0 to maturity: an estimate, and not a bound.
+def _converges_slowly(prices: Sequence[Estimate]) -> bool:
+    """A barrier or a digital is met too late by an amount that falls as the root of the step."""
+    first, second = np.diff([price.value for price in prices[-3:]])
+    sampling = 3 * math.hypot(*(price.stderr for price in prices[-3:]))
+    noise = max(sampling, _SETTLED[2] * abs(prices[-1].value))
+    return bool(abs(second) > _SLOW * abs(first) and abs(2 * second - first) > noise)
 
-    It is extrapolated from policies on three or four nested schedules. Fixings that were left to
+
+def _limit(prices: Sequence[Estimate]) -> tuple[Estimate, float]:
+    """The limit, with an error that is meant to cover; and how far another clearly lies from it."""
+    if _converges_slowly(prices):
+        limit, other = _fitted_limit(prices[-4:], [0.5, 1]), _fitted_limit(prices[-2:], [0.5])
+    else:
+        limit, other = _fitted_limit(prices[-2:], [1]), _fitted_limit(prices[-3:], [1, 2])
+    change = abs(limit.value - other.value)
+    return Estimate(limit.value, math.hypot(2 * limit.stderr, change)), change - limit.stderr
+
+
+def american(problem: Problem, seed: int = 0, first: TimeLike = 0) -> Estimate:
+    """The price with exercise at any time up to maturity: an estimate, and not a bound.
+
+    It is extrapolated from policies on three to five nested schedules. Fixings that were left to
     their default become continuous too, and listed ones stay.
 
     Parameters
@@ -87,45 +156,62 @@ def american(problem: Problem, seed: int = 0) -> Estimate:
         Of its dates, only the last is used.
     seed : int, default 0
         Of the random numbers.
+    first : time, default 0
+        When exercise opens. If that is 0 and the problem's dates start late, there is a warning.
 
     Returns
     -------
     Estimate
         In money of time 0. Its error includes those of the extrapolation and of the policies.
     """
-    return extrapolated(solve(dense(problem), seed=seed), seed)
+    finest = dense(problem, first=first)
+    opening, *later = problem.steps
+    if finest.dates[0] == 0 and opening > 1.25 * max(later, default=math.inf):
+        checks.warn(
+            f"the dates start at {opening:g}, but american opens exercise at time 0: give `first`, "
+            "or else state the problem by maturity and n_dates"
+        )
+    return extrapolated(solve(finest, seed=seed, effort=EFFORT), seed, finest.dates[0])
 
 
-def extrapolated(fitted: Policy, seed: int) -> Estimate:
+def extrapolated(fitted: Policy, seed: int, first: TimeLike) -> Estimate:
     """`american`, given a policy that serves as the third schedule's if it has those dates."""
-    problem = fitted.problem
-    schedules = [dense(problem, k) for k in range(3)]
-    policies = [solve(coarse, seed=seed) for coarse in schedules[:2]]
-    reusable = np.array_equal(schedules[2].dates, problem.dates)
-    policies.append(fitted if reusable else solve(schedules[2], seed=seed))
-    prices = [policy.price(seed=4 * seed + k) for k, policy in enumerate(policies)]
-    first, second = np.diff([price.value for price in prices])
-    noise = math.hypot(*(2 * price.stderr for price in prices))
-    size = abs(prices[-1].value)
-    # A barrier or a digital is met too late by an amount that falls only as the root of the step.
-    if abs(second) > _SLOW * abs(first) and abs(2 * second - first) > max(noise, 2e-4 * size):
-        policies.append(solve(dense(problem, 3), seed=seed))
-        prices = [
-            p.price(seed=4 * seed + k, stderr=_ROOT_ERROR * size, max_seconds=60)
-            for k, p in enumerate(policies)
-        ]
-        gains = np.abs(np.diff([price.value for price in prices]))
-        if gains[2] > gains[0] + 4 * prices[-1].stderr * math.sqrt(2):
-            raise ValueError(
-                f"the price does not settle as the dates grow dense: {', '.join(map(str, prices))}"
-            )
-        limit, rougher = _limit(prices, [0.5, 1]), _limit(prices[2:], [0.5])
-    else:
-        limit, rougher = _limit(prices, [1, 2]), _limit(prices[1:], [1])
+    policies: list[Policy] = []
+    by_schedule: list[list[Estimate]] = []
+    noise = 0.0
+    for doublings in range(max(_SETTLED) + 1):
+        problem = dense(fitted.problem, doublings, first)
+        reusable = np.array_equal(problem.dates, fitted.problem.dates)
+        policies.append(fitted if reusable else solve(problem, seed=seed, effort=EFFORT))
+        share = _NOISE if doublings else 3 * _NOISE  # The coarsest counts for little.
+        by_schedule.append(_prices(policies[-1], 5 * seed + doublings, share, noise))
+        waiting = [prices[0] for prices in by_schedule]
+        # A price need not be much finer than the gains that are extrapolated from it.
+        noise = abs(waiting[-1].value - waiting[-2].value) / 300 if doublings else 0.0
+        if doublings in _SETTLED:
+            limit, change = _limit(waiting)
+            no_room = 2 * problem.n_dates > checks.MAX_DATES
+            if change <= _SETTLED[doublings] * abs(limit.value) or no_room:
+                break
+
+    gains = np.abs(np.diff([price.value for price in waiting]))
+    if len(waiting) > 3 and gains[-1] > 1.2 * gains[-2] + 6 * waiting[-1].stderr:
+        listed = ", ".join(map(str, waiting))
+        raise ValueError(f"the price does not settle as the dates grow dense: {listed}")
+
+    # Waiting has been extrapolated, and is only now compared with exercise at time 0.
+    best = limit
+    if len(by_schedule[0]) > 1:
+        at_once = _limit([prices[1] for prices in by_schedule])[0]
+        lead = limit.value - at_once.value
+        if lead < 1.5 * limit.stderr:
+            best = Estimate(at_once.value, max(at_once.stderr, limit.stderr, lead))
+    value = best.value
+
     # A policy's shortfall is magnified about as much as the finest price's noise.
     gap = policies[-1].upper_bound(seed=seed, n_outer=100, n_inner=200, n_paths=2).gap
-    shortfall = gap.value - gap.noise + min(gap.noise, _HIDDEN_SHORTFALL * size)
-    error = math.hypot(limit.stderr, limit.value - rougher.value, 2 * shortfall)
-    if error > 0.005 * size:
-        checks.warn(f"the American estimate is poor, with an error of {error / size:.1%}")
-    return Estimate(limit.value, error)
+    shortfall = gap.value - gap.noise + min(gap.noise, _HIDDEN_SHORTFALL * abs(value))
+    error = math.hypot(best.stderr, 2 * shortfall)
+    if error > 0.005 * abs(value):
+        checks.warn(f"the American estimate is poor: {Estimate(value, error)}")
+    return Estimate(value, error)

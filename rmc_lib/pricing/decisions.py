@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from rmc_lib.beyond.extensions.follow import ExtendedSampler
 from rmc_lib.beyond.levels.holders import make_moves
 from rmc_lib.beyond.risk.diagnostics import date_table, decisions, expected_loss, warn_if_outside
-from rmc_lib.beyond.risk.valuation import check_feasible, walk
+from rmc_lib.beyond.risk.exposure import walk
+from rmc_lib.beyond.risk.valuation import check_feasible
 from rmc_lib.designs.rules import Rule
 from rmc_lib.pricing.fit import Fit
 from rmc_lib.simulator.paths import check_storable, sample_paths
@@ -126,7 +127,7 @@ class Decisions(Fit):
         problem, paths = self.problem, self._held_out
         n = check_storable(problem, n_paths) if paths is None else paths.shape[1]
         source = stream(seed, Purpose.EXPOSURE) if paths is None else paths
-        visits = [levels for _, levels in walk(self._rules, source, n)]
+        visits = [levels for _, levels, _ in walk(self._rules, source, n)]
         return problem.levels.values[np.array(visits[1:])]
 
     @serial_blas()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import cache, partial
+from operator import attrgetter
 
 import numpy as np
 from scipy.optimize import brentq
@@ -12,6 +13,7 @@ from scipy.optimize import brentq
 from rmc_lib.beyond.extensions.follow import tried
 from rmc_lib.beyond.extensions.tuning import GuardedRules
 from rmc_lib.beyond.risk import sensitivity
+from rmc_lib.beyond.risk.greeks import choices_at_time_0
 from rmc_lib.pricing.policy import Policy
 from rmc_lib.pricing.price import out_of_sample
 from rmc_lib.pricing.solve import solve
@@ -19,7 +21,7 @@ from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import checks, serial_blas
 from rmc_lib.support.estimate import Estimate
 
-_MOST_FITS = 4
+_MOST_FITS = 6
 _SEARCH_PATHS = 20_000
 # The search goes this many times the parameter's size from where it stands, if the model allows.
 _REACH = 20
@@ -32,7 +34,7 @@ def _farthest(shifted: Callable[[float], Problem], shift: float) -> float:
     low, high = 0.0, 1.0
     if sensitivity.accepts(shifted, shift):
         return shift
-    for _ in range(16):
+    for _ in range(50):
         middle = (low + high) / 2
         accepted = sensitivity.accepts(shifted, middle * shift)
         low, high = (middle, high) if accepted else (low, middle)
@@ -55,17 +57,19 @@ def _next_shift(
 
 
 def price_under(policy: Policy, problem: Problem, n_paths: int, seed: int) -> Estimate:
-    """What a policy earns under another model, with no new fit."""
-    rules = GuardedRules(problem, policy.rules)
+    """What a policy earns under another model, with no new fit but a new choice at time 0."""
+    prices = []
     with serial_blas():
-        control = tried(rules, problem.start, policy.control_variate, seed)
-        return out_of_sample(rules, n_paths, seed, control)
+        for rules in choices_at_time_0(GuardedRules(problem, policy.rules)):
+            control = tried(rules, problem.start, policy.control_variate, seed)
+            prices.append(out_of_sample(rules, n_paths, seed, control))
+    return max(prices, key=attrgetter("value"))
 
 
 def implied(problem: Problem, name: str, price: float, seed: int = 0) -> Estimate:
     """The value of a parameter, such as "vol", at which the contract has a given price.
 
-    It takes at most four fits. Between them, the latest policy is priced under shifted models.
+    It takes at most six fits. Between them, the latest policy is priced under shifted models.
 
     Parameters
     ----------
@@ -88,7 +92,7 @@ def implied(problem: Problem, name: str, price: float, seed: int = 0) -> Estimat
     price = checks.number("price", price)
     own = sensitivity.numeric_parameter(problem.model, name)
     origin = 0.0 if np.ptp(own) else float(own[0])
-    size = max(float(np.abs(own).max()), 0.01)
+    size = float(np.abs(own).max()) or 0.01
     shifted = cache(partial(sensitivity.shifted_problem, problem, name, None))
     ends = [_farthest(shifted, sign * _REACH * max(size, 0.1)) for sign in (-1, 1)]
 
@@ -104,6 +108,9 @@ def implied(problem: Problem, name: str, price: float, seed: int = 0) -> Estimat
             far = solve(other, seed=seed) if fits < _MOST_FITS else policy
             prices = policy.price(seed=seed), price_under(far, other, 200_000, seed)
             low, high = sorted(end.value for end in prices)
+            if low < price < high and fits < _MOST_FITS:  # This end's policy is poor elsewhere.
+                shift = sum(ends) / 2
+                continue
             raise ValueError(
                 f"no {name} gives a price of {price:g}: from {name} = {origin + ends[0]:.3g} to "
                 f"{origin + ends[1]:.3g}, the reachable range is {low:.5g} to {high:.5g}"

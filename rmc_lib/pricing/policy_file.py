@@ -29,7 +29,7 @@ from rmc_lib.support.files import PathLike, replacing
 from rmc_lib.support.records import STORED, is_stored, stored_name
 
 FORMAT = "rmc_lib policy"
-VERSION = 3
+VERSION = 4
 
 _FREE_BYTES = 20_000_000
 _MOST_RATIO = 50
@@ -69,7 +69,7 @@ def _entry(archive: zipfile.ZipFile, name: str) -> Array:
                 f"above the limit of its {size:,} bytes"
             )
         entry.seek(0)
-        return npy.read_array(entry, allow_pickle=False)
+        return npy.read_array(entry, allow_pickle=False).astype(kind.newbyteorder("="), copy=False)
 
 
 def read_archive(path: PathLike) -> tuple[dict[str, Any], dict[str, Array]]:

@@ -28,10 +28,10 @@ def _block(
     start: Array, paths: int | Array, seed: int, size: int, block: int, n: int
 ) -> tuple[Array, Source]:
     """The starts of the `n` paths in one block of that `size`, and the source of their moves."""
+    starts = np.tile(start, (n, 1))
     if isinstance(paths, int):
-        return np.tile(start, (n, 1)), stream(seed, Purpose.PRICE, block)
-    own = paths[:, block * size : block * size + n]
-    return own[0], own
+        return starts, stream(seed, Purpose.PRICE, block)
+    return starts, paths[:, block * size : block * size + n]
 
 
 def _count(paths: int | Array) -> int:
@@ -124,8 +124,10 @@ class Prices(Fit):
         given = self._held_out if paths is None else states_for(self.problem, paths)
         if stderr is not None and checks.positive("stderr", stderr) and given is not None:
             raise ValueError("stderr needs a simulator to add paths, and these paths are fixed")
+        if isinstance(paths, Paths):
+            start = self.problem.start_from(paths.spot)
         if given is not None:
-            return out_of_sample(self._rules, given)
+            return out_of_sample(self._rules, given, start=start)
         if spot is not None:
             warn_if_far(self._rules, start)
         martingale = self._control(seed, start) if control else None

@@ -6,7 +6,6 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from numpy.typing import ArrayLike
 from rmc_lib.simulator.built_in import BuiltInModel
 from rmc_lib.simulator.lognormal import LEAST_EIGENVALUE, Lognormal, correlation_matrix, matrix_root
 from rmc_lib.support import Array, Generator, assign, checks, compiled, curves, stored
-from rmc_lib.support.curves import CashDividends, Curve, CurveLike, Parameter
+from rmc_lib.support.curves import CashDividends, CurveLike
 from rmc_lib.support.streams import normals
 from rmc_lib.support.times import SAME_TIME, TimeLike, listed
 
@@ -31,30 +30,6 @@ def _log_returns(shocks: Array, drift: Array, scale: Array, out: Array) -> None:
             out[i, j] = drift[j] + scale[j] * shocks[i, j]
 
 
-def _per_asset(name: str, value: object, low: float = -math.inf) -> Array | tuple[Parameter, ...]:
-    """An array of numbers, or a tuple if there are curves among them."""
-    if not curves.has_curve(value):
-        return checks.vector(name, value, low)
-    items = value if isinstance(value, list | tuple) else [value]
-    return tuple(curves.number_or_curve(name, item, low) for item in items)
-
-
-def _unlabelled(name: str, value: object, spot: object) -> object:
-    """A pandas object as plain numbers, if its labels are those of the spots."""
-    labels, assets = (getattr(x, "axes", [[]])[0] for x in (value, spot))
-    if len(labels) and list(labels) == list(assets):
-        return np.asarray(value)
-    numbered = curves.is_curve(value) and np.asarray(labels).dtype.kind == "i"
-    ambiguous = numbered and len(labels) == np.asarray(spot).size > 1
-    reordered = len(labels) and set(labels) == set(assets)
-    if ambiguous or reordered:
-        raise ValueError(
-            f"{name} has the labels {checks.shown(list(labels))}, which are not those of spot in "
-            "their order: pass .to_numpy() for one value per asset, or .to_dict() for a curve"
-        )
-    return value
-
-
 def _cash_dividends(given: Any, n: int) -> CashDividends | None:
     if isinstance(given, list | tuple) and any(isinstance(item, Mapping) for item in given):
         own = [dict(CashDividends(item or {}).pairs) for item in given]
@@ -67,13 +42,6 @@ def _cash_dividends(given: Any, n: int) -> CashDividends | None:
         raise ValueError(f"cash_dividends must be one amount or {n} a time, got {points}")
     spread = [(time, np.resize(amounts, n)) for time, amounts in points]
     return CashDividends(spread) if spread else None
-
-
-def _averages(values: object, start: float, end: float, power: int = 1) -> Array:
-    """Each asset's average of a checked parameter, or of a power of it."""
-    if isinstance(values, tuple):
-        return np.array([curves.average(value, start, end, power) for value in values])
-    return np.asarray(values) ** power
 
 
 class _Piece(NamedTuple):
@@ -127,11 +95,11 @@ class GBM(BuiltInModel):
 
     def __post_init__(self) -> None:
         names = ("spot", "vol", "dividend", "corr")
-        given = {name: _unlabelled(name, getattr(self, name), self.spot) for name in names}
+        given = {name: curves.unlabelled(name, getattr(self, name), self.spot) for name in names}
         per_asset = {
             "spot": checks.vector("spot", self.spot, 0, strict=True),
-            "vol": _per_asset("vol", given["vol"], 0),
-            "dividend": _per_asset("dividend", given["dividend"]),
+            "vol": curves.numbers_or_curves("vol", given["vol"], 0),
+            "dividend": curves.numbers_or_curves("dividend", given["dividend"]),
         }
         n = max(map(len, per_asset.values()))
         lists = [k for k in per_asset if np.iterable(given[k]) and not curves.is_curve(given[k])]
@@ -140,7 +108,9 @@ class GBM(BuiltInModel):
             raise ValueError(f"lengths differ: give a number or one value per asset, got {found}")
         checks.within_limit("the number of assets", n, checks.MAX_ASSETS, "group them")
         for name, values in per_asset.items():
-            assign(self, **{name: _per_asset(name, list(values) * (n // len(values)))})
+            assign(
+                self, **{name: curves.numbers_or_curves(name, list(values) * (n // len(values)))}
+            )
         assign(self, rate=curves.rate_or_yield("rate", self.rate))
         assign(self, corr=correlation_matrix(self.corr, n))
         assign(self, cash_dividends=_cash_dividends(self.cash_dividends, n))
@@ -165,9 +135,13 @@ class GBM(BuiltInModel):
     def n_assets(self) -> int:
         return len(self.start)
 
-    @property
+    @cached_property
     def start(self) -> Array:
-        return np.asarray(self.spot)
+        """The spot, less any cash dividend at time 0."""
+        paid = self.cash_dividends.pairs if isinstance(self.cash_dividends, CashDividends) else ()
+        today = sum(np.array(amounts) for time, amounts in paid if time == 0)
+        left = np.asarray(self.spot) - today
+        return checks.vector("spot less today's dividend", left, 0, strict=True)
 
     @property
     def _corr(self) -> Array:
@@ -207,18 +181,14 @@ class GBM(BuiltInModel):
         """A step, cut where a vol changes or cash is paid."""
         t = curves.start_time(t, True) if self._varying else 0.0
         if (t, dt) not in self._known_pieces:
-            knots = [k for v in listed(self.vol) if isinstance(v, Curve) for k in v.times[:-1]]
-            if isinstance(self.cash_dividends, CashDividends):
-                knots += list(self.cash_dividends.times)
-            inside = sorted({k - t for k in knots if t + SAME_TIME < k < t + dt - SAME_TIME})
-            cuts = pairwise([0.0, *inside, dt])
-            self._known_pieces[t, dt] = [self._piece(t + begin, end - begin) for begin, end in cuts]
+            cuts = curves.pieces([*listed(self.vol), self.cash_dividends], t, dt)
+            self._known_pieces[t, dt] = [self._piece(begin, length) for begin, length in cuts]
         return self._known_pieces[t, dt]
 
     def _piece(self, begin: float, length: float) -> _Piece:
         end = begin + length
-        variance = _averages(self.vol, begin, end, 2)
-        carry = curves.average(self.rate, begin, end) - _averages(self.dividend, begin, end)
+        variance = curves.averages(self.vol, begin, end, 2)
+        carry = curves.average(self.rate, begin, end) - curves.averages(self.dividend, begin, end)
         cash = None
         paid = self.cash_dividends
         if isinstance(paid, CashDividends):
@@ -274,8 +244,8 @@ class GBM(BuiltInModel):
         """The average parameters between two times, with cash counted as a yield on the spot."""
         paid = sum(p.cash for p in self._pieces(start, end - start) if p.cash is not None)
         cash_yield = paid / self.start / max(end - start, SAME_TIME)
-        dividend = _averages(self.dividend, start, end) + cash_yield
-        vol = np.sqrt(_averages(self.vol, start, end, 2))
+        dividend = curves.averages(self.dividend, start, end) + cash_yield
+        vol = np.sqrt(curves.averages(self.vol, start, end, 2))
         return Lognormal(curves.average(self.rate, start, end), dividend, vol, self.corr_root)
 
     def first_step(self, dt: float) -> Array | None:

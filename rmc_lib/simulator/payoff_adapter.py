@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -15,7 +16,7 @@ from rmc_lib.simulator.protocols import Payoff
 from rmc_lib.support import Array, Mask, Rows, checks
 from rmc_lib.support.abilities import declares, offered
 from rmc_lib.support.arrays import differ
-from rmc_lib.support.times import SAME_TIME, schedule
+from rmc_lib.support.times import SAME_TIME, TimeLike, schedule
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +78,8 @@ class BoundPayoff:
 
     role = "payoff"
     """What an error calls it."""
+    events: Sequence[TimeLike] = ()
+    """What it declares, and any fixings that are listed and so do not follow the dates."""
     has_rebate = False
     counts_dates = False
     """Whether its terms change with the number of dates, as a window of default fixings does."""
@@ -91,15 +94,16 @@ class BoundPayoff:
         unchecked = declares(payoff, "unchecked")
         self._direct = offered(payoff, protocols.PaysDirectly) if unchecked else None
         protocols.check_signature(payoff, self._remembers, self._ends is not None)
-        self._date = protocols.date_parameter(payoff)
-        self._takes_memory = protocols.takes(payoff, "memory")
-        self._takes_model = protocols.takes(payoff, "model")
-        self.sees_date = self._date is not None
+        self._call = protocols.with_all_terms(payoff)
+        self.sees_date = protocols.date_parameter(payoff) is not None
         self.can_end = self._ends is not None
+        self.events = protocols.declared_events(payoff)
         self.fixings: Array = np.empty(0)
         self.blocks: tuple[MemoryBlock, ...] = ()
         if self._remembers:
-            self.fixings = context.fixings(getattr(payoff, "fixings", None))
+            listed = getattr(payoff, "fixings", None)
+            self.fixings = context.fixings(listed)
+            self.events = [*self.events, *([] if listed is None else self.fixings)]
             names = tuple(f"Memory {j + 1}" for j in range(len(self.start(context.spot))))
             self.blocks = (MemoryBlock("own", context.offset, names),)
 
@@ -150,16 +154,9 @@ class BoundPayoff:
             return self._direct.pay(prices)
         if not len(prices):
             return np.empty(0)
-        # Copies, because a function that sorts or scales its argument would change the paths.
-        given: list[object] = [prices.copy()]
-        named: dict[str, object] = {"memory": memory.copy()} if self._takes_memory else {}
-        if self._takes_model:
-            named["model"] = self.context.model
-        if self._date and self._date.kind is self._date.POSITIONAL_ONLY:
-            given.append(float(t))
-        elif self._date:
-            named[self._date.name] = float(t)
-        values = checked_values(self.role, self.core(*given, **named), prices)
+        values = checked_values(
+            self.role, self._call(prices, t, memory, self.context.model), prices
+        )
         if self.can_end:
             values = np.where(self.alive(memory), values, 0.0)
         return values if self.context.signed else np.maximum(values, 0.0)

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from rmc_lib.simulator import payoff_adapter, schedule
 from rmc_lib.simulator.model_adapter import GivesPaths, ModelAdapter, validate_model
 from rmc_lib.simulator.payoff_adapter import Binds, BoundPayoff, PayoffContext, bind
-from rmc_lib.simulator.protocols import Model, Payoff, Switching
+from rmc_lib.simulator.protocols import FollowsCalendar, Model, Payoff, Switching, declared_events
 from rmc_lib.simulator.schedule import ContractLevels, RightsLevels, Wait
 from rmc_lib.support import Array, Indices, Mask, assign, checks
 from rmc_lib.support.abilities import offered
@@ -119,9 +119,11 @@ class Problem:
         assign(self, today=today, dates=dates, maturity=float(dates[-1]), n_dates=len(dates))
         assign(self, rights=rights, wait=schedule.checked_wait(self.wait or 0.0))
         assign(self, must_stop=checks.flag("must_stop", self.must_stop))
-        assign(self, model=_in_years(self.model, today))
+        model = _in_years(self.model, today, self.maturity)
+        calendar = offered(model, FollowsCalendar, inherited=True)
+        assign(self, model=calendar.on_calendar(today) if calendar else model)
         if offered(self.payoff, Switching, inherited=True):
-            assign(self, payoff=_in_years(self.payoff, today))
+            assign(self, payoff=_in_years(self.payoff, today, self.maturity))
         if self.switching and (rights > 1 or self.must_stop):
             raise ValueError(
                 "a contract with levels states its own limits: leave out rights and must_stop"
@@ -170,7 +172,7 @@ class Problem:
     def switching(self) -> ContractLevels | None:
         """The levels of a contract such as `Storage`; None for a payoff."""
         contract = offered(self.payoff, Switching, inherited=True)
-        return ContractLevels(contract, self.dates) if contract else None
+        return ContractLevels(contract, self.dates, self.model) if contract else None
 
     @cached_property
     def rights_levels(self) -> RightsLevels:
@@ -225,6 +227,14 @@ class Problem:
         """The dates and the fixings: the ends of the contract's own steps."""
         times = np.union1d(self.dates, self.bound_payoff.fixings)
         return times[(np.diff(times, prepend=-1) > SAME_TIME) | np.isin(times, self.dates)]
+
+    @cached_property
+    def events(self) -> Array:
+        """The times up to maturity at which, by its own word, some part jumps or changes."""
+        parts = self.model, self.rate, self.payoff, self.income
+        stated = [*self.bound_payoff.events, *(t for part in parts for t in declared_events(part))]
+        times = np.unique([years("event_times", time, self.today) for time in stated])
+        return times[(times > 0) & (times < self.maturity + SAME_TIME)]
 
     @cached_property
     def dynamics(self) -> ModelAdapter:
@@ -415,9 +425,9 @@ class Problem:
 
     def discount(self, index: int, states: Array) -> Array | float:
         """`discount_at` on date `index`, or at time 0 for an index of -1."""
-        if self.dynamics.discounting is None or index == START:
+        if self.dynamics.discounting is None:
             return self.discount_factors[index + 1]
-        return self.discount_at(self.dates[index], states)
+        return self.discount_at(0.0 if index == START else self.dates[index], states)
 
     def earnings(self, index: int, states: Array) -> Array:
         """The income and any rebate of a holder who reaches these `states` on date `index`."""
@@ -464,12 +474,12 @@ class Problem:
     present = property(attrgetter("discount_factors"))
 
 
-def _in_years(part: Part, today: date | None) -> Part:
+def _in_years(part: Part, today: date | None, maturity: float) -> Part:
     """A model or a contract, with the calendar dates of its curves and dividends in years."""
     if not is_dataclass(part) or isinstance(part, type):
         return part
     given = {f.name: getattr(part, f.name, None) for f in fields(part)}
-    in_years = {name: dated(value, today) for name, value in given.items()}
+    in_years = {name: dated(value, today, maturity) for name, value in given.items()}
     changed = {name: value for name, value in in_years.items() if value is not given[name]}
     return replace(part, **changed) if changed else part
 

@@ -14,7 +14,8 @@ unchecked: its `pay(prices)` leaves the prices alone, and returns finite values 
 """
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from datetime import date
 from typing import Protocol
 
 import numpy as np
@@ -22,8 +23,9 @@ from numpy.typing import ArrayLike
 
 from rmc_lib.simulator.lognormal import Lognormal
 from rmc_lib.support import Array, Floats, Generator, Mask, checks
-from rmc_lib.support.abilities import DATE_NAMES, parameters
+from rmc_lib.support.abilities import DATE_NAMES, offered, parameters
 from rmc_lib.support.curves import CurveLike
+from rmc_lib.support.times import TimeLike
 
 
 class Model(Protocol):
@@ -111,6 +113,25 @@ class Discounts(Protocol):
         """
 
 
+class HasEvents(Protocol):
+    def event_times(self) -> Iterable[TimeLike]:
+        """When a model, a payoff or a curve jumps or changes: dividends, knots, payments."""
+
+
+def declared_events(part: object) -> list[TimeLike]:
+    """A part's own `event_times`, and those of the curves and other parts that it holds."""
+    found = [part]
+    for value in getattr(part, "__dict__", {}).values():
+        found += value if isinstance(value, list | tuple) else [value]
+    declaring = filter(None, (offered(x, HasEvents, inherited=True) for x in found))
+    return [time for x in declaring for time in x.event_times()]
+
+
+class FollowsCalendar(Protocol):
+    def on_calendar(self, today: date | None) -> Model:
+        """The model as a payoff receives it: one that counts dates and tenors from `today`."""
+
+
 class HasMeanPrice(Protocol):
     def mean_price(self, t: float) -> Array | float:
         """The mean of each price at time t, as seen from time 0."""
@@ -189,6 +210,20 @@ def date_parameter(payoff: Payoff) -> inspect.Parameter | None:
     """The required parameter after the prices, if there is one."""
     required = [p for p in parameters(payoff)[1:] if p.default is p.empty and p.name not in _NAMED]
     return required[0] if required else None
+
+
+def with_all_terms(payoff: Payoff) -> Callable[[Array, float, Array, object], ArrayLike]:
+    """A payoff as a function of (prices, t, memory, model), whichever of them it asks for."""
+    when, asked = date_parameter(payoff), [name for name in _NAMED if takes(payoff, name)]
+
+    def call(prices: Array, t: float, memory: Array, model: object) -> ArrayLike:
+        # Copies, because a function that sorts or scales its argument would change the paths.
+        named = {name: memory.copy() if name == "memory" else model for name in asked}
+        if when and when.kind is when.POSITIONAL_ONLY:
+            return payoff(prices.copy(), float(t), **named)
+        return payoff(prices.copy(), **named, **({when.name: float(t)} if when else {}))
+
+    return call
 
 
 def check_signature(payoff: Payoff, remembers: Remembers | None, can_end: bool) -> None:

@@ -9,8 +9,10 @@ Where two moves tie, the first is made.
 """
 
 import math
+from collections.abc import Callable
 from datetime import date, timedelta
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +20,7 @@ from numpy.typing import ArrayLike
 from rmc_lib.simulator.payoff_adapter import checked_values
 from rmc_lib.simulator.protocols import HasFinalValue, Switching
 from rmc_lib.support import Array, Indices, Mask, checks
-from rmc_lib.support.abilities import declares, offered
+from rmc_lib.support.abilities import declares, offered, parameters
 from rmc_lib.support.times import TimeLike, calendar_date, moment, schedule, years
 
 
@@ -121,15 +123,19 @@ class RightsLevels:
 class ContractLevels:
     """The levels of a `Switching` contract. `examples[k]` is a (level, new level) of kind k."""
 
-    def __init__(self, contract: Switching, dates: Array) -> None:
+    def __init__(self, contract: Switching, dates: Array, model: object) -> None:
         values, start = contract.levels(dates)
         self.contract = contract
+        asked: dict[str, Any] = {
+            p.name: model for p in parameters(contract.reward) if p.name == "model"
+        }
+        self._reward: Callable[..., ArrayLike] = partial(contract.reward, **asked)
         self.values = checks.vector("the contract's levels", values)
         remedy = "state the volumes in larger lots"
         checks.within_limit("the number of levels", len(self.values), checks.MAX_LEVELS, remedy)
         if (np.diff(self.values) <= 0).any():
             raise ValueError(f"the contract's levels must increase, got {checks.shown(values)}")
-        self.tolerance = 1e-6 * np.diff(self.values).min(initial=1.0)
+        self.tolerance = 1e-6 * np.diff(self.values).min(initial=np.abs(self.values).max() or 1)
         self.start = int(self.numbers("the first level", start))
         self.running = np.ones(len(self.values), dtype=bool)
         self._kinds: dict[float, int] = {}
@@ -174,13 +180,17 @@ class ContractLevels:
     def _feasible_moves(self, dates: Array) -> list[Moves]:
         """From the last date back, drop the moves after which the end is out of reach."""
         end = getattr(self.contract, "end", None)
-        low, high = np.resize(checks.vector("end", self.values[[0, -1]] if end is None else end), 2)
+        # An infinite limit becomes the largest float.
+        limits = self.values[[0, -1]] if end is None else np.nan_to_num(end, nan=np.nan)
+        low, high = np.resize(checks.vector("end", limits), 2)
         feasible = (low - self.tolerance < self.values) & (self.values < high + self.tolerance)
         tables: list[Moves] = []
         latest = np.empty(0)
         for t in dates[::-1].tolist():
             wanted = np.asarray(self.contract.moves(self.values[:, None].copy(), t), dtype=float)
             wanted = np.broadcast_to(wanted, (len(self.values), np.atleast_1d(wanted).shape[-1]))
+            name, remedy = "levels x moves x dates", "state the volumes in larger lots"
+            checks.within_limit(name, wanted.size * len(dates), checks.MAX_STORED_NUMBERS, remedy)
             if not np.array_equal(wanted, latest, equal_nan=True):
                 latest, stated = wanted, self._stated_moves(wanted)
             allowed = feasible[stated.reached] & (stated.reached >= 0)
@@ -192,7 +202,8 @@ class ContractLevels:
             only = f"only a start from {able[0]:g} to {able[-1]:g}" if len(able) else "no start"
             raise ValueError(
                 f"no schedule of {len(dates)} dates leads from a level of "
-                f"{self.values[self.start]:g} to one from {low:g} to {high:g}: {only} does"
+                f"{self.values[self.start]:g} to one from {low:g} to {high:g}, within its limits: "
+                f"{only} does"
             )
         return tables[::-1]
 
@@ -201,8 +212,7 @@ class ContractLevels:
 
     def rewards(self, prices: Array, t: float) -> Array:
         """What each kind of move pays, of shape (kinds, n)."""
-        reward = self.contract.reward
-        paid = [reward(prices.copy(), float(t), *example) for example in self.examples]
+        paid = [self._reward(prices.copy(), float(t), *example) for example in self.examples]
         return np.array([_per_row("the contract's reward", values, prices) for values in paid])
 
     def final_values(self, prices: Array) -> Array:

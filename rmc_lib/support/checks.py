@@ -143,8 +143,13 @@ def warn(message: str) -> None:
 
 
 def warn_if_percent(name: str, value: Array | float, above: float) -> None:
-    """Warn about a fraction so large that it was probably typed as a percentage."""
+    """Warn about a fraction so large that it was probably typed as a percentage.
+
+    One that is too large even for that is refused.
+    """
     largest = float(np.abs(value).max())
+    if largest > 200 * above:
+        raise ValueError(f"{name} is a fraction, and {largest:g} is too large to compute with")
     if largest > above:
         warn(
             f"{name} is a fraction: {largest:g} means {100 * largest:g}%. "

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
+import re
 import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
-from typing import Any, Self, TypeVar, cast
+from itertools import pairwise
+from typing import Any, ClassVar, Self, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,10 +19,44 @@ from numpy.typing import ArrayLike
 from rmc_lib.support import checks
 from rmc_lib.support.arrays import Array
 from rmc_lib.support.records import assign, stored
-from rmc_lib.support.times import SAME_TIME, DateLike, TimeLike, checked_today, moment, years
+from rmc_lib.support.times import (
+    SAME_TIME,
+    DateLike,
+    TimeLike,
+    calendar_date,
+    checked_today,
+    moment,
+    years,
+)
 
 Value = TypeVar("Value")
 Points = Mapping[Any, Any] | Iterable[tuple[TimeLike, Any]]
+
+
+_MONTH_OR_QUARTER = re.compile(r"(\d{4})(?:-(0[1-9]|1[0-2])|-?q([1-4]))", re.IGNORECASE)
+
+
+def _period(label: Any) -> tuple[date, date] | None:
+    """The first day of a pandas Period, of "2027-04" or of "2027Q2", and the day after its last."""
+    if hasattr(label, "end_time"):
+        return label.start_time.date(), (label + 1).start_time.date()
+    if not (found := _MONTH_OR_QUARTER.fullmatch(str(label))):
+        return None
+    first, length = (int(found[2]) - 1, 1) if found[2] else (3 * int(found[3]) - 3, 3)
+    year, after = int(found[1]), first + length
+    return date(year, first + 1, 1), date(year + after // 12, after % 12 + 1, 1)
+
+
+def until(labels: Iterable[Any]) -> list[Any]:
+    """A curve's labels as times. A value for a delivery period holds until the day after it."""
+    periods = [(_period(label), label) for label in labels]
+    for (_, end), (begin, _) in pairwise(sorted(period for period, _ in periods if period)):
+        if begin != end:
+            raise ValueError(
+                f"a curve's periods must follow each other, but one ends before {end} and the "
+                f"next begins on {begin}"
+            )
+    return [period[1] if period else label for period, label in periods]
 
 
 @dataclass(frozen=True, repr=False)
@@ -28,6 +64,10 @@ class _Timed:
     """`points` maps times to values. Calendar dates and tenors count from the problem's `today`."""
 
     points: Points
+
+    # The least time that may be given, and up to which of the times something changes.
+    _earliest: ClassVar[float] = SAME_TIME
+    _changes: ClassVar[int | None] = -1
 
     def __post_init__(self) -> None:
         name = f"a time of {type(self).__name__}"
@@ -39,14 +79,15 @@ class _Timed:
                 f"{type(self).__name__} must map times to values, as in {{1: 0.02, 2: 0.06}}, "
                 f"got {checks.shown(given)}"
             ) from None
-        points = [(moment(name, time), self._checked(value)) for time, value in pairs]
-        if not any(isinstance(time, str) for time, _ in points):
+        moments = [moment(name, time) for time in until(label for label, _ in pairs)]
+        points = list(zip(moments, (self._checked(value) for _, value in pairs), strict=True))
+        if not any(isinstance(time, str) for time in moments):
             points.sort()
             times = np.array([time for time, _ in points])
-            if (np.diff(times, prepend=0) <= 0).any():
+            if (np.diff(times) <= 0).any() or (times < self._earliest).any():
                 raise ValueError(
-                    f"the times of {type(self).__name__} must be distinct and after time 0, "
-                    f"got {checks.shown(times)}"
+                    f"the times of {type(self).__name__} must be distinct and "
+                    f"{'after' if self._earliest else 'from'} time 0, got {checks.shown(times)}"
                 )
         assign(self, points=tuple(points))
 
@@ -72,6 +113,10 @@ class _Timed:
     def values(self) -> Array:
         return np.array([value for _, value in self.dated(None).pairs])
 
+    def event_times(self) -> list[float | str]:
+        """The times as they were given, at each of which something changes."""
+        return [time for time, _ in self.pairs]
+
     def _text(self) -> str:
         pairs = (f"{t if isinstance(t, str) else format(t, 'g')}: {v}" for t, v in self.pairs)
         return f"{{{', '.join(pairs)}}}"
@@ -85,7 +130,8 @@ class Curve(_Timed):
     ----------
     points : mapping
         From each time to the value that holds until then. The last value carries on. Times are
-        years, tenors such as "6M", or calendar dates, which count from the problem's `today`.
+        years, tenors such as "6M", or calendar dates, which count from the problem's `today`. A
+        value for a pandas Period, for "2027-04" or for "2027Q2" holds on that period's days.
 
     Examples
     --------
@@ -191,6 +237,9 @@ class ImpliedVolCurve(Curve):
 class CashDividends(_Timed):
     """At each time, one amount for all assets or one for each."""
 
+    _earliest = 0.0
+    _changes = None
+
     def _checked(self, value: object) -> float | tuple[float, ...]:
         amounts = checks.vector("cash_dividends", value, 0).tolist()
         return tuple(amounts) if len(amounts) > 1 else amounts[0]
@@ -212,6 +261,8 @@ def is_curve(value: object) -> bool:
     if getattr(value, "ndim", 0) != 1 or not hasattr(value, "keys"):
         return False
     labels = list(value.keys())
+    if any(map(_period, labels)):
+        return True
     with suppress(ValueError), warnings.catch_warnings(action="ignore"):
         return 0 not in [moment("a label", label) for label in labels]  # Row numbers include 0.
     return False
@@ -222,6 +273,22 @@ def has_curve(value: object) -> bool:
     return any(map(is_curve, value if isinstance(value, list | tuple) else [value]))
 
 
+def unlabelled(name: str, value: object, other: object, each: str = "asset") -> object:
+    """A pandas object as plain numbers, if it has the labels of an `other`, one for `each`."""
+    labels, others = (getattr(x, "axes", [[]])[0] for x in (value, other))
+    if len(labels) and list(labels) == list(others):
+        return np.asarray(value)
+    numbered = is_curve(value) and np.asarray(labels).dtype.kind == "i"
+    ambiguous = numbered and len(labels) == np.asarray(other).size > 1
+    reordered = len(labels) and set(labels) == set(others)
+    if ambiguous or reordered:
+        raise ValueError(
+            f"{name} has the labels {checks.shown(list(labels))}, which are not the {each}s' in "
+            f"their order: pass .to_numpy() for one value per {each}, or .to_dict() for a curve"
+        )
+    return value
+
+
 def number_or_curve(name: str, value: object, low: float = -math.inf) -> Parameter:
     """A checked parameter of at least `low`."""
     if not is_curve(value):
@@ -230,6 +297,16 @@ def number_or_curve(name: str, value: object, low: float = -math.inf) -> Paramet
     for _, level in curve.pairs:
         checks.number(name, level, low)
     return curve
+
+
+def numbers_or_curves(
+    name: str, value: object, low: float = -math.inf
+) -> Array | tuple[Parameter, ...]:
+    """An array of checked numbers, or a tuple if there are curves among them."""
+    if not has_curve(value):
+        return checks.vector(name, value, low)
+    items = value if isinstance(value, list | tuple) else [value]
+    return tuple(number_or_curve(name, item, low) for item in items)
 
 
 def levels(value: object) -> Array:
@@ -255,13 +332,38 @@ def average(value: CurveLike, start: float, end: float, power: int = 1) -> float
     return cast(float, value) ** power
 
 
-def dated(value: Value, today: date | None) -> Value:
-    """A parameter with its calendar dates in years; the same object if it has none."""
+def averages(values: object, start: float, end: float, power: int = 1) -> Array:
+    """The `average` of each of some `numbers_or_curves`."""
+    if isinstance(values, tuple):
+        return np.array([average(value, start, end, power) for value in values])
+    return np.asarray(values) ** power
+
+
+def pieces(values: Iterable[object], t: float, dt: float) -> list[tuple[float, float]]:
+    """A step from time t, cut where any of the `values` changes: each beginning and length."""
+    knots = [k for v in values if isinstance(v, _Timed) for k in v.times[: v._changes]]
+    inside = sorted({k - t for k in knots if t + SAME_TIME < k < t + dt - SAME_TIME})
+    return [(t + begin, end - begin) for begin, end in pairwise([0.0, *inside, dt])]
+
+
+def dated(value: Value, today: date | None, maturity: float = 0.0) -> Value:
+    """A parameter with its calendar dates in years; the same object if it has none.
+
+    It warns if a curve's calendar dates end before the `maturity`.
+    """
     if isinstance(value, tuple):
-        items = tuple(dated(item, today) for item in value)
+        items = tuple(dated(item, today, maturity) for item in value)
         unchanged = all(new is old for new, old in zip(items, value, strict=True))
         return cast(Value, value if unchanged else items)
-    return cast(Value, value.dated(today)) if isinstance(value, _Timed) else value
+    if not isinstance(value, _Timed):
+        return value
+    in_years, days = value.dated(today), [calendar_date("time", t) for t in value.event_times()]
+    if isinstance(value, Curve) and len(days) > 1 and all(days) and in_years.times[-1] < maturity:
+        checks.warn(
+            f"the contract runs on past the last date of {value}. Each value holds until its "
+            "date, and not from it: for delivery periods, use a PeriodIndex or keys such as 2027-04"
+        )
+    return cast(Value, in_years)
 
 
 def start_time(t: float | None, varying: bool) -> float:

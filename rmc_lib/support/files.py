@@ -1,6 +1,7 @@
 """Atomic writes: a file is either the old one or the whole new one."""
 
 import os
+import shutil
 import sys
 import uuid
 from collections.abc import Iterator
@@ -13,7 +14,10 @@ PathLike = str | os.PathLike[str]
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[BinaryIO]:
-    """A binary file that takes the place of `path` only if the `with` block succeeds."""
+    """A binary file that takes the place of `path` only if the `with` block succeeds.
+
+    It keeps the old file's permissions.
+    """
     target = Path(path).resolve()
     if target.is_dir():
         raise IsADirectoryError(f"cannot write {path}: it is a folder")
@@ -21,6 +25,8 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
     draft = target.with_name(f".{uuid.uuid4().hex}.partial")
     try:
         with draft.open("xb") as file:
+            if target.exists():
+                shutil.copymode(target, draft)
             yield file
             file.flush()
             os.fsync(file.fileno())

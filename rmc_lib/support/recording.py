@@ -16,7 +16,9 @@ from scipy import special
 from rmc_lib.support.arrays import Array, Indices
 from rmc_lib.support.streams import normals
 
-_UNDERFLOW = 1e-300
+# Draws that lie this near to an end of their range may have been rounded onto it.
+_NEAR_ZERO = 1e-30
+_NEAR_ONE = 1 - 1e-8
 
 
 def _share(part: Array, whole: Array, rng: np.random.Generator) -> Array:
@@ -24,12 +26,28 @@ def _share(part: Array, whole: Array, rng: np.random.Generator) -> Array:
         return np.where(whole == 0, rng.random(part.shape), part / whole)
 
 
-def _gamma(x: Array, rng: np.random.Generator, shape: ArrayLike, scale: ArrayLike = 1) -> Array:
-    """A small shape gives draws that underflow to zero, and a shape or scale of zero only those."""
+def _censored(
+    cdf: Callable[[Array], Array], x: Array, rng: np.random.Generator, top: float = np.inf
+) -> Array:
+    """The quantiles of positive draws. Those near 0, or above `top`, are spread over that tail."""
     with np.errstate(all="ignore"):
-        quantiles = special.gammainc(shape, np.maximum(np.divide(x, scale), _UNDERFLOW))
-    quantiles = np.where(np.isnan(quantiles), 1.0, quantiles)
-    return np.where(x > _UNDERFLOW, quantiles, quantiles * rng.random(x.shape))
+        quantiles = np.nan_to_num(cdf(x.astype(float).clip(_NEAR_ZERO, top)), nan=1.0)
+    spread = rng.random(x.shape)
+    quantiles = np.where(x > top, 1 - spread * (1 - quantiles), quantiles)
+    return np.where(x > _NEAR_ZERO, quantiles, spread * quantiles)
+
+
+def _gamma(x: Array, rng: np.random.Generator, shape: ArrayLike, scale: ArrayLike = 1) -> Array:
+    """A shape or a scale of zero gives only zeros."""
+    return _censored(lambda y: special.gammainc(shape, np.divide(y, scale)), x, rng)
+
+
+def _noncentral(x: Array, rng: np.random.Generator, df: Array, nonc: Array, size: Any = 0) -> Array:
+    return _censored(lambda y: special.chndtr(y, df, nonc), x, rng)
+
+
+def _beta(x: Array, rng: np.random.Generator, a: Array, b: Array, size: object = None) -> Array:
+    return _censored(lambda y: special.betainc(a, b, y), x, rng, _NEAR_ONE)
 
 
 def _wald(x: Array, _: object, mean: Array, scale: Array, size: object = None) -> Array:
@@ -85,9 +103,9 @@ QUANTILES: dict[str, Callable[..., Array | None]] = {
     "standard_gamma": lambda x, _, shape, *more, **named: _gamma(x, _, shape),
     "gamma": lambda x, _, shape, scale=1, size=None: _gamma(x, _, shape, scale),
     "chisquare": lambda x, _, df, size=None: _gamma(x, _, np.divide(df, 2), 2),
-    "noncentral_chisquare": lambda x, _, df, nonc, size=None: special.chndtr(x, df, nonc),
+    "noncentral_chisquare": _noncentral,
     "standard_t": lambda x, _, df, size=None: special.stdtr(df, x),
-    "beta": lambda x, _, a, b, size=None: special.betainc(a, b, x),
+    "beta": _beta,
     "wald": _wald,
     "integers": _integers,
     "binomial": _binomial,
@@ -189,7 +207,7 @@ class RecordingGenerator(np.random.Generator):
         small = means.size and 0 <= np.min(lam) <= np.max(lam) <= _LARGEST_INVERTED_MEAN
         if not small or not means.ndim:
             return self._plain.poisson(lam, size)
-        counts = _poisson_quantiles(self._plain.random(means.shape), np.asarray(lam))
+        counts = _poisson_quantiles(self._plain.random(means.shape), np.asarray(lam, float))
         surprise = self._by_row(counts - means)
         if surprise is None:
             return counts
@@ -200,6 +218,10 @@ class RecordingGenerator(np.random.Generator):
                 by_row.flat[:: surprise.shape[1]] += 1
         self.jumps += surprise.sum(axis=1)
         return counts
+
+    def spawn(self, n_children: int) -> list[np.random.Generator]:
+        """Plain generators, whose draws are not kept."""
+        return self._plain.spawn(n_children)
 
     def shocks(self, count: int | None = None) -> Array:
         """The normals kept, of shape (rows, count), cut short or filled up with unused ones."""

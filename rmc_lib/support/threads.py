@@ -13,7 +13,7 @@ import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import ContextDecorator, contextmanager
+from contextlib import ContextDecorator, ExitStack, contextmanager
 from functools import cache
 from typing import TypeVar
 
@@ -69,8 +69,19 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+def _limit_blas() -> ExitStack:
+    """A limit of one thread, until it is closed by the thread that set it."""
+    limit = ExitStack()
+    limit.enter_context(_controller().limit(limits=1, user_api="blas"))
+    return limit
+
+
 class _SerialBlas(ContextDecorator):
-    """The setting is the whole process's: the first to enter sets it and the last restores it."""
+    """Some libraries have a setting for each thread, which that thread makes and restores.
+
+    Others have one for the process, which only the thread that made it can restore. So a thread of
+    our own makes it when the first caller enters, and restores it when the last one leaves.
+    """
 
     def __init__(self) -> None:
         self._lock, self._inside = threading.Lock(), 0
@@ -78,14 +89,16 @@ class _SerialBlas(ContextDecorator):
     def __enter__(self) -> None:
         with self._lock:
             if not self._inside:
-                self._limit = _controller().limit(limits=1, user_api="blas")
+                self._shared = _pool(1, os.getpid()).submit(_limit_blas).result()
             self._inside += 1
+        vars(_local).setdefault("blas", []).append(_limit_blas())
 
     def __exit__(self, *error: object) -> None:
+        _local.blas.pop().close()
         with self._lock:
             self._inside -= 1
             if not self._inside:
-                self._limit.restore_original_limits()
+                _pool(1, os.getpid()).submit(self._shared.close).result()
 
 
 _SERIAL_BLAS = _SerialBlas()
@@ -108,11 +121,11 @@ def in_threads(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterato
     if n == 1:
         yield from map(work, items)
         return
-    pool = _pool(n, os.getpid())
+    pool, serial_work = _pool(n, os.getpid()), serial_blas()(work)
     queued: deque[Future[Result]] = deque()
     try:
         for item in items:
-            queued.append(pool.submit(work, item))
+            queued.append(pool.submit(serial_work, item))
             if len(queued) > 2 * n:
                 yield queued.popleft().result()
         while queued:

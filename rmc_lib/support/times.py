@@ -125,11 +125,13 @@ def listed(value: object) -> list[object]:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
-def schedule(name: str, value: object, today: date | None, past: str = "leave it out") -> Array:
-    """Strictly increasing times from 0 on, in years. `past` is the remedy for an earlier one."""
+def schedule(
+    name: str, value: object, today: date | None, past: str | None = "leave it out"
+) -> Array:
+    """Strictly increasing times in years. `past` is the remedy for one before 0; None allows it."""
     given = listed(value)
     times = checks.vector(name, [years(name, item, today) for item in given])
-    if times.min() < 0:
+    if past and times.min() < 0:
         earliest = checks.shown(given[times.argmin()])
         raise ValueError(f"{name} must be at least 0, but {earliest} is past: {past}")
     if (np.diff(times) <= 0).any():

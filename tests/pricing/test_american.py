@@ -1,13 +1,21 @@
-"""Exercise at any time, against QuantLib's values and a closed form."""
+"""Exercise at any time, against QuantLib's values, a grid and closed forms."""
 
+import numpy as np
 import pytest
 from helpers import put
 
 import rmc_lib as rmc
+from rmc_lib.pricing import american
+
+SWAPTION = rmc.Problem(
+    rmc.HullWhite(0.03, 0.03, 0.01),
+    rmc.Swaption(0.04, range(6, 11), 10_000, payer=False),
+    dates=range(5, 10),
+)
 
 
 def assert_estimates(found, truth, share):
-    assert abs(found.value - truth) <= min(3 * found.stderr, share * truth)
+    assert abs(found.value - truth) <= min(found.stderr + 2e-4 * truth, share * truth), found
     assert found.stderr < share * truth
 
 
@@ -15,18 +23,77 @@ def test_the_american_put():
     assert_estimates(rmc.american(put()), 2.31957, 0.0005)
 
 
-def test_a_call_is_exercised_on_the_eve_of_a_dividend():
-    model = rmc.GBM(100, 0, 0.2, cash_dividends={182 / 365: 20})
-    assert_estimates(rmc.american(rmc.Problem(model, rmc.Call(100), 366 / 365, 12)), 5.6666, 0.001)
+@pytest.fixture
+def rough(monkeypatch):
+    """Fewer paths, for faults that are far larger than the noise."""
+    monkeypatch.setattr(american, "EFFORT", 0.5)
+    monkeypatch.setattr(american, "_MOST_STEPS", 4_000_000)
 
 
-def test_a_put_deep_in_the_money_is_exercised_at_time_0():
+def test_a_put_near_its_boundary_waits_though_coarse_schedules_stop_at_once(rough):
+    assert_estimates(rmc.american(put(83, 100, 0.08, maturity=10)), 17.2187, 0.002)
+
+
+def cash(spot, rate, vol, by_day):
+    return rmc.GBM(spot, rate, vol, cash_dividends={day / 365: x for day, x in by_day.items()})
+
+
+@pytest.mark.parametrize(
+    ("model", "payoff", "maturity", "truth"),
+    [
+        (cash(100, 0, 0.2, {182: 20}), rmc.Call(100), 366 / 365, 5.6666),
+        (cash(60, 0.06, 0.2, {92: 3}), rmc.Put(100), 2, 41.4541),
+        (cash(100, 0.05, 0.2, {10: 1, 101: 1}), rmc.Put(120), 180 / 365, 20.9466),
+        (rmc.GBM(50, rmc.Curve({0.34: -0.02, 1: 0.06}), 0.1), rmc.Put(100), 1, 50.6823),
+        (rmc.GBM(50, 0.06, 0.1), rmc.Formula("(t >= 0.34) * (100 - S)"), 1, 47.9807),
+    ],
+    ids=["before a dividend", "after one", "after two", "at a knot", "as the payoff opens"],
+)
+def test_exercise_beside_an_event(model, payoff, maturity, truth, rough):
+    assert_estimates(rmc.american(rmc.Problem(model, payoff, maturity, 12)), truth, 0.001)
+
+
+def test_a_knock_out_is_exercised_on_the_eve_of_a_listed_fixing():
+    """Never at any other time, so the coarsest schedule has the American value, 10.469."""
+    call = rmc.KnockOut(rmc.Call(100), above=110, fixings=[0.3, 0.6, 0.9])
+    problem = american.dense(rmc.Problem(rmc.GBM(100, 0.05, 0.25), call, 1, 4), doublings=0)
+    price = rmc.solve(problem).price()
+    assert price.value == pytest.approx(10.469, abs=4 * price.stderr)
+
+
+def test_a_put_deep_in_the_money_is_exercised_at_time_0(rough):
     assert rmc.american(put(spot=25)).value == pytest.approx(15)
 
 
-def test_a_digital_is_extrapolated_in_the_root_of_the_step():
+@pytest.mark.filterwarnings("ignore:the American estimate is poor")
+def test_a_digital_is_extrapolated_in_the_root_of_the_step(monkeypatch):
+    monkeypatch.setattr(american, "EFFORT", 0.5)
+    monkeypatch.setattr(american, "_MOST_STEPS", 30_000_000)
     touch = rmc.Problem(rmc.GBM(105, 0.1, 0.2), lambda s: 15.0 * (s[:, 0] <= 100), 0.5, 50)
     assert_estimates(rmc.american(touch), 9.7264, 0.005)
+
+
+def test_exercise_opens_at_first(rough):
+    """Without a dividend, a put this deep is exercised as soon as it may be."""
+    found = rmc.american(put(spot=10), first="6M")
+    assert_estimates(found, 40 * np.exp(-0.03) - 10, 0.001)
+
+
+def test_dates_that_start_late_draw_a_warning(monkeypatch):
+    monkeypatch.setattr(american, "solve", lambda *_, **__: None)
+    monkeypatch.setattr(american, "extrapolated", lambda *_: None)
+    with pytest.warns(UserWarning, match="the dates start at 5"):
+        rmc.american(SWAPTION)
+    with pytest.raises(ValueError, match="first must lie"):
+        rmc.american(SWAPTION, first=9)
+
+
+def test_schedules_are_nested_and_an_average_s_is_even():
+    model = cash(100, 0.05, 0.2, {10: 1, 101: 1})
+    coarse, fine = (american.dense(rmc.Problem(model, rmc.Put(9), 1, 2), k).dates for k in (0, 1))
+    assert np.abs(coarse[:, None] - fine).min(axis=1).max() < 1e-9
+    asian = american.dense(rmc.Problem(put().model, rmc.Asian(rmc.Put(40)), 1, 2))
+    np.testing.assert_allclose(asian.steps[1:], 1 / 56)
 
 
 @pytest.mark.parametrize(

@@ -21,3 +21,10 @@ def test_implied_finds_the_parameter_in_four_fits(name, truth, monkeypatch):
 def test_a_price_out_of_reach_gets_the_reachable_range(price):
     with pytest.raises(ValueError, match=r"the reachable range is 3\.52\d* to 3\d\.\d+"):
         rmc.implied(put(spot=36, n_dates=5), "vol", price)
+
+
+@pytest.mark.parametrize("unit", [1, 1e-9])
+def test_the_search_may_start_from_a_policy_that_stops_at_once(unit):
+    dates = [0, 0.25, 0.5, 0.75, 1]
+    problem = rmc.Problem(rmc.GBM(34 * unit, 0.06, 0.2), rmc.Put(40 * unit), dates=dates)
+    assert_earns(rmc.implied(problem, "vol", 6.8575 * unit), 0.3)

@@ -101,7 +101,7 @@ def test_foreign_files(saved):
 
 @pytest.mark.parametrize(
     ("change", "words"),
-    [({"version": 4}, "version 4, newer"), ({"policy": {"type": "eval", "fields": {}}}, "damaged")],
+    [({"version": 5}, "version 5, newer"), ({"policy": {"type": "eval", "fields": {}}}, "damaged")],
 )
 def test_newer_and_altered_files(saved, change, words):
     with np.load(saved) as archive:
@@ -110,3 +110,11 @@ def test_newer_and_altered_files(saved, change, words):
     np.savez(saved, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
     with pytest.raises(ValueError, match=words):
         rmc.load(saved)
+
+
+def test_a_file_from_a_big_endian_machine_opens(put_policy, tmp_path):
+    put_policy.save(tmp_path / "little.npz")
+    with np.load(tmp_path / "little.npz") as file:
+        swapped = {name: x.astype(x.dtype.newbyteorder(">")) for name, x in file.items()}
+    np.savez(tmp_path / "big.npz", **swapped)
+    assert rmc.load(tmp_path / "big.npz").price(2000).value == put_policy.price(2000).value

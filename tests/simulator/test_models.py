@@ -94,3 +94,9 @@ def test_the_papers_model_agrees_with_a_plain_euler_scheme():
 def test_no_vol_of_vol_gives_black_scholes(model):
     price = rmc.european(rmc.Problem(model, rmc.Put(40), 1, 1), seed=1)
     assert_earns(price, black_scholes_put(40, 40, 0.06, 0.2, 1))
+
+
+def test_a_dividend_today_lowers_the_start():
+    model = rmc.GBM(42, 0.06, 0.2, cash_dividends={"2027-01-05": 2})
+    problem = rmc.Problem(model, rmc.Put(40), 1, 1, today="2027-01-05")
+    assert_earns(rmc.european(problem, 20_000), black_scholes_put(40, 40, 0.06, 0.2, 1))

@@ -8,7 +8,7 @@ import sys
 import pytest
 from helpers import ROOT
 
-from rmc_lib.support.files import replacing
+from rmc_lib.support.files import replacing, write_text
 
 
 def test_an_interrupted_write_leaves_the_old_file(tmp_path):
@@ -37,3 +37,10 @@ def test_it_works_where_no_cache_can_be_written(tmp_path):
         text=True,
     )
     assert done.stdout.startswith(f"[4.] {tmp_path}"), done.stderr
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such permissions")
+def test_a_file_that_is_replaced_keeps_its_permissions(tmp_path):
+    (path := tmp_path / "private").touch(0o600)
+    write_text(path, "new")
+    assert (path.read_text(), path.stat().st_mode & 0o777) == ("new", 0o600)

@@ -1,13 +1,14 @@
 """Work on threads: its order, interrupts, the progress bar and BLAS."""
 
 import _thread
+import os
 import signal
+import subprocess
+import sys
 import threading
-from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from helpers import put
-from threadpoolctl import threadpool_info, threadpool_limits
 
 import rmc_lib as rmc
 from rmc_lib.support import threads
@@ -57,23 +58,35 @@ def test_the_progress_bar(setting, drawn, monkeypatch, capsys):
     assert (out, "fitting" in err) == ("", drawn)
 
 
-def test_overlapping_solves_restore_the_blas_setting():
-    first_in, second_in, first_out = (threading.Event() for _ in range(3))
+OVERLAP = """
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from threadpoolctl import threadpool_info
+from rmc_lib.support import serial_blas
 
-    def solve(arrive, wait_for):
-        def features(problem, date, states):
-            arrive.set()
-            assert wait_for.wait(60)
-            return states
+def counts():
+    return {library["num_threads"] for library in threadpool_info()}
 
-        rmc.solve(put(n_dates=2), rmc.LongstaffSchwartz(n_paths=100, features=features))
+def work(arrive, wait_for):
+    with serial_blas():
+        arrive.set()
+        wait_for.wait(60)
+        return counts()
 
-    with threadpool_limits(2, "blas"), ThreadPoolExecutor(2) as pool:
-        before = threadpool_info()
-        first = pool.submit(solve, first_in, second_in)
-        first_in.wait(60)
-        second = pool.submit(solve, second_in, first_out)
-        first.result()
-        first_out.set()
-        second.result()
-        assert threadpool_info() == before
+first_in, second_in, first_out = (threading.Event() for _ in range(3))
+before = counts()
+with ThreadPoolExecutor(2) as pool:
+    first = pool.submit(work, first_in, second_in)
+    first_in.wait(60)
+    second = pool.submit(work, second_in, first_out)
+    inside = first.result()
+    first_out.set()
+    print(inside | second.result(), counts() == before)
+"""
+
+
+def test_overlapping_threads_hold_blas_to_one_and_then_restore_it():
+    """In a process of its own, where no thread has set a limit before."""
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
+    done = subprocess.run([sys.executable, "-c", OVERLAP], env=environment, capture_output=True)
+    assert done.stdout.strip() == b"{1} True"

@@ -52,7 +52,9 @@ def _stacked(parts: Sequence[Any]) -> Any:
 
 def pilot_size(problem: Problem) -> int:
     """The paths from which a control variate is learnt."""
-    return 8 * int(np.clip(30_000 // problem.n_dates, 500, 2500))
+    wanted = np.clip(30_000 // problem.n_dates, 1200, 2500)
+    affordable = max(150_000 // problem.n_dates, 500)
+    return 8 * int(min(wanted, affordable))
 
 
 def _pilot(control: ControlVariate, start: Array, scales: Array, rng: Generator) -> list[_Step]:
@@ -97,11 +99,21 @@ def _blank_positions(points: Array, n_factors: int, rng: Generator) -> Positions
     return Positions(kernel, centres, bounds, hermite_terms(n_factors), np.empty(0), np.empty(0))
 
 
+def _grows(last: _Arrival) -> bool:
+    """Whether, at the highest prices, what is paid grows faster than their root.
+
+    Bumps and a plane in the log price cannot follow that, but they can in units of the price.
+    """
+    highest = last.points[:, 0].argsort()[::-1]
+    paid = np.abs(last.reward + last.income) * np.exp(-last.points[:, 0] / 2)
+    return bool(paid[highest[: len(paid) // 100]].mean() > paid[highest[: len(paid) // 5]].mean())
+
+
 class _ValueIteration:
     """Fits the option's value before each step, from the last step back."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+    def __init__(self, control: ControlVariate) -> None:
+        self.problem, self.units = control.problem, control.units
         self.latest: tuple[Positions, Regression, Array] | None = None
 
     def _on(self, index: int, arrival: _Arrival) -> Array:
@@ -115,6 +127,7 @@ class _ValueIteration:
                 waiting = sample.at_points(solution[:1])[0]
             else:
                 waiting = solution[0] @ blank.basis(arrival.points)
+            waiting *= self.units(blank.centres if len(blank.centres) == 1 else arrival.points)
             waiting *= self.problem.discounts[index + 1]
         value = np.where(arrival.alive, np.maximum(arrival.reward, waiting), 0.0)
         return (value + arrival.income) * arrival.surprise
@@ -131,13 +144,14 @@ class _ValueIteration:
         """The positions over the step to date `index`."""
         blank = _blank_positions(step.points, step.factors.shape[1], rng)
         sample = Regression(blank, step.points, step.factors)
-        target = self._on(index, step.arrival)
+        units = self.units(step.points)
+        target = self._on(index, step.arrival) / units
         terms = blank.terms
         on_jumps = []
         if step.jumped is not None and step.jumps is not None:
             # The coefficient of a Poisson count is the mean effect of one more jump, so it can be
             # learnt from every path, however rare the jumps are.
-            on_jumps.append(sample.solve(self._on(index, step.jumped) - target))
+            on_jumps.append(sample.solve(self._on(index, step.jumped) / units - target))
             target -= step.jumps * sample.fitted(on_jumps[0])
             terms = np.vstack([terms, times_jumps(terms)])
         solution = sample.solve(target, self._guess(step.points))
@@ -152,7 +166,8 @@ def learn_positions(problem: Problem, start: Array, seed: int, widen: float) -> 
 
     Positions are held flat beyond the pilots, so those spread further than paths with `widen`.
     """
-    features = cast(Suggestion, suggest(problem)).control_features
+    known = cast(Suggestion, suggest(problem))
+    features = known.control_features
     control = ControlVariate(problem, suggest_factors(problem), features, [None] * problem.n_dates)
     groups = widenings(problem, max(BUDGETS.widen, 2 * widen))
 
@@ -160,8 +175,10 @@ def learn_positions(problem: Problem, start: Array, seed: int, widen: float) -> 
         return _pilot(control, start, groups[group], stream(seed, Purpose.CONTROL, group))
 
     pilots = list(in_threads(pilot, range(len(groups))))
+    if known.log_price_first and _grows(_stacked([steps[-1].arrival for steps in pilots])):
+        control = replace(control, per_price=True)
     rng = stream(seed, Purpose.CONTROL)
-    values = _ValueIteration(problem)
+    values = _ValueIteration(control)
     indices = np.flatnonzero(problem.steps).tolist()
     for index in progress(reversed(indices), len(indices), "control variate"):
         step = _stacked([steps.pop() for steps in pilots])

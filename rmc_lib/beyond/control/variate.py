@@ -132,12 +132,20 @@ def anchors(rights: int) -> Indices:
 @stored
 @dataclass(frozen=True, eq=False, repr=False)
 class ControlVariate:
-    """Positions for each step that takes time. Made by `learn_control`."""
+    """Positions for each step that takes time. Made by `learn_control`.
+
+    They are in money or else, `per_price`, in units of the price whose log is the first feature.
+    """
 
     problem: Problem
     factors: Factors
     features: Features
     steps: list[Positions | None]
+    per_price: bool = False
+
+    def units(self, points: Array) -> Array | float:
+        """The money in one unit of the positions, at these features."""
+        return np.exp(points[:, 0]) if self.per_price else 1.0
 
     @cached_property
     def set_of(self) -> Indices:
@@ -154,7 +162,9 @@ class ControlVariate:
         else:
             date = problem.dates[index - 1] if index else 0.0
             points = featured(self.features, problem, date, states)
-        return positions.gains(points, self.factors(problem, states, shocks.normals), shocks.jumps)
+        gains = positions.gains(points, self.factors(problem, states, shocks.normals), shocks.jumps)
+        gains *= self.units(points)
+        return gains
 
     def increment(
         self, index: int, states: Array, shocks: Shocks, levels: Indices | None = None

@@ -13,10 +13,11 @@ from rmc_lib.beyond.levels.holders import LevelHolders
 from rmc_lib.beyond.models.shocks import Shocks, move_with_shocks
 from rmc_lib.designs.batches import Sampler
 from rmc_lib.designs.rules import Rules
+from rmc_lib.simulator.model_adapter import mean_strays
 from rmc_lib.simulator.paths import move
 from rmc_lib.simulator.problem import START, Problem
 from rmc_lib.simulator.rollout import Holder, Rollout, Settlement, discounts_on, rollout
-from rmc_lib.support import Array, Generator, Indices, Purpose, stream
+from rmc_lib.support import Array, Generator, Indices, Purpose, checks, stream
 
 _TRIAL_PATHS = 2000
 _LARGEST_WEIGHT = 1.5
@@ -201,6 +202,10 @@ def tried(rules: Rules, start: Array, control: Control | None, seed: int) -> Con
         return None
     starts = np.tile(start, (_TRIAL_PATHS, 1))
     trial = follow(rules, START, starts, stream(seed, Purpose.PILOT), control)
+    size = trial.martingale.std()
+    if size and mean_strays(trial.martingale / size):
+        checks.warn("the control variate's mean is not zero under this model, so it is dropped")
+        return None
     (_, shared), (_, own) = np.cov(trial.rollout.payoffs, trial.martingale)
     if own == 0:  # Every path stopped at time 0. Inner and shifted paths may still go on.
         return control

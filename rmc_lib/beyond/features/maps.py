@@ -10,7 +10,7 @@ import numpy as np
 from rmc_lib.beyond.models.laws import own_lognormal
 from rmc_lib.designs.rules import Features, featured
 from rmc_lib.simulator.lognormal import Lognormal
-from rmc_lib.simulator.problem import Problem
+from rmc_lib.simulator.problem import DATE_TOLERANCE, Problem
 from rmc_lib.simulator.protocols import HasFactorFeatures
 from rmc_lib.support import Array, Indices, assign, checks, compiled, once_each, simd, stored
 from rmc_lib.support.abilities import offered
@@ -226,6 +226,18 @@ class Lead:
         prices, others = problem.prices(states), states[:, self.first : self.stop]
         level, past = (np.einsum("ij->i", x) / x.shape[1] for x in (prices, others))
         return (level - past)[:, None]
+
+
+@stored
+@dataclass(frozen=True)
+class Doomed:
+    """1 where an imminent fixing would end the contract, and the value therefore jumps."""
+
+    def __call__(self, problem: Problem, date: float, states: Array) -> Array:
+        fixings = problem.bound_payoff.fixings
+        for fixing in fixings[(date < fixings) & (fixings < date + DATE_TOLERANCE)].tolist():
+            states = problem.apply_fixing(states, fixing)
+        return np.where(problem.alive(states), 0.0, 1.0)[:, None]
 
 
 def with_reward(features: Features) -> Features:

@@ -15,7 +15,7 @@ from rmc_lib.designs.rules import Features, HasFeatures
 from rmc_lib.simulator.lognormal import Lognormal
 from rmc_lib.simulator.payoff_adapter import BoundPayoff, MemoryBlock
 from rmc_lib.simulator.payoffs import Call, MaxCall, MinPut, Put, Resembles, StrikePayoff
-from rmc_lib.simulator.problem import Problem
+from rmc_lib.simulator.problem import DATE_TOLERANCE, Problem
 from rmc_lib.support import Array, once_each
 from rmc_lib.support.abilities import declares, offered
 
@@ -94,6 +94,8 @@ class Suggestion(NamedTuple):
     features: Features
     control_features: Features
     twin: StrikePayoff | None
+    log_price_first: bool
+    """Whether the first of the `control_features` is the log of a price."""
 
 
 class _Case(NamedTuple):
@@ -102,6 +104,7 @@ class _Case(NamedTuple):
     for_rules: list[Features]
     for_control: Features
     twin: StrikePayoff | None = None
+    log_price_first: bool = False
 
 
 def own_features(problem: Problem) -> Features | None:
@@ -201,7 +204,7 @@ def _case_many_assets(problem: Problem) -> _Case | None:
     just_like_twin = same_shape and not (problem.bound_payoff.context.signed or problem.has_memory)
     for_rules: list[Features] = [features] if just_like_twin else [maps.Reward(), features]
     if for_control:
-        return _Case(for_rules, for_control, twin)
+        return _Case(for_rules, for_control, twin, log_price_first=True)
     if problem.dynamics.dim > _WHOLE_FOR_CONTROL:
         return _Case(for_rules, maps.Joined([maps.Reward(), features]))
     return _Case(for_rules, _without_memory(problem, whole_state(problem)))
@@ -219,7 +222,8 @@ def _case_few_coordinates(problem: Problem) -> _Case | None:
     put_or_call = problem.n_assets == 1 and _twin(problem)[1]
     plain = put_or_call and not problem.bound_payoff.context.signed
     # Any other payoff has kinks or slopes of its own, which it shows as a feature.
-    return _Case([whole] if plain else [maps.Reward(), whole], whole)
+    one_price = problem.n_assets == 1 and whole_state(problem) == maps.Logs()
+    return _Case([whole] if plain else [maps.Reward(), whole], whole, log_price_first=one_price)
 
 
 @once_each
@@ -229,8 +233,11 @@ def suggest(problem: Problem) -> Suggestion | None:
         if case := applies(problem):
             blocks = problem.bound_payoff.blocks
             memory = [f for block in blocks for f in _of_memory(problem, block, case.for_control)]
-            for_rules = _joined(*case.for_rules, *memory)
-            return Suggestion(for_rules, _joined(case.for_control, *memory), case.twin)
+            eves = np.diff(problem.times).min(initial=1) < DATE_TOLERANCE
+            ending = [maps.Doomed()] if eves and problem.bound_payoff.can_end else []
+            for_rules = _joined(*case.for_rules, *memory, *ending)
+            for_control = _joined(case.for_control, *memory)
+            return Suggestion(for_rules, for_control, case.twin, case.log_price_first)
     return None
 
 

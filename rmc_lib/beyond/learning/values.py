@@ -53,9 +53,18 @@ class Values:
         step = cast(HedgedStep, self.steps[index + 1])
         return step.surface.table(self.points(index, states))
 
-    def arriving(self, index: int, before: Array, states: Array) -> Array:
-        """The value (levels, n) of reaching date `index` from `before`, in the earlier money."""
-        values = best_moves(self.problem, index, states, self.continuation(index, states))
+    def arriving(
+        self, index: int, before: Array, states: Array, rules: Rules | None = None
+    ) -> Array:
+        """The value (levels, n) of reaching date `index` from `before`, in the earlier money.
+
+        That date's move is the best one, or that of any `rules`.
+        """
+        later = self.continuation(index, states)
+        if rules and index < len(rules.by_date):
+            values = _by_rules(rules, index, states, later, later)[1]
+        else:
+            values = best_moves(self.problem, index, states, later)
         return carried_back(self.problem, index, before, states, values)
 
     def combined_gains(self, index: int, states: Array, shocks: Shocks) -> tuple[Array, Array]:
@@ -94,6 +103,12 @@ def value_features(problem: Problem) -> Features:
     return Joined([Reward(), known.control_features, *state])
 
 
+def trainer_for(points: Array, n_steps: int, seed: int) -> Trainer | None:
+    """What trains a network, if the points have too many features for bumps."""
+    many = points.shape[1] > FEW_FEATURES
+    return Trainer(n_steps, stream(seed, Purpose.NETWORK, 0)) if many else None
+
+
 class ValuePass(BackwardPass):
     """Fits each step's values and control variate. A network trains for `n_steps` on each."""
 
@@ -107,9 +122,7 @@ class ValuePass(BackwardPass):
         self.values = Values(problem, features, self.instruments, [None] * problem.n_dates)
         self.first = int(problem.dates[0] == 0)
         """The first date that takes time to reach."""
-        self.trainer = None
-        if self.values.points(START, problem.start[None].copy()).shape[1] > FEW_FEATURES:
-            self.trainer = Trainer(n_steps, stream(seed, Purpose.NETWORK, 0))
+        self.trainer = trainer_for(self.values.points(START, start[None].copy()), n_steps, seed)
 
     def keep(self, shocks: Shocks) -> Floats:
         return cast(Instruments, self.instruments).summary(shocks)

@@ -5,15 +5,19 @@ The factors revert to zero, dX = -speed X dt + vol dW, and are stepped exactly.
 
 from __future__ import annotations
 
+import copy
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rmc_lib.simulator.built_in import BuiltInModel, decay_time
+from rmc_lib.simulator.gbm import PerAsset
 from rmc_lib.simulator.lognormal import correlation_matrix, matrix_root
 from rmc_lib.support import Array, Generator, assign, checks, curves, stored
 from rmc_lib.support.curves import Curve, CurveLike
@@ -31,55 +35,79 @@ def _root(covariance: Array) -> Array:
 
 
 class GaussianFactors:
-    """`speeds` and `vols` are one number, or one for each factor."""
+    """`speeds` and `vols` are one, or one for each factor. A step runs `dt` years from time t."""
 
-    def __init__(self, speeds: ArrayLike, vols: ArrayLike, corr: ArrayLike) -> None:
-        speeds = checks.vector("mean_reversion", speeds, 0)
-        vols = checks.vector("vol", vols, 0)
-        if len({len(speeds), len(vols)} - {1}) > 1:
+    def __init__(self, speeds: ArrayLike, vols: object, corr: ArrayLike) -> None:
+        speeds = checks.vector("mean_reversion", speeds)
+        self.vols = curves.numbers_or_curves("vol", vols, 0)
+        if len({len(speeds), len(self.vols)} - {1}) > 1:
             raise ValueError(
                 f"mean_reversion and vol must each be one number or one a factor, "
-                f"got {speeds} and {vols}"
+                f"got {speeds} and {self.vols}"
             )
-        self.count = max(len(speeds), len(vols))
+        count = max(len(speeds), len(self.vols))
+        self.count = checks.within_limit(
+            "the number of factors", count, checks.MAX_ASSETS, "use fewer"
+        )
         self.speeds = np.resize(speeds, self.count)
-        self.instant = correlation_matrix(corr, self.count) * np.outer(vols, vols)
-        self._roots: dict[tuple[float, bool], Array] = {}
-        self._variances: dict[float, float] = {}
+        self.corr = correlation_matrix(corr, self.count)
+        self._roots: dict[tuple[float, float, bool], Array] = {}
+        self._variances: dict[tuple[float, float], float] = {}
 
-    def covariance(self, dt: float) -> Array:
+    def _pieces(self, t: float, dt: float) -> Iterator[tuple[Array, float, float]]:
+        """Each stretch of constant vols: its covariance a year, its length, and the time left."""
+        for begin, length in curves.pieces(self.vols, t, dt):
+            vols = curves.averages(self.vols, begin, begin + length)
+            yield self.corr * np.outer(vols, vols), length, dt - (begin - t) - length
+
+    def _timeless(self, t: float) -> float:
+        """0 in place of t, if steps are alike whenever they begin."""
+        return t if isinstance(self.vols, tuple) else 0.0
+
+    def covariance(self, t: float, dt: float) -> Array:
         """Of the factors' moves over a step."""
-        return self.instant * decay_time(dt, np.add.outer(self.speeds, self.speeds))
+        speeds = np.add.outer(self.speeds, self.speeds)
+        pieces = self._pieces(t, dt)
+        return np.sum(
+            [c * decay_time(h, speeds) * np.exp(-speeds * left) for c, h, left in pieces], 0
+        )
 
-    def with_integral(self, dt: float) -> Array:
+    def with_integral(self, t: float, dt: float) -> Array:
         """The covariances of the integral of their sum over a step: with each, and with itself."""
-        ago = dt * (_NODES[:, None] + 1) / 2
-        durations = decay_time(ago, self.speeds)
-        exposure = durations @ self.instant
-        with_each = np.exp(-self.speeds * ago) * exposure
-        with_itself = np.sum(durations * exposure, 1)
-        return dt / 2 * _WEIGHTS @ np.column_stack([with_each, with_itself])
+        total = np.zeros(self.count + 1)
+        for instant, length, left in self._pieces(t, dt):
+            ago = left + length * (_NODES[:, None] + 1) / 2
+            durations = decay_time(ago, self.speeds)
+            exposure = durations @ instant
+            with_each = np.exp(-self.speeds * ago) * exposure
+            with_itself = np.sum(durations * exposure, 1)
+            total += length / 2 * _WEIGHTS @ np.column_stack([with_each, with_itself])
+        return total
 
-    def integral_variance(self, dt: float) -> float:
+    def integral_variance(self, t: float, dt: float) -> float:
         """The variance of that integral."""
-        if dt not in self._variances:
-            self._variances[dt] = self.with_integral(dt)[-1]
-        return self._variances[dt]
+        step = self._timeless(t), dt
+        if step not in self._variances:
+            self._variances[step] = self.with_integral(*step)[-1]
+        return self._variances[step]
 
-    def _loadings(self, dt: float, integral: bool) -> Array:
-        own = _root(self.covariance(dt))
+    def _loadings(self, t: float, dt: float, integral: bool) -> Array:
+        own = _root(self.covariance(t, dt))
         if not integral:
             return own
-        *shared, variance = self.with_integral(dt)
+        *shared, variance = self.with_integral(t, dt)
         explained = np.linalg.pinv(own.T) @ shared
         rest = math.sqrt(max(variance - explained @ explained, 0))
         return np.block([[own, explained[:, None]], [np.zeros(self.count), rest]])
 
-    def step(self, factors: Array, dt: float, rng: Generator, integral: bool = False) -> Array:
-        """The factors (n, count) after `dt` years, then on request the integral of their sum."""
-        if (dt, integral) not in self._roots:
-            self._roots[dt, integral] = self._loadings(dt, integral)
-        loadings = self._roots[dt, integral]
+    def step(
+        self, factors: Array, t: float, dt: float, rng: Generator, integral: bool = False
+    ) -> Array:
+        """The factors (n, count) after a step, then on request the integral of their sum."""
+        step = self._timeless(t), dt, integral
+        if step not in self._roots:
+            self._roots[step] = self._loadings(*step)
+        loadings = self._roots[step]
         moved = normals(rng, (len(factors), len(loadings))) @ loadings
         moved[:, : self.count] += factors * np.exp(-self.speeds * dt)
         if integral:
@@ -87,18 +115,42 @@ class GaussianFactors:
         return moved
 
 
-def freeze_factors(model: object) -> None:
-    """Check a frozen model's `mean_reversion`, `vol` and `corr`, and keep them as plain numbers."""
-    names = ("mean_reversion", "vol", "corr")
-    GaussianFactors(*(getattr(model, name) for name in names))
-    for name in names:
-        value = np.array(getattr(model, name), dtype=float)
-        assign(model, **{name: value if value.ndim else float(value)})
+class FactorModel(BuiltInModel):
+    """The base of a frozen model on `GaussianFactors`."""
+
+    rate: CurveLike
+    mean_reversion: ArrayLike
+    vol: PerAsset
+    corr: ArrayLike
+
+    def _check(self, largest_vol: float) -> None:
+        """Keep the parameters as plain numbers and curves."""
+        vol = curves.unlabelled("vol", self.vol, self.mean_reversion, "factor")
+        if vol is self.vol and curves.has_curve(self.mean_reversion):
+            raise ValueError("mean_reversion cannot be a curve: give a number, or one a factor")
+        assign(self, rate=curves.rate_or_yield("rate", self.rate), vol=vol)
+        vols = self._factors.vols
+        for name in ("mean_reversion", "corr"):
+            assign(self, **{name: _plain(getattr(self, name))})
+        if isinstance(vols, tuple):
+            assign(self, vol=vols[0] if curves.is_curve(vol) else vols)
+        else:
+            assign(self, vol=_plain(vol))
+        checks.warn_if_percent("vol", curves.levels(self.vol), largest_vol)
+
+    @cached_property
+    def _factors(self) -> GaussianFactors:
+        return GaussianFactors(self.mean_reversion, self.vol, self.corr)
+
+
+def _plain(value: object) -> Array | float:
+    array = np.array(value, dtype=float)
+    return array if array.ndim else float(array)
 
 
 @stored
 @dataclass(frozen=True, eq=False)
-class HullWhite(BuiltInModel):
+class HullWhite(FactorModel):
     """A short rate that is the sum of mean-reverting factors, shifted to fit today's curve exactly.
 
     Two factors make G2++. The state is the factors, which start at 0 and are what a payoff sees,
@@ -110,7 +162,7 @@ class HullWhite(BuiltInModel):
         Today's forward rates, continuously compounded, as a fraction a year.
     mean_reversion : float or list of floats
         The speed at which each factor reverts, a year. A list gives several factors.
-    vol : float or list of floats
+    vol : float, Curve, or a list of either
         Each factor's absolute volatility: 0.01 is one point of interest over a year.
     corr : float or array of shape (factors, factors), default 0
         The correlation of every pair of factors, or the whole matrix.
@@ -124,19 +176,22 @@ class HullWhite(BuiltInModel):
 
     rate: CurveLike
     mean_reversion: ArrayLike
-    vol: ArrayLike
+    vol: PerAsset
     corr: ArrayLike = 0.0
 
     exact_steps = unchecked = True
+    _today = None
 
     def __post_init__(self) -> None:
-        assign(self, rate=curves.rate_or_yield("rate", self.rate))
-        freeze_factors(self)
-        checks.warn_if_percent("vol", curves.levels(self.vol), 0.19)
+        self._check(largest_vol=0.19)
 
-    @cached_property
-    def _factors(self) -> GaussianFactors:
-        return GaussianFactors(self.mean_reversion, self.vol, self.corr)
+    def on_calendar(self, today: date | None) -> Self:
+        """The model whose `bond` counts calendar dates and tenors from `today`."""
+        if today == self._today:
+            return self
+        dated = copy.copy(self)
+        assign(dated, _today=today)
+        return dated
 
     @property
     def n_assets(self) -> int:
@@ -150,17 +205,15 @@ class HullWhite(BuiltInModel):
     def coordinates(self) -> list[str]:
         return [*(f"Rate factor {j + 1}" for j in range(self.n_assets)), "Discount factor"]
 
-    def _variance(self, span: float) -> float:
-        return self._factors.integral_variance(span)
-
     def _log_discount(self, t: float, end: float) -> float:
         """Of the discount between two times, were the factors to stay at zero."""
-        convexity = (self._variance(end) - self._variance(t)) / 2
+        variance = self._factors.integral_variance
+        convexity = (variance(0.0, end) - variance(0.0, t)) / 2
         return -curves.average(self.rate, t, end) * (end - t) - convexity
 
     def advance(self, states: Array, dt: float, rng: Generator, t: float | None = None) -> Array:
         t = curves.start_time(t, True)
-        moved = self._factors.step(states[:, :-1], dt, rng, integral=True)
+        moved = self._factors.step(states[:, :-1], t, dt, rng, integral=True)
         moved[:, -1] = states[:, -1] * np.exp(self._log_discount(t, t + dt) - moved[:, -1])
         return moved
 
@@ -178,7 +231,7 @@ class HullWhite(BuiltInModel):
         prices : array of shape (n, factors)
             The factors, as a payoff receives them.
         t : time
-            When the bond is priced, in years or as a tenor.
+            When the bond is priced. Dates and tenors count from the problem's `today`.
         maturity : time or list of times
             When it pays 1, not before `t`.
 
@@ -188,11 +241,12 @@ class HullWhite(BuiltInModel):
             In money of time `t`.
         """
         factors = checks.points("prices", prices, self.n_assets)
-        now = checks.number("t", years("t", t), 0)
-        ends = [years("maturity", end) for end in listed(maturity)]
+        now = checks.number("t", years("t", t, self._today), 0)
+        ends = [years("maturity", end, self._today) for end in listed(maturity)]
         if min(ends) < now - SAME_TIME:
             raise ValueError(f"a bond's maturity, {min(ends):g}, is before t = {now:g}")
-        means = [self._log_discount(now, end) + self._variance(end - now) / 2 for end in ends]
+        variance = self._factors.integral_variance
+        means = [self._log_discount(now, end) + variance(now, end - now) / 2 for end in ends]
         durations = decay_time(np.subtract(ends, now), self._factors.speeds[:, None])
         bonds = np.exp(means - factors @ durations)
         return bonds if np.iterable(maturity) and not isinstance(maturity, str) else bonds[:, 0]
@@ -206,7 +260,7 @@ class HullWhite(BuiltInModel):
 
 @stored
 @dataclass(frozen=True, eq=False)
-class MeanReverting(BuiltInModel):
+class MeanReverting(FactorModel):
     """The price F(t) exp(X - Var X / 2), where X is a sum of factors that revert to zero.
 
     The state is the price, and then the factors after the first. Steps are exact.
@@ -214,12 +268,13 @@ class MeanReverting(BuiltInModel):
     Parameters
     ----------
     forward : float, Curve or callable
-        F(t), the mean price at each time. At one of a curve's times, its next value holds.
+        F(t), the mean price at each time. At one of a curve's times, its next value holds. In a
+        Series with a PeriodIndex, each value holds on its period's days.
     rate : float or Curve
         The continuously compounded interest rate, as a fraction a year.
     mean_reversion : float or list of floats
         The speed at which each factor reverts, a year. A list gives several factors.
-    vol : float or list of floats
+    vol : float, Curve, or a list of either
         Each factor's volatility, as a fraction a year.
     corr : float or array of shape (factors, factors), default 0
         The correlation of every pair of factors, or the whole matrix.
@@ -228,7 +283,7 @@ class MeanReverting(BuiltInModel):
     forward: CurveLike | Callable[[float], float]
     rate: CurveLike
     mean_reversion: ArrayLike
-    vol: ArrayLike
+    vol: PerAsset
     corr: ArrayLike = 0.0
 
     n_assets = 1
@@ -238,13 +293,7 @@ class MeanReverting(BuiltInModel):
         if isinstance(self.forward, Curve) or not callable(self.forward):
             assign(self, forward=curves.number_or_curve("forward", self.forward))
             checks.positive("forward", curves.levels(self.forward).min())
-        assign(self, rate=curves.rate_or_yield("rate", self.rate))
-        freeze_factors(self)
-        checks.warn_if_percent("vol", curves.levels(self.vol), 15)
-
-    @cached_property
-    def _factors(self) -> GaussianFactors:
-        return GaussianFactors(self.mean_reversion, self.vol, self.corr)
+        self._check(largest_vol=15)
 
     @property
     def start(self) -> Array:
@@ -258,12 +307,12 @@ class MeanReverting(BuiltInModel):
         return checks.positive(f"forward({t:g})", np.asarray(price).item())
 
     def _median(self, t: float) -> float:
-        return self.mean_price(t) * math.exp(-self._factors.covariance(t).sum() / 2)
+        return self.mean_price(t) * math.exp(-self._factors.covariance(0.0, t).sum() / 2)
 
     def advance(self, states: Array, dt: float, rng: Generator, t: float | None = None) -> Array:
         t = curves.start_time(t, True)
         factors = states.copy()
         factors[:, 0] = np.log(states[:, 0] / self._median(t)) - states[:, 1:].sum(axis=1)
-        moved = self._factors.step(factors, dt, rng)
+        moved = self._factors.step(factors, t, dt, rng)
         moved[:, 0] = self._median(t + dt) * np.exp(moved.sum(axis=1))
         return moved

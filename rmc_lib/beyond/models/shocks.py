@@ -88,6 +88,10 @@ class ShockSource:
         """The normals of a step. With none there is no control variate."""
         if not self.revealed and (self.most_rows or TRIAL_PATHS) < TRIAL_PATHS:
             self._retake_in_blocks()
+        if not self.revealed and not all(_standard_normal(step.normals) for step in self.steps):
+            checks.warn("the model's draws do not follow their own law, so it gets no control")
+            self.count = 0
+            self.steps = [step._replace(normals=step.normals[:, :0]) for step in self.steps]
 
     def _retake_in_blocks(self) -> None:
         """Take the trial steps again, in blocks so small that the model's draws are seen."""

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from rmc_lib.simulator import payoff_adapter
 from rmc_lib.simulator.payoff_adapter import Binds, BoundPayoff, PayoffContext, fixings_by
 from rmc_lib.simulator.payoffs import highest
-from rmc_lib.simulator.protocols import Payoff
+from rmc_lib.simulator.protocols import Payoff, declared_events
 from rmc_lib.support import Array, Mask, assign, checks, stored
 from rmc_lib.support.abilities import offered
 from rmc_lib.support.arrays import columns
@@ -53,6 +53,11 @@ class BoundWrapper(BoundPayoff):
         self.convex = False
         self.own_fixings = context.fixings(wrapper.fixings)
         self.fixings = np.union1d(self.own_fixings, self.inner.fixings)
+        self.events = [
+            *self.inner.events,
+            *declared_events(wrapper.payoff),
+            *(wrapper.fixings or ()),
+        ]
         self.split = len(self.inner.names)
         self.first = context.offset + self.split
 

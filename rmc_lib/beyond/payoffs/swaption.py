@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Protocol
@@ -11,7 +12,7 @@ import numpy as np
 from rmc_lib.simulator.payoff_adapter import BoundPayoff, PayoffContext
 from rmc_lib.support import Array, assign, checks, stored
 from rmc_lib.support.abilities import offered
-from rmc_lib.support.times import SAME_TIME, TimeLike, listed, moment, schedule
+from rmc_lib.support.times import SAME_TIME, TimeLike, listed, moment, schedule, years
 
 
 class PricesBonds(Protocol):
@@ -22,21 +23,24 @@ class PricesBonds(Protocol):
 @stored
 @dataclass(frozen=True)
 class Swaption:
-    """Enters the swap that runs from the date of exercise to the last payment.
+    """Enters a swap that runs to the last payment: from the exercise, or from its next period.
 
     The model must price bonds, as `HullWhite` does. Each fixed payment accrues from the one before,
-    or from the exercise, in plain years.
+    or from the swap's beginning, in plain years.
 
     Parameters
     ----------
     strike : float
         The fixed rate, as a fraction a year, simply compounded.
     payments : list of times
-        When the fixed leg pays. None may lie before the first exercise date.
+        When the fixed leg pays. Those on or before an exercise are left out.
     notional : float, default 1
         In money.
     payer : bool, default True
         Whether the holder pays the fixed rate, or else receives it.
+    start : time, optional
+        When the first period begins. An exercise then enters the periods that begin on its date or
+        later, which states a notice. Without it, the swap runs from the exercise.
 
     Examples
     --------
@@ -50,13 +54,21 @@ class Swaption:
     payments: Iterable[TimeLike]
     notional: float = 1.0
     payer: bool = True
+    start: TimeLike | None = None
 
     def __post_init__(self) -> None:
         assign(self, strike=checks.number("strike", self.strike))
-        assign(self, payments=tuple(moment("payments", t) for t in listed(self.payments)))
+        payments = listed(self.payments)
+        checks.within_limit("the number of payments", len(payments), checks.MAX_DATES, "use fewer")
+        assign(self, payments=tuple(moment("payments", t) for t in payments))
+        assign(self, start=None if self.start is None else moment("start", self.start))
         assign(self, notional=checks.positive("notional", self.notional))
         assign(self, payer=checks.flag("payer", self.payer))
         checks.warn_if_percent("strike", self.strike, 0.99)
+
+    def event_times(self) -> list[TimeLike]:
+        """Any start, and the payments."""
+        return [*([] if self.start is None else [self.start]), *self.payments]
 
     def bind(self, setting: PayoffContext) -> BoundPayoff:
         """The payoff as the solver sees it, in the `setting` that a `Problem` gives it."""
@@ -65,18 +77,28 @@ class Swaption:
             raise ValueError(
                 f"a Swaption needs a model with bonds, such as HullWhite, got {setting.model}"
             )
-        payments = schedule("payments", self.payments, setting.today)
-        first, last = setting.dates[[0, -1]]
-        if payments[0] < first - SAME_TIME or payments[-1] < last - SAME_TIME:
-            raise ValueError(
-                f"payments must not begin before the first date, {first:g}, nor end before the "
-                f"last, {last:g}: got {payments[0]:g} to {payments[-1]:g}"
+        payments = schedule("payments", self.payments, setting.today, past=None)
+        start = -math.inf if self.start is None else years("start", self.start, setting.today)
+        edges = np.append(start, payments[payments > start + SAME_TIME])
+
+        def periods(t: float) -> Array:
+            """The beginning of the swap that is entered at time t, and its payments."""
+            if self.start is None:
+                return np.append(t, payments[payments > t + SAME_TIME])
+            return edges[edges > t - SAME_TIME]
+
+        if len(periods(setting.dates[0])) < 2:
+            checks.warn(
+                f"no period of the swap is left on the first date, {setting.dates[0]:g}: its "
+                f"payments end at {payments[-1]:g}"
             )
 
         def swap(prices: Array, t: float) -> Array:
-            left = np.append(t, payments[payments > t + SAME_TIME])
+            left = periods(t)
+            if len(left) < 2:
+                return np.zeros(len(prices))
             bonds = model.bond(prices, t, left)
-            value = 1 - bonds[:, -1] - self.strike * bonds[:, 1:] @ np.diff(left)
+            value = bonds[:, 0] - bonds[:, -1] - self.strike * bonds[:, 1:] @ np.diff(left)
             return self.notional * (value if self.payer else -value)
 
         return BoundPayoff(swap, setting)

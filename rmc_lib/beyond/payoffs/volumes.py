@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -13,10 +14,11 @@ from numpy.typing import ArrayLike
 
 from rmc_lib.simulator.payoff_adapter import Binds
 from rmc_lib.simulator.payoffs import StrikePayoff
-from rmc_lib.simulator.protocols import Payoff, Remembers, date_parameter
-from rmc_lib.support import Array, Indices, assign, checks, stored
+from rmc_lib.simulator.protocols import Payoff, Remembers, date_parameter, with_all_terms
+from rmc_lib.support import Array, Indices, assign, checks, curves, stored
 from rmc_lib.support.abilities import offered
-from rmc_lib.support.curves import Curve, number_or_curve
+from rmc_lib.support.curves import Curve, CurveLike, number_or_curve
+from rmc_lib.support.times import listed
 
 # A lot that must round the volumes gives at most this many levels, if it can.
 _ROUNDED_LEVELS = 400
@@ -129,6 +131,8 @@ class Storage:
         The level after the last date. Without one, what is left is sold at the last price.
     cost : float, default 0
         Money for each unit that is moved, either way.
+    minimum : float or Curve, default 0
+        The least level after each date's move.
 
     Examples
     --------
@@ -144,6 +148,7 @@ class Storage:
     start: float = 0.0
     end: float | None = None
     cost: float = 0.0
+    minimum: CurveLike = 0.0
 
     pays_by_change = True
 
@@ -153,6 +158,8 @@ class Storage:
         assign(self, inject=_checked_rate("inject", self.inject))
         assign(self, withdraw=_checked_rate("withdraw", self.withdraw))
         assign(self, start=checks.number("start", self.start, 0, capacity))
+        assign(self, minimum=number_or_curve("minimum", self.minimum, 0))
+        checks.number("minimum", curves.levels(self.minimum).max(), 0, capacity)
         if self.end is not None:
             assign(self, end=checks.number("end", self.end, 0, capacity))
 
@@ -167,17 +174,36 @@ class Storage:
         given: list[object] = [self.inject, self.withdraw]
         ratchets = [np.ravel(x) for x in given if isinstance(x, np.ndarray)]
         room = np.array([self.start, self.capacity - self.start])
-        volumes = np.concatenate([rates.ravel(), *ratchets, room])
+        volumes = np.concatenate([rates.ravel(), *ratchets, room, curves.levels(self.minimum)])
         required = 0 if self.end is None else abs(self.end - self.start)
         lot = choose_lot(volumes, self.capacity, required)
         below, above = np.floor(room / lot + SLACK)
-        return (self.start + lot * np.arange(-below, above + 1)).clip(0, self.capacity), self.start
+        levels = (self.start + lot * np.arange(-below, above + 1)).clip(0, self.capacity)
+        self._warn_of_steps(levels, dates)
+        return levels, self.start
+
+    def _warn_of_steps(self, levels: Array, dates: Array) -> None:
+        """Warn if a holder who stood just off one of the levels could move by more."""
+        lot = lot_of(levels)
+        for t, side in itertools.product(dates[:: max(len(dates) // 12, 1)].tolist(), (-1, 1)):
+            beside = (levels + side * lot / 1000).clip(0, self.capacity)
+            room = [self.capacity - levels, levels]
+            gain = np.minimum(self._limits(beside, t), room) - self._limits(levels, t)
+            if gain.max() > lot / 2:
+                checks.warn(
+                    f"moves are kept to a grid of lots of {lot:g}, but it can pay to stop just "
+                    f"beside the ratchet at {levels[gain.max(axis=0).argmax()]:g}, so the value "
+                    "may be low. A ratchet that is stated with more digits gives a finer grid"
+                )
+                return
 
     def moves(self, levels: Array, t: float) -> Array:
         """What each of the `levels`, a column, can become at time `t`."""
         up, down = (whole_lots(rate, levels)[:, None] for rate in self._limits(levels[:, 0], t))
         lots = np.arange(-down.max(), up.max() + 1)
-        return np.where((-down <= lots) & (lots <= up), levels + lot_of(levels) * lots, np.nan)
+        reached = levels + lot_of(levels) * lots
+        least = _rates("minimum", self.minimum, levels, t)[0] - SLACK * self.capacity
+        return np.where((-down <= lots) & (lots <= up) & (reached >= least), reached, np.nan)
 
     def reward(self, prices: Array, t: float, level: float, new_level: float) -> Array:
         """What the move from `level` to `new_level` pays at time `t`, for each row of `prices`."""
@@ -203,7 +229,7 @@ class Swing:
     most : float
         The largest volume on one date.
     total : pair of floats, optional
-        The smallest and the largest volume over all dates.
+        The smallest and the largest volume over all dates. The largest may be `inf`.
     least : float, default 0
         The smallest volume on one date.
     """
@@ -222,10 +248,12 @@ class Swing:
         most = checks.positive("most", self.most)
         assign(self, most=most, least=checks.number("least", self.least, 0, most))
         if self.total is not None:
-            total = checks.vector("total", self.total, 0)
-            if len(total) != 2 or total[0] > total[1]:
+            total = [
+                v if v == math.inf else checks.number("total", v, 0) for v in listed(self.total)
+            ]
+            if len(total) != 2 or not total[0] <= total[1] or total[0] == math.inf:
                 raise ValueError(f"total must be a smallest and a largest volume, got {self.total}")
-            assign(self, total=tuple(total.tolist()))
+            assign(self, total=tuple(map(float, total)))
         if isinstance(self.payoff, StrikePayoff) and (self.least or (self.total and self.total[0])):
             checks.warn(
                 f"{self.payoff} is never negative, so a smallest volume costs nothing. For a "
@@ -256,10 +284,11 @@ class Swing:
         return np.where(lots >= fewest, levels + lot_of(levels) * lots, np.nan)
 
     @cached_property
-    def _sees_date(self) -> bool:
-        return date_parameter(self.payoff) is not None
+    def _unit(self) -> Callable[[Array, float, Array, object], ArrayLike]:
+        return with_all_terms(self.payoff)
 
-    def reward(self, prices: Array, t: float, level: float, new_level: float) -> Array:
+    def reward(
+        self, prices: Array, t: float, level: float, new_level: float, model: object = None
+    ) -> Array:
         """What the move from `level` to `new_level` pays at time `t`, for each row of `prices`."""
-        unit = self.payoff(prices, t) if self._sees_date else self.payoff(prices)
-        return (new_level - level) * np.asarray(unit)
+        return (new_level - level) * np.asarray(self._unit(prices, t, prices[:, :0], model))

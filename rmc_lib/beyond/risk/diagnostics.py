@@ -33,6 +33,13 @@ def decisions(rules: Rules, index: int, states: Array, rights: int) -> Mask:
     return stop
 
 
+def beyond(points: Array, reach: Array) -> Mask:
+    """Which points lie clearly outside a low and a high row."""
+    low, high = reach
+    distance = np.maximum(low - points, points - high) - 1e-9 * np.abs(high)
+    return (distance > _BEYOND * (high - low)).any(axis=1)
+
+
 def _unseen(rule: Rule, problem: Problem, index: int, states: Array) -> Mask:
     """Which states lie beyond the fit's data, or at an edge too thin to tell the sign."""
     date = problem.dates[index]
@@ -41,10 +48,7 @@ def _unseen(rule: Rule, problem: Problem, index: int, states: Array) -> Mask:
         reach = reach_of(rule.surface.sites)
     if reach is None or not len(states):
         return np.full(len(states), rule.surface is None)
-    points = featured(rule.features, problem, date, states)
-    low, high = reach
-    beyond = np.maximum(low - points, points - high) - 1e-9 * np.abs(high)
-    out = (beyond > _BEYOND * (high - low)).any(axis=1)
+    out = beyond(featured(rule.features, problem, date, states), reach)
     if isinstance(rule.features, Learnt):  # A network may map a strange state to a usual value.
         seen = Rule(rule.features.surface, PAYOFF_AND_STATE, reach=rule.features.reach)
         return out | _unseen(seen, problem, index, states)

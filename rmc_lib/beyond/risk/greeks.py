@@ -18,6 +18,7 @@ from rmc_lib.beyond.extensions.follow import follow
 from rmc_lib.beyond.levels.holders import MoveRule, exercises, make_moves
 from rmc_lib.beyond.models.laws import tested_first_step
 from rmc_lib.beyond.models.shocks import Shocks
+from rmc_lib.beyond.risk.events import events_until
 from rmc_lib.beyond.risk.mid_step import control_since, warn_if_indivisible
 from rmc_lib.designs.rules import Rule, Rules
 from rmc_lib.simulator.paths import block_size, sample_paths
@@ -70,7 +71,19 @@ def settled_at_time_0(rules: Rules) -> tuple[Rules, bool]:
         kept = MoveRule((Rule(_Decided(float(level.item()))),))
         return replace(rules, by_date=[kept, *rules.by_date[1:]]), False
     stop = bool(exercises(rules, 0, start, problem.rights)[0])
-    return replace(rules, by_date=[Rule(_Decided(-1.0 if stop else 1.0)), *rules.by_date[1:]]), stop
+    return _deciding_at_time_0(rules, stop), stop
+
+
+def _deciding_at_time_0(rules: Rules, stop: bool) -> Rules:
+    return replace(rules, by_date=[Rule(_Decided(-1.0 if stop else 1.0)), *rules.by_date[1:]])
+
+
+def choices_at_time_0(rules: Rules) -> list[Rules]:
+    """The rules that wait at time 0 and those that exercise; or, with no such choice, the rules."""
+    problem = rules.problem
+    if problem.dates[0] > 0 or problem.switching:
+        return [rules]
+    return [_deciding_at_time_0(rules, stop) for stop in (False, True)]
 
 
 def smooth_shift(
@@ -146,7 +159,10 @@ def _along(problem: Problem, j: int, h: float) -> tuple[Shifted, float]:
 def _first_step(problem: Problem) -> Array | None:
     """The matrix from shocks to log returns, if the spot acts only through one lognormal step."""
     index = int(problem.dates[0] == 0)
-    matrix = tested_first_step(problem) if len(problem.legs[index]) == 1 else None
+    paid_at_once = index and (problem.has_income or problem.switching)
+    if paid_at_once or problem.dynamics.discounting or len(problem.legs[index]) > 1:
+        return None
+    matrix = tested_first_step(problem)
     if matrix is None or not problem.has_memory:
         return matrix
     own = problem.dynamics.start
@@ -244,8 +260,9 @@ def time_derivative(rules: Rules, control: Control | None, n_paths: int, seed: i
     """By one-sided differences: the paths begin a little later, in the same state."""
     problem = rules.problem
     start = problem.start[None].copy()
-    # Three shifts must end before the first date, and be short beside the contract's life.
-    h = min(problem.dynamics.times[0] * 0.3, problem.maturity / 50)
+    # Three shifts must end before anything happens, and be short beside the contract's life.
+    longest = min(problem.dynamics.times[0], problem.maturity / 15)
+    h = 0.3 * events_until(problem, longest).min(initial=longest)
     warn_if_indivisible(problem, h)
     levels = np.array([[problem.levels.start]])
     first = int(problem.dates[0] == 0)

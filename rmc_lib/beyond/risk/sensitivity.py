@@ -23,6 +23,8 @@ from rmc_lib.support.estimate import Estimate
 
 # A shift should move the paths by about this share of their own spread.
 _SHARE_OF_SPREAD = 0.04
+# Of its size: enough for a parameter in the smallest of units.
+_MOST_TRIALS = 20
 
 
 def _numeric(value: object) -> bool:
@@ -124,12 +126,15 @@ def parameter_derivative(
             "argument unchanged under its own name, and draw only from the given generator"
         )
     spread = robust_sd(base)
-    for _ in range(2):
+    for _ in range(_MOST_TRIALS):
         trial = next(filter(allowed, (h, -h)), None)
-        if trial and spread.any():
-            change = np.abs(_ends(*shifted(trial)) - base).mean(axis=0)
-            largest = np.max(change[spread > 0] / spread[spread > 0])
-            h /= float(np.clip(largest / _SHARE_OF_SPREAD, 1, 30))
+        if not trial or not spread.any():
+            break
+        change = np.abs(_ends(*shifted(trial)) - base).mean(axis=0)
+        excess = np.max(change[spread > 0] / spread[spread > 0]) / _SHARE_OF_SPREAD
+        h /= float(np.clip(excess, 1, 30))
+        if excess < 2:
+            break
     rules = settled_at_time_0(rules)[0]
     for size in (h, h / 10):
         for step, one_sided in ((size, False), (size, True), (-size, True)):

@@ -1,37 +1,27 @@
-"""A policy's value in any state at any time, and the exposure that follows from it.
+"""A policy's value in any state at any time.
 
 On a date the value is what the policy's move pays, plus the fitted continuation value. At any other
 time it is the mean of the next date's value over inner paths, less the control variate.
 """
 
-import math
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 import numpy as np
 
-from rmc_lib.beyond.extensions.follow import Source, mover_from
 from rmc_lib.beyond.learning.hedging import HedgedStep
 from rmc_lib.beyond.learning.values import Values
 from rmc_lib.beyond.levels.holders import make_moves
 from rmc_lib.beyond.models.shocks import move_with_shocks
-from rmc_lib.beyond.risk.diagnostics import warn_of
+from rmc_lib.beyond.risk.diagnostics import beyond, warn_if_outside, warn_of
 from rmc_lib.beyond.risk.mid_step import coming_date, control_since, warn_if_indivisible
 from rmc_lib.designs.rules import Rules
-from rmc_lib.simulator.paths import block_size, move_until
+from rmc_lib.simulator.paths import block_size
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import Array, Indices, Purpose, blocks, checks, in_threads, stream
-from rmc_lib.support.checks import needs_extra
-from rmc_lib.support.threads import progress
-
-if TYPE_CHECKING:
-    import pandas as pd
+from rmc_lib.support import Array, Indices, Purpose, blocks, in_threads, stream
 
 _INNER_PATHS = 2_000_000
 _INNER_RANGE = (16, 50_000)
-# A state is beyond the fit once a feature lies this share of its range outside it.
-_MARGIN = 0.1
 
 
 @dataclass(frozen=True)
@@ -50,9 +40,7 @@ class Valuation:
             value += problem.earnings(index, states) * problem.levels.running[levels]
         return value
 
-    def after(
-        self, time: float, states: Array, levels: Indices, budget: int = _INNER_PATHS
-    ) -> Array:
+    def after(self, time: float, states: Array, levels: Indices) -> Array:
         """Of all that is paid after that time."""
         problem = self.rules.problem
         value = np.zeros(len(states))
@@ -66,16 +54,16 @@ class Valuation:
             points = self.values.points(coming - 1, states[rows])
             value[rows] = step.surface.pick(points, levels[rows, None])[:, 0]
         elif at_start and len(rows) > 1 and not np.ptp(levels):
-            value[:] = self._by_inner_paths(time, states[:1], levels[:1], budget)
+            value[:] = self._by_inner_paths(time, states[:1], levels[:1])
         else:
-            value[rows] = self._by_inner_paths(time, states[rows], levels[rows], budget)
+            value[rows] = self._by_inner_paths(time, states[rows], levels[rows])
         return value if problem.bound_payoff.context.signed else np.maximum(value, 0)
 
-    def _by_inner_paths(self, time: float, states: Array, levels: Indices, budget: int) -> Array:
+    def _by_inner_paths(self, time: float, states: Array, levels: Indices) -> Array:
         problem = self.rules.problem
         problem.needs_simulator("a value between the dates")
         coming = coming_date(problem, time)
-        size = int(np.clip(budget // len(states), *_INNER_RANGE))
+        size = int(np.clip(_INNER_PATHS // len(states), *_INNER_RANGE))
         control = control_since(problem, self.values if self.values.instruments else None, time)
         parts = blocks(len(states), block_size(problem) // size)
 
@@ -100,66 +88,14 @@ class Valuation:
         warn_if_indivisible(problem, time)
         index = max(coming_date(problem, time) - 1, int(problem.dates[0] == 0))
         if time < problem.maturity and index + 1 < problem.n_dates:
-            low, high = cast(HedgedStep, self.values.steps[index + 1]).reach
-            points = self.values.points(index, states)
-            margin = _MARGIN * (high - low) + 1e-9 * np.abs(high)
-            beyond = ((points < low - margin) | (points > high + margin)).any(axis=1)
-            warn_of(states[beyond & problem.alive(states)], len(states), time)
+            reach = cast(HedgedStep, self.values.steps[index + 1]).reach
+            far = beyond(self.values.points(index, states), reach)
+            warn_of(states[far & problem.alive(states)], len(states), time)
+        if time == problem.dates[0] == 0 and len(states):  # That rule may have seen only the spot.
+            warn_if_outside(self.rules, 0, states, int(levels[0]))
         if time in problem.dates:
             return self.on_date(problem.date_index(time), states, levels)
         return self.after(time, states, levels)
-
-
-def walk(rules: Rules, source: Source, n: int) -> Iterator[tuple[Array, Indices]]:
-    """The states of `n` paths and the holder's levels: at time 0, and after each date's move."""
-    problem = rules.problem
-    states = np.tile(problem.start, (n, 1))
-    levels = np.full(n, problem.levels.start)
-    mover = mover_from(source, problem)
-    yield states, levels
-    for index in range(problem.n_dates):
-        states = mover(index, np.arange(n), states)[0]
-        levels = levels.copy()
-        rows = np.flatnonzero(problem.levels.running[levels])
-        levels[rows] = make_moves(rules, index, states[rows], levels[rows, None])[0][:, 0]
-        yield states, levels
-
-
-def exposure_table(
-    valuation: Valuation, times: Array, paths: Array | None, n_paths: int, level: float, seed: int
-) -> "pd.DataFrame":
-    """On the given `paths`, or else on new ones."""
-    with needs_extra("plot"):
-        import pandas as pd
-
-    problem = valuation.rules.problem
-    n = n_paths if paths is None else paths.shape[1]
-    checks.within_limit("n_paths x times", n * len(times), checks.MAX_STORED_NUMBERS, "use fewer")
-    passed = problem.dates.searchsorted(times, "right")
-    values, discounted = np.empty((2, len(times), n), np.float32)
-    parts = blocks(n, block_size(problem))
-
-    def fill(block: int) -> None:
-        rows = parts[block]
-        rng = stream(seed, Purpose.EXPOSURE, 0, block)
-        source = rng if paths is None else paths[:, rows]
-        visits = walk(valuation.rules, source, rows.stop - rows.start)
-        for count, (states, levels) in zip(range(passed.max() + 1), visits, strict=False):
-            for k in np.flatnonzero(passed == count).tolist():
-                on_a_date = times[k] in (0, *problem.dates)
-                there = states if on_a_date else move_until(problem, count, states, rng, times[k])
-                values[k, rows] = valuation.after(times[k], there, levels, _INNER_PATHS // 20)
-                discounted[k, rows] = values[k, rows] * problem.discount_at(times[k], there)
-
-    list(progress(in_threads(fill, range(len(parts))), len(parts), "exposure"))
-    sides = {"epe": discounted.clip(min=0), "ene": discounted.clip(max=0)}
-    table = pd.DataFrame(index=pd.Index(times, name="time"))
-    for name, side in sides.items():
-        table[name] = side.mean(axis=1, dtype=float)
-        table.attrs[f"{name}_stderr"] = (side.std(axis=1, dtype=float) / math.sqrt(n)).tolist()
-    table["pfe"] = np.quantile(values, level, axis=1).clip(0).astype(float)
-    table.attrs["level"] = level
-    return table
 
 
 def check_feasible(problem: Problem, time: float, levels: Indices) -> None:

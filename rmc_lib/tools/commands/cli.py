@@ -48,7 +48,8 @@ def _print_quote(file: Path, as_json: bool, save: Path | None) -> None:
         policy.save(save)
         _say(f"saved the policy as {save}")
     settings = {name: p[name] for name in ("n_paths", "seed", "upper_bound", "width", "greeks")}
-    result = quote(policy, **settings, american=p["exercise"] == "american", announce=_say)
+    settings |= {"american": p["exercise"] == "american", "first": p["first_date"] or 0}
+    result = quote(policy, **settings, announce=_say)
     if as_json:
         print(json.dumps(result.record() | {"assumed": contract.assumed}, indent=2))
     else:

@@ -111,7 +111,8 @@ def run_notebook(target: str, profile: str) -> None:
 
 def price_in_notebook(contract: ContractFile, folder: Path) -> None:
     """Write a contract's quote, policy and plots into a folder, and print the quote."""
-    parameters = contract.stated | contract.assumed | {"output": str(folder)}
+    parameters = contract.stated | contract.assumed
+    parameters |= {"effort": contract.parameters["effort"], "output": str(folder)}
     _execute("price_your_option", parameters, folder / "notebook.ipynb")
     print((folder / "price_your_option.md").read_text("utf-8"))
     print(f"The JSON result, policy and plots are in {os.path.relpath(folder)}")

@@ -1,13 +1,13 @@
 """A problem from named parameters: the one reader behind contract files and notebooks."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import MISSING, dataclass, fields
 from typing import Any, cast
 
 import numpy as np
 
 import rmc_lib as rmc
-from rmc_lib.pricing.american import dense
+from rmc_lib.pricing.american import EFFORT, dense
 from rmc_lib.simulator.payoff_adapter import Binds
 from rmc_lib.simulator.protocols import Model, Payoff, Switching
 from rmc_lib.support import checks
@@ -21,6 +21,7 @@ from rmc_lib.tools.contracts.values import Reader, list_of, number, numbers, opt
 _MODELS = ("GBM", "Heston", "ExpOUVol", "Merton", "HullWhite", "MeanReverting")
 _PAYOFFS = ("Put", "Call", "MaxCall", "MinPut", "GeometricPut")
 _MARKET = ("spot", "rate", "vol", "dividend", "corr", "cash_dividends", "forward")
+_PER_ASSET = ("vol", "dividend", "implied_vols", "cash_dividends")
 _FACTOR = ("variance", "log_vol", "mean_reversion", "mean_level", "vol_of_vol", "step")
 _JUMPS = ("intensity", "jump_mean", "jump_sd")
 _QUOTED = {
@@ -38,10 +39,10 @@ _AVERAGE: dict[str, Reader] = {
 _OWN_TERMS: dict[str, dict[str, Reader]] = {
     "Swaption": {"payments": list_of(values.time), "notional": positive, "payer": values.flag},
     "Storage": {
-        **dict.fromkeys(("capacity", "start", "end", "cost"), number),
-        **dict.fromkeys(("inject", "withdraw"), values.over_time),
+        **dict.fromkeys(("capacity", "end", "cost"), number),
+        **dict.fromkeys(("inject", "withdraw", "minimum"), values.over_time),
     },
-    "Swing": {"most": number, "least": number, "total": list_of(number, 2)},
+    "Swing": {"most": number, "least": number, "total": list_of(values.number_or_inf, 2)},
 }
 
 BASIC: dict[str, Reader] = {
@@ -73,6 +74,7 @@ FURTHER: dict[str, Reader] = {
         "rebate": number,
         "income": values.formula_or_number,
         **{name: reader for terms in _OWN_TERMS.values() for name, reader in terms.items()},
+        "start": values.number_or_time,
         "exercise": values.one_of("bermudan", "american"),
         "first_date": values.time,
         "fixings": list_of(values.time),
@@ -101,6 +103,41 @@ _ASSUMED |= {"maturity": 1.0, "n_dates": 25}
 DEFAULTS: dict[str, Any] = dict.fromkeys(BASIC | FURTHER | SETTINGS) | _ASSUMED
 DEFAULTS |= {"dividend": 0.0, "corr": 0.0, "effort": 1.0, "seed": 1}
 DEFAULTS |= {"upper_bound": True, "greeks": True, "draw": True, "profile": "quick"}
+
+
+# Amounts, under the terms that give their unit.
+_AMOUNTS = {
+    "capacity most": "inject withdraw start end minimum least total",
+    "spot forward": "strike cash_dividends past past_average rebate cost income knock_in_above "
+    "knock_in_below knock_out_above knock_out_below",
+}
+
+
+def check_percentages(typed: Mapping[str, object]) -> None:
+    """Refuse 5% of a volume or a price, which would be read as 0.05 units."""
+    for scales, amounts in _AMOUNTS.items():
+        stated = [name for name in scales.split() if typed.get(name) is not None]
+        of_rates = values.loose(str(typed.get("model"))) == "hullwhite" and "spot" in stated
+        if of_rates or not stated or "%" in str(typed[stated[-1]]):
+            continue
+        for name in amounts.split():
+            if "%" in str(typed.get(name)):
+                raise ValueError(
+                    f"{name} is {typed[name]}, but it is an amount and not a share of "
+                    f"{stated[-1]}: state it in the same unit"
+                )
+
+
+# The squares of such amounts, and of their products, still fit a float.
+_LARGEST = 1e30
+
+
+def _check_size(name: str, value: object) -> None:
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            _check_size(name, item)
+    elif isinstance(value, float) and _LARGEST < abs(value) < np.inf:
+        raise ValueError(f"{name} is too large to compute with: {value:g} is above {_LARGEST:g}")
 
 
 class _Statement:
@@ -135,13 +172,29 @@ class _Statement:
         if missing := [name for name in names if name not in known]:
             raise ValueError(f"{owner} needs {', '.join(missing)}")
 
+    def curve(self, name: str) -> Any:
+        """A term. A list of single points is one curve, unless there is a point for each spot."""
+        value = self[name]
+        if not isinstance(value, list) or not all(
+            isinstance(p, dict) and len(p) == 1 for p in value
+        ):
+            return value
+        merged = {time: level for point in value for time, level in point.items()}
+        if len(merged) < len(value):
+            return value
+        if name in _PER_ASSET and len(value) == np.size(self.values["spot"] or 0) > 1:
+            if name != "cash_dividends":
+                checks.warn(f"{name} is read as one point for each asset: write a curve in braces")
+            return value
+        return merged
+
     def model(self) -> Model:
         kind = getattr(rmc, self["model"])
         needed = {field.name: field.default is MISSING for field in fields(kind)}
         settings: dict[str, Any] = {}
         for quotes, (name, curve) in _QUOTED.items():
             self.only_one(name, quotes)
-            points = self[quotes]
+            points = self.curve(quotes)
             if isinstance(points, list):
                 settings[name] = [curve(own, self.today) for own in points]
             elif points is not None:
@@ -150,7 +203,7 @@ class _Statement:
             # The default vol and corr suit GBM; any other stray value is a mistake.
             idle = name not in {*needed, *self.given} and self.values[name] == DEFAULTS[name]
             if name not in settings and not idle and self[name] is not None:
-                settings[name] = self[name]
+                settings[name] = self.curve(name)
         if stray := [name for name in settings if name not in needed]:
             raise ValueError(
                 f"{kind.__name__} has no {', '.join(stray)}; it takes {', '.join(needed)}"
@@ -166,8 +219,9 @@ class _Statement:
         self.only_one("dates", "dates_per_year")
         self.only_one("dates", "first_date")
         if self["exercise"] == "american":
-            if idle := sorted(self.given & {"n_dates", "dates_per_year", "dates", "first_date"}):
-                checks.warn(f"American exercise is open from time 0 on, whatever {idle[0]} says")
+            if idle := sorted(self.given & {"n_dates", "dates_per_year", "dates"}):
+                opening = self["first_date"] or "time 0"
+                checks.warn(f"American exercise is open from {opening} on, whatever {idle[0]} says")
             end = self["dates"][-1] if self["dates"] else self["maturity"]
             return {"maturity": end, "n_dates": _ASSUMED["n_dates"]}
         if self["dates"] is not None:
@@ -209,6 +263,8 @@ class _Statement:
             if other != kind or rival:
                 stated = named if rival else kind
                 raise ValueError(f"{terms[other][0]} belongs to a {other}, but this is a {stated}")
+        if self["start"] is not None and kind not in ("Storage", "Swaption"):
+            raise ValueError("start belongs to a Storage or a Swaption, and this is neither")
         return kind
 
     def unit(self) -> Payoff:
@@ -229,7 +285,7 @@ class _Statement:
         self.require("Storage", "capacity", "inject", "withdraw")
         if stray := sorted(self.given & {"strike", "formula"}):
             raise ValueError(f"Storage trades at the price, and has no {stray[0]}")
-        terms = self.stated(_OWN_TERMS["Storage"])
+        terms = {name: self.curve(name) for name in self.stated([*_OWN_TERMS["Storage"], "start"])}
         for name in ("inject", "withdraw"):
             # Dates and tenors are text. Numbers are levels.
             if isinstance(terms[name], dict) and any(isinstance(key, str) for key in terms[name]):
@@ -243,7 +299,7 @@ class _Statement:
         if kind == "Swaption":
             self.require(kind, "strike", "payments")
             self.only_one("strike", "formula")
-            return rmc.Swaption(self["strike"], **self.stated(_OWN_TERMS[kind]))
+            return rmc.Swaption(self["strike"], **self.stated([*_OWN_TERMS[kind], "start"]))
         if kind == "Swing":
             self.require(kind, "most")
             return rmc.Swing(self.unit(), **self.stated(_OWN_TERMS[kind]))
@@ -283,6 +339,8 @@ def build_problem(
 
     It warns of those, unless no term at all was given.
     """
+    for name in parameters.keys() & {*BASIC, *FURTHER}:
+        _check_size(name, parameters[name])
     terms = _Statement(parameters, given)
     model, schedule = terms.model(), terms.schedule()
     payoff = terms.payoff(terms.fixings(schedule))
@@ -291,7 +349,7 @@ def build_problem(
         rest["income"] = rmc.Formula(terms["income"])
     problem = rmc.Problem(model, payoff, **schedule, **rest)
     if terms["exercise"] == "american":
-        problem = dense(problem)
+        problem = dense(problem, first=terms["first_date"] or 0)
     if terms.assumed and terms.given & {*BASIC, *FURTHER}:
         listed = ", ".join(f"{name} = {value}" for name, value in terms.assumed.items())
         checks.warn(f"the contract does not state all its terms. Assumed: {listed}")
@@ -319,7 +377,10 @@ def read_contract(path: PathLike) -> ContractFile:
             raise values.unknown("parameter", name, readers)
     if not stated.keys() & {*BASIC, *FURTHER}:
         checks.warn(f"{path} states no term. Assumed: {_ASSUMED}")
+    check_percentages(stated)
     parameters = DEFAULTS | {name: readers[name](name, value) for name, value in stated.items()}
+    if parameters["exercise"] == "american" and "effort" not in stated:
+        parameters["effort"] = EFFORT
     rmc.Auto(parameters["effort"])
     if parameters["width"] and not parameters["upper_bound"]:
         raise ValueError("width is that of the interval, which needs upper_bound")

@@ -10,9 +10,12 @@ import numpy as np
 
 import rmc_lib as rmc
 from rmc_lib.beyond.budgets import pricing_paths
+from rmc_lib.beyond.risk.events import EVE
 from rmc_lib.beyond.risk.intervals import UpperBound
-from rmc_lib.pricing.american import dividend_times, extrapolated
-from rmc_lib.support.times import SAME_TIME
+from rmc_lib.pricing.american import extrapolated
+from rmc_lib.simulator.protocols import HasForward
+from rmc_lib.support.abilities import offered
+from rmc_lib.support.times import SAME_TIME, TimeLike
 
 _LABELS = {
     "european": "European value",
@@ -44,8 +47,10 @@ class Quote:
             return (
                 "The American price is an estimate, not a bound. The rest is for the dates above."
             )
-        for t in dividend_times(self.problem):
-            if np.abs(self.problem.dates - t).min() <= SAME_TIME:
+        model = offered(self.problem.model, HasForward)
+        for t in self.problem.events.tolist():
+            on_a_date = np.abs(self.problem.dates - t).min() <= SAME_TIME
+            if on_a_date and model and model.forward(t - EVE, EVE) is None:
                 return (
                     f"A cash dividend falls on the exercise date {t:.4g}, which sees the price "
                     "after it. To exercise before it, add its eve to the dates."
@@ -94,6 +99,7 @@ def quote(
     width: float | None = None,
     greeks: bool = True,
     american: bool = False,
+    first: TimeLike = 0,
     announce: Callable[[str], object] = str,
 ) -> Quote:
     """All that `rmc price` reports about a contract.
@@ -115,6 +121,8 @@ def quote(
         Whether to add gamma, theta, vega and rho to the delta.
     american : bool, default False
         Whether the price is `rmc.american`'s. The other figures still come from the policy.
+    first : time, default 0
+        When American exercise opens.
     announce : callable, optional
         It is called with the name of each stage as that begins.
 
@@ -134,7 +142,7 @@ def quote(
     further = {}
     if american:
         further["on_dates"] = price
-        price = extrapolated(policy, seed)
+        price = extrapolated(policy, seed, first)
     if problem.switching:
         further["intrinsic"] = rmc.Estimate(rmc.intrinsic_value(problem), 0.0)
     else:

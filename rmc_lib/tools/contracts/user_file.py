@@ -13,6 +13,8 @@ from rmc_lib.support.files import PathLike
 
 MAX_BYTES = 10_000_000
 _MAX_DEPTH = 8
+# In braces: in a value, or in a time.
+_DECIMAL_COMMA = re.compile(r":\s*([+-]?\d+,\d+%?)\s*[,;}]|[{,]\s*(\d+,\d+)\s*:")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -59,10 +61,15 @@ def _plain(node: yaml.Node, text: str, source: str, seen: set[int], depth: int) 
     if isinstance(node, yaml.SequenceNode):
         _check_commas(node, text, where)
         return [_plain(item, text, source, seen, depth + 1) for item in node.value]
+    braced = text[node.start_mark.index : node.end_mark.index] if node.flow_style else ""
+    if found := _DECIMAL_COMMA.search(braced):
+        number = found[1] or found[2]
+        line = text.splitlines()[node.start_mark.line].strip()
+        raise ValueError(f"{where}: {number} has a comma, in {line!r}: write decimals with a point")
     entries: dict[str, Any] = {}
     for key, value in node.value:
         where = f"{source}, line {key.start_mark.line + 1}"
-        if not isinstance(key, yaml.ScalarNode):
+        if not isinstance(key, yaml.ScalarNode) or not key.value.strip():
             raise ValueError(f"{where}: a name must come before the colon")
         name = _plain(key, text, source, seen, depth).lower()
         name = re.sub(r"[ -]+", "_", name) if name[:1].isalpha() else name
@@ -77,7 +84,8 @@ def parse_yaml(text: str, source: str) -> Any:
     text = re.sub("[\ufeff\u200b\x1a]", "", text)
     text = re.sub("[\u00a0\u202f]", " ", re.sub(r"\r+\n?", "\n", text)).expandtabs(4)
     try:
-        node = yaml.compose(text, yaml.BaseLoader)
+        # A closing --- begins a second document, which is empty.
+        nodes = [node for node in yaml.compose_all(text, yaml.BaseLoader) if node.value != ""]
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise ValueError(
@@ -86,7 +94,9 @@ def parse_yaml(text: str, source: str) -> Any:
         ) from None
     except (yaml.YAMLError, RecursionError) as error:
         raise ValueError(f"{source} is not YAML text: {error}") from None
-    return None if node is None else _plain(node, text, source, set(), 0)
+    if len(nodes) > 1:
+        raise ValueError(f"{source} holds {len(nodes)} documents, parted by ---: keep one")
+    return _plain(nodes[0], text, source, set(), 0) if nodes else None
 
 
 def read_mapping(path: PathLike) -> dict[str, Any]:

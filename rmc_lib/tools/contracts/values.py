@@ -6,6 +6,7 @@ A reader takes the parameter's name and its value, and returns plain data or rai
 from __future__ import annotations
 
 import difflib
+import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping
@@ -15,7 +16,7 @@ from functools import partial
 from typing import Any, TypeVar, cast
 
 from rmc_lib.support import checks
-from rmc_lib.support.curves import is_curve
+from rmc_lib.support.curves import is_curve, until
 from rmc_lib.support.times import calendar_date, moment
 from rmc_lib.tools.contracts.user_file import parse_yaml
 
@@ -60,6 +61,8 @@ def parsed(name: str, value: object) -> object:
     if not isinstance(value, str):
         return value
     text = _trimmed(value).replace("\u2212", "-").replace("\u2013", "-")
+    if not text:
+        raise ValueError(f"{name} has no value: give a number, or leave it out")
     if "," in text:
         raise ValueError(
             f"{name} has a comma, in {checks.shown(value)}: write decimals with a point (0.2), "
@@ -143,6 +146,19 @@ def formula_or_number(name: str, value: object) -> float | str:
     with suppress(ValueError):
         return number(name, value)
     return text(name, value)
+
+
+def number_or_inf(name: str, value: object) -> float:
+    """A number, or no limit."""
+    unlimited = str(value).lower().strip("+. ") in ("inf", "infinity")
+    return math.inf if unlimited else number(name, value)
+
+
+def number_or_time(name: str, value: object) -> float | str:
+    """A number, or else the text of a calendar date or a tenor."""
+    with suppress(ValueError):
+        return number(name, value)
+    return time(name, value)
 
 
 def one_of(*names: str) -> Reader:
@@ -271,7 +287,8 @@ def over_time(name: str, value: object) -> object:
     if hasattr(value, "points") or is_curve(value):
         value = dict(getattr(value, "points", cast(Mapping, value)))
     if isinstance(value, Mapping):
-        points = {time(f"a time of {name}", k): numbers(name, v) for k, v in value.items()}
+        times = [time(f"a time of {name}", label) for label in until(value)]
+        points = dict(zip(times, (numbers(name, v) for v in value.values()), strict=True))
         if len(points) < len(value):
             raise ValueError(f"{name} gives a time twice, in {checks.shown(value)}")
         return points

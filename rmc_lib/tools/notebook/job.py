@@ -22,7 +22,7 @@ from rmc_lib.support import checks
 from rmc_lib.support.files import one_at_a_time, project_root, replacing, write_text
 from rmc_lib.support.threads import thread_count
 from rmc_lib.tools.contracts import values
-from rmc_lib.tools.contracts.contract import FURTHER
+from rmc_lib.tools.contracts.contract import FURTHER, check_percentages
 from rmc_lib.tools.contracts.values import Reader
 from rmc_lib.tools.notebook.cache import code_key
 from rmc_lib.tools.notebook.comparison import Row, compare
@@ -67,6 +67,8 @@ def read_parameters(namespace: dict[str, Any], readers: dict[str, Reader]) -> di
     for name in injected_names(namespace):
         if name not in readers:
             raise values.unknown("parameter", name, readers)
+    if FURTHER.keys() <= readers.keys():
+        check_percentages({name: namespace.get(name) for name in readers})
     omitted = {k for k, read in readers.items() if k not in namespace and read is FURTHER.get(k)}
     readers = {name: read for name, read in readers.items() if name not in omitted}
     if missing := [name for name in readers if name not in namespace]:

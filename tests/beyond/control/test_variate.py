@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import QUICK, assert_mean
+from helpers import QUICK, assert_earns, assert_mean
 
 import rmc_lib as rmc
 from rmc_lib.beyond.extensions.follow import follow
@@ -47,3 +47,11 @@ def test_the_control_covers_jumps():
     policy = rmc.solve(case("merton").problem, QUICK)
     plain, controlled = (policy.price(100_000, control=on).stderr for on in (False, True))
     assert (plain / controlled) ** 2 > 10
+
+
+def test_a_long_volatile_call_is_hedged_in_units_of_its_price():
+    call = rmc.Problem(rmc.GBM(100, 0.05, 0.6, 0.04), rmc.Call(100), 10, 10)
+    policy = rmc.solve(call, effort=0.2)
+    price = policy.price(20_000)
+    assert_earns(price, rmc.quadrature(call).price, 0.001)
+    assert price.stderr < policy.price(20_000, control=False).stderr / 30

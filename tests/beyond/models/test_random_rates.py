@@ -94,7 +94,6 @@ def test_a_user_s_model_supplies_its_own_discounting():
     [
         (lambda: rmc.HullWhite(0.04, 0.05, -0.01), "vol"),
         (lambda: rmc.HullWhite(0.04, [0.1, 0.2], [0.01] * 3), "mean_reversion"),
-        (lambda: replace(SWAPTION, payoff=rmc.Swaption(0.04, [0.5, 10])), "payments must not"),
         (lambda: replace(SWAPTION, model=MARKET), "a model with bonds"),
         (lambda: replace(PLANT, income=lambda s: np.nan * s[:, 0]), "income returned nan"),
         (lambda: rmc.KnockOut(rmc.Put(1), above=2, rebate=-1), "rebate"),

@@ -150,3 +150,36 @@ def test_theta_keeps_curves_and_dividends_in_the_calendar():
     )
     theta = rmc.solve(rmc.Problem(model, rmc.Put(100), dates=dates)).theta(200_000)
     assert_earns(theta, (later - earlier) / 0.04, rounding=0.02)
+
+
+def test_delta_counts_the_cash_of_time_0():
+    dates = np.linspace(0, 1, 5)
+    market = rmc.GBM(100, 0.05, 0.3, 0.05)
+    earning = rmc.Problem(market, rmc.Formula("0"), dates=dates, income=rmc.Formula("S"))
+    assert_earns(rmc.solve(earning, QUICK).delta(50_000), np.exp(-0.05 * dates).sum())
+    selling = rmc.Problem(market, rmc.Storage(1, 0, 1, start=1), dates=dates)
+    assert_earns(rmc.solve(selling, QUICK).delta(50_000), 1)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+def test_a_sensitivity_does_not_depend_on_the_unit_of_money(unit):
+    policy = rmc.solve(put(40 * unit, 40 * unit, n_dates=1))
+    slope = (black_scholes_put(np.array([40.01, 39.99]), 40, 0.06, 0.2, 1) @ [1, -1]) / 0.02
+    assert_earns(policy.sensitivity("spot", 50_000), slope)
+
+
+class ShareMeasure(OwnGBM):
+    """The stock is the numeraire, so that the discount depends on the price."""
+
+    def advance(self, states, dt, rng):
+        return super().advance(states, dt, rng) * np.exp(self.vol**2 * dt)
+
+    def path_discount(self, states, t):
+        return self.spot / states[:, 0]
+
+
+def test_a_discount_that_depends_on_the_price_starts_from_1_at_any_spot():
+    policy = rmc.solve(rmc.Problem(ShareMeasure(), rmc.Put(40), 1, 6), QUICK)
+    assert_earns(policy.price(50_000, spot=36), 4.4090, 0.001)
+    assert_earns(policy.price(paths=rmc.simulate(policy.problem, 50_000, spot=36)), 4.4090)
+    assert_earns(policy.delta(100_000), -0.3988)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from grid import grid_value
-from helpers import black_scholes_put, put
+from helpers import QUICK, black_scholes_put, put
 
 import rmc_lib as rmc
 
@@ -78,3 +78,25 @@ def test_values_on_five_assets_agree_with_their_geometric_mean():
         for mean in np.exp(np.log(states).mean(axis=1))
     ]
     np.testing.assert_allclose(rmc.solve(problem).value(0.5, states), truth, atol=0.01 * 3.8)
+
+
+def test_exposure_between_dates_holds_no_inner_noise():
+    gas = rmc.MeanReverting(20, 0.05, 4, 0.7)
+    forward = rmc.Problem(gas, rmc.Formula("S - 20"), dates=[1], must_stop=True)
+    table = rmc.solve(forward).exposure([0.5])
+    assert table.epe[0.5] == pytest.approx(0.2519, abs=4 * table.attrs["epe_stderr"][0])
+    assert table.pfe[0.5] == pytest.approx(1.083, abs=0.012)  # Four errors of that quantile.
+
+
+def test_no_exposure_exceeds_what_can_be_paid():
+    digital = rmc.Problem(rmc.GBM(100, 0, 0.2), rmc.Formula("100 * (S > 100)"), dates=[0.99, 1])
+    pfe = rmc.solve(digital, QUICK).exposure([0.9, 0.98], 20_000, level=0.99).pfe
+    assert pfe.between(99, 100).all()
+
+
+@pytest.mark.parametrize("level", [rmc.Put(40), rmc.Swing(rmc.Put(40), 1, (0, 3))])
+def test_a_decision_at_time_0_far_from_the_spot_draws_a_warning(level):
+    rights = 3 if isinstance(level, rmc.Put) else 1
+    problem = rmc.Problem(rmc.GBM(40, 0.06, 0.2), level, dates=np.linspace(0, 1, 5), rights=rights)
+    with pytest.warns(UserWarning, match="outside the design of date 0"):
+        rmc.solve(problem, QUICK).value(0, [[30.0]])

@@ -75,6 +75,26 @@ def test_numbers_make_a_ratchet_and_tenors_a_curve(edited):
     assert (np.nanmin(early[5]), np.nanmin(late[5])) == (5, 3)
 
 
+@pytest.mark.parametrize("name", ["rate", "vol", "zero_rates", "cash_dividends"])
+def test_a_curve_may_be_a_list_of_dashes_and_a_file_may_close_with_three(name, edited):
+    texts = f"{name}: {{0.5: 0.02, 2: 0.06}}", f"{name}:\n  - 0.5: 0.02\n  - 2: 0.06\n---\n"
+    without = [name, "rate"] if name == "zero_rates" else [name]
+    braces, dashes = (read_contract(edited("put", text, without)).problem for text in texts)
+    assert repr(dashes) == repr(braces) and dashes.n_assets == 1
+
+
+def test_notice_vol_curves_periods_minimum_levels_and_late_american_exercise(edited):
+    swaption = read_contract(edited("swaption", "start: 1Y\nvol: {2: 1%, 9: 2%}", ["vol"])).problem
+    assert (swaption.payoff.start, swaption.model.vol(3)) == ("1Y", 0.02)
+    terms = "forward: {2027Q1: 20, 2027-04: 24}\ntoday: 2027-01-01\n"
+    terms += "maturity: 4M\nminimum: {1M: 0, 1Y: 2}"
+    store = read_contract(edited("storage", terms, ["forward", "maturity", "end"])).problem
+    assert [store.model.mean_price(day / 365) for day in (89, 90)] == [20, 24]
+    assert store.payoff.minimum([0.08, 0.09]).tolist() == [0, 2]
+    assert read_contract(edited("american", "first_date: 6M")).problem.dates[0] == 0.5
+    assert read_contract(edited("volume_swing", "total: [6, .inf]", ["total"])).problem.switching
+
+
 def test_a_formula_may_have_a_word_processor_s_minus(edited):
     problem = read_contract(edited("plant", "income: S \u2013 90", ["income"])).problem
     assert problem.earnings(0, np.array([[100.0]])) == 10
@@ -96,6 +116,17 @@ def test_a_formula_may_have_a_word_processor_s_minus(edited):
         ("put", "capacity: 3", [], "capacity belongs to a Storage, but this is a Put"),
         ("put", "rebate: 3", [], "a rebate needs knock_out"),
         ("put", "strike: -3", ["strike"], "strike"),
+        ("put", "start: 1", [], "start belongs to a Storage or a Swaption"),
+        ("storage", "inject: 5%", ["inject"], "inject is 5%, but it is an amount"),
+        ("put", "strike: 105%", ["strike"], "not a share of spot"),
+        ("put", "spot: 1e308", ["spot"], "spot is too large"),
+        ("merton", "rate: 1e20", ["rate"], "rate is a fraction"),
+        ("put", "rate: {1: 0,02, 2: 0,06}", ["rate"], "0,02 has a comma"),
+        ("put", "rate: {0,5: 0.02, 2: 0.06}", ["rate"], "0,5 has a comma"),
+        ("put", "spot:", ["spot"], "spot has no value"),
+        ("put", '"": 3', [], "a name must come before"),
+        ("put", "---\nspot: 36", [], "2 documents"),
+        ("storage", "forward: {2027-04: 20, 2027-06: 30}", ["forward"], "must follow each other"),
         ("put", "exercise: asian", [], "unknown exercise"),
     ],
 )
@@ -107,12 +138,12 @@ def test_a_mistake_is_named(name, more, without, cause, edited):
 def test_an_american_quote_fits_each_schedule_once(monkeypatch):
     fitted = []
 
-    def solve(problem, seed):
+    def solve(problem, seed, effort=None):
         fitted.append(problem.n_dates)
         return rmc.solve(problem, seed=seed, effort=0.02)
 
     monkeypatch.setattr(american, "solve", solve)
     policy = solve(american.dense(put(spot=20)), seed=0)
     found = quote(policy, 1000, greeks=False, american=True)
-    assert fitted == [57, 15, 29]
+    assert fitted[:3] == [57, 15, 29] and len(set(fitted)) == len(fitted)
     assert found.american and found.price.value == pytest.approx(20)

@@ -1,0 +1,126 @@
+"""A policy's value along its own paths: the exposure over time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rmc_lib.beyond.budgets import BUDGETS
+from rmc_lib.beyond.extensions.follow import Source, mover_from
+from rmc_lib.beyond.learning.hedging import fit_step
+from rmc_lib.beyond.learning.values import affordable_paths, trainer_for
+from rmc_lib.beyond.levels.holders import make_moves
+from rmc_lib.beyond.models.shocks import move_with_shocks
+from rmc_lib.beyond.risk.mid_step import coming_date
+from rmc_lib.beyond.risk.valuation import Valuation
+from rmc_lib.designs.rules import Rules, featured
+from rmc_lib.simulator.paths import block_size, move, move_until, revived
+from rmc_lib.support import Array, Indices, Purpose, blocks, checks, in_threads, stream
+from rmc_lib.support.checks import needs_extra
+from rmc_lib.support.threads import progress
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def walk(rules: Rules, source: Source, n: int) -> Iterator[tuple[Array, Indices, Array]]:
+    """At time 0 and after each date's move: `n` states, the levels, and the cash of that date."""
+    problem = rules.problem
+    states = np.tile(problem.start, (n, 1))
+    levels = np.full(n, problem.levels.start)
+    mover = mover_from(source, problem)
+    yield states, levels, np.zeros(n)
+    for index in range(problem.n_dates):
+        states = mover(index, np.arange(n), states)[0]
+        levels, cash = levels.copy(), np.zeros(n)
+        rows = np.flatnonzero(problem.levels.running[levels])
+        after, paid = make_moves(rules, index, states[rows], levels[rows, None])
+        levels[rows], cash[rows] = after[:, 0], paid[:, 0] + problem.earnings(index, states[rows])
+        yield states, levels, cash
+
+
+def _value_after(valuation: Valuation, time: float) -> Callable[[Array, Indices], Array]:
+    """The value at that time, as a function of states and levels. Between dates it is a new fit.
+
+    A few inner paths from each state would be quicker, but their noise would count as exposure.
+    """
+    values, problem = valuation.values, valuation.rules.problem
+    if time in (0, *problem.dates):
+        return partial(valuation.after, time)
+    problem.needs_simulator("a value between the dates")
+
+    # Paths up to that time, and from there to the coming date.
+    coming, rng = coming_date(problem, time), stream(0, Purpose.EXPOSURE)
+    wanted = BUDGETS.value_paths / BUDGETS.values_by_levels(len(problem.levels.values))
+    states = np.tile(problem.start, (affordable_paths(problem, wanted), 1))
+    for index in range(coming):
+        states = revived(problem, move(problem, index, states, rng), rng)
+    states = revived(problem, move_until(problem, coming, states, rng, time), rng)
+    moved, shocks = move_with_shocks(problem, coming, states, rng, time)
+
+    # What they earn, in money of that time, and its fit.
+    earned = values.arriving(coming, states, moved, valuation.rules)
+    earned *= problem.discount(coming - 1, states) / problem.discount_at(time, states)
+    hedges = values.instruments
+    terms = hedges.values(hedges.summary(shocks)) if hedges and shocks else None
+    points = partial(featured, values.features, problem, time)
+    trainer = trainer_for(points(states[:1]), BUDGETS.value_steps, 0)
+    guide = earned[:, : BUDGETS.guide_paths[1]].copy()
+    surface = fit_step(points(states), earned, guide, terms, trainer)[0].surface
+
+    def value(states: Array, levels: Indices) -> Array:
+        going = problem.alive(states) & problem.levels.running[levels]
+        return going * surface.pick(points(states), levels[:, None])[:, 0]
+
+    return value
+
+
+def exposure_table(
+    valuation: Valuation, times: Array, paths: Array | None, n_paths: int, level: float, seed: int
+) -> pd.DataFrame:
+    """On the given `paths`, or else on new ones."""
+    with needs_extra("plot"):
+        import pandas as pd
+
+    problem = valuation.rules.problem
+    n = n_paths if paths is None else paths.shape[1]
+    checks.within_limit("n_paths x times", n * len(times), checks.MAX_STORED_NUMBERS, "use fewer")
+    passed = problem.dates.searchsorted(times, "right")
+    value_after = [_value_after(valuation, time) for time in times.tolist()]
+    values, discounts, earned = np.zeros((3, len(times), n), np.float32)
+    parts = blocks(n, block_size(problem))
+
+    def fill(block: int) -> None:
+        rows = parts[block]
+        rng = stream(seed, Purpose.EXPOSURE, 0, block)
+        source = rng if paths is None else paths[:, rows]
+        visits = walk(valuation.rules, source, rows.stop - rows.start)
+        total = np.zeros(rows.stop - rows.start)
+        before = np.empty((len(times), len(total)))
+        for count, (states, levels, cash) in enumerate(visits):
+            total += cash * problem.discount(count - 1, states)
+            before[passed == count] = total
+            for k in np.flatnonzero(passed == count).tolist():
+                on_a_date = times[k] in (0, *problem.dates)
+                there = states if on_a_date else move_until(problem, count, states, rng, times[k])
+                values[k, rows] = value_after[k](there, levels)
+                discounts[k, rows] = problem.discount_at(times[k], there)
+        earned[:, rows] = (total - before) / discounts[:, rows]
+
+    list(progress(in_threads(fill, range(len(parts))), len(parts), "exposure"))
+    # A fit may overshoot at a kink, but no value lies beyond all that paths go on to earn.
+    values = values.clip(
+        earned.min(axis=1, initial=0)[:, None], earned.max(axis=1, initial=0)[:, None]
+    )
+    sides = {"epe": discounts * values.clip(min=0), "ene": discounts * values.clip(max=0)}
+    table = pd.DataFrame(index=pd.Index(times, name="time"))
+    for name, side in sides.items():
+        table[name] = side.mean(axis=1, dtype=float)
+        table.attrs[f"{name}_stderr"] = (side.std(axis=1, dtype=float) / math.sqrt(n)).tolist()
+    table["pfe"] = np.quantile(values, level, axis=1).clip(0).astype(float)
+    table.attrs["level"] = level
+    return table
