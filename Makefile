@@ -36,13 +36,14 @@ GALLERY := $(basename $(notdir $(wildcard notebooks/gallery/*.ipynb)))
 NUMBERED := figure_1 figure_2 figure_3 figure_4 figure_5 figure_6 \
             table_1 table_2 table_3 table_4 table_5
 LIBRARY := $(shell find rmc_lib -name '[!.]*.py' -o -name '[!.]*.csv')
-# The workers fill the cores, and idle BLAS threads would spin against them.
-PYTEST := OPENBLAS_NUM_THREADS=1 $(PY) -m pytest -q -n auto --maxprocesses 4
+# The workers fill the cores, and idle BLAS threads would spin against them. Each notebook's kernel
+# starts sooner from cached bytecode.
+PYTEST := OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(PY) -m pytest -q -n auto --maxprocesses 4
 outputs = $(OUT)/notebooks/$(1).ipynb $(addprefix $(OUT)/$(1).,png pdf csv md)
 
 vpath %.ipynb notebooks notebooks/tutorials notebooks/benchmarks notebooks/gallery
 MAKEFLAGS += --no-print-directory
-.PHONY: help figures gallery mutants test test-browser lint lab site report price sweep bench \
+.PHONY: help figures gallery mutants crosscheck test test-browser lint lab site report price sweep bench \
         notebooks install $(PAPER) $(OTHERS) $(GALLERY) $(NUMBERED)
 
 help:
@@ -59,6 +60,8 @@ help:
 	@echo 'make test-browser         drive JupyterLab and the site in Chromium'
 	@echo 'make lint                 ruff and mypy'
 	@echo 'make mutants              how many wrong changes to the numerical core the tests catch'
+	@echo 'make crosscheck           two routes to each number, on 300 random contracts'
+	@echo '     CONTRACTS="50 1000"  on 50, from seed 1000'
 	@echo 'make bench                time and accuracy, into docs/performance.md'
 	@echo 'make notebooks            run the committed notebooks and store their new outputs'
 	@echo 'make install              only create .venv, as the other targets do when needed'
@@ -114,11 +117,14 @@ test-browser: site
 	@echo 'The screenshots are in build/screenshots'
 
 test: $(ENV)
-	$(PYTEST)
+	$(PYTEST) --dist worksteal
 	$(PYTEST) --dist loadfile --no-loadscope-reorder --nbval --nbval-current-env notebooks
 
 mutants: $(ENV)
 	PYTHONPATH=tests $(PY) -m mutation $(MUTANTS)
+
+crosscheck: $(ENV)
+	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(PY) -m crosscheck $(CONTRACTS)
 
 lint: $(ENV)
 	$(PY) -m ruff check .

@@ -65,7 +65,7 @@ def test_the_library_has_its_eight_folders():
 
 
 def test_the_tests_mirror_the_library():
-    assert folders(ROOT / "tests") - {"released", "mutation", "browser"} == (
+    assert folders(ROOT / "tests") - {"released", "mutation", "browser", "crosscheck"} == (
         folders(ROOT / "rmc_lib") - {"beyond", "tools"}
     )
 

@@ -1,0 +1,14 @@
+"""A quick sample of `make crosscheck`."""
+
+import pytest
+from crosscheck import checks
+
+from benchmarks.random_contracts import draw
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("seed", range(6))
+def test_two_routes_give_one_number(seed):
+    trial = checks.Trial(draw(seed, most_dates=3))
+    for check in checks.QUICK:
+        check(trial)
