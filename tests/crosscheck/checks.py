@@ -9,10 +9,12 @@ import tempfile
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
 import rmc_lib as rmc
+from rmc_lib.pricing import american as extrapolation
 
 PATHS = 20_000
 EFFORT = 0.2
@@ -133,7 +135,9 @@ def american(trial):
     problem = trial.problem
     follows_dates = problem.has_memory and not trial.has("fixings")
     if problem.stops_once and problem.income is None and not follows_dates:
-        at_most(trial.price, rmc.american(problem, first=problem.dates[0]), SHORTFALL * trial.size)
+        with mock.patch.multiple(extrapolation, EFFORT=1, _MOST_STEPS=5_000_000):
+            found = rmc.american(problem, first=problem.dates[0])
+        at_most(trial.price, found, SHORTFALL * trial.size)
 
 
 class Own:
@@ -152,5 +156,5 @@ def own_model(trial):
 
 
 QUICK = [units, control, value, saved, delta, theta, more_is_better, own_model]
-# These take several fits at full effort, so only one contract in this many gets them.
+# These take several fits each, so only one contract in this many gets them.
 SLOW = {implied: 2, american: 10}
