@@ -108,9 +108,8 @@ class GBM(BuiltInModel):
             raise ValueError(f"lengths differ: give a number or one value per asset, got {found}")
         checks.within_limit("the number of assets", n, checks.MAX_ASSETS, "group them")
         for name, values in per_asset.items():
-            assign(
-                self, **{name: curves.numbers_or_curves(name, list(values) * (n // len(values)))}
-            )
+            for_all = list(values) * (n // len(values))
+            assign(self, **{name: curves.numbers_or_curves(name, for_all)})
         assign(self, rate=curves.rate_or_yield("rate", self.rate))
         assign(self, corr=correlation_matrix(self.corr, n))
         assign(self, cash_dividends=_cash_dividends(self.cash_dividends, n))

@@ -154,9 +154,8 @@ class BoundPayoff:
             return self._direct.pay(prices)
         if not len(prices):
             return np.empty(0)
-        values = checked_values(
-            self.role, self._call(prices, t, memory, self.context.model), prices
-        )
+        returned = self._call(prices, t, memory, self.context.model)
+        values = checked_values(self.role, returned, prices)
         if self.can_end:
             values = np.where(self.alive(memory), values, 0.0)
         return values if self.context.signed else np.maximum(values, 0.0)

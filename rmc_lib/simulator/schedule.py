@@ -126,9 +126,8 @@ class ContractLevels:
     def __init__(self, contract: Switching, dates: Array, model: object) -> None:
         values, start = contract.levels(dates)
         self.contract = contract
-        asked: dict[str, Any] = {
-            p.name: model for p in parameters(contract.reward) if p.name == "model"
-        }
+        takes_model = "model" in [p.name for p in parameters(contract.reward)]
+        asked: dict[str, Any] = {"model": model} if takes_model else {}
         self._reward: Callable[..., ArrayLike] = partial(contract.reward, **asked)
         self.values = checks.vector("the contract's levels", values)
         remedy = "state the volumes in larger lots"

@@ -175,12 +175,10 @@ class _Statement:
     def curve(self, name: str) -> Any:
         """A term. A list of single points is one curve, unless there is a point for each spot."""
         value = self[name]
-        if not isinstance(value, list) or not all(
-            isinstance(p, dict) and len(p) == 1 for p in value
-        ):
+        if not isinstance(value, list) or any(not isinstance(p, dict) or len(p) > 1 for p in value):
             return value
         merged = {time: level for point in value for time, level in point.items()}
-        if len(merged) < len(value):
+        if not value or len(merged) < len(value):
             return value
         if name in _PER_ASSET and len(value) == np.size(self.values["spot"] or 0) > 1:
             if name != "cash_dividends":
