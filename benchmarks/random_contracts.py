@@ -6,7 +6,7 @@ passed since the contract was drawn.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -19,11 +19,13 @@ KINDS = ("plain", "formula", "average", "barrier", "income", "rights", "storage"
 
 @dataclass(frozen=True)
 class Contract:
-    """The `text` of a problem, and its own units of `money` and `volume`."""
+    """The `text` of a problem, and its own units of `money` and `volume`, and its kinds."""
 
     text: str
     money: float = 1.0
     volume: float = 1.0
+    model: str = field(default="", repr=False)
+    kind: str = field(default="", repr=False)
 
     def problem(self, money: float = 1, volume: float = 1, passed: float = 0) -> rmc.Problem:
         """The problem, in further multiples of its units, and after some years have `passed`."""
@@ -31,13 +33,28 @@ class Contract:
         return eval(self.text, vars(rmc) | variables)
 
 
+@dataclass(frozen=True)
+class Ranges:
+    """The least and the most of a contract's terms. Its assets' vols may be `unlike`."""
+
+    dates: tuple[int, int] = (2, 6)
+    years: tuple[float, float] = (0.25, 3)
+    vol: tuple[float, float] = (0.15, 0.5)
+    assets: tuple[int, int] = (2, 3)
+    unlike: bool = False
+
+
+SMALL = Ranges()
+TRADED = Ranges((4, 36), (0.25, 7), (0.15, 0.6), (2, 8), unlike=True)
+
+
 class _Terms:
     """Draws the parts of one contract."""
 
-    def __init__(self, seed: int, most_dates: int) -> None:
-        self.rng = np.random.default_rng(seed)
-        self.maturity = self.between(0.25, 3)
-        n = int(self.rng.integers(2, most_dates + 1))
+    def __init__(self, seed: int, ranges: Ranges) -> None:
+        self.rng, self.ranges = np.random.default_rng(seed), ranges
+        self.maturity = self.between(*ranges.years)
+        n = int(self.rng.integers(*ranges.dates, endpoint=True))
         shares = np.arange(1, n + 1) - self.rng.uniform(0, 0.6, n) * self.chance(0.4)
         self.dates = (self.maturity * shares / shares[-1]).round(4).tolist()
         self.from_time_0 = self.chance(0.25)
@@ -71,14 +88,20 @@ class _Terms:
 
     def model(self, name: str) -> str:
         between, spot = self.between, f"{self.between(80, 120)} * M"
-        rate, vol, dividend = self.curve(-0.01, 0.09), self.curve(0.15, 0.5), self.curve(0, 0.07)
+        rate, vol = self.curve(-0.01, 0.09), self.curve(*self.ranges.vol)
+        dividend = self.curve(0, 0.07)
         reversion, corr = between(0.5, 4), between(-0.8, 0.4)
         if name == "GBM":
             cash = self.by_time(0.5, 5, " * M") if self.chance(0.5) else None
             return f"GBM({spot}, {rate}, {vol}, {dividend}, cash_dividends={cash})"
         if name == "assets":
-            spots = ", ".join(f"{between(80, 120)} * M" for _ in range(self.pick(2, 3)))
-            return f"GBM([{spots}], {rate}, {vol}, {dividend}, {between(-0.2, 0.7)})"
+            n = self.rng.integers(*self.ranges.assets, endpoint=True)
+            spots = ", ".join(f"{between(80, 120)} * M" for _ in range(n))
+            if self.ranges.unlike:
+                vol = str([between(*self.ranges.vol) for _ in range(n)])
+                dividend = str([between(0, 0.07) for _ in range(n)])
+            corr = between(-0.2 if n < 6 else 0, 0.7)
+            return f"GBM([{spots}], {rate}, {vol}, {dividend}, {corr})"
         if name == "Merton":
             jumps = f"{between(0.2, 2)}, {between(-0.25, 0.1)}, {between(0.05, 0.25)}"
             return f"Merton({spot}, {rate}, {vol}, {jumps}, {dividend})"
@@ -138,16 +161,17 @@ class _Terms:
         return plain
 
 
-def draw(seed: int, most_dates: int = 6) -> Contract:
+def draw(seed: int, ranges: Ranges = SMALL) -> Contract:
     """The contract with this seed."""
-    terms = _Terms(seed, most_dates)
+    terms = _Terms(seed, ranges)
     name, kind = terms.pick(*MODELS), terms.pick(*KINDS)
     model = terms.model(name)
-    stated = terms.swaption() if name == "HullWhite" else terms.payoff(kind, name == "assets")
+    kind = "swaption" if name == "HullWhite" else kind
+    stated = terms.swaption() if kind == "swaption" else terms.payoff(kind, name == "assets")
     payoff, _, further = stated.partition("; ")
     # An average with listed fixings has nothing to pay at time 0.
     opens_now = terms.from_time_0 and not ("Asian" in payoff and "fixings" in payoff)
     dates = ", ".join(["0"] * opens_now + [f"{t} - D" for t in terms.dates])
     parts = ", ".join(filter(None, [model, payoff, f"dates=[{dates}]", further]))
     money, volume = (terms.pick(1.0, 1.0, 1e-9, 1e-3, 1e4, 1e10) for _ in range(2))
-    return Contract(f"Problem({parts})", money, volume)
+    return Contract(f"Problem({parts})", money, volume, name, kind)

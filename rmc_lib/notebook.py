@@ -1,67 +1,36 @@
 """What the notebooks need beside the pricer: checked parameters, many runs, and output files."""
 
-from rmc_lib.support.checks import needs_extra
+from rmc_lib.support.checks import exported, needs_extra
 
 with needs_extra("notebooks"):
-    from rmc_lib.tools.contracts.cases import case
-    from rmc_lib.tools.contracts.contract import SETTINGS
-    from rmc_lib.tools.contracts.quote import quote
-    from rmc_lib.tools.contracts.values import (
-        count,
-        flag,
-        list_of,
-        number,
-        numbers,
-        one_of,
-        optional,
-        path_count,
-        positive,
-    )
-    from rmc_lib.tools.notebook.cache import solve_once
-    from rmc_lib.tools.notebook.comparison import GALLERY, Row, certify
-    from rmc_lib.tools.notebook.first_step import print_first_step
-    from rmc_lib.tools.notebook.inputs import (
-        CONTRACT,
-        KERNEL,
-        TERMS,
-        exercise_date,
-        kernel_name,
-        make_kernel,
-        make_problem,
-    )
-    from rmc_lib.tools.notebook.job import Job
-    from rmc_lib.tools.notebook.paper_job import PaperJob
-    from rmc_lib.tools.notebook.tables import side_by_side
-    from rmc_lib.tools.notebook.verdicts import print_checks, verdict
+    from rmc_lib.tools.contracts.cases import case as case
+    from rmc_lib.tools.contracts.contract import SETTINGS as SETTINGS
+    from rmc_lib.tools.contracts.quote import quote as quote
+    from rmc_lib.tools.contracts.values import count as count
+    from rmc_lib.tools.contracts.values import flag as flag
+    from rmc_lib.tools.contracts.values import list_of as list_of
+    from rmc_lib.tools.contracts.values import number as number
+    from rmc_lib.tools.contracts.values import numbers as numbers
+    from rmc_lib.tools.contracts.values import one_of as one_of
+    from rmc_lib.tools.contracts.values import optional as optional
+    from rmc_lib.tools.contracts.values import path_count as path_count
+    from rmc_lib.tools.contracts.values import positive as positive
+    from rmc_lib.tools.notebook.cache import solve_once as solve_once
+    from rmc_lib.tools.notebook.comparison import GALLERY as GALLERY
+    from rmc_lib.tools.notebook.comparison import Row as Row
+    from rmc_lib.tools.notebook.comparison import certify as certify
+    from rmc_lib.tools.notebook.first_step import print_first_step as print_first_step
+    from rmc_lib.tools.notebook.inputs import CONTRACT as CONTRACT
+    from rmc_lib.tools.notebook.inputs import KERNEL as KERNEL
+    from rmc_lib.tools.notebook.inputs import TERMS as TERMS
+    from rmc_lib.tools.notebook.inputs import exercise_date as exercise_date
+    from rmc_lib.tools.notebook.inputs import kernel_name as kernel_name
+    from rmc_lib.tools.notebook.inputs import make_kernel as make_kernel
+    from rmc_lib.tools.notebook.inputs import make_problem as make_problem
+    from rmc_lib.tools.notebook.job import Job as Job
+    from rmc_lib.tools.notebook.paper_job import PaperJob as PaperJob
+    from rmc_lib.tools.notebook.tables import side_by_side as side_by_side
+    from rmc_lib.tools.notebook.verdicts import print_checks as print_checks
+    from rmc_lib.tools.notebook.verdicts import verdict as verdict
 
-__all__ = [
-    "CONTRACT",
-    "GALLERY",
-    "KERNEL",
-    "SETTINGS",
-    "TERMS",
-    "Job",
-    "PaperJob",
-    "Row",
-    "case",
-    "certify",
-    "count",
-    "exercise_date",
-    "flag",
-    "kernel_name",
-    "list_of",
-    "make_kernel",
-    "make_problem",
-    "number",
-    "numbers",
-    "one_of",
-    "optional",
-    "path_count",
-    "positive",
-    "print_checks",
-    "print_first_step",
-    "quote",
-    "side_by_side",
-    "solve_once",
-    "verdict",
-]
+__all__ = exported(globals())

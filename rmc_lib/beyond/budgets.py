@@ -7,6 +7,8 @@ import math
 from dataclasses import dataclass
 
 from rmc_lib.simulator.problem import Problem
+from rmc_lib.simulator.protocols import SubSteps
+from rmc_lib.support.abilities import offered
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,11 @@ class Budgets:
     very_close_dates: int = 60
     horizon: int = 12
 
+    # The control variate's pilots on each date: more if dates are few, and fewer if very many.
+    pilots: int = 9600
+    pilots_by_few_dates: Factor = Factor(-1, one_at=25, least=1, most=25 / 12)
+    pilots_by_many_dates: Factor = Factor(-1, one_at=125, least=5 / 12, most=1)
+
     # --- Several rights, volumes, or features to learn: hedged least squares on one set of paths.
 
     global_paths: int = 100_000
@@ -121,9 +128,23 @@ class Budgets:
     # steps are limited instead.
     pricing_paths: tuple[int, int] = (10_000, 1_000_000)
     pricing_steps: int = 8_000_000
+    # A default upper bound grows until its 95% interval is this share of the price, or until it has
+    # taken this many times the steps of the fit. A bound's step costs less than a fit's.
+    width: float = 0.0015
+    bound_fits: float = 22
+    # A small fit counts as one of this many steps of a one-asset put.
+    typical_fit: int = 2_500_000
+    # An interval that ends wider than this share of the price draws a warning.
+    too_wide: float = 0.01
 
 
 BUDGETS = Budgets()
+
+
+def pilot_size(problem: Problem) -> int:
+    """The steps on each date from which a control variate is learnt."""
+    b, n = BUDGETS, problem.n_dates
+    return round(b.pilots * b.pilots_by_few_dates(n) * b.pilots_by_many_dates(n))
 
 
 def pricing_paths(problem: Problem) -> int:
@@ -132,3 +153,13 @@ def pricing_paths(problem: Problem) -> int:
     if problem.stops_once:
         return most
     return min(max(BUDGETS.pricing_steps // problem.n_dates, fewest), most)
+
+
+def bound_steps(problem: Problem, fit_steps: int) -> float:
+    """The steps that a default upper bound may take, after a fit that took these."""
+    model = offered(problem.dynamics.model, SubSteps)
+    substeps = model.substeps(problem.maturity / problem.n_dates) if model else 1
+    legs = len(problem.times) / problem.n_dates
+    # A step's cost beside that of a put's, which has one coordinate and two levels.
+    cost = (legs * problem.dim + len(problem.levels.values) + (substeps - 1) / 4) / 3
+    return BUDGETS.bound_fits * max(fit_steps, BUDGETS.typical_fit / cost)

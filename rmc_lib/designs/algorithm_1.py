@@ -11,8 +11,7 @@ from rmc_lib.designs.design import Design, draw_sites
 from rmc_lib.designs.metamodel import Metamodel
 from rmc_lib.designs.rules import DateRule, Rule, Rules
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import Generator, Purpose, stream
-from rmc_lib.support.threads import progress
+from rmc_lib.support import Generator, Purpose, progress, stream
 
 FitDate = Callable[[Rules, int, Generator], DateRule]
 """From the rules of the later dates, a date index and a generator, to that date's rule."""

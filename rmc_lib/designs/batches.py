@@ -39,13 +39,9 @@ class Batches:
     @staticmethod
     def join(parts: "list[Batches]") -> "Batches":
         """All the parts' sites, in order."""
-        return Batches(
-            np.concatenate([part.sites for part in parts]),
-            np.concatenate([part.means for part in parts]),
-            np.concatenate([part.variances for part in parts]),
-            np.concatenate([part.sizes for part in parts]),
-            sum(part.n_steps for part in parts),
-        )
+        arrays = zip(*((p.sites, p.means, p.variances, p.sizes) for p in parts), strict=True)
+        sites, means, variances, sizes = map(np.concatenate, arrays)
+        return Batches(sites, means, variances, sizes, sum(part.n_steps for part in parts))
 
 
 @dataclass(frozen=True, eq=False)

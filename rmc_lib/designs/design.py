@@ -5,8 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import Array, Generator
-from rmc_lib.support.abilities import offered
+from rmc_lib.support import Array, Generator, offered
 
 
 class Design(Protocol):

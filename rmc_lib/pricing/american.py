@@ -5,22 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
-from rmc_lib.beyond.extensions.follow import tried
-from rmc_lib.beyond.extensions.tuning import GuardedRules
 from rmc_lib.beyond.risk.events import EVE, events_until
-from rmc_lib.beyond.risk.greeks import choices_at_time_0
 from rmc_lib.pricing.policy import Policy
-from rmc_lib.pricing.price import out_of_sample
+from rmc_lib.pricing.price import pricers
 from rmc_lib.pricing.solve import solve
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.schedule import checked_wait
-from rmc_lib.support import Array, checks, serial_blas
-from rmc_lib.support.estimate import Estimate
+from rmc_lib.support import Array, Estimate, checks, serial_blas
 from rmc_lib.support.times import SAME_TIME, TimeLike, years
 
 EFFORT = 4.0
@@ -41,6 +36,12 @@ _SETTLED = {2: 2e-4, 3: 5e-3, 4: math.inf}
 _FIRST_PATHS = 50_000
 _NOISE = 7e-5
 _MOST_STEPS = 100_000_000
+# Nor need it be finer than this share of the latest gain from doubling the dates.
+_NOISE_OF_GAIN = 1 / 300
+# A gain that is this many times the one before, beyond noise, shows that there is no limit.
+_DIVERGING = 1.2
+# Exercise at time 0 is ruled out once waiting leads it by this many errors.
+_CLEAR_LEAD = 1.5
 # The share of the price that a policy may be losing, where inner noise hides its gap.
 _HIDDEN_SHORTFALL = 1e-4
 
@@ -77,6 +78,7 @@ def _grid(problem: Problem, first: float, events: Array, n: int, doublings: int)
     # end: all paths may start at the boundary, and near maturity it moves fastest.
     shares = np.array([0, *(events[events < end - SAME_TIME] - first) / (end - first), 1])
     edges = np.arcsin(np.sqrt(shares))
+    # A piece that is up to a fifth of a step too long gets no further step.
     counts = np.ceil(n * np.diff(edges) / edges[-1] - 0.2).clip(1).astype(int) * 2**doublings
     pieces = zip(pairwise(edges), counts, strict=True)
     angles = np.concatenate([np.linspace(*ends, count + 1) for ends, count in pieces])
@@ -106,14 +108,12 @@ def dense(problem: Problem, doublings: int = 2, first: TimeLike = 0) -> Problem:
 @serial_blas()
 def _prices(policy: Policy, seed: int, share: float, noise: float) -> list[Estimate]:
     """What each of the `choices_at_time_0` earns, to within that `share` of it or that `noise`."""
-    problem, prices = policy.problem, []
-    for rules in choices_at_time_0(GuardedRules(problem, policy.rules)):
-        control = tried(rules, problem.start, policy.control_variate, seed)
-        run = partial(out_of_sample, rules, seed=seed, control=control)
+    prices = []
+    for run in pricers(policy, policy.problem, seed):
         rough = run(_FIRST_PATHS)
         target = max(share * abs(rough.value), noise)
         needed = _FIRST_PATHS * (rough.stderr / target) ** 2 if target else 0
-        n = int(min(needed, _MOST_STEPS / problem.n_dates))
+        n = int(min(needed, _MOST_STEPS / policy.problem.n_dates))
         prices.append(run(n) if n > _FIRST_PATHS else rough)
     return prices
 
@@ -176,18 +176,16 @@ def american(problem: Problem, seed: int = 0, first: TimeLike = 0) -> Estimate:
 
 def extrapolated(fitted: Policy, seed: int, first: TimeLike) -> Estimate:
     """`american`, given a policy that serves as the third schedule's if it has those dates."""
-    policies: list[Policy] = []
     by_schedule: list[list[Estimate]] = []
     noise = 0.0
     for doublings in range(max(_SETTLED) + 1):
         problem = dense(fitted.problem, doublings, first)
         reusable = np.array_equal(problem.dates, fitted.problem.dates)
-        policies.append(fitted if reusable else solve(problem, seed=seed, effort=EFFORT))
+        policy = fitted if reusable else solve(problem, seed=seed, effort=EFFORT)
         share = _NOISE if doublings else 3 * _NOISE  # The coarsest counts for little.
-        by_schedule.append(_prices(policies[-1], 5 * seed + doublings, share, noise))
+        by_schedule.append(_prices(policy, 5 * seed + doublings, share, noise))
         waiting = [prices[0] for prices in by_schedule]
-        # A price need not be much finer than the gains that are extrapolated from it.
-        noise = abs(waiting[-1].value - waiting[-2].value) / 300 if doublings else 0.0
+        noise = _NOISE_OF_GAIN * abs(waiting[-1].value - waiting[-2].value) if doublings else 0.0
         if doublings in _SETTLED:
             limit, change = _limit(waiting)
             no_room = 2 * problem.n_dates > checks.MAX_DATES
@@ -195,7 +193,7 @@ def extrapolated(fitted: Policy, seed: int, first: TimeLike) -> Estimate:
                 break
 
     gains = np.abs(np.diff([price.value for price in waiting]))
-    if len(waiting) > 3 and gains[-1] > 1.2 * gains[-2] + 6 * waiting[-1].stderr:
+    if len(waiting) > 3 and gains[-1] > _DIVERGING * gains[-2] + 6 * waiting[-1].stderr:
         listed = ", ".join(map(str, waiting))
         raise ValueError(f"the price does not settle as the dates grow dense: {listed}")
 
@@ -204,12 +202,12 @@ def extrapolated(fitted: Policy, seed: int, first: TimeLike) -> Estimate:
     if len(by_schedule[0]) > 1:
         at_once = _limit([prices[1] for prices in by_schedule])[0]
         lead = limit.value - at_once.value
-        if lead < 1.5 * limit.stderr:
+        if lead < _CLEAR_LEAD * limit.stderr:
             best = Estimate(at_once.value, max(at_once.stderr, limit.stderr, lead))
     value = best.value
 
     # A policy's shortfall is magnified about as much as the finest price's noise.
-    gap = policies[-1].upper_bound(seed=seed, n_outer=100, n_inner=200, n_paths=2).gap
+    gap = policy.upper_bound(seed=seed, n_outer=100, n_inner=200, n_paths=2).gap
     shortfall = gap.value - gap.noise + min(gap.noise, _HIDDEN_SHORTFALL * abs(value))
     error = math.hypot(best.stderr, 2 * shortfall)
     if error > 0.005 * abs(value):

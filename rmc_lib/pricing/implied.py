@@ -5,21 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import cache, partial
-from operator import attrgetter
 
 import numpy as np
 from scipy.optimize import brentq
 
-from rmc_lib.beyond.extensions.follow import tried
-from rmc_lib.beyond.extensions.tuning import GuardedRules
 from rmc_lib.beyond.risk import sensitivity
-from rmc_lib.beyond.risk.greeks import choices_at_time_0
 from rmc_lib.pricing.policy import Policy
-from rmc_lib.pricing.price import out_of_sample
+from rmc_lib.pricing.price import pricers
 from rmc_lib.pricing.solve import solve
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import checks, serial_blas
-from rmc_lib.support.estimate import Estimate
+from rmc_lib.support import Estimate, checks, serial_blas
 
 _MOST_FITS = 6
 _SEARCH_PATHS = 20_000
@@ -56,14 +51,10 @@ def _next_shift(
     return min(ends, key=lambda end: abs(excess(end)))
 
 
+@serial_blas()
 def price_under(policy: Policy, problem: Problem, n_paths: int, seed: int) -> Estimate:
     """What a policy earns under another model, with no new fit but a new choice at time 0."""
-    prices = []
-    with serial_blas():
-        for rules in choices_at_time_0(GuardedRules(problem, policy.rules)):
-            control = tried(rules, problem.start, policy.control_variate, seed)
-            prices.append(out_of_sample(rules, n_paths, seed, control))
-    return max(prices, key=attrgetter("value"))
+    return max((price(n_paths) for price in pricers(policy, problem, seed)), key=lambda e: e.value)
 
 
 def implied(problem: Problem, name: str, price: float, seed: int = 0) -> Estimate:

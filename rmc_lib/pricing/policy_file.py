@@ -29,7 +29,7 @@ from rmc_lib.support.files import PathLike, replacing
 from rmc_lib.support.records import STORED, is_stored, stored_name
 
 FORMAT = "rmc_lib policy"
-VERSION = 4
+VERSION = 5
 
 _FREE_BYTES = 20_000_000
 _MOST_RATIO = 50
@@ -112,25 +112,14 @@ _PARTS = ("model", "payoff", "income")
 _TERMS = ("must_stop", "rights", "wait")
 
 
-class _Arrays(dict[str, Array]):
-    """A file's arrays by name. One that several parts share is written once."""
-
-    def __init__(self) -> None:
-        self._names: dict[int, str] = {}
-
-    def add(self, array: Array) -> str:
-        name = self._names.setdefault(id(array), f"array_{len(self)}")
-        self[name] = array
-        return name
-
-
-def _encode(value: Any, problem: Problem, arrays: _Arrays) -> Any:
+def _encode(value: Any, problem: Problem, arrays: dict[int, tuple[str, Array]]) -> Any:
     if isinstance(value, np.generic):
         return value.item()
     if value is None or isinstance(value, bool | int | float | str):
         return value
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
-        return {"array": arrays.add(value)}
+        # An array that several parts share is written once.
+        return {"array": arrays.setdefault(id(value), (f"array_{len(arrays)}", value))[0]}
     if isinstance(value, list | tuple):
         return [_encode(item, problem, arrays) for item in value]
     if isinstance(value, dict) and all(isinstance(key, str) for key in value):
@@ -240,7 +229,7 @@ def write(path: PathLike, fit: Fit) -> None:
     """Write a policy's fields atomically."""
     problem = fit.problem
     probe = sample_paths(problem, 64)[-1]
-    arrays = _Arrays()
+    arrays: dict[int, tuple[str, Array]] = {}
     terms = {name: getattr(problem, name) for name in ("dates", *_TERMS)}
     today = problem.today and problem.today.isoformat()
     sections = {
@@ -255,7 +244,7 @@ def write(path: PathLike, fit: Fit) -> None:
         header["problem"]["map"][name] = None
         with suppress(TypeError):  # The caller of `load` will have to supply it.
             header["problem"]["map"][name] = _encode(getattr(problem, name), problem, arrays)
-    write_archive(path, header, arrays)
+    write_archive(path, header, dict(arrays.values()))
 
 
 def _same(own: Any, saved: Any) -> bool:

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rmc_lib.beyond.budgets import pricing_paths
+from rmc_lib.beyond.budgets import BUDGETS, bound_steps, pricing_paths
 from rmc_lib.beyond.control.variate import Control
-from rmc_lib.beyond.extensions.follow import Source, follow
+from rmc_lib.beyond.extensions.follow import Source, follow, tried
+from rmc_lib.beyond.extensions.tuning import GuardedRules
 from rmc_lib.beyond.learning.values import Values
+from rmc_lib.beyond.risk.accuracy import Budget, bound_within, price_within
 from rmc_lib.beyond.risk.diagnostics import warn_if_far
-from rmc_lib.beyond.risk.intervals import UpperBound, bound_within, price_within, quiet_bound
+from rmc_lib.beyond.risk.greeks import choices_at_time_0
+from rmc_lib.beyond.risk.intervals import UpperBound
 from rmc_lib.beyond.risk.nested import default_outer, nested_gap
 from rmc_lib.beyond.risk.relaxation import default_relaxed, relaxed_gap
 from rmc_lib.designs.rules import Rule, Rules
@@ -60,6 +64,13 @@ def out_of_sample(
         return payoffs if levels is None else payoffs.reshape(n, -1)
 
     return sample_mean(sample, _count(paths), size, "pricing")
+
+
+def pricers(fit: Fit, problem: Problem, seed: int) -> Iterator[Callable[[int], Estimate]]:
+    """For each of the `choices_at_time_0`, a fit's price in a `problem` by the number of paths."""
+    for rules in choices_at_time_0(GuardedRules(problem, fit.rules)):
+        control = tried(rules, problem.start, fit.control_variate, seed)
+        yield partial(out_of_sample, rules, seed=seed, control=control)
 
 
 def never_early(problem: Problem) -> Rules:
@@ -132,7 +143,8 @@ class Prices(Fit):
             warn_if_far(self._rules, start)
         martingale = self._control(seed, start) if control else None
         run = partial(out_of_sample, self._rules, seed=seed, control=martingale, start=start)
-        return run(n) if stderr is None else price_within(run, n, stderr, max_seconds)
+        budget = Budget(seconds=checks.positive("max_seconds", max_seconds))
+        return run(n) if stderr is None else price_within(run, n, stderr, budget)
 
     @serial_blas()
     def price_by_rights(self, n_paths: int = 100_000, *, seed: int = 0) -> Estimate:
@@ -228,15 +240,15 @@ class Prices(Fit):
         seed : int, default 0
             Of the random numbers.
         n_outer : int, optional
-            Paths over which the gap is averaged; by default 2000, or fewer if they are costly.
+            Paths over which the gap is averaged. If it is given, no size grows. Otherwise they
+            grow until the 95% interval is 0.15% of the price, or until the work of about ten fits.
         n_inner : int, default 500
             The most paths from each decision on an outer path; with levels, a sixteenth as many
-            take one step. Unless `n_outer` is given, it grows until its noise is a small part of
-            the gap.
+            take one step.
         n_paths : int, optional
-            Paths on which the policy is priced: a million, or fewer with levels and many dates.
+            Paths on which the policy is priced; by default about a million, or fewer if costly.
         width : float, optional
-            Add to all three until the 95% interval is this narrow, in money.
+            Add to all three until the 95% interval is this narrow instead, in money.
         max_seconds : float, default 600
             When to give that up, with a warning that says why.
 
@@ -272,8 +284,21 @@ class Prices(Fit):
             best = learnt if isinstance(learnt, Values) else self._values
             gap = partial(relaxed_gap, self._rules, best, seed=seed)
 
-        if width is not None:
-            return bound_within(price, gap, (n, outer, inner), width, max_seconds)
-        if n_outer is not None:
+        if width is None and n_outer is not None:
             return UpperBound.of(price(n), gap(outer, inner))
-        return quiet_bound(price(n), gap, outer, inner)
+
+        budget = Budget(seconds=checks.positive("max_seconds", max_seconds))
+        if width is None:
+            steps = bound_steps(problem, self.n_simulations)
+            budget = Budget(steps, path_steps=0 if n_paths else problem.n_dates)
+        bound = bound_within(price, gap, (n, outer, inner), width, budget)
+        found = np.ptp(bound.interval())
+        if width and found > width:
+            checks.warn(
+                f"the interval is {found:.2g} wide, not {width:g}, and {bound.cause}. More paths "
+                "need more max_seconds"
+            )
+        elif not width and bound.relative_width > BUDGETS.too_wide:
+            share = f"{bound.relative_width:.1%}"
+            checks.warn(f"the 95% interval is {share} of the price, and {bound.cause}")
+        return bound

@@ -14,8 +14,7 @@ from rmc_lib.beyond.risk.mid_step import checked_time, warn_if_indivisible
 from rmc_lib.beyond.risk.sensitivity import parameter_derivative
 from rmc_lib.beyond.risk.valuation import Valuation, check_feasible
 from rmc_lib.pricing.fit import Fit
-from rmc_lib.support import Array, checks, serial_blas
-from rmc_lib.support.estimate import Estimate
+from rmc_lib.support import Array, Estimate, checks, serial_blas
 from rmc_lib.support.times import TimeLike, listed
 
 if TYPE_CHECKING:

@@ -15,8 +15,7 @@ from rmc_lib.pricing.policy import Policy
 from rmc_lib.pricing.price import never_early, out_of_sample
 from rmc_lib.simulator.paths import scenario_paths
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import checks, serial_blas
-from rmc_lib.support.estimate import Estimate
+from rmc_lib.support import Estimate, checks, serial_blas
 from rmc_lib.support.files import PathLike
 
 

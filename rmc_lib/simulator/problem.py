@@ -19,8 +19,7 @@ from rmc_lib.simulator.model_adapter import GivesPaths, ModelAdapter, validate_m
 from rmc_lib.simulator.payoff_adapter import Binds, BoundPayoff, PayoffContext, bind
 from rmc_lib.simulator.protocols import FollowsCalendar, Model, Payoff, Switching, declared_events
 from rmc_lib.simulator.schedule import ContractLevels, RightsLevels, Wait
-from rmc_lib.support import Array, Indices, Mask, assign, checks
-from rmc_lib.support.abilities import offered
+from rmc_lib.support import Array, Indices, Mask, assign, checks, offered
 from rmc_lib.support.arrays import columns
 from rmc_lib.support.checks import html_table, payoff_name
 from rmc_lib.support.curves import Parameter, average, dated, number_or_curve

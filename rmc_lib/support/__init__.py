@@ -6,7 +6,9 @@ that nearly every file needs are imported from here, and the rest from their own
 
 from numpy.random import Generator
 
+from rmc_lib.support.abilities import offered
 from rmc_lib.support.arrays import Array, Floats, Indices, Mask, Rows, blocks, compiled
+from rmc_lib.support.estimate import Estimate
 from rmc_lib.support.records import assign, once_each, stored
 from rmc_lib.support.streams import Purpose, stream
-from rmc_lib.support.threads import in_threads, serial_blas
+from rmc_lib.support.threads import in_threads, progress, serial_blas

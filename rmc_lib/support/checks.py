@@ -178,6 +178,12 @@ def needs_extra(extra: str) -> Iterator[None]:
         ) from error
 
 
+def exported(namespace: Mapping[str, object]) -> list[str]:
+    """The names that a public module has imported for its users."""
+    own = [name for name, value in namespace.items() if not inspect.ismodule(value)]
+    return sorted({name for name in own if name[0] != "_"} - {"exported", "needs_extra"})
+
+
 def payoff_name(payoff: object) -> str:
     """A payoff as a contract's description shows it."""
     plain = type(payoff).__repr__ is object.__repr__

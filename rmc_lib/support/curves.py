@@ -65,9 +65,10 @@ class _Timed:
 
     points: Points
 
-    # The least time that may be given, and up to which of the times something changes.
+    # The least time that may be given.
     _earliest: ClassVar[float] = SAME_TIME
-    _changes: ClassVar[int | None] = -1
+    # Which of the times cut a step. A curve's last value carries on beyond its own.
+    _cutting: ClassVar[slice] = slice(-1)
 
     def __post_init__(self) -> None:
         name = f"a time of {type(self).__name__}"
@@ -238,7 +239,7 @@ class CashDividends(_Timed):
     """At each time, one amount for all assets or one for each."""
 
     _earliest = 0.0
-    _changes = None
+    _cutting = slice(None)
 
     def _checked(self, value: object) -> float | tuple[float, ...]:
         amounts = checks.vector("cash_dividends", value, 0).tolist()
@@ -341,7 +342,7 @@ def averages(values: object, start: float, end: float, power: int = 1) -> Array:
 
 def pieces(values: Iterable[object], t: float, dt: float) -> list[tuple[float, float]]:
     """A step from time t, cut where any of the `values` changes: each beginning and length."""
-    knots = [k for v in values if isinstance(v, _Timed) for k in v.times[: v._changes]]
+    knots = [k for v in values if isinstance(v, _Timed) for k in v.times[v._cutting]]
     inside = sorted({k - t for k in knots if t + SAME_TIME < k < t + dt - SAME_TIME})
     return [(t + begin, end - begin) for begin, end in pairwise([0.0, *inside, dt])]
 

@@ -27,10 +27,6 @@ def with_error(value: float, stderr: float) -> str:
     return f"{value:.{decimals}f} ± {stderr:.{decimals}f}"
 
 
-def _z_score(level: float) -> float:
-    return float(ndtri((1 + checks.number("level", level, 0, 1)) / 2))
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
     """A Monte Carlo estimate.
@@ -64,7 +60,7 @@ class Estimate:
         tuple
             The low end and the high end, each with the shape of `value`.
         """
-        margin = _z_score(level) * self.stderr
+        margin = float(ndtri((1 + checks.number("level", level, 0, 1)) / 2)) * self.stderr
         return self.value - margin, self.value + margin
 
     def __str__(self) -> str:

@@ -212,7 +212,7 @@ class RecordingGenerator(np.random.Generator):
         if surprise is None:
             return counts
         if self.jumps is None:
-            self.jumps = np.zeros(self._rows)
+            self.jumps = np.full(self._rows, float(self._extra_jump))
             if self._extra_jump:
                 by_row = np.moveaxis(counts, counts.shape.index(self._rows), 0)
                 by_row.flat[:: surprise.shape[1]] += 1

@@ -13,7 +13,7 @@ import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import ContextDecorator, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ContextDecorator, ExitStack, contextmanager
 from functools import cache
 from typing import TypeVar
 
@@ -44,6 +44,16 @@ def thread_count() -> int:
 
 
 @contextmanager
+def _on_this_thread(name: str, value: object) -> Iterator[None]:
+    before = getattr(_local, name, None)
+    setattr(_local, name, value)
+    try:
+        yield
+    finally:
+        setattr(_local, name, before)
+
+
+@contextmanager
 def threads(n: int) -> Iterator[None]:
     """Use at most `n` threads inside a `with` block. No result depends on the number.
 
@@ -56,12 +66,8 @@ def threads(n: int) -> Iterator[None]:
     -------
     context manager
     """
-    before = getattr(_local, "limit", None)
-    _local.limit = checks.count("threads", n)
-    try:
+    with _on_this_thread("limit", checks.count("threads", n)):
         yield
-    finally:
-        _local.limit = before
 
 
 @cache
@@ -170,15 +176,9 @@ class _CellDisplay:
             self._show({}, update=True)
 
 
-@contextmanager
-def quiet() -> Iterator[None]:
+def quiet() -> AbstractContextManager[None]:
     """Show no bars inside a `with` block."""
-    before = getattr(_local, "quiet", False)
-    _local.quiet = True
-    try:
-        yield
-    finally:
-        _local.quiet = before
+    return _on_this_thread("quiet", True)
 
 
 def progress(items: Iterable[Item], total: int, label: str) -> Iterator[Item]:

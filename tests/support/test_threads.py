@@ -62,16 +62,23 @@ OVERLAP = """
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from threadpoolctl import threadpool_info
-from rmc_lib.support import serial_blas
+import rmc_lib as rmc
 
 def counts():
     return {library["num_threads"] for library in threadpool_info()}
 
 def work(arrive, wait_for):
-    with serial_blas():
+    seen = set()
+
+    def features(problem, date, states):
         arrive.set()
-        wait_for.wait(60)
-        return counts()
+        assert wait_for.wait(60)
+        seen.update(counts())
+        return states
+
+    put = rmc.Problem(rmc.GBM(40, 0.06, 0.2), rmc.Put(40), 1, 2)
+    rmc.solve(put, rmc.LongstaffSchwartz(n_paths=100, features=features))
+    return seen
 
 first_in, second_in, first_out = (threading.Event() for _ in range(3))
 before = counts()
@@ -85,7 +92,7 @@ with ThreadPoolExecutor(2) as pool:
 """
 
 
-def test_overlapping_threads_hold_blas_to_one_and_then_restore_it():
+def test_overlapping_solves_hold_blas_to_one_and_then_restore_it():
     """In a process of its own, where no thread has set a limit before."""
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
     done = subprocess.run([sys.executable, "-c", OVERLAP], env=environment, capture_output=True)

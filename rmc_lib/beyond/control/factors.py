@@ -18,8 +18,7 @@ from rmc_lib.beyond.models.shocks import shock_source
 from rmc_lib.simulator.lognormal import Lognormal
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.protocols import HasWeights
-from rmc_lib.support import Array, Indices, blocks, checks, compiled, once_each, stored
-from rmc_lib.support.abilities import offered
+from rmc_lib.support import Array, Indices, blocks, checks, compiled, offered, once_each, stored
 from rmc_lib.support.arrays import columns
 
 Factors = Callable[[Problem, Array, Array], Array]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from rmc_lib.beyond.budgets import BUDGETS
+from rmc_lib.beyond.budgets import BUDGETS, pilot_size
 from rmc_lib.beyond.control.factors import suggest_factors
 from rmc_lib.beyond.control.hermite import hermite_terms, times_jumps
 from rmc_lib.beyond.control.regression import Regression
@@ -18,8 +18,9 @@ from rmc_lib.beyond.models.shocks import move_with_shocks, shock_source
 from rmc_lib.designs.rules import featured
 from rmc_lib.simulator.paths import move_widely, revived, widenings
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import Array, Generator, Mask, Purpose, in_threads, stream
-from rmc_lib.support.threads import progress
+from rmc_lib.support import Array, Generator, Mask, Purpose, in_threads, progress, stream
+
+_ONE_JUMPER_IN = 6
 
 
 class _Arrival(NamedTuple):
@@ -50,13 +51,6 @@ def _stacked(parts: Sequence[Any]) -> Any:
     return None if first is None else np.concatenate(parts)
 
 
-def pilot_size(problem: Problem) -> int:
-    """The paths from which a control variate is learnt."""
-    wanted = np.clip(30_000 // problem.n_dates, 1200, 2500)
-    affordable = max(150_000 // problem.n_dates, 500)
-    return 8 * int(min(wanted, affordable))
-
-
 def _pilot(control: ControlVariate, start: Array, scales: Array, rng: Generator) -> list[_Step]:
     """Each step by the model's own law, from states that are widened and kept alive."""
     problem = control.problem
@@ -84,6 +78,8 @@ def _pilot(control: ControlVariate, start: Array, scales: Array, rng: Generator)
         steps.append(_Step(points, factors, shocks.jumps, arrival(moved, date), jumped))
         widened = scales[index] > 1
         states = move_widely(problem, index, states, rng, scales[index]) if widened else moved
+        if jumped is not None and len(steps) == 1:  # Values are needed where jumps lead, too.
+            states = np.where(np.arange(len(states))[:, None] % _ONE_JUMPER_IN, states, with_jump)
         states = revived(problem, states, rng)
         points = steps[-1].arrival.points
         if states is not moved:

@@ -217,14 +217,20 @@ class Within:
 @stored
 @dataclass(frozen=True)
 class Lead:
-    """How far the average price lies above the average of the coordinates `first` up to `stop`."""
+    """How far the average price lies above the average of the coordinates `first` up to `stop`.
+
+    That is in money, or else `in_logs`.
+    """
 
     first: int
     stop: int
+    in_logs: bool = False
 
     def __call__(self, problem: Problem, date: float, states: Array) -> Array:
         prices, others = problem.prices(states), states[:, self.first : self.stop]
         level, past = (np.einsum("ij->i", x) / x.shape[1] for x in (prices, others))
+        if self.in_logs:
+            level, past = log_prices(problem, level), log_prices(problem, past)
         return (level - past)[:, None]
 
 

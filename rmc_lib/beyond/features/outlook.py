@@ -14,8 +14,7 @@ from rmc_lib.simulator.model_adapter import offered_law
 from rmc_lib.simulator.payoffs import StrikePayoff
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.protocols import HasQuickMean
-from rmc_lib.support import Array, assign, blocks, checks, stored
-from rmc_lib.support.abilities import offered
+from rmc_lib.support import Array, assign, blocks, checks, offered, stored
 
 _BLOCK_ENTRIES = 60_000
 

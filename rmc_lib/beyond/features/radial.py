@@ -16,7 +16,20 @@ from rmc_lib.support.arrays import spread
 from rmc_lib.support.threads import summed
 
 _BLOCK_ROWS = 4096
+# A point is far out beyond this many times the range of the middle four fifths.
+_FAR = 2
 _PENALTIES = np.logspace(-4, 5, 19)
+
+
+def bulk_of(points: Array, n: int) -> Array:
+    """About `n` of the points, less any in a heavy tail, such as that of a call's payoff.
+
+    Bumps that reached there would be too wide for the rest. The plane serves instead.
+    """
+    sample = points[:: len(points) // n | 1]  # An odd stride meets every group of widened paths.
+    low, middle, high = np.quantile(sample, [0.1, 0.5, 0.9], axis=0)
+    near = (np.abs(sample - middle) <= _FAR * (high - low)) | (low == high)
+    return sample[near.all(axis=1)] if near.all(axis=1).mean() > 0.5 else sample
 
 
 def place_bumps(sample: Array, n: int, width: float, rng: Generator) -> tuple[Gaussian, Array]:
@@ -87,7 +100,7 @@ class RadialBasis(Emulator):
         """One surface for all rows of `targets` (k, n) at `sites`, and its fitted values."""
         n, dim = checks.finite("sites", sites).shape
         count = max(min(self.n_centres or min(20 * dim, 120), n // 10), 1)
-        sample = sites[:: max(n // 4000, 1)]
+        sample = bulk_of(sites, 4000)
         kernel, centres = place_bumps(sample, count, 2, np.random.default_rng(0))
         means = targets.mean(axis=1, keepdims=True)
         parts = blocks(n, _BLOCK_ROWS)

@@ -145,7 +145,7 @@ def _of_memory(problem: Problem, block: MemoryBlock, of_prices: Features) -> lis
     first, stop = block.first, block.first + len(block.names)
     found: list[Features] = []
     if block.kind == "average" and len(block.names) == 1:
-        found.append(maps.Lead(first, stop))
+        found.append(maps.Lead(first, stop, in_logs=whole_state(problem) == maps.Logs()))
     elif block.kind == "own" and _payoff_has_features(problem):
         return []
     elif block.kind != "knock-out":
@@ -221,8 +221,12 @@ def _case_few_coordinates(problem: Problem) -> _Case | None:
     whole = _without_memory(problem, whole_state(problem))
     put_or_call = problem.n_assets == 1 and _twin(problem)[1]
     plain = put_or_call and not problem.bound_payoff.context.signed
-    # Any other payoff has kinks or slopes of its own, which it shows as a feature.
     one_price = problem.n_assets == 1 and whole_state(problem) == maps.Logs()
+    # A payoff on an average has its kink there, so that takes the place of the price.
+    for block in problem.bound_payoff.blocks if one_price and problem.dynamics.dim == 1 else ():
+        if block.kind == "average" and len(block.names) == 1:
+            whole = maps.Within(block.first, block.first + 1, maps.Logs())
+    # Any other payoff has kinks or slopes of its own, which it shows as a feature.
     return _Case([whole] if plain else [maps.Reward(), whole], whole, log_price_first=one_price)
 
 

@@ -7,25 +7,26 @@ a martingale's move: it takes most of the noise out of the fit, and later out of
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from rmc_lib.beyond.features.radial import RadialSurface, place_bumps, ridge_fit
-from rmc_lib.beyond.learning.network import Trainer
+from rmc_lib.beyond.features.radial import RadialSurface, bulk_of, place_bumps, ridge_fit
+from rmc_lib.beyond.learning.network import NetworkSurface, Trainer, sizes
+from rmc_lib.beyond.learning.positions import fit_positions
 from rmc_lib.lsmc.polynomial import BasisSurface
 from rmc_lib.support import Array, Floats, blocks, in_threads, stored
 from rmc_lib.support.threads import summed
 
 _MOST_COMBINATIONS = 8
-_MOST_COLUMNS = 400
 # A bump's coefficient has a further penalty of this over the number of paths.
 _RIDGE = 30
 # No bump is centred among this many outermost paths: it would fit their noise.
 _OUTERMOST = 20
 # Positions are trusted where this many paths for each instrument lie further out.
 _PATHS_PER_TERM = 5
-# A part of the basis that rests on fewer paths than this counts for less.
-_FEW_PATHS = 1.0
+# Values are trusted where this many paths lie further out.
+_STRAYS = 100
 _BLOCK_ROWS = 4096
 _BLOCK_NUMBERS = 200_000
 # Up to this many features, Gaussian bumps make the basis.
@@ -61,26 +62,29 @@ class HedgedStep:
         return out
 
 
+class Guide(NamedTuple):
+    """The next date's fitted `values` after a move from the first of a step's points.
+
+    They have none of the later noise of what paths realise, which would build up in the positions.
+    """
+
+    values: Array
+    instruments: Floats | None
+
+
 def _bumps(points: Array) -> RadialSurface:
     n, n_features = points.shape
     count = min(24 * n_features, math.ceil(math.sqrt(n * n_features) / 5))
-    sample = points[:: max(n // 1500, 1)]
+    sample = bulk_of(points, 1500)
     tail = min(_OUTERMOST / n, 0.02)
     sample = sample.clip(*np.quantile(sample, [tail, 1 - tail], axis=0))
     kernel, centres = place_bumps(sample, count, 2, np.random.default_rng(0))
     return RadialSurface(kernel, centres, np.empty(0))
 
 
-def _whitening(gram: Array, n: int) -> Array:
-    """Combinations (k, basis) that are about orthonormal on n points, the smoothest first."""
-    sizes, axes = np.linalg.eigh(gram)
-    kept = np.flatnonzero(sizes > 1e-12 * sizes[-1])[::-1]
-    return (axes[:, kept] * np.sqrt(n / (sizes[kept] + _FEW_PATHS))).T
-
-
 def _loadings(values: Array) -> Array:
     """Orthonormal combinations of the levels that carry nearly all of their variation."""
-    sample = values[:, :: max(values.shape[1] // 40, 1)]
+    sample = values[:, :: values.shape[1] // 40 | 1]
     if len(values) == 2 and not values[0].any():
         return np.array([[0.0], [1.0]])
     centred = sample - sample.mean(axis=1, keepdims=True)
@@ -88,36 +92,13 @@ def _loadings(values: Array) -> Array:
     return np.linalg.qr(centred @ leading)[0]
 
 
-def _ridge(gram: Array, moments: Array, basis: Floats) -> Array:
-    """Coefficients on a `basis` whose bumps, if it has any, come before its row of ones."""
-    constant = int(np.abs(basis[:, :256] - 1).max(axis=1).argmin())
-    return ridge_fit(gram, moments, constant, _RIDGE / gram[constant, constant])
-
-
-def _linear_positions(basis: Floats, targets: Array, instruments: Floats) -> Array:
-    """Least squares on the products of the instruments with the smoothest parts of the basis."""
-    n = basis.shape[1]
-    precise = basis.astype(float, copy=False)
-    gram = precise @ precise.T
-    whitening = _whitening(gram, n)
-    white = (whitening @ basis).astype(np.float32)
-    rank = max(min(len(white), min(_MOST_COLUMNS, n // 12) // len(instruments)), 1)
-    design = np.vstack([white, (instruments[:, None] * white[:rank]).reshape(-1, n)])
-    # The level is taken out first, in full precision: it dwarfs the moves.
-    centred = targets - _ridge(gram, targets @ precise.T, basis) @ precise
-    unit = np.abs(centred).max() or 1.0
-    moments = design @ (centred / unit).astype(np.float32).T
-    gram = (design @ design.T).astype(float) + np.eye(len(design))
-    solution = unit * np.linalg.solve(gram, moments)[len(white) :]
-    return solution.T.reshape(len(targets), len(instruments), rank) @ whitening[:rank]
-
-
 def _ranges(points: Array, n_instruments: int, n_guides: int) -> tuple[Array, Array]:
     """A step's `reach`, which leaves out only strays, and its narrower `core`."""
-    ordered = np.sort(points[:: max(len(points) // 10_000, 1)], axis=0)
-    strays = len(ordered) // 4000
+    sample = points[:: len(points) // 10_000 | 1]
+    strays = np.clip(_STRAYS / len(points), 1 / 4000, 0.005)
     tail = np.clip(_PATHS_PER_TERM * n_instruments / n_guides, 1 / 4000, 0.02)
-    return ordered[[strays, -1 - strays]], np.quantile(ordered, [tail, 1 - tail], axis=0)
+    ends = np.quantile(sample, [strays, 1 - strays, tail, 1 - tail], axis=0)
+    return ends[:2], ends[2:]
 
 
 def _fit_continuation(
@@ -138,37 +119,49 @@ def _fit_continuation(
         np.matmul(coefficients, bases[block], out=fitted[:, parts[block]])
 
     gram, moments = summed(hedged_sums, range(len(parts)))
-    coefficients = _ridge(gram, moments, bases[0])
+    # Any bumps come before the basis's row of ones.
+    constant = int(np.abs(bases[0][:, :256] - 1).max(axis=1).argmin())
+    coefficients = ridge_fit(gram, moments, constant, _RIDGE / len(points))
     list(in_threads(fill, range(len(parts))))
     return coefficients, fitted
 
 
 def fit_step(
-    points: Array, values: Array, guide: Array, instruments: Floats | None, trainer: Trainer | None
+    points: Array, values: Array, instruments: Floats | None, guide: Guide, trainer: Trainer | None
 ) -> tuple[HedgedStep, Array]:
-    """The fit to `values` (levels, n), which lose the martingale's move in place; and C there.
-
-    The `guide` is the next date's fitted value on the first of the paths. It has none of the later
-    noise of the `values`, which would build up in the positions over many dates.
-    """
-    # 1. A few combinations of the levels stand for them all.
-    loadings = _loadings(guide)
-    n_guides = guide.shape[1]
+    """The fit to `values` (levels, n), which lose the martingale's move in place; and C there."""
+    n_guides = guide.values.shape[1]
     reach, core = _ranges(points, 0 if instruments is None else len(instruments), n_guides)
+    trainer = trainer if np.ptp(reach, axis=0).any() else None
 
-    # 2. The basis: bumps, or the last layer of a network, which learns positions as it trains.
+    # 1. A network cannot follow a value that grows with the payoff, so it fits their ratio.
+    paying = np.abs(points[points[:, 0] != 0, 0]) if trainer else []
+    usual = 2 * float(np.median(paying)) if len(paying) else None
+    size = sizes(points, usual) if usual else np.ones(1)
+    if usual:
+        values /= size
+        core[:, 0] = -np.inf, np.inf
+
+    # 2. A few combinations of the levels stand for them all.
+    loadings = _loadings(guide.values)
+
+    # 3. The basis: bumps, or the last layer of a network, which learns positions as it trains.
     surface: BasisSurface
-    if trainer and np.ptp(reach, axis=0).any():
+    if trainer:
         surface, positions = trainer.train(points, loadings.T[:3] @ values, instruments)
     else:
         surface, positions = _bumps(points), np.zeros((loadings.shape[1], 0, 0))
 
-    # 3. The positions b_k. A network's own serve only where there is a single combination.
-    if instruments is not None and (loadings.shape[1] > 1 or not positions.size):
-        basis = surface.basis(points[:n_guides])
-        positions = _linear_positions(basis, loadings.T @ guide, instruments[:, :n_guides])
+    # 4. The positions b_k. A network's own serve only where there is a single combination.
+    if guide.instruments is not None and (loadings.shape[1] > 1 or not positions.size):
+        targets = loadings.T @ guide.values / size[:n_guides]
+        positions = fit_positions(surface.basis(points[:n_guides]), targets, guide.instruments)
     step = HedgedStep(surface, reach, core, loadings, positions.astype(np.float32))
 
-    # 4. The continuation value C, by least squares on what the martingale leaves.
+    # 5. The continuation value C, by least squares on what the martingale leaves.
     coefficients, fitted = _fit_continuation(step, points, values, instruments)
+    if usual:
+        values *= size
+        fitted *= size
+        surface = replace(cast(NetworkSurface, surface), usual=usual)
     return replace(step, surface=surface.with_coefficients(coefficients)), fitted

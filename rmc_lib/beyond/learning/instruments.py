@@ -121,6 +121,6 @@ def instruments_of(problem: Problem) -> Instruments | None:
         directions = np.linalg.qr(np.column_stack([directions, *bends]))[0]
     terms = _terms(directions.shape[1], n_own)
     if source.has_jumps:
-        terms = np.vstack([terms, times_jumps(terms[:3])])
+        terms = np.vstack([terms, times_jumps(terms[:4])])
     curvature = np.array(forms)
     return Instruments(directions, curvature.reshape(-1, source.count, source.count), terms)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rmc_lib.beyond.features.radial import bulk_of
 from rmc_lib.lsmc.polynomial import BasisSurface
 from rmc_lib.support import Array, Floats, Generator, compiled, stored
 from rmc_lib.support.arrays import spread
@@ -48,16 +49,25 @@ def _squashed(points: Array, centre: Array, scale: Array) -> Floats:
     return np.float32(_LINEAR_RANGE) * np.arcsinh(standard)
 
 
+def sizes(points: Array, usual: float | None) -> Array:
+    """About 1, unless the first input, which is the payoff, lies far above any `usual` one."""
+    return np.hypot(1, points[:, 0] / (usual or np.inf))
+
+
 @stored
 @dataclass(frozen=True, eq=False, repr=False)
 class NetworkSurface(BasisSurface):
-    """Its basis is a constant, and the `second` layer of the `first` of the standardised points."""
+    """Its basis is a constant, and the `second` layer of the `first` of the standardised points.
+
+    All of it is multiplied by the points' `sizes`, so that it can follow a growing value.
+    """
 
     centre: Array
     scale: Array
     first: Floats
     second: Floats
     coefficients: Array
+    usual: float | None = None
 
     def __repr__(self) -> str:
         return f"NetworkSurface({len(self.centre)} inputs, 2 x {len(self.first)} units)"
@@ -67,7 +77,7 @@ class NetworkSurface(BasisSurface):
         hidden = _layer(self.first, _squashed(points, self.centre, self.scale).T, unused)
         out = np.ones((len(hidden) + 1, len(points)), np.float32)
         out[1:] = _layer(self.second, hidden, unused)
-        return out
+        return out * sizes(points, self.usual).astype(np.float32)
 
 
 class Trainer:
@@ -108,7 +118,8 @@ class Trainer:
     ) -> tuple[NetworkSurface, Array]:
         """A surface for the `targets` (k, n), and the terms' coefficients (k, terms, basis)."""
         n, k = len(points), len(targets)
-        centre, scale = points[:20_000].mean(axis=0), spread(points[:20_000])
+        bulk = bulk_of(points, 20_000)
+        centre, scale = bulk.mean(axis=0), spread(bulk)
         means = targets.mean(axis=1)
         unit = float(np.std(targets - means[:, None])) or 1.0
         factors = np.ones((1, n), np.float32)

@@ -11,7 +11,7 @@ from rmc_lib.beyond.control.pilots import learn_positions
 from rmc_lib.beyond.control.variate import ControlVariate
 from rmc_lib.beyond.features.maps import Joined, Reward, State, with_reward
 from rmc_lib.beyond.features.suggest import own_features, suggest, whole_state
-from rmc_lib.beyond.learning.hedging import FEW_FEATURES, HedgedStep, fit_step
+from rmc_lib.beyond.learning.hedging import FEW_FEATURES, Guide, HedgedStep, fit_step
 from rmc_lib.beyond.learning.instruments import Instruments, instruments_of
 from rmc_lib.beyond.learning.network import Trainer
 from rmc_lib.beyond.levels.backward import BackwardPass, Decide, Decision
@@ -67,12 +67,16 @@ class Values:
             values = best_moves(self.problem, index, states, later)
         return carried_back(self.problem, index, before, states, values)
 
+    def terms(self, shocks: Shocks | None) -> Floats | None:
+        """The instruments' values (instruments, n) on a step with these shocks, if it has any."""
+        hedges = self.instruments
+        return hedges.values(hedges.summary(shocks)) if hedges and shocks else None
+
     def combined_gains(self, index: int, states: Array, shocks: Shocks) -> tuple[Array, Array]:
         """The loadings and the gains whose product is each level's martingale move."""
         step = cast(HedgedStep, self.steps[index])
-        instruments = cast(Instruments, self.instruments)
         points = self.points(index - 1, states)
-        return step.loadings, step.gains(points, instruments.values(instruments.summary(shocks)))
+        return step.loadings, step.gains(points, cast(Floats, self.terms(shocks)))
 
     def increment(
         self, index: int, states: Array, shocks: Shocks, levels: Indices | None = None
@@ -99,7 +103,7 @@ def value_features(problem: Problem) -> Features:
         return Joined([known.features, State()])
     if few:
         return with_reward(known.features if problem.n_assets == 1 else whole_state(problem))
-    state = [State()] if problem.dim <= _MOST_INPUTS else []
+    state = [whole_state(problem)] if problem.dim <= _MOST_INPUTS else []
     return Joined([Reward(), known.control_features, *state])
 
 
@@ -135,15 +139,25 @@ class ValuePass(BackwardPass):
             terms = np.hstack(list(in_threads(self.instruments.values, kept)))[:, rows]
         n_guides = np.clip(realised.shape[1] // 4, *BUDGETS.guide_paths)
         guides = np.arange(len(states))[rows][:n_guides]
-        guide = self.values.arriving(index + 1, states[guides], following[guides])
+        before, after = states[guides], following[guides]
+        own = None if terms is None else terms[:, :n_guides].copy()
+        if own is not None and shock_source(self.problem).has_jumps:
+            # However rare jumps are, every other guide is given one to learn from.
+            rng = stream(self.seed, Purpose.NETWORK, 3, index)
+            half = before[::2].copy()
+            after[::2], shocks = move_with_shocks(
+                self.problem, index + 1, half, rng, extra_jump=True
+            )
+            own[:, ::2] = self.values.terms(shocks)
+        guide = Guide(self.values.arriving(index + 1, before, after), own)
         return self._fit(index, states[rows], realised, guide, terms)
 
     def _fit(
-        self, index: int, states: Array, realised: Array, guide: Array, terms: Floats | None
+        self, index: int, states: Array, realised: Array, guide: Guide, terms: Floats | None
     ) -> Array:
         """Fit the step that follows date `index`, and return its continuation values."""
         points = self.values.points(index, states)
-        step, fitted = fit_step(points, realised, guide, terms, self.trainer)
+        step, fitted = fit_step(points, realised, terms, guide, self.trainer)
         self.values.steps[index + 1] = step
         return fitted
 
@@ -159,13 +173,13 @@ class ValuePass(BackwardPass):
             rng = stream(self.seed, Purpose.NETWORK, 1)
             moved, shocks = move_with_shocks(problem, self.first, starts, rng)
             realised = self.values.arriving(self.first, starts, moved)
-            if self.instruments and shocks:
-                terms = self.instruments.values(self.keep(shocks))
+            terms = self.values.terms(shocks)
         else:
             starts = np.tile(self.start, (n, 1))
             moved = self.paths[self.first]
             realised = carried_back(problem, self.first, starts, moved, self.earned)
-        return starts, realised, self._fit(self.first - 1, starts, realised, realised, terms)
+        guide = Guide(realised, terms)
+        return starts, realised, self._fit(self.first - 1, starts, realised, guide, terms)
 
     def step_back(self, index: int, decide: Decide) -> DateRule:
         if index < self.first:

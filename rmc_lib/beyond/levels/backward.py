@@ -18,8 +18,7 @@ from rmc_lib.designs.rules import DateRule, Features, Rule, featured, reach_of
 from rmc_lib.kriging.emulator import Emulator, FitsColumns
 from rmc_lib.simulator.paths import block_size, move, stored_paths, widened_move
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import Array, Generator, Mask, Purpose, Rows, blocks, in_threads
-from rmc_lib.support.abilities import offered
+from rmc_lib.support import Array, Generator, Mask, Purpose, Rows, blocks, in_threads, offered
 
 Decision = tuple[DateRule, Array]
 """A date's rule, and what each level earns under it from that date on."""

@@ -9,8 +9,7 @@ from rmc_lib.beyond.models.laws import tested_forward
 from rmc_lib.simulator.paths import sample_paths
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.protocols import HasMeanPrice
-from rmc_lib.support import Array, Indices, Mask, compiled
-from rmc_lib.support.abilities import offered
+from rmc_lib.support import Array, Indices, Mask, compiled, offered
 
 
 @compiled

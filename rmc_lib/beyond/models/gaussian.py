@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -45,14 +45,18 @@ class GaussianFactors:
                 f"mean_reversion and vol must each be one number or one a factor, "
                 f"got {speeds} and {self.vols}"
             )
-        count = max(len(speeds), len(self.vols))
-        self.count = checks.within_limit(
-            "the number of factors", count, checks.MAX_ASSETS, "use fewer"
-        )
+        self.count = count = max(len(speeds), len(self.vols))
+        checks.within_limit("the number of factors", count, checks.MAX_ASSETS, "use fewer")
         self.speeds = np.resize(speeds, self.count)
         self.corr = correlation_matrix(corr, self.count)
-        self._roots: dict[tuple[float, float, bool], Array] = {}
-        self._variances: dict[tuple[float, float], float] = {}
+        self._known: dict[tuple[object, ...], Any] = {}
+
+    def _once(self, method: Callable[..., Any], *step: float) -> Any:
+        """One of the methods' results for a step, which paths ask for again and again."""
+        key = method.__name__, *step
+        if key not in self._known:
+            self._known[key] = method(*step)
+        return self._known[key]
 
     def _pieces(self, t: float, dt: float) -> Iterator[tuple[Array, float, float]]:
         """Each stretch of constant vols: its covariance a year, its length, and the time left."""
@@ -68,9 +72,12 @@ class GaussianFactors:
         """Of the factors' moves over a step."""
         speeds = np.add.outer(self.speeds, self.speeds)
         pieces = self._pieces(t, dt)
-        return np.sum(
-            [c * decay_time(h, speeds) * np.exp(-speeds * left) for c, h, left in pieces], 0
-        )
+        parts = [c * decay_time(h, speeds) * np.exp(-speeds * left) for c, h, left in pieces]
+        return np.sum(parts, axis=0)
+
+    def sum_variance(self, t: float) -> float:
+        """The variance of their sum at time t."""
+        return self._once(self.covariance, 0.0, t).sum()
 
     def with_integral(self, t: float, dt: float) -> Array:
         """The covariances of the integral of their sum over a step: with each, and with itself."""
@@ -86,10 +93,7 @@ class GaussianFactors:
 
     def integral_variance(self, t: float, dt: float) -> float:
         """The variance of that integral."""
-        step = self._timeless(t), dt
-        if step not in self._variances:
-            self._variances[step] = self.with_integral(*step)[-1]
-        return self._variances[step]
+        return self._once(self.with_integral, self._timeless(t), dt)[-1]
 
     def _loadings(self, t: float, dt: float, integral: bool) -> Array:
         own = _root(self.covariance(t, dt))
@@ -104,10 +108,7 @@ class GaussianFactors:
         self, factors: Array, t: float, dt: float, rng: Generator, integral: bool = False
     ) -> Array:
         """The factors (n, count) after a step, then on request the integral of their sum."""
-        step = self._timeless(t), dt, integral
-        if step not in self._roots:
-            self._roots[step] = self._loadings(*step)
-        loadings = self._roots[step]
+        loadings = self._once(self._loadings, self._timeless(t), dt, integral)
         moved = normals(rng, (len(factors), len(loadings))) @ loadings
         moved[:, : self.count] += factors * np.exp(-self.speeds * dt)
         if integral:
@@ -307,7 +308,7 @@ class MeanReverting(FactorModel):
         return checks.positive(f"forward({t:g})", np.asarray(price).item())
 
     def _median(self, t: float) -> float:
-        return self.mean_price(t) * math.exp(-self._factors.covariance(0.0, t).sum() / 2)
+        return self.mean_price(t) * math.exp(-self._factors.sum_variance(t) / 2)
 
     def advance(self, states: Array, dt: float, rng: Generator, t: float | None = None) -> Array:
         t = curves.start_time(t, True)

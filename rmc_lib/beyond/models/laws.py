@@ -9,8 +9,7 @@ from rmc_lib.simulator.lognormal import Lognormal, matrix_root
 from rmc_lib.simulator.model_adapter import TRIAL_PATHS, TrialStep, mean_strays, offered_law
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.protocols import HasFirstStep, HasForward
-from rmc_lib.support import Array, checks, once_each
-from rmc_lib.support.abilities import offered
+from rmc_lib.support import Array, checks, offered, once_each
 from rmc_lib.support.curves import average
 
 # A model passes for lognormal if a line in its shocks leaves less than this share of each vol.

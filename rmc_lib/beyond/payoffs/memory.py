@@ -13,8 +13,7 @@ from rmc_lib.simulator import payoff_adapter
 from rmc_lib.simulator.payoff_adapter import Binds, BoundPayoff, PayoffContext, fixings_by
 from rmc_lib.simulator.payoffs import highest
 from rmc_lib.simulator.protocols import Payoff, declared_events
-from rmc_lib.support import Array, Mask, assign, checks, stored
-from rmc_lib.support.abilities import offered
+from rmc_lib.support import Array, Mask, assign, checks, offered, stored
 from rmc_lib.support.arrays import columns
 from rmc_lib.support.checks import payoff_name
 from rmc_lib.support.times import TimeLike, listed, moment
@@ -53,11 +52,8 @@ class BoundWrapper(BoundPayoff):
         self.convex = False
         self.own_fixings = context.fixings(wrapper.fixings)
         self.fixings = np.union1d(self.own_fixings, self.inner.fixings)
-        self.events = [
-            *self.inner.events,
-            *declared_events(wrapper.payoff),
-            *(wrapper.fixings or ()),
-        ]
+        inside = [*self.inner.events, *declared_events(wrapper.payoff)]
+        self.events = [*inside, *(wrapper.fixings or ())]
         self.split = len(self.inner.names)
         self.first = context.offset + self.split
 

@@ -10,8 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from rmc_lib.simulator.payoff_adapter import BoundPayoff, PayoffContext
-from rmc_lib.support import Array, assign, checks, stored
-from rmc_lib.support.abilities import offered
+from rmc_lib.support import Array, assign, checks, offered, stored
 from rmc_lib.support.times import SAME_TIME, TimeLike, listed, moment, schedule, years
 
 

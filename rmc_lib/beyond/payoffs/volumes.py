@@ -15,8 +15,7 @@ from numpy.typing import ArrayLike
 from rmc_lib.simulator.payoff_adapter import Binds
 from rmc_lib.simulator.payoffs import StrikePayoff
 from rmc_lib.simulator.protocols import Payoff, Remembers, date_parameter, with_all_terms
-from rmc_lib.support import Array, Indices, assign, checks, curves, stored
-from rmc_lib.support.abilities import offered
+from rmc_lib.support import Array, Indices, assign, checks, curves, offered, stored
 from rmc_lib.support.curves import Curve, CurveLike, number_or_curve
 from rmc_lib.support.times import listed
 
@@ -48,9 +47,7 @@ def choose_lot(volumes: ArrayLike, span: float, exact: float = 0.0) -> float:
     if lot * (checks.MAX_LEVELS - 1) >= span:
         return lot
     typical = amounts[0] if len(amounts) < 50 else np.quantile(amounts, 0.25)
-    remedy = (
-        f"the volume {typical:g} is too small beside {span:g}, so use fewer dates with larger moves"
-    )
+    remedy = f"the volume {typical:g} is too small beside {span:g}, so use fewer, larger moves"
     needed = math.ceil(span / typical) + 1
     checks.within_limit("the number of levels", needed, checks.MAX_LEVELS, remedy)
     counts = np.arange(1, min(max(_ROUNDED_LEVELS, 4 * needed), checks.MAX_LEVELS))
@@ -248,9 +245,8 @@ class Swing:
         most = checks.positive("most", self.most)
         assign(self, most=most, least=checks.number("least", self.least, 0, most))
         if self.total is not None:
-            total = [
-                v if v == math.inf else checks.number("total", v, 0) for v in listed(self.total)
-            ]
+            given = listed(self.total)
+            total = [v if v == math.inf else checks.number("total", v, 0) for v in given]
             if len(total) != 2 or not total[0] <= total[1] or total[0] == math.inf:
                 raise ValueError(f"total must be a smallest and a largest volume, got {self.total}")
             assign(self, total=tuple(map(float, total)))

@@ -11,7 +11,7 @@ import numpy as np
 
 from rmc_lib.beyond.budgets import BUDGETS
 from rmc_lib.beyond.extensions.follow import Source, mover_from
-from rmc_lib.beyond.learning.hedging import fit_step
+from rmc_lib.beyond.learning.hedging import Guide, fit_step
 from rmc_lib.beyond.learning.values import affordable_paths, trainer_for
 from rmc_lib.beyond.levels.holders import make_moves
 from rmc_lib.beyond.models.shocks import move_with_shocks
@@ -19,9 +19,8 @@ from rmc_lib.beyond.risk.mid_step import coming_date
 from rmc_lib.beyond.risk.valuation import Valuation
 from rmc_lib.designs.rules import Rules, featured
 from rmc_lib.simulator.paths import block_size, move, move_until, revived
-from rmc_lib.support import Array, Indices, Purpose, blocks, checks, in_threads, stream
+from rmc_lib.support import Array, Indices, Purpose, blocks, checks, in_threads, progress, stream
 from rmc_lib.support.checks import needs_extra
-from rmc_lib.support.threads import progress
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -65,16 +64,15 @@ def _value_after(valuation: Valuation, time: float) -> Callable[[Array, Indices]
     # What they earn, in money of that time, and its fit.
     earned = values.arriving(coming, states, moved, valuation.rules)
     earned *= problem.discount(coming - 1, states) / problem.discount_at(time, states)
-    hedges = values.instruments
-    terms = hedges.values(hedges.summary(shocks)) if hedges and shocks else None
     points = partial(featured, values.features, problem, time)
     trainer = trainer_for(points(states[:1]), BUDGETS.value_steps, 0)
-    guide = earned[:, : BUDGETS.guide_paths[1]].copy()
-    surface = fit_step(points(states), earned, guide, terms, trainer)[0].surface
+    terms, n = values.terms(shocks), BUDGETS.guide_paths[1]
+    guide = Guide(earned[:, :n], None if terms is None else terms[:, :n])
+    surface = fit_step(points(states), earned, terms, guide, trainer)[0].surface
 
     def value(states: Array, levels: Indices) -> Array:
         going = problem.alive(states) & problem.levels.running[levels]
-        return going * surface.pick(points(states), levels[:, None])[:, 0]
+        return going * valuation.floored(surface.pick(points(states), levels[:, None])[:, 0])
 
     return value
 
@@ -112,15 +110,13 @@ def exposure_table(
         earned[:, rows] = (total - before) / discounts[:, rows]
 
     list(progress(in_threads(fill, range(len(parts))), len(parts), "exposure"))
-    # A fit may overshoot at a kink, but no value lies beyond all that paths go on to earn.
-    values = values.clip(
-        earned.min(axis=1, initial=0)[:, None], earned.max(axis=1, initial=0)[:, None]
-    )
     sides = {"epe": discounts * values.clip(min=0), "ene": discounts * values.clip(max=0)}
     table = pd.DataFrame(index=pd.Index(times, name="time"))
     for name, side in sides.items():
         table[name] = side.mean(axis=1, dtype=float)
         table.attrs[f"{name}_stderr"] = (side.std(axis=1, dtype=float) / math.sqrt(n)).tolist()
-    table["pfe"] = np.quantile(values, level, axis=1).clip(0).astype(float)
+    # A fit may overshoot at a kink, but no value lies above all that paths go on to earn.
+    ceiling = np.where(earned.max(axis=1) > 0, earned.max(axis=1), np.inf)
+    table["pfe"] = np.quantile(values, level, axis=1).clip(0, ceiling).astype(float)
     table.attrs["level"] = level
     return table

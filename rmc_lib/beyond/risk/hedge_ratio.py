@@ -31,9 +31,8 @@ from rmc_lib.kriging.posterior import Posterior
 from rmc_lib.kriging.trends import LinearTrend
 from rmc_lib.simulator.paths import sample_paths
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import Array, Generator, Purpose, in_threads, stream
+from rmc_lib.support import Array, Estimate, Generator, Purpose, in_threads, stream
 from rmc_lib.support.arrays import robust_sd
-from rmc_lib.support.estimate import Estimate
 
 _NUDGE = 1e-4
 _MOST_KRIGED = 5

@@ -6,8 +6,7 @@ from rmc_lib.beyond.control.variate import Control
 from rmc_lib.beyond.extensions.follow import Weighted
 from rmc_lib.simulator.problem import DATE_TOLERANCE, Problem
 from rmc_lib.simulator.protocols import SubSteps
-from rmc_lib.support import checks
-from rmc_lib.support.abilities import offered
+from rmc_lib.support import checks, offered
 from rmc_lib.support.times import years
 
 

@@ -119,12 +119,13 @@ def _inner(
 
     # Their inner paths, in groups that bound the memory.
     group = counts.cumsum() // (4 * block_size(problem))
-    values = []
+    values, steps = [], 0
     for part in np.split(np.arange(len(sites)), np.diff(group).nonzero()[0] + 1):
         each = part.repeat(counts[part])
         outcome = follow(rules, index[each], sites[each], rng, control)
         values.append((outcome.controlled - reward[each]) * discounts[each])
-    return Batches.of(sites, counts, np.concatenate(values))
+        steps += int(outcome.rollout.steps.sum())
+    return Batches.of(sites, counts, np.concatenate(values), steps)
 
 
 def _noise(rules: Rules, control: Control | None, n: int, rng: Generator) -> Array:
@@ -161,15 +162,15 @@ def _inner_sizes(paths: _Outer, noise: Array, n_inner: int) -> Indices:
 
 def _gaps(
     rules: Rules, paths: _Outer, sizes: Indices, control: Control | None, rng: Generator
-) -> tuple[Array, Array]:
-    """Each path's gap, by all its inner paths and by either half; and each decision's stake."""
-    halves = np.zeros((2, *sizes.shape))
+) -> tuple[Array, Array, list[int]]:
+    """Each path's gap, by all its inner paths and by either half; the stakes; and the steps."""
+    halves, steps = np.zeros((2, *sizes.shape)), 0
     if sizes.any():
         batches = _inner(rules, paths, sizes, control, rng)
-        halves[:, paths.choice] = batches.means.reshape(-1, 2).T
+        halves[:, paths.choice], steps = batches.means.reshape(-1, 2).T, batches.n_steps
     whole = halves.mean(axis=0)
     gaps = [_best_departure(paths, timing)[0] for timing in (whole, *halves)]
-    return np.transpose(gaps), np.abs(whole[paths.choice])
+    return np.transpose(gaps), np.abs(whole[paths.choice]), [steps]
 
 
 def nested_gap(rules: Rules, control: Control | None, n_outer: int, n_inner: int, seed: int) -> Gap:
@@ -194,13 +195,14 @@ def nested_gap(rules: Rules, control: Control | None, n_outer: int, n_inner: int
     size = max(min(_BLOCK_STEPS // (n_inner * problem.n_dates), math.ceil(n_outer / 4)), 1)
     parts = blocks(n_drawn, min(oversampling * size, most_rows))
 
-    def sample(block: int) -> tuple[Array, Array]:
+    def sample(block: int) -> tuple[Array, Array, list[int]]:
         rng = stream(seed, Purpose.DUAL, block)
         paths = _outer_paths(rules, parts[block].stop - parts[block].start, rng)
         return _gaps(rules, paths, _inner_sizes(paths, noise, n_inner), control, rng)
 
     done = progress(in_threads(sample, range(len(parts))), len(parts), "upper bound")
-    gaps, stakes = map(np.concatenate, zip(*done, strict=True))
+    gaps, stakes, steps = map(np.concatenate, zip(*done, strict=True))
 
     # 4. One of the closer decisions, made wrongly, is the least that an unseen gap would be.
-    return Gap.of(gaps, n_drawn, float(np.quantile(stakes, 0.1)) if len(stakes) else 0.0)
+    typical = float(np.quantile(stakes, 0.1)) if len(stakes) else 0.0
+    return Gap.of(gaps, n_drawn, typical, steps.sum() + n_drawn * problem.n_dates)

@@ -18,12 +18,13 @@ from rmc_lib.beyond.risk.intervals import Gap
 from rmc_lib.designs.rules import Rules
 from rmc_lib.simulator.paths import move
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import Array, Generator, Purpose, blocks, in_threads, stream
-from rmc_lib.support.threads import progress
+from rmc_lib.support import Array, Generator, Purpose, blocks, in_threads, progress, stream
 
 # The inner paths of a step are this share of n_inner, as each is worth a whole nested one.
 _INNER_SHARE = 1 / 16
 _BLOCK_NUMBERS = 400_000
+# An outer path's step costs as much as this many inner ones.
+_OUTER_STEPS = 4
 
 
 def _penalties(
@@ -88,4 +89,5 @@ def relaxed_gap(rules: Rules, values: Values, n_outer: int, n_inner: int, seed: 
         return _gaps(rules, values, n, half, stream(seed, Purpose.DUAL, block))
 
     done = progress(in_threads(sample, range(len(parts))), len(parts), "upper bound")
-    return Gap.of(np.concatenate(list(done)).clip(0), n_outer)
+    steps = n_outer * rules.problem.n_dates * (2 * half + _OUTER_STEPS)
+    return Gap.of(np.concatenate(list(done)).clip(0), n_outer, steps=steps)

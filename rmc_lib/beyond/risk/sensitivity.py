@@ -15,11 +15,10 @@ from rmc_lib.beyond.extensions.follow import mover_from
 from rmc_lib.beyond.risk.greeks import differences, settled_at_time_0, smooth_shift
 from rmc_lib.designs.rules import Rules
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import Array, Purpose, checks, stream
+from rmc_lib.support import Array, Estimate, Purpose, checks, stream
 from rmc_lib.support.abilities import parameters
 from rmc_lib.support.arrays import robust_sd
 from rmc_lib.support.curves import Curve, levels
-from rmc_lib.support.estimate import Estimate
 
 # A shift should move the paths by about this share of their own spread.
 _SHARE_OF_SPREAD = 0.04

@@ -57,7 +57,11 @@ class Valuation:
             value[:] = self._by_inner_paths(time, states[:1], levels[:1])
         else:
             value[rows] = self._by_inner_paths(time, states[rows], levels[rows])
-        return value if problem.bound_payoff.context.signed else np.maximum(value, 0)
+        return self.floored(value)
+
+    def floored(self, value: Array) -> Array:
+        """A fitted value, which is never negative if the holder may decline."""
+        return value if self.rules.problem.bound_payoff.context.signed else np.maximum(value, 0)
 
     def _by_inner_paths(self, time: float, states: Array, levels: Indices) -> Array:
         problem = self.rules.problem

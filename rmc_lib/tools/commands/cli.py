@@ -1,4 +1,16 @@
-"""The `rmc` command. Jupyter is imported late, so that pricing needs no extra."""
+"""The `rmc` command: price a contract file, run a notebook, sweep a grid or write the report.
+
+A contract file has one `name: value` a line:
+
+  model: GBM
+  spot: 100
+  rate: 5%
+  vol: 0.2
+  payoff: Put
+  strike: 100
+  maturity: 6M
+  n_dates: 26
+"""
 
 import argparse
 import json
@@ -14,19 +26,6 @@ from rmc_lib.support.checks import needs_extra
 from rmc_lib.support.files import project_root
 from rmc_lib.tools.contracts.contract import BASIC, FURTHER, SETTINGS, read_contract
 from rmc_lib.tools.contracts.quote import quote
-
-_EXAMPLE = """\
-A contract file has one `name: value` a line:
-
-  model: GBM
-  spot: 100
-  rate: 5%
-  vol: 0.2
-  payoff: Put
-  strike: 100
-  maturity: 6M
-  n_dates: 26
-"""
 
 
 def _say(text: object) -> None:
@@ -66,7 +65,7 @@ def _carry_out(args: argparse.Namespace, write_files: bool) -> int:
         _print_quote(target, args.json, args.save)
         return 0
     contract = read_contract(target) if args.command == "price" else None
-    with needs_extra("notebooks"):
+    with needs_extra("notebooks"):  # Imported late, so that pricing needs no extra.
         from rmc_lib.tools.commands import execute, report, sweep
     if contract:
         execute.price_in_notebook(contract, folder)
@@ -84,16 +83,14 @@ def main(arguments: list[str] | None = None, write_files: bool = False) -> int:
     names = ", ".join([*BASIC, *FURTHER, *SETTINGS, "seed"])
     parser = argparse.ArgumentParser(
         prog="rmc",
-        description="Price a contract file, run a notebook, sweep a grid or write the report.",
-        epilog=f"{_EXAMPLE}\n{textwrap.fill(f'The names are {names}.')}",
+        description=__doc__,
+        epilog=textwrap.fill(f"The names in a contract file are {names}."),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("command", choices=["price", "run", "sweep", "report"])
     parser.add_argument("target", nargs="?", default="", help="a YAML file, or a notebook's name")
     parser.add_argument("--json", action="store_true", help="print a price as JSON")
-    parser.add_argument(
-        "--save", type=Path, metavar="POLICY", help="write the policy, for rmc.load"
-    )
+    parser.add_argument("--save", type=Path, metavar="POLICY", help="write a policy for rmc.load")
     parser.add_argument("--output", metavar="FOLDER", help="for the files of a price or a sweep")
     parser.add_argument("--profile", choices=["quick", "paper"], default="quick")
     parser.add_argument("--version", action="version", version=f"rmc {version('rmc-lib')}")

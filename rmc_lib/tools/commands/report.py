@@ -15,16 +15,7 @@ from nbformat import NotebookNode, v4
 from rmc_lib.support.files import write_text
 
 _MATH = re.compile(r"`[^`]*`|\$\$(.+?)\$\$|\$([^$\n]+)\$", re.DOTALL)
-_STYLE = """
-body { font: 16px/1.5 sans-serif; max-width: 62em; margin: 2em auto; padding: 0 1em }
-h1 { margin-top: 2em; font-size: 1.6em }
-img { max-width: 100% }
-pre, .output_subarea { overflow-x: auto }
-table { border-collapse: collapse; border: 0; margin: 1em 0; font-size: 0.85em }
-th, td { border: 0; border-bottom: 1px solid #ccc; padding: 0.2em 0.6em; text-align: left }
-math[display="block"] { margin: 1em 0 }
-.anchor-link, .prompt { display: none }
-"""
+_STYLE = Path(__file__).with_name("report.css")
 
 
 def _display(data: dict[str, str]) -> NotebookNode:
@@ -90,7 +81,7 @@ def report(figures: Path, profile: str) -> Path:
     if not cells:
         raise ValueError(f"{figures} holds no results yet: run make figures")
     title = f"Kriging for Bermudan options: the {profile} profile"
-    head = f'<meta charset="utf-8"><title>{title}</title><style>{_STYLE}</style>'
+    head = f'<meta charset="utf-8"><title>{title}</title><style>{_STYLE.read_text()}</style>'
     body = f"<h1>{title}</h1>\n{_with_contents(_body(cells))}"
     page = f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body>{body}</body></html>\n'
     write_text(target := figures / profile / "report.html", page)

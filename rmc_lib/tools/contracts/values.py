@@ -141,24 +141,21 @@ def text(name: str, value: object) -> str:
     return str(value)
 
 
-def formula_or_number(name: str, value: object) -> float | str:
-    """A number, or else the text of a formula."""
-    with suppress(ValueError):
-        return number(name, value)
-    return text(name, value)
+def number_or(reader: Reader) -> Reader:
+    """A reader of a number, or else of what that `reader` takes."""
+
+    def read(name: str, value: object) -> object:
+        with suppress(ValueError):
+            return number(name, value)
+        return reader(name, value)
+
+    return read
 
 
 def number_or_inf(name: str, value: object) -> float:
     """A number, or no limit."""
     unlimited = str(value).lower().strip("+. ") in ("inf", "infinity")
     return math.inf if unlimited else number(name, value)
-
-
-def number_or_time(name: str, value: object) -> float | str:
-    """A number, or else the text of a calendar date or a tenor."""
-    with suppress(ValueError):
-        return number(name, value)
-    return time(name, value)
 
 
 def one_of(*names: str) -> Reader:

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 from itertools import islice
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-from cycler import cycler
 from matplotlib.axes import Axes
 
 from rmc_lib.simulator.paths import sample_paths
@@ -24,19 +24,8 @@ def use_style() -> None:
 
     The colours are Okabe and Ito's, which colour-blind readers can tell apart. `Job` calls this.
     """
-    plt.rcParams.update(
-        {
-            "axes.prop_cycle": cycler(color=COLOURS),
-            "axes.spines.top": False,
-            "axes.spines.right": False,
-            "axes.titlesize": "medium",
-            "figure.constrained_layout.use": True,
-            "figure.figsize": (7, 4),
-            "legend.fontsize": "small",
-            "legend.frameon": False,
-            "pdf.fonttype": 42,
-        }
-    )
+    plt.style.use(Path(__file__).with_name("style.mplstyle"))
+    plt.rc("axes", prop_cycle=plt.cycler(color=COLOURS))
 
 
 def axes(ax: Axes | None) -> Axes:

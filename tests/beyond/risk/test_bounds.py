@@ -9,7 +9,8 @@ from helpers import QUICK, Flat, assert_earns, put
 from scipy.stats import binom
 
 import rmc_lib as rmc
-from rmc_lib.beyond.risk.intervals import Gap, UpperBound, bound_within
+from rmc_lib.beyond.risk.accuracy import Budget, bound_within
+from rmc_lib.beyond.risk.intervals import Gap, UpperBound
 
 STEEP = rmc.Problem(rmc.GBM(40, 0.4, 0.6), rmc.Put(50), 2, 2)
 
@@ -125,8 +126,35 @@ def test_a_narrow_width_is_reached_by_more_inner_paths():
 
     def gap(n_outer, n_inner):
         asked.append(n_inner)
-        return rmc.Estimate(n_inner**-0.5, 1e-9)
+        return Gap(n_inner**-0.5, 1e-9, noise=n_inner**-0.5)
 
-    bound = bound_within(lambda n: rmc.Estimate(10, 1e-9), gap, (10, 10, 100), 0.03, 60)
+    bound = bound_within(lambda n: rmc.Estimate(10, 1e-9), gap, (10, 10, 100), 0.03, Budget())
     assert asked == [100, 400, 1600]
     assert bound.gap.value == 0.025
+
+
+def test_a_default_bound_spends_its_steps_where_they_narrow_it_most_and_no_more():
+    spent = {"price": [], "gap": []}
+
+    def price(n):
+        spent["price"].append(10 * n)
+        return rmc.Estimate(10, 30 / np.sqrt(n))
+
+    def gap(n_outer, n_inner):
+        spent["gap"].append(n_outer * n_inner)
+        return Gap(1e-4, 1e-3 / np.sqrt(n_outer), steps=n_outer * n_inner)
+
+    budget = Budget(steps=5e7, path_steps=10)
+    bound = bound_within(price, gap, (100_000, 1000, 100), None, budget)
+    assert 0.8 * 5e7 < sum(spent["price"]) + sum(spent["gap"]) <= 5e7
+    assert sum(spent["gap"]) <= 1.1 * 1000 * 100
+    assert f"{bound.relative_width:.2%} wide" in repr(bound) and "raise n_paths" in repr(bound)
+
+
+@pytest.mark.filterwarnings("ignore:the 95% interval")
+def test_a_default_bound_does_not_depend_on_the_clock(monkeypatch):
+    policy = rmc.solve(put(n_dates=3), QUICK)
+    usual = policy.upper_bound(n_paths=2000).interval()
+    hours = iter(range(0, 10**9, 3600))
+    monkeypatch.setattr("time.perf_counter", lambda: next(hours))
+    assert policy.upper_bound(n_paths=2000).interval() == usual

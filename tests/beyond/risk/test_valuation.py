@@ -100,3 +100,16 @@ def test_a_decision_at_time_0_far_from_the_spot_draws_a_warning(level):
     problem = rmc.Problem(rmc.GBM(40, 0.06, 0.2), level, dates=np.linspace(0, 1, 5), rights=rights)
     with pytest.warns(UserWarning, match="outside the design of date 0"):
         rmc.solve(problem, QUICK).value(0, [[30.0]])
+
+
+def test_a_rare_payoff_has_an_exposure_though_no_path_earns_it():
+    digital = rmc.Problem(rmc.GBM(100, 0, 0.2), rmc.Formula("100 * (S > 170)"), dates=[0.5, 1])
+    table = rmc.solve(digital, QUICK).exposure([0.5], 20)
+    assert table.epe[0.5] > 0 and table.pfe[0.5] > 0
+
+
+def test_values_with_rights_hold_far_from_the_spot_or_else_warn():
+    policy = rmc.solve(rmc.Problem(rmc.GBM(40, 0.06, 0.2), rmc.Put(40), 1, 12, rights=3))
+    assert policy.value(0, [[60.0]]) == pytest.approx(0.0752, abs=0.02)
+    with pytest.warns(UserWarning, match="outside the design"):
+        policy.value(0, [[70.0]])

@@ -145,5 +145,5 @@ def test_an_american_quote_fits_each_schedule_once(monkeypatch):
     monkeypatch.setattr(american, "solve", solve)
     policy = solve(american.dense(put(spot=20)), seed=0)
     found = quote(policy, 1000, greeks=False, american=True)
-    assert fitted[:3] == [57, 15, 29] and len(set(fitted)) == len(fitted)
+    assert fitted == [57, 15, 29]
     assert found.american and found.price.value == pytest.approx(20)

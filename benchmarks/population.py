@@ -1,0 +1,78 @@
+"""The default solver and its default bound, on random contracts at terms that trade."""
+
+import time
+import warnings
+from collections.abc import Iterator
+from itertools import count, islice
+
+import pandas as pd
+
+import rmc_lib as rmc
+from benchmarks.random_contracts import TRADED, Contract, draw
+from benchmarks.timing import Row, on_each_core, verdict
+
+N_CONTRACTS = 100
+# The solver was tuned on seeds below this one.
+FIRST_SEED = 10_000
+# A width is a share of the price, which says little where that is next to nothing. So a contract
+# must be worth at least this much, beside its strike of 100.
+LEAST_VALUE = 1.0
+
+
+def contract(seed: int) -> Contract:
+    """In plain units."""
+    return Contract(draw(seed, TRADED).text)
+
+
+def _is_worth_pricing(seed: int) -> bool:
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        policy = rmc.solve(contract(seed).problem(), rmc.LongstaffSchwartz(rmc.Polynomial(1), 2000))
+        price = policy.price(20_000, control=False)
+    return abs(price.value) - 2 * price.stderr >= LEAST_VALUE
+
+
+def seeds(first: int, n: int) -> list[int]:
+    """Those of the first `n` contracts that are worth enough."""
+    return list(islice(filter(_is_worth_pricing, count(first)), n))
+
+
+def measured(seed: int) -> dict[str, object]:
+    """The interval's width, the processor times, and the paths that the control variate saves."""
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        problem = contract(seed).problem()
+        rmc.solve(problem, effort=0.01)  # Compiling is not part of a fit's time.
+        began = time.process_time()
+        policy = rmc.solve(problem, seed=seed)
+        fitted = time.process_time()
+        bound = policy.upper_bound(seed=seed)
+        times = {"fit": fitted - began, "bound": time.process_time() - fitted}
+        plain, controlled = (policy.price(10_000, control=on).stderr for on in (False, True))
+    found = {"width": bound.relative_width, "saved": (plain / (controlled or 1e-9)) ** 2}
+    drawn = draw(seed, TRADED)
+    return {"model": drawn.model, "kind": drawn.kind, **found, **times}
+
+
+def _line(name: str, rows: pd.DataFrame) -> Row:
+    return {
+        "Contracts": name,
+        "How many": str(len(rows)),
+        "At most 0.2% wide": str((rows.width <= 0.002).sum()),
+        "Median width": f"{rows.width.median():.3%}",
+        "Widest": f"{rows.width.max():.2%}",
+        "Median fit, s": f"{rows.fit.median():.1f}",
+        "Longest fit, s": f"{rows.fit.max():.1f}",
+        "Median bound, in fits": f"{rows.fits.median():.1f}",
+        "Longest bound, in fits": f"{rows.fits.max():.1f}",
+        "Median paths saved": f"{rows.saved.median():.0f}x",
+        "Fewest paths saved": f"{rows.saved.min():.0f}x",
+    }
+
+
+def population() -> Iterator[Row]:
+    table = pd.DataFrame(on_each_core(measured, seeds(FIRST_SEED, N_CONTRACTS)))
+    table["fits"] = table.bound / table.fit.clip(lower=table.fit.median())
+    narrow = (table.width <= 0.002).mean() >= 0.95 and table.width.max() <= 0.005
+    yield _line("**All**", table) | {"Met": verdict(narrow and table.fits.max() <= 15)}
+    for column in ("kind", "model"):
+        for name, rows in table.groupby(column):
+            yield _line(str(name), rows)
