@@ -29,7 +29,8 @@ def _leaps(problem: Problem) -> bool:
 
 def _other_spots(problem: Problem, n: int, rng: Generator, scales: Array) -> Array:
     """States at time 0, with the prices that paths reach by the next date."""
-    states = move_widely(problem, 1, np.tile(problem.start, (n, 1)), rng, scales[1])
+    first = int(problem.dates[0] == 0)
+    states = move_widely(problem, first, np.tile(problem.start, (n, 1)), rng, scales[first])
     states[:, problem.n_assets :] = problem.start[problem.n_assets :]
     own = states[:, : problem.dynamics.dim]
     return np.array([problem.initial_state(row) for row in own]) if problem.has_memory else states
@@ -38,11 +39,13 @@ def _other_spots(problem: Problem, n: int, rng: Generator, scales: Array) -> Arr
 def _walk(problem: Problem, last: int, n: int, rng: Generator, scales: Array) -> list[Array]:
     """`n` living states on each date up to index `last`, with the normals times `scales`."""
     states = np.tile(problem.start, (n, 1))
+    # A decision or a fixing at time 0 would otherwise tie every later site to the one spot.
+    if scales.max() > 1 and (problem.times[0] == 0 or problem.bound_payoff.needs_spot):
+        states = _other_spots(problem, n, rng, scales)
     visited = []
     for index in range(last + 1):
         states = revived(problem, move_widely(problem, index, states, rng, scales[index]), rng)
-        spread_out = problem.dates[index] == 0 and scales.max() > 1
-        visited.append(_other_spots(problem, n, rng, scales) if spread_out else states)
+        visited.append(states)
     return visited
 
 

@@ -70,7 +70,9 @@ def control(trial):
 
 def value(trial):
     (found,) = trial.policy.value(0, trial.problem.start[None])
-    agree(rmc.Estimate(found, 0), trial.price, 2 * SHORTFALL * trial.size)
+    # A store that never trades has a size of zero, and its fit the rounding of single precision.
+    rounding = 1e-4 * trial.contract.money * (trial.contract.volume if trial.has("V,") else 1)
+    agree(rmc.Estimate(found, 0), trial.price, 2 * SHORTFALL * trial.size + rounding)
 
 
 def saved(trial):

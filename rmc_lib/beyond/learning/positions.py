@@ -26,7 +26,8 @@ def fit_positions(basis: Floats, targets: Array, instruments: Floats) -> Array:
     white = whitening @ precise
 
     # 2. C is taken out in full precision, since it dwarfs the moves.
-    centred = targets - targets @ white.T @ white / n
+    centred = targets - targets.mean(axis=1, keepdims=True)
+    centred -= centred @ white.T @ white / n
     unit = np.abs(centred).max() or 1.0
     moves, white = (centred / unit).astype(np.float32), white.astype(np.float32)
 

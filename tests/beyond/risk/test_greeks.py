@@ -183,3 +183,13 @@ def test_a_discount_that_depends_on_the_price_starts_from_1_at_any_spot():
     assert_earns(policy.price(50_000, spot=36), 4.4090, 0.001)
     assert_earns(policy.price(paths=rmc.simulate(policy.problem, 50_000, spot=36)), 4.4090)
     assert_earns(policy.delta(100_000), -0.3988)
+
+
+def test_a_fixing_at_time_0_leaves_the_rules_sound_at_other_spots():
+    """From one spot, the next date's prices and averages lie on a curve."""
+    model = rmc.GBM(105, 0.07, rmc.Curve({0.5: 0.2, 1.6: 0.44}), 0.03)
+    problem = rmc.Problem(model, rmc.Asian(rmc.Call(100)), dates=[0, 0.5, 1.6])
+    moved = rmc.solve(problem, effort=0.1).price(20_000, spot=100)
+    lower = rmc.Problem(replace(model, spot=100), problem.payoff, dates=problem.dates)
+    own = rmc.solve(lower, effort=0.1).price(20_000)
+    assert moved.value == pytest.approx(own.value, abs=4 * np.hypot(moved.stderr, own.stderr))
