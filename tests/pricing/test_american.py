@@ -15,7 +15,8 @@ SWAPTION = rmc.Problem(
 
 
 def assert_estimates(found, truth, share):
-    assert abs(found.value - truth) <= min(found.stderr + 2e-4 * truth, share * truth), found
+    allowed = min(3 * found.stderr, found.stderr + 2e-4 * truth, share * truth)
+    assert abs(found.value - truth) <= allowed, found
     assert found.stderr < share * truth
 
 
@@ -65,7 +66,6 @@ def test_a_put_deep_in_the_money_is_exercised_at_time_0(rough):
     assert rmc.american(put(spot=25)).value == pytest.approx(15)
 
 
-@pytest.mark.filterwarnings("ignore:the American estimate is poor")
 def test_a_digital_is_extrapolated_in_the_root_of_the_step(monkeypatch):
     monkeypatch.setattr(american, "EFFORT", 0.5)
     monkeypatch.setattr(american, "_MOST_STEPS", 30_000_000)

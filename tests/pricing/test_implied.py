@@ -5,6 +5,7 @@ from helpers import assert_earns, put
 
 import rmc_lib as rmc
 from rmc_lib.pricing import implied
+from rmc_lib.pricing.implied import price_under
 
 
 @pytest.mark.parametrize(("name", "truth"), [("vol", 0.45), ("vol", 0.08), ("rate", 0.02)])
@@ -28,3 +29,13 @@ def test_the_search_may_start_from_a_policy_that_stops_at_once(unit):
     dates = [0, 0.25, 0.5, 0.75, 1]
     problem = rmc.Problem(rmc.GBM(34 * unit, 0.06, 0.2), rmc.Put(40 * unit), dates=dates)
     assert_earns(rmc.implied(problem, "vol", 6.8575 * unit), 0.3)
+
+
+def test_a_basket_s_policy_serves_under_a_nearby_vol():
+    def basket(vol):
+        model = rmc.GBM([90, 119, 116], 0, vol, 0.03, 0.5)
+        return rmc.Problem(model, rmc.Call(100), 2.6, 4, rights=3)
+
+    own, other = (rmc.solve(basket(vol), effort=0.2) for vol in (0.265, 0.3))
+    prices = [price_under(policy, basket(0.265), 20_000, 0).value for policy in (own, other)]
+    assert prices[1] > 0.997 * prices[0]

@@ -126,7 +126,8 @@ def _of_twin(
     """Features for the rules and, if some are known to suit it, for the control variate."""
     fitted = fitted_lognormal(problem)
     if twin.depends_on == "mean":
-        return maps.Basket(fitted), maps.Basket(fitted) if law.full_rank else None
+        # It keeps this law, or a shifted vol would take it out of the range that was fitted.
+        return maps.Basket(law), maps.Basket(law) if law.full_rank else None
     if twin.depends_on == "geometric mean":
         level = maps.GeometricLevel()
         return level, level if (law.loadings @ law.vol).any() else None

@@ -68,7 +68,9 @@ class Valuation:
         problem.needs_simulator("a value between the dates")
         coming = coming_date(problem, time)
         size = int(np.clip(_INNER_PATHS // len(states), *_INNER_RANGE))
-        control = control_since(problem, self.values if self.values.instruments else None, time)
+        at_start = time == 0 and bool((states == problem.start).all())
+        hedging = self.values if self.values.instruments else None
+        control = control_since(problem, hedging, time, from_start=at_start)
         parts = blocks(len(states), block_size(problem) // size)
 
         def mean(block: int) -> Array:

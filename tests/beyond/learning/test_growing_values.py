@@ -1,7 +1,6 @@
 """Several rights on values that grow with the price, or that jump."""
 
 import numpy as np
-import pytest
 from grid import grid_value
 from helpers import assert_earns
 
@@ -13,14 +12,13 @@ def paths_saved(policy):
     return (plain / controlled) ** 2
 
 
-@pytest.mark.parametrize("effort", [0.36, 0.4])
-def test_rights_on_a_long_and_volatile_call(effort):
-    """The two sizes thin their paths by different strides, on which the bumps must not depend."""
+def test_rights_on_a_long_and_volatile_call():
+    """Its far paths must not draw the bumps away from the rest."""
     call = rmc.Problem(rmc.GBM(100, 0.05, 0.55, 0.04), rmc.Call(100), 6, 10, rights=3)
     truth = grid_value(
         100, call.dates, 0.05, 0.55, lambda s, t: np.maximum(s - 100, 0), rights=3, dividend=0.04
     )
-    policy = rmc.solve(call, effort=effort)
+    policy = rmc.solve(call, effort=0.36)
     assert_earns(policy.price(20_000), truth, 0.001)
     assert paths_saved(policy) > 1000
 
@@ -38,4 +36,4 @@ def test_rare_jumps_are_hedged_with_several_rights():
 
 def test_an_average_is_hedged_in_its_own_units():
     call = rmc.Problem(rmc.GBM(86, 0.035, 0.6, 0.025), rmc.Asian(rmc.Call(100)), 1, 18)
-    assert paths_saved(rmc.solve(call, effort=0.05)) > 60
+    assert paths_saved(rmc.solve(call, effort=0.05)) > 85

@@ -113,3 +113,11 @@ def test_values_with_rights_hold_far_from_the_spot_or_else_warn():
     assert policy.value(0, [[60.0]]) == pytest.approx(0.0752, abs=0.02)
     with pytest.warns(UserWarning, match="outside the design"):
         policy.value(0, [[70.0]])
+
+
+def test_the_value_at_the_start_is_the_price_though_gains_and_losses_nearly_cancel():
+    swing = rmc.Swing(rmc.Formula("S - 100"), 2, (3, np.inf))
+    model = rmc.GBM(115, 0.03, rmc.Curve({1.27: 0.385, 9: 0.27}), 0.02)
+    policy = rmc.solve(rmc.Problem(model, swing, 2.54, 2), effort=0.2)
+    price = policy.price(50_000)
+    assert policy.value(0, [[115.0]]) == pytest.approx(price.value, abs=6 * price.stderr)
