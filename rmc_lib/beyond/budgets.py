@@ -6,6 +6,7 @@ The sizes were tuned on the benchmarks of docs/performance.md: check a change wi
 import math
 from dataclasses import dataclass
 
+from rmc_lib.beyond.models.shocks import shock_source
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.protocols import SubSteps
 from rmc_lib.support.abilities import offered
@@ -82,6 +83,9 @@ class Budgets:
     pilots: int = 9600
     pilots_by_few_dates: Factor = Factor(-1, one_at=25, least=1, most=25 / 12)
     pilots_by_many_dates: Factor = Factor(-1, one_at=125, least=5 / 12, most=1)
+    # Frequent jumps triple its terms, and carry a path across a payoff's kink in one step. They
+    # get at least this many pilots over all the dates.
+    pilots_with_jumps: int = 480_000
 
     # --- Several rights, volumes, or features to learn: hedged least squares on one set of paths.
 
@@ -144,7 +148,8 @@ BUDGETS = Budgets()
 def pilot_size(problem: Problem) -> int:
     """The steps on each date from which a control variate is learnt."""
     b, n = BUDGETS, problem.n_dates
-    return round(b.pilots * b.pilots_by_few_dates(n) * b.pilots_by_many_dates(n))
+    usual = round(b.pilots * b.pilots_by_few_dates(n) * b.pilots_by_many_dates(n))
+    return max(usual, b.pilots_with_jumps // n) if shock_source(problem).jump_degree > 1 else usual
 
 
 def pricing_paths(problem: Problem) -> int:

@@ -67,7 +67,7 @@ class Sampler:
     def sample(self, starts: Array, rng: Generator) -> tuple[Array, Indices]:
         """The same payoffs and their steps, on several threads if there are many."""
         if len(starts) * self.problem.dim < _WORTH_THREADS:
-            return self.payoffs(starts, rng)[:2]
+            return self.payoffs(starts, rng)
         # An even number of interleaved blocks keeps the cores equally busy.
         n_blocks = 2 * math.ceil(len(starts) / (2 * block_size(self.problem)))
         streams = rng.spawn(n_blocks)
@@ -75,7 +75,7 @@ class Sampler:
         values = np.empty(len(starts))
         steps = np.empty(len(starts), dtype=np.int64)
         for k, run in enumerate(runs):
-            values[k::n_blocks], steps[k::n_blocks] = run[:2]
+            values[k::n_blocks], steps[k::n_blocks] = run
         return values, steps
 
     def batches(self, sites: Array, sizes: Indices, rng: Generator) -> Batches:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rmc_lib.kriging import kernel_loops as loops
-from rmc_lib.support import Array, Floats, assign, blocks, checks, in_threads, stored
+from rmc_lib.support import Array, Floats, assign, blocks, checks, in_threads, once_each, stored
 from rmc_lib.support.simd import DOUBLES
 
 _ENTRIES_PER_TASK = 6_000_000
@@ -42,17 +42,12 @@ class Kernel:
     def _form(self) -> tuple[int, float]:
         return loops.PRODUCT if self.product else loops.EUCLIDEAN, self._quadratic
 
-    @cached_property
-    def _scales(self) -> dict[int, Array]:
-        return {}
-
+    @once_each
     def _scale(self, dim: int) -> Array:
-        if dim not in self._scales:
-            if len(self.length_scales) not in (1, dim):
-                got = checks.shown(self.lengths)
-                raise ValueError(f"lengths must be one number or {dim}, got {got}")
-            self._scales[dim] = self._unit / self.length_scales * np.ones(dim)
-        return self._scales[dim]
+        if len(self.length_scales) not in (1, dim):
+            got = checks.shown(self.lengths)
+            raise ValueError(f"lengths must be one number or {dim}, got {got}")
+        return self._unit / self.length_scales * np.ones(dim)
 
     def fill(self, sites: Array, weights: Floats, points: Array, out: Array) -> Array:
         """`weights` times the correlations of `sites` with `points`, into `out`.

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,7 @@ from rmc_lib.beyond.extensions.tuning import GuardedRules
 from rmc_lib.beyond.learning.values import Values
 from rmc_lib.beyond.risk.accuracy import Budget, bound_within, price_within
 from rmc_lib.beyond.risk.diagnostics import warn_if_far
+from rmc_lib.beyond.risk.exposure import walk
 from rmc_lib.beyond.risk.greeks import choices_at_time_0
 from rmc_lib.beyond.risk.intervals import UpperBound
 from rmc_lib.beyond.risk.nested import default_outer, nested_gap
@@ -24,7 +25,7 @@ from rmc_lib.designs.rules import Rule, Rules
 from rmc_lib.pricing.fit import Fit
 from rmc_lib.simulator.paths import Paths, block_size, states_for
 from rmc_lib.simulator.problem import START, Problem
-from rmc_lib.support import Array, Indices, Purpose, checks, in_threads, serial_blas, stream
+from rmc_lib.support import Array, Indices, Purpose, checks, serial_blas, stream
 from rmc_lib.support.estimate import Estimate, sample_mean
 
 
@@ -212,15 +213,13 @@ class Prices(Fit):
             Of shape (n_dates,).
         """
         paths, size = self._paths(n_paths), block_size(self.problem)
-        n = _count(paths)
 
-        def counts(block: int) -> Indices:
-            rows = min(size, n - block * size)
-            starts, source = _block(self.problem.start, paths, seed, size, block, rows)
-            return follow(self._rules, START, starts, source, common=True).rollout.payments
+        def sample(block: int, n: int) -> Array:
+            source = _block(self.problem.start, paths, seed, size, block, n)[1]
+            held = (self.problem.levels.values[at] for _, at, _ in walk(self._rules, source, n))
+            return np.transpose([before != after for before, after in pairwise(held)])
 
-        odds = np.sum(list(in_threads(counts, range(math.ceil(n / size)))), axis=0) / n
-        return Estimate(odds, np.sqrt(odds * (1 - odds) / (n - 1)))
+        return sample_mean(sample, _count(paths), size, "exercises")
 
     @serial_blas()
     def upper_bound(
@@ -288,16 +287,16 @@ class Prices(Fit):
             return UpperBound.of(price(n), gap(outer, inner))
 
         budget = Budget(seconds=checks.positive("max_seconds", max_seconds))
+        fixed_price = width is None and n_paths is not None
         if width is None:
             steps = bound_steps(problem, self.n_simulations)
-            budget = Budget(steps, path_steps=0 if n_paths else problem.n_dates)
-        bound = bound_within(price, gap, (n, outer, inner), width, budget)
+            budget = Budget(steps, path_steps=0 if fixed_price else problem.n_dates)
+        bound = bound_within(price, gap, (n, outer, inner), width, budget, fixed_price)
+
         found = np.ptp(bound.interval())
         if width and found > width:
-            checks.warn(
-                f"the interval is {found:.2g} wide, not {width:g}, and {bound.cause}. More paths "
-                "need more max_seconds"
-            )
+            more = ", and max_seconds with it" if bound.parts["effort"] < width else ""
+            checks.warn(f"the interval is {found:.2g} wide, not {width:g}, and {bound.cause}{more}")
         elif not width and bound.relative_width > BUDGETS.too_wide:
             share = f"{bound.relative_width:.1%}"
             checks.warn(f"the 95% interval is {share} of the price, and {bound.cause}")

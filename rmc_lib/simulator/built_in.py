@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import copy
 import math
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from rmc_lib.support import Array, Generator, assign, blocks, checks
+from rmc_lib.support import Array, Generator, assign, blocks, checks, once_each
 from rmc_lib.support.curves import CurveLike, average, has_curve, rate_or_yield, start_time
 from rmc_lib.support.streams import normals
 
@@ -96,7 +95,7 @@ class SubSteppedModel(BuiltInModel):
         if self.step is not None or self._default_step() * _LEAST_SUBSTEPS <= maturity:
             return self
         finer = copy.copy(self)
-        assign(finer, step=maturity / _LEAST_SUBSTEPS, _known_steps={})
+        assign(finer, step=maturity / _LEAST_SUBSTEPS, _known={})
         return finer
 
     def substeps(self, dt: float) -> int:
@@ -105,18 +104,16 @@ class SubSteppedModel(BuiltInModel):
         name = "the number of sub-steps between dates"
         return checks.within_limit(name, n, checks.MAX_SUBSTEPS, "use a longer step")
 
-    @cached_property
-    def _known_steps(self) -> dict[tuple[float | None, float], tuple[int, float]]:
-        return {}
+    @once_each
+    def _substeps_and_forward(self, t: float | None, dt: float) -> tuple[int, float]:
+        begin = start_time(t, has_curve([self.rate, self.dividend]))
+        return self.substeps(dt), self.forward(begin, dt)
 
     def advance_with_shocks(
         self, states: Array, dt: float, rng: Generator, t: float | None = None
     ) -> tuple[Array, Array]:
         """What `advance` gives, and normals (n, 2) for the price's own move and the factor's."""
-        if (t, dt) not in self._known_steps:
-            begin = start_time(t, has_curve([self.rate, self.dividend]))
-            self._known_steps[t, dt] = self.substeps(dt), self.forward(begin, dt)
-        n, forward = self._known_steps[t, dt]
+        n, forward = self._substeps_and_forward(t, dt)
         out, shocks = np.empty((len(states), 2)), np.empty((len(states), 2))
         for rows in blocks(len(states), max(_CACHED_DRAWS // n, 64)):
             draws = normals(rng, (n + 1, rows.stop - rows.start))

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from rmc_lib.simulator.built_in import BuiltInModel
 from rmc_lib.simulator.lognormal import LEAST_EIGENVALUE, Lognormal, correlation_matrix, matrix_root
-from rmc_lib.support import Array, Generator, assign, checks, compiled, curves, stored
+from rmc_lib.support import Array, Generator, assign, checks, compiled, curves, once_each, stored
 from rmc_lib.support.curves import CashDividends, CurveLike
 from rmc_lib.support.streams import normals
 from rmc_lib.support.times import SAME_TIME, TimeLike, listed
@@ -45,12 +45,15 @@ def _cash_dividends(given: Any, n: int) -> CashDividends | None:
 
 
 class _Piece(NamedTuple):
-    """A stretch of constant vol: the mean and sd of its log returns, and the cash after."""
+    """A stretch of constant vol: the mean and sd of its log returns, and the cash after.
 
-    length: float
+    Its `weight` is the root of its share of the step's variance.
+    """
+
     drift: Array
     scale: Array
     cash: Array | None
+    weight: float = 1.0
 
 
 @stored
@@ -172,17 +175,15 @@ class GBM(BuiltInModel):
         curved = any(map(curves.has_curve, (self.rate, self.vol, self.dividend)))
         return curved or bool(self.cash_dividends)
 
-    @cached_property
-    def _known_pieces(self) -> dict[tuple[float, float], list[_Piece]]:
-        return {}
-
+    @once_each
     def _pieces(self, t: float | None, dt: float) -> list[_Piece]:
         """A step, cut where a vol changes or cash is paid."""
         t = curves.start_time(t, True) if self._varying else 0.0
-        if (t, dt) not in self._known_pieces:
-            cuts = curves.pieces([*listed(self.vol), self.cash_dividends], t, dt)
-            self._known_pieces[t, dt] = [self._piece(begin, length) for begin, length in cuts]
-        return self._known_pieces[t, dt]
+        cuts = curves.pieces([*listed(self.vol), self.cash_dividends], t, dt)
+        pieces = [self._piece(begin, length) for begin, length in cuts]
+        sizes = [math.hypot(*piece.scale, 1e-100) for piece in pieces]
+        weights = np.divide(sizes, math.hypot(*sizes))
+        return [piece._replace(weight=w) for piece, w in zip(pieces, weights, strict=True)]
 
     def _piece(self, begin: float, length: float) -> _Piece:
         end = begin + length
@@ -193,7 +194,7 @@ class GBM(BuiltInModel):
         if isinstance(paid, CashDividends):
             due = (begin + SAME_TIME <= paid.times) & (paid.times < end + SAME_TIME)
             cash = paid.values[due].sum(axis=0) if due.any() else None
-        return _Piece(length, (carry - variance / 2) * length, np.sqrt(variance * length), cash)
+        return _Piece((carry - variance / 2) * length, np.sqrt(variance * length), cash)
 
     def correlated(self, shocks: Array) -> Array:
         """Independent normals turned into each asset's own."""
@@ -219,7 +220,7 @@ class GBM(BuiltInModel):
             moved = self._growth(shocks, piece) if self._varying else self.growth(shocks, dt)
             moved *= states
             states = moved if piece.cash is None else np.maximum(moved - piece.cash, 0)
-            total = shocks if len(pieces) == 1 else total + shocks * math.sqrt(piece.length / dt)
+            total = shocks if len(pieces) == 1 else total + shocks * piece.weight
         return states, total
 
     def advance(self, states: Array, dt: float, rng: Generator, t: float | None = None) -> Array:

@@ -32,7 +32,7 @@ SIGMAS = 6.5
 
 
 class TrialStep(NamedTuple):
-    """Trial paths over one step, with the `normals` drawn and any jump counts less their means."""
+    """Trial paths over one step, with the `normals` drawn and any jump counts with their means."""
 
     t: float
     dt: float

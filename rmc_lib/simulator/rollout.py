@@ -32,11 +32,10 @@ class Holder(Protocol):
 
 
 class Rollout(NamedTuple):
-    """Each path's `payoffs` and one-step simulations, and how many paths each date paid."""
+    """Each path's `payoffs` and one-step simulations."""
 
     payoffs: Array
     steps: Indices
-    payments: Indices
 
 
 def discounts_on(problem: Problem, index: int | Indices, states: Array) -> Array | float:
@@ -59,7 +58,6 @@ def rollout(
     """
     afters = np.broadcast_to(after, len(starts))
     payoffs = np.zeros((len(starts), *holder.shape))
-    payments = np.zeros(problem.n_dates, dtype=np.int64)
     ends = np.full(len(starts), problem.n_dates - 1)
     live: Indices = np.arange(0)
     states = starts[:0]
@@ -76,10 +74,9 @@ def rollout(
         paid, cash, ended = holder.settle(index, live, states)
         if len(paid):
             payoffs[live[paid]] += (cash.T * problem.discount(index, states[paid])).T
-        payments[index] = len(paid)
         if len(ended):
             ends[live[ended]] = index
             going = np.ones(len(live), dtype=bool)
             going[ended] = False
             live, states = live[going], states.compress(going, axis=0)
-    return Rollout((payoffs.T / discounts_on(problem, after, starts)).T, ends - afters, payments)
+    return Rollout((payoffs.T / discounts_on(problem, after, starts)).T, ends - afters)

@@ -4,7 +4,7 @@ Compiling is most of a first call's time, so a loop takes its output as an argum
 array expression or slice assignment: numba compiles each of those as a further function.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,20 @@ def blocks(n: int, size: int) -> list[slice]:
     """Consecutive slices of at most `size` rows that cover `n` rows."""
     size = max(size, 1)
     return [slice(low, min(low + size, n)) for low in range(0, n, size)]
+
+
+def stacked(parts: Sequence[Any]) -> Any:
+    """Like tuples or lists of arrays, however nested, as one of them with all their rows."""
+    first = parts[0]
+    if not isinstance(first, tuple | list):
+        return None if first is None else np.concatenate(parts)
+    fields = [stacked(same) for same in zip(*parts, strict=True)]
+    return first._make(fields) if hasattr(first, "_make") else type(first)(fields)
+
+
+def thinned(rows: Array, n: int) -> Array:
+    """About `n` rows or more. The stride is odd, so as to meet each group of widened paths."""
+    return rows[:: len(rows) // n | 1]
 
 
 def spread(points: Array) -> Array:

@@ -60,7 +60,8 @@ class Estimate:
         tuple
             The low end and the high end, each with the shape of `value`.
         """
-        margin = float(ndtri((1 + checks.number("level", level, 0, 1)) / 2)) * self.stderr
+        level = checks.number("level", level, 0, 1)
+        margin = float(ndtri((1 + level) / 2)) * self.stderr
         return self.value - margin, self.value + margin
 
     def __str__(self) -> str:

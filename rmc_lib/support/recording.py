@@ -137,11 +137,11 @@ def _poisson_quantiles(uniforms: Array, means: Array) -> Indices:
 class RecordingGenerator(np.random.Generator):
     """Draws from `source`, and keeps the draws that have `rows` rows.
 
-    Poisson counts are kept less their means. Any other draw is kept as its normal score: the
+    Poisson counts are kept with their means. Any other draw is kept as its normal score: the
     standard normal with the same quantile. The scores are independent, whatever the parameters.
 
     `scale` multiplies every normal. Any value is a possible draw, so a model that is moved this
-    way only reaches states that it could reach anyway. `extra_jump` adds one to each row's first
+    way only reaches states that it could reach anyway. `extra_jumps` are added to each row's first
     Poisson count.
     """
 
@@ -150,19 +150,19 @@ class RecordingGenerator(np.random.Generator):
         source: np.random.Generator,
         rows: int = 0,
         scale: float = 1.0,
-        extra_jump: bool = False,
+        extra_jumps: int = 0,
     ) -> None:
         super().__init__(source.bit_generator)
         self._plain = np.random.Generator(source.bit_generator)
         self._rows = rows
         self._scale = scale
-        self._extra_jump = extra_jump
+        self._extra_jumps = extra_jumps
         self._normals: list[Array] = []
         self._kept = 0
         self.jumps: Array | None = None
-        """For each row, its Poisson counts less their means."""
+        """For each row, the sum of its Poisson counts and the sum of their means."""
 
-    def _by_row(self, draws: Array) -> Array | None:
+    def _by_row(self, draws: Array | Indices) -> Array | None:
         shape = np.shape(draws)
         if not self._rows or self._rows not in shape:
             return None
@@ -208,15 +208,14 @@ class RecordingGenerator(np.random.Generator):
         if not small or not means.ndim:
             return self._plain.poisson(lam, size)
         counts = _poisson_quantiles(self._plain.random(means.shape), np.asarray(lam, float))
-        surprise = self._by_row(counts - means)
-        if surprise is None:
+        if self._by_row(counts) is None:
             return counts
         if self.jumps is None:
-            self.jumps = np.full(self._rows, float(self._extra_jump))
-            if self._extra_jump:
-                by_row = np.moveaxis(counts, counts.shape.index(self._rows), 0)
-                by_row.flat[:: surprise.shape[1]] += 1
-        self.jumps += surprise.sum(axis=1)
+            self.jumps = np.zeros((self._rows, 2))
+            by_row = np.moveaxis(counts, counts.shape.index(self._rows), 0)
+            by_row.flat[:: counts.size // self._rows] += self._extra_jumps
+        for column, drawn in enumerate((counts, means)):
+            self.jumps[:, column] += cast(Array, self._by_row(drawn)).sum(axis=1)
         return counts
 
     def spawn(self, n_children: int) -> list[np.random.Generator]:

@@ -3,10 +3,9 @@
 from collections.abc import Callable
 from dataclasses import is_dataclass
 from functools import wraps
-from typing import TypeVar
+from typing import TypeVar, cast
 
-Owner = TypeVar("Owner")
-Result = TypeVar("Result")
+Function = TypeVar("Function", bound=Callable[..., object])
 
 
 def assign(instance: object, **values: object) -> None:
@@ -15,17 +14,17 @@ def assign(instance: object, **values: object) -> None:
         object.__setattr__(instance, name, value)
 
 
-def once_each(function: Callable[[Owner], Result]) -> Callable[[Owner], Result]:
-    """Keep a function's result on its argument, as `cached_property` does for a method."""
-    key = f"_{function.__name__}"
+def once_each(function: Function) -> Function:
+    """Keep a function's results on its first argument, as `cached_property` does for a method."""
 
     @wraps(function)
-    def remembered(owner: Owner) -> Result:
-        if key not in vars(owner):
-            vars(owner)[key] = function(owner)
-        return vars(owner)[key]
+    def remembered(owner: object, *arguments: object) -> object:
+        known, key = vars(owner).setdefault("_known", {}), (function.__name__, *arguments)
+        if key not in known:
+            known[key] = function(owner, *arguments)
+        return known[key]
 
-    return remembered
+    return cast(Function, remembered)
 
 
 Kind = TypeVar("Kind", bound=type)

@@ -8,7 +8,7 @@ import numpy as np
 
 from rmc_lib.support import Array, Floats, Indices, compiled
 
-TOP_DEGREE = 4
+TOP_DEGREE = 8
 # Rows are taken in groups that fit the cache.
 _GROUP = 256
 
@@ -16,32 +16,38 @@ _GROUP = 256
 class Term(NamedTuple):
     """The polynomial of that `degree` in one `factor`, times one in an `other` factor.
 
-    With `jumps`, it is also multiplied by the jump count less its mean. A table of terms is an
-    array with these as its rows.
+    It is also multiplied by the `charlier` polynomial of degree `jumps` in the jump count. A table
+    of terms is an array with these as its rows.
     """
 
     factor: int
     degree: int
     other: int = 0
     other_degree: int = 0
-    jumps: bool = False
+    jumps: int = 0
 
 
 CONSTANT = Term(factor=0, degree=0)
 
 
 @cache
-def hermite_terms(n_factors: int) -> Indices:
+def hermite_terms(n_factors: int, top_degree: int = 4) -> Indices:
     """High degrees of few factors, or low ones of many; and products of the first three."""
-    top = {1: TOP_DEGREE, 2: 3}.get(n_factors, 2)
+    top = {1: top_degree, 2: 3}.get(n_factors, 2)
     terms = [Term(a, d) for a in range(n_factors) for d in range(1, top + 1) if a < 5 or d == 1]
     terms += [Term(a, 1, b, 1) for a, b in itertools.combinations(range(min(n_factors, 3)), 2)]
     return np.array(terms)
 
 
-def times_jumps(terms: Indices) -> Indices:
-    """The jump count less its mean, alone and times each of the terms."""
-    return np.array([Term(*row)._replace(jumps=True) for row in (CONSTANT, *terms)])
+def times_jumps(terms: Indices, degree: int = 1) -> Indices:
+    """A polynomial of that degree in the jump count, alone and times each of the terms."""
+    return np.array([Term(*row)._replace(jumps=degree) for row in (CONSTANT, *terms)])
+
+
+def charlier(jumps: Array) -> Array:
+    """The polynomials of degree 1 and 2 in Poisson counts that have mean zero, as two rows."""
+    counts, means = jumps.T
+    return np.array([counts - means, (counts - means) ** 2 - counts])
 
 
 @compiled
@@ -55,6 +61,10 @@ def _products(z: Array, jumps: Array, terms: Indices, table: Floats, out: Floats
                 table[a, 2, i] = (x * x - 1) * 2**-0.5
                 table[a, 3, i] = x * (x * x - 3) * 6**-0.5
                 table[a, 4, i] = (x * x * (x * x - 6) + 3) * 24**-0.5
+            for d in range(5, table.shape[1]):  # Hermite's recurrence, for a variance of 1.
+                for i in range(size):
+                    rising = table[a, 1, i] * table[a, d - 1, i]
+                    table[a, d, i] = (rising - (d - 1) ** 0.5 * table[a, d - 2, i]) * d**-0.5
         for k in range(len(terms)):
             left = table[terms[k, 0], terms[k, 1]]  # The columns are the fields of `Term`.
             right = table[terms[k, 2], terms[k, 3]]
@@ -62,17 +72,23 @@ def _products(z: Array, jumps: Array, terms: Indices, table: Floats, out: Floats
             for i in range(size):
                 row[i] = left[i] * right[i]
             for i in range(size if terms[k, 4] else 0):
-                row[i] *= jumps[first + i]
+                row[i] *= jumps[terms[k, 4] - 1, first + i]
 
 
 def hermite(
     z: Array, terms: Indices, jumps: Array | None = None, dtype: type = np.float32, pad: int = 1
 ) -> Floats:
-    """The terms at normals `z` (n, factors): a row each, padded to a multiple of `pad`."""
-    known = terms.min() >= 0 and terms[:, 1:4:2].max() <= TOP_DEGREE
-    if not known or terms[:, 0:3:2].max() >= z.shape[1]:
+    """The terms at normals `z` (n, factors) and rows of `charlier` polynomials in any `jumps`.
+
+    There is a row for each term, padded to a multiple of `pad`.
+    """
+    jumps = np.zeros((2, len(z))) if jumps is None else jumps
+    factor, degree, other, other_degree, of_jumps = terms.max(axis=0).tolist()
+    top = max(degree, other_degree, 4)
+    known = terms.min() >= 0 and top <= TOP_DEGREE and of_jumps <= len(jumps)
+    if not known or max(factor, other) >= z.shape[1]:
         raise ValueError("the control variate was learnt for other shocks")
-    table: Floats = np.ones((z.shape[1], TOP_DEGREE + 1, _GROUP), dtype)
+    table: Floats = np.ones((z.shape[1], top + 1, _GROUP), dtype)
     out: Floats = np.zeros((len(terms), len(z) + -len(z) % pad), dtype)
-    _products(z, np.zeros(len(z)) if jumps is None else jumps, terms, table, out)
+    _products(z, jumps, terms, table, out)
     return out

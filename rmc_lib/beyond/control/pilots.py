@@ -1,15 +1,15 @@
 """Learning the control variate's positions, by value iteration on pilot paths."""
 
 import copy
-from collections.abc import Sequence
+import math
 from dataclasses import replace
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from rmc_lib.beyond.budgets import BUDGETS, pilot_size
 from rmc_lib.beyond.control.factors import suggest_factors
-from rmc_lib.beyond.control.hermite import hermite_terms, times_jumps
+from rmc_lib.beyond.control.hermite import TOP_DEGREE, charlier, hermite_terms, times_jumps
 from rmc_lib.beyond.control.regression import Regression
 from rmc_lib.beyond.control.variate import ControlVariate, Positions
 from rmc_lib.beyond.features.radial import place_bumps
@@ -18,9 +18,13 @@ from rmc_lib.beyond.models.shocks import move_with_shocks, shock_source
 from rmc_lib.designs.rules import featured
 from rmc_lib.simulator.paths import move_widely, revived, widenings
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import Array, Generator, Mask, Purpose, in_threads, progress, stream
+from rmc_lib.support import Array, Generator, Indices, Mask, Purpose, in_threads, progress, stream
+from rmc_lib.support.arrays import stacked
 
+# Values are needed where jumps lead, however rare they are: one pilot in this many starts with one.
 _ONE_JUMPER_IN = 6
+# From this many pilots on a step, one factor's polynomials go beyond degree 4.
+_MANY_PILOTS = 50_000
 
 
 class _Arrival(NamedTuple):
@@ -34,21 +38,12 @@ class _Arrival(NamedTuple):
 
 
 class _Step(NamedTuple):
-    """Pilot paths over one step. `jumped` is where one more jump would have taken them."""
+    """Pilot paths over one step. The k-th of the `arrivals` is with k more jumps than they had."""
 
     points: Array
     factors: Array
     jumps: Array | None
-    arrival: _Arrival
-    jumped: _Arrival | None
-
-
-def _stacked(parts: Sequence[Any]) -> Any:
-    """Tuples of arrays, however nested, as one such tuple of longer arrays."""
-    first = parts[0]
-    if isinstance(first, tuple):
-        return type(first)(*map(_stacked, zip(*parts, strict=True)))
-    return None if first is None else np.concatenate(parts)
+    arrivals: list[_Arrival]
 
 
 def _pilot(control: ControlVariate, start: Array, scales: Array, rng: Generator) -> list[_Step]:
@@ -67,32 +62,33 @@ def _pilot(control: ControlVariate, start: Array, scales: Array, rng: Generator)
 
     for index in np.flatnonzero(problem.steps).tolist():
         date = problem.dates[index]
-        jumped = None
-        if shock_source(problem).has_jumps:
-            twin = Generator(copy.deepcopy(rng.bit_generator))
-            with_jump = move_with_shocks(problem, index, states, twin, extra_jump=True)[0]
-            jumped = arrival(with_jump, date)
+        jumped = [
+            move_with_shocks(problem, index, states, copy.deepcopy(rng), extra_jumps=k + 1)[0]
+            for k in range(shock_source(problem).jump_degree)
+        ]
         moved, shocks = move_with_shocks(problem, index, states, rng)
         assert shocks is not None
         factors = control.factors(problem, states, shocks.normals)
-        steps.append(_Step(points, factors, shocks.jumps, arrival(moved, date), jumped))
+        arrivals = [arrival(reached, date) for reached in (moved, *jumped)]
+        steps.append(_Step(points, factors, shocks.jumps, arrivals))
+
         widened = scales[index] > 1
         states = move_widely(problem, index, states, rng, scales[index]) if widened else moved
-        if jumped is not None and len(steps) == 1:  # Values are needed where jumps lead, too.
-            states = np.where(np.arange(len(states))[:, None] % _ONE_JUMPER_IN, states, with_jump)
+        if jumped and len(steps) == 1:
+            states = np.where(np.arange(len(states))[:, None] % _ONE_JUMPER_IN, states, jumped[0])
         states = revived(problem, states, rng)
-        points = steps[-1].arrival.points
+        points = arrivals[0].points
         if states is not moved:
             points = featured(control.features, problem, date, states)
     return steps
 
 
-def _blank_positions(points: Array, n_factors: int, rng: Generator) -> Positions:
+def _blank_positions(points: Array, terms: Indices, rng: Generator) -> Positions:
     sample = points[:: max(len(points) // 2000, 1)]
     ordered = np.sort(sample, axis=0)
     bounds = ordered[[len(sample) // 1000, -1 - len(sample) // 1000]]
     kernel, centres = place_bumps(sample.clip(*bounds), min(24 * points.shape[1], 64), 1.5, rng)
-    return Positions(kernel, centres, bounds, hermite_terms(n_factors), np.empty(0), np.empty(0))
+    return Positions(kernel, centres, bounds, terms, np.empty(0), np.empty(0))
 
 
 def _grows(last: _Arrival) -> bool:
@@ -138,21 +134,27 @@ class _ValueIteration:
 
     def positions(self, index: int, step: _Step, rng: Generator) -> Positions:
         """The positions over the step to date `index`."""
-        blank = _blank_positions(step.points, step.factors.shape[1], rng)
+        degree = len(step.arrivals) - 1
+        terms = hermite_terms(
+            step.factors.shape[1], 4 if len(step.points) < _MANY_PILOTS else TOP_DEGREE
+        )
+        blank = _blank_positions(step.points, terms, rng)
         sample = Regression(blank, step.points, step.factors)
-        units = self.units(step.points)
-        target = self._on(index, step.arrival) / units
-        terms = blank.terms
-        on_jumps = []
-        if step.jumped is not None and step.jumps is not None:
-            # The coefficient of a Poisson count is the mean effect of one more jump, so it can be
-            # learnt from every path, however rare the jumps are.
-            on_jumps.append(sample.solve(self._on(index, step.jumped) / units - target))
-            target -= step.jumps * sample.fitted(on_jumps[0])
-            terms = np.vstack([terms, times_jumps(terms)])
-        solution = sample.solve(target, self._guess(step.points))
-        self.latest = blank, sample, solution
-        weights = np.vstack([solution[1:], *on_jumps])[None]
+        values = [self._on(index, arrival) / self.units(step.points) for arrival in step.arrivals]
+
+        # The coefficient of the jump count's k-th polynomial is the mean k-th difference that more
+        # jumps make, over k!. So it can be learnt from every path, however rare the jumps are.
+        solutions: dict[int, Array] = {}
+        for k in reversed(range(degree + 1)):
+            target = np.diff(values, k, axis=0)[0] / math.factorial(k)
+            for higher, solution in solutions.items():
+                polynomial = charlier(cast(Array, step.jumps))[higher - k - 1]
+                target -= math.comb(higher, k) * polynomial * sample.fitted(solution)
+            solutions[k] = sample.solve(target, None if k else self._guess(step.points))
+        self.latest = blank, sample, solutions[0]
+
+        terms = np.vstack([terms, *(times_jumps(terms, k + 1) for k in range(degree))])
+        weights = np.vstack([solutions[k] for k in range(degree + 1)])[None, 1:]
         bumps, planes = np.split(weights, [len(blank.centres)], axis=2)
         return replace(blank, terms=terms, bumps=bumps.copy(), planes=planes.copy())
 
@@ -171,12 +173,12 @@ def learn_positions(problem: Problem, start: Array, seed: int, widen: float) -> 
         return _pilot(control, start, groups[group], stream(seed, Purpose.CONTROL, group))
 
     pilots = list(in_threads(pilot, range(len(groups))))
-    if known.log_price_first and _grows(_stacked([steps[-1].arrival for steps in pilots])):
+    if known.log_price_first and _grows(stacked([steps[-1].arrivals[0] for steps in pilots])):
         control = replace(control, per_price=True)
     rng = stream(seed, Purpose.CONTROL)
     values = _ValueIteration(control)
     indices = np.flatnonzero(problem.steps).tolist()
     for index in progress(reversed(indices), len(indices), "control variate"):
-        step = _stacked([steps.pop() for steps in pilots])
+        step = stacked([steps.pop() for steps in pilots])
         control.steps[index] = values.positions(index, step, rng)
     return control

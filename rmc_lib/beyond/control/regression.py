@@ -38,6 +38,7 @@ class Regression:
         self._gram = cho_factor(sum(grams) + _RIDGE * np.eye(len(grams[0])))
 
     def _each(self, work: Callable[[int], Result]) -> list[Result]:
+        """The work on each block, in order. Two threads share the blocks if they are many."""
         shares = np.array_split(np.arange(len(self._rows)), 1 + self._shared)
         done = in_threads(lambda share: [work(block) for block in share], shares)
         return [result for share in done for result in share]

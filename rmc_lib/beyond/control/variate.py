@@ -1,9 +1,9 @@
 """A martingale control variate, learnt from the problem alone.
 
 Over one step the option's value moves by about sum_k b_k(state) H_k(factors), where the H_k are
-Hermite polynomials of the shocks, some of them times a jump count less its mean. Each H_k has mean
-zero given the state, so the sum over steps is a martingale whatever the b_k are. A poor fit of the
-b_k costs variance and never adds bias.
+Hermite polynomials of the shocks, some of them times a polynomial of a jump count. Each H_k has
+mean zero given the state, so the sum over steps is a martingale whatever the b_k are. A poor fit of
+the b_k costs variance and never adds bias.
 """
 
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from typing import Protocol
 import numpy as np
 
 from rmc_lib.beyond.control.factors import Factors
-from rmc_lib.beyond.control.hermite import hermite
+from rmc_lib.beyond.control.hermite import charlier, hermite
 from rmc_lib.beyond.features.radial import bump_basis
 from rmc_lib.beyond.models.shocks import Shocks
 from rmc_lib.designs.rules import Features, featured
@@ -103,7 +103,8 @@ class Positions:
         if points.shape[1] != self.centres.shape[1]:
             raise ValueError("the control variate was learnt for other features")
         out = np.empty((len(self.bumps), len(points)))
-        _gains(points, *self._packed, hermite(factors, self.terms, jumps, pad=_WIDTH), out)
+        of_jumps = None if jumps is None else charlier(jumps)
+        _gains(points, *self._packed, hermite(factors, self.terms, of_jumps, pad=_WIDTH), out)
         return out
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from rmc_lib.beyond.models.laws import own_lognormal
 from rmc_lib.designs.rules import Features, featured
 from rmc_lib.simulator.lognormal import Lognormal
+from rmc_lib.simulator.paths import sample_paths
 from rmc_lib.simulator.problem import DATE_TOLERANCE, Problem
 from rmc_lib.simulator.protocols import HasFactorFeatures
 from rmc_lib.support import Array, Indices, assign, checks, compiled, once_each, simd, stored
@@ -18,6 +19,7 @@ from rmc_lib.support.arrays import columns
 
 _WIDTH = simd.DOUBLES
 _TAG = 2**14 - 1
+_STRETCH = 2.5
 
 
 @once_each
@@ -114,6 +116,15 @@ class Reward:
 
     def __call__(self, problem: Problem, date: float, states: Array) -> Array:
         return problem.reward(states, max(date, problem.dates[0]))[:, None]
+
+
+@stored
+@dataclass(frozen=True)
+class MeanPrice:
+    """The feature map whose one column is the mean of the prices."""
+
+    def __call__(self, problem: Problem, date: float, states: Array) -> Array:
+        return problem.prices(states).mean(axis=1, keepdims=True)
 
 
 @stored
@@ -250,3 +261,16 @@ def with_reward(features: Features) -> Features:
     """The same features and the payoff, unless it is among them."""
     parts = features.parts if isinstance(features, Joined) else (features,)
     return features if Reward() in parts else Joined([*parts, Reward()])
+
+
+def stretches(problem: Problem, features: Features) -> Array:
+    """A factor on a basis's lengths along each feature, which is above 1 for those like a vol.
+
+    They follow only the model's other coordinates, which no payoff sees, so values are smooth.
+    """
+    states = sample_paths(problem, 200)[-1].copy()
+    others = slice(problem.n_assets, problem.dynamics.dim)
+    whole = np.ptp(featured(features, problem, problem.maturity, states), axis=0)
+    states[:, others] = problem.start[others]
+    rest = np.ptp(featured(features, problem, problem.maturity, states), axis=0)
+    return np.where((whole > 0) & (rest == 0), _STRETCH, 1.0)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +13,7 @@ from rmc_lib.kriging.emulator import Emulator, training_data
 from rmc_lib.kriging.kernels import Gaussian
 from rmc_lib.lsmc.polynomial import BasisSurface
 from rmc_lib.support import Array, Generator, assign, blocks, checks, in_threads, stored
-from rmc_lib.support.arrays import spread
+from rmc_lib.support.arrays import spread, thinned
 from rmc_lib.support.threads import summed
 
 _BLOCK_ROWS = 4096
@@ -21,21 +22,29 @@ _FAR = 2
 _PENALTIES = np.logspace(-4, 5, 19)
 
 
+def remoteness(points: Array) -> Array:
+    """1 for most points, and in proportion to its distance for one in a heavy tail."""
+    low, middle, high = np.quantile(thinned(points, 4000), [0.1, 0.5, 0.9], axis=0)
+    far = _FAR * np.where(low < high, high - low, np.inf)
+    return reduce(np.maximum, (np.abs(points - middle) / far).T, np.ones(len(points)))
+
+
 def bulk_of(points: Array, n: int) -> Array:
     """About `n` of the points, less any in a heavy tail, such as that of a call's payoff.
 
     Bumps that reached there would be too wide for the rest. The plane serves instead.
     """
-    sample = points[:: len(points) // n | 1]  # An odd stride meets every group of widened paths.
-    low, middle, high = np.quantile(sample, [0.1, 0.5, 0.9], axis=0)
-    near = (np.abs(sample - middle) <= _FAR * (high - low)) | (low == high)
-    return sample[near.all(axis=1)] if near.all(axis=1).mean() > 0.5 else sample
+    sample = thinned(points, n)
+    near = remoteness(sample) == 1
+    return sample[near] if near.mean() > 0.5 else sample
 
 
-def place_bumps(sample: Array, n: int, width: float, rng: Generator) -> tuple[Gaussian, Array]:
+def place_bumps(
+    sample: Array, n: int, width: float, rng: Generator, stretch: Array | float = 1.0
+) -> tuple[Gaussian, Array]:
     """A kernel that is `width` times as wide as the gaps between up to `n` centres, and those."""
     # Later features tend to matter less, so they get longer lengths.
-    scale = spread(sample) * (1 + 0.5 * np.arange(sample.shape[1])) ** 0.5
+    scale = spread(sample) * np.maximum(stretch, (1 + 0.5 * np.arange(sample.shape[1])) ** 0.5)
     centres = sample[far_apart(sample / scale, n, rng)]
     gaps = np.linalg.norm((centres[:, None] - centres) / scale, axis=2)
     gap = np.sort(gaps, axis=1)[:, min(2, len(centres) - 1)].mean() or 1.0
@@ -103,11 +112,13 @@ class RadialBasis(Emulator):
         sample = bulk_of(sites, 4000)
         kernel, centres = place_bumps(sample, count, 2, np.random.default_rng(0))
         means = targets.mean(axis=1, keepdims=True)
+        size = remoteness(sites)  # A far site's misfit would swamp those of all the rest.
         parts = blocks(n, _BLOCK_ROWS)
         bases = list(in_threads(lambda rows: bump_basis(kernel, centres, sites[rows]), parts))
 
         def sums(block: int) -> tuple[Array, Array, Array]:
-            basis, y = bases[block], targets[:, parts[block]] - means
+            rows = parts[block]
+            basis, y = bases[block] / size[rows], (targets[:, rows] - means) / size[rows]
             return basis @ basis.T, y @ basis.T, np.einsum("ki,ki->k", y, y)
 
         gram, moments, squares = summed(sums, range(len(parts)))

@@ -114,10 +114,14 @@ def own_features(problem: Problem) -> Features | None:
     return next((part.features for part in offers if part), None)
 
 
+def _has_logs(problem: Problem) -> bool:
+    """An unknown model's prices might not have any."""
+    return declares(problem.model, "positive") or lognormal_law(problem) is not None
+
+
 def whole_state(problem: Problem) -> Features:
-    """Features that lose nothing. An unknown model's prices might not have logs."""
-    has_logs = declares(problem.model, "positive") or lognormal_law(problem)
-    return maps.Logs() if has_logs else maps.State()
+    """Features that lose nothing."""
+    return maps.Logs() if _has_logs(problem) else maps.State()
 
 
 def _of_twin(
@@ -146,7 +150,7 @@ def _of_memory(problem: Problem, block: MemoryBlock, of_prices: Features) -> lis
     first, stop = block.first, block.first + len(block.names)
     found: list[Features] = []
     if block.kind == "average" and len(block.names) == 1:
-        found.append(maps.Lead(first, stop, in_logs=whole_state(problem) == maps.Logs()))
+        found.append(maps.Lead(first, stop, in_logs=_has_logs(problem)))
     elif block.kind == "own" and _payoff_has_features(problem):
         return []
     elif block.kind != "knock-out":
@@ -222,7 +226,7 @@ def _case_few_coordinates(problem: Problem) -> _Case | None:
     whole = _without_memory(problem, whole_state(problem))
     put_or_call = problem.n_assets == 1 and _twin(problem)[1]
     plain = put_or_call and not problem.bound_payoff.context.signed
-    one_price = problem.n_assets == 1 and whole_state(problem) == maps.Logs()
+    one_price = problem.n_assets == 1 and _has_logs(problem)
     # A payoff on an average has its kink there, so that takes the place of the price.
     for block in problem.bound_payoff.blocks if one_price and problem.dynamics.dim == 1 else ():
         if block.kind == "average" and len(block.names) == 1:

@@ -7,15 +7,16 @@ a martingale's move: it takes most of the noise out of the fit, and later out of
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from rmc_lib.beyond.features.radial import RadialSurface, bulk_of, place_bumps, ridge_fit
-from rmc_lib.beyond.learning.network import NetworkSurface, Trainer, sizes
+from rmc_lib.beyond.learning.network import Trainer, sizes
 from rmc_lib.beyond.learning.positions import fit_positions
 from rmc_lib.lsmc.polynomial import BasisSurface
 from rmc_lib.support import Array, Floats, blocks, in_threads, stored
+from rmc_lib.support.arrays import thinned
 from rmc_lib.support.threads import summed
 
 _MOST_COMBINATIONS = 8
@@ -62,6 +63,17 @@ class HedgedStep:
         return out
 
 
+class Sites(NamedTuple):
+    """The `points` (n, features) before a step, and the `stretch` of bumps along each feature.
+
+    A path's noise grows with its `size`, so its misfit counts as a share of that.
+    """
+
+    points: Array
+    size: Array
+    stretch: Array
+
+
 class Guide(NamedTuple):
     """The next date's fitted `values` after a move from the first of a step's points.
 
@@ -72,19 +84,21 @@ class Guide(NamedTuple):
     instruments: Floats | None
 
 
-def _bumps(points: Array) -> RadialSurface:
+def _bumps(points: Array, stretch: Array) -> RadialSurface:
     n, n_features = points.shape
     count = min(24 * n_features, math.ceil(math.sqrt(n * n_features) / 5))
+    if n_features > 2:  # One feature is the payoff, so the state has two directions or more.
+        count += count // 2
     sample = bulk_of(points, 1500)
     tail = min(_OUTERMOST / n, 0.02)
     sample = sample.clip(*np.quantile(sample, [tail, 1 - tail], axis=0))
-    kernel, centres = place_bumps(sample, count, 2, np.random.default_rng(0))
+    kernel, centres = place_bumps(sample, count, 2, np.random.default_rng(0), stretch)
     return RadialSurface(kernel, centres, np.empty(0))
 
 
 def _loadings(values: Array) -> Array:
     """Orthonormal combinations of the levels that carry nearly all of their variation."""
-    sample = values[:, :: values.shape[1] // 40 | 1]
+    sample = thinned(values.T, 40).T
     if len(values) == 2 and not values[0].any():
         return np.array([[0.0], [1.0]])
     centred = sample - sample.mean(axis=1, keepdims=True)
@@ -94,7 +108,7 @@ def _loadings(values: Array) -> Array:
 
 def _ranges(points: Array, n_instruments: int, n_guides: int) -> tuple[Array, Array]:
     """A step's `reach`, which leaves out only strays, and its narrower `core`."""
-    sample = points[:: len(points) // 10_000 | 1]
+    sample = thinned(points, 10_000)
     strays = np.clip(_STRAYS / len(points), 1 / 4000, 0.005)
     tail = np.clip(_PATHS_PER_TERM * n_instruments / n_guides, 1 / 4000, 0.02)
     ends = np.quantile(sample, [strays, 1 - strays, tail, 1 - tail], axis=0)
@@ -102,7 +116,7 @@ def _ranges(points: Array, n_instruments: int, n_guides: int) -> tuple[Array, Ar
 
 
 def _fit_continuation(
-    step: HedgedStep, points: Array, values: Array, instruments: Floats | None
+    step: HedgedStep, points: Array, values: Array, instruments: Floats | None, size: Array
 ) -> tuple[Array, Array]:
     """C's coefficients and its values at the points. The `values` lose the martingale's move."""
     parts = blocks(len(points), int(np.clip(_BLOCK_NUMBERS // len(values), 256, _BLOCK_ROWS)))
@@ -113,55 +127,48 @@ def _fit_continuation(
         rows, basis = parts[block], bases[block].astype(float, copy=False)
         if instruments is not None:
             values[:, rows] -= step.loadings @ step.combined_gains(basis, instruments[:, rows])
-        return basis @ basis.T, values[:, rows] @ basis.T
+        weighted = basis / size[rows] ** 2
+        return weighted @ basis.T, values[:, rows] @ weighted.T
 
     def fill(block: int) -> None:
         np.matmul(coefficients, bases[block], out=fitted[:, parts[block]])
 
     gram, moments = summed(hedged_sums, range(len(parts)))
     # Any bumps come before the basis's row of ones.
-    constant = int(np.abs(bases[0][:, :256] - 1).max(axis=1).argmin())
+    constant = len(getattr(step.surface, "centres", ()))
     coefficients = ridge_fit(gram, moments, constant, _RIDGE / len(points))
     list(in_threads(fill, range(len(parts))))
     return coefficients, fitted
 
 
 def fit_step(
-    points: Array, values: Array, instruments: Floats | None, guide: Guide, trainer: Trainer | None
+    sites: Sites, values: Array, instruments: Floats | None, guide: Guide, trainer: Trainer | None
 ) -> tuple[HedgedStep, Array]:
     """The fit to `values` (levels, n), which lose the martingale's move in place; and C there."""
+    points, size, stretch = sites
     n_guides = guide.values.shape[1]
     reach, core = _ranges(points, 0 if instruments is None else len(instruments), n_guides)
-    trainer = trainer if np.ptp(reach, axis=0).any() else None
 
-    # 1. A network cannot follow a value that grows with the payoff, so it fits their ratio.
-    paying = np.abs(points[points[:, 0] != 0, 0]) if trainer else []
-    usual = 2 * float(np.median(paying)) if len(paying) else None
-    size = sizes(points, usual) if usual else np.ones(1)
-    if usual:
-        values /= size
-        core[:, 0] = -np.inf, np.inf
-
-    # 2. A few combinations of the levels stand for them all.
+    # 1. A few combinations of the levels stand for them all.
     loadings = _loadings(guide.values)
 
-    # 3. The basis: bumps, or the last layer of a network, which learns positions as it trains.
+    # 2. The basis: bumps, or the last layer of a network, which learns positions as it trains.
     surface: BasisSurface
-    if trainer:
-        surface, positions = trainer.train(points, loadings.T[:3] @ values, instruments)
+    if trainer and np.ptp(reach, axis=0).any():
+        surface, positions = trainer.train_growing(points, loadings.T[:3] @ values, instruments)
+        size = sizes(points, surface.usual)
+        surface = replace(surface, plane=loadings.shape[1] > 1)
+        core[:, 0] = -np.inf, np.inf
     else:
-        surface, positions = _bumps(points), np.zeros((loadings.shape[1], 0, 0))
+        surface, positions = _bumps(points, stretch), np.zeros((loadings.shape[1], 0, 0))
 
-    # 4. The positions b_k. A network's own serve only where there is a single combination.
+    # 3. The positions b_k. A network's own serve only where there is a single combination.
     if guide.instruments is not None and (loadings.shape[1] > 1 or not positions.size):
+        basis = surface.basis(points[:n_guides]) / size[:n_guides]
         targets = loadings.T @ guide.values / size[:n_guides]
-        positions = fit_positions(surface.basis(points[:n_guides]), targets, guide.instruments)
+        positions = fit_positions(basis, targets, guide.instruments)
     step = HedgedStep(surface, reach, core, loadings, positions.astype(np.float32))
 
-    # 5. The continuation value C, by least squares on what the martingale leaves.
-    coefficients, fitted = _fit_continuation(step, points, values, instruments)
-    if usual:
-        values *= size
-        fitted *= size
-        surface = replace(cast(NetworkSurface, surface), usual=usual)
+    # 4. The continuation value C, by least squares on what the martingale leaves.
+    coefficients, fitted = _fit_continuation(step, points, values, instruments, size)
     return replace(step, surface=surface.with_coefficients(coefficients)), fitted

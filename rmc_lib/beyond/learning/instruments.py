@@ -6,14 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rmc_lib.beyond.control.hermite import Term, hermite, times_jumps
-from rmc_lib.beyond.models.laws import response, surprises
-from rmc_lib.beyond.models.shocks import Shocks, shock_source
+from rmc_lib.beyond.control.hermite import Term, charlier, hermite, times_jumps
+from rmc_lib.beyond.models.laws import response, surprises, tested_forward
+from rmc_lib.beyond.models.shocks import FEW_PRICES, Shocks, model_with_returns, shock_source
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import Array, Floats, Indices, once_each, stored
+from rmc_lib.support.arrays import spread
 
-# Up to this many prices get a direction of their own, products of those, and curvature.
-_FEW_PRICES = 8
 _MOST_DIRECTIONS = 200
 _MOST_CURVED = 128
 
@@ -25,28 +24,32 @@ class Instruments:
     centred quadratic form Q of the normals, of variance 1, for each matrix in `curvature`.
 
     Each Q also serves squared, and times its price's factor: that product is odd, so its mean is 0.
+    Given each price's `returns_sd`, their returns serve too.
     """
 
     directions: Array
     curvature: Array
     terms: Indices
+    returns_sd: tuple[float, ...] = ()
 
     def summary(self, shocks: Shocks) -> Floats:
-        """All that is needed of the shocks: a row of factors, forms and the jumps for each path."""
+        """All that is needed of the shocks: for each path its factors, forms, jumps and returns."""
         z = shocks.normals
         forms = [np.einsum("ij,ij->i", z @ matrix, z) - matrix.trace() for matrix in self.curvature]
-        jumps = np.zeros(len(z)) if shocks.jumps is None else shocks.jumps
-        return np.column_stack([z @ self.directions, *forms, jumps]).astype(np.float32)
+        jumps = np.zeros(len(z)) if shocks.jumps is None else charlier(shocks.jumps)[0]
+        returns = np.zeros((len(z), len(self.returns_sd)))
+        if self.returns_sd and shocks.returns is not None:
+            returns = shocks.returns / self.returns_sd
+        return np.column_stack([z @ self.directions, *forms, jumps, returns]).astype(np.float32)
 
     def values(self, summary: Floats) -> Floats:
         """Of shape (instruments, n)."""
-        n_factors = self.directions.shape[1]
-        factors = summary[:, :n_factors].astype(float)
-        products = hermite(factors, self.terms, summary[:, -1].astype(float))
-        forms = summary[:, n_factors:-1].T
-        own = summary[:, : len(forms)].T
-        # The divisors bring the last two kinds to a variance of about 1, like the rest.
-        return np.vstack([products, forms, own * forms / 2, (forms**2 - 1) / 3])
+        factors, rest = np.split(summary.T, [self.directions.shape[1]])
+        forms, jumps, returns = np.split(rest, [len(self.curvature), len(self.curvature) + 1])
+        products = hermite(factors.T.astype(float, "C"), self.terms, jumps.astype(float, "C"))
+        # The divisors bring the other kinds to a variance of about 1, like the products.
+        odd, squared = factors[: len(forms)] * forms / 2, (forms**2 - 1) / 3
+        return np.vstack([products, forms, odd, squared, returns])
 
 
 def _directions(slopes: Array, n_assets: int) -> tuple[Array, int]:
@@ -73,7 +76,7 @@ def _directions(slopes: Array, n_assets: int) -> tuple[Array, int]:
 
 def _terms(n_factors: int, n_own: int) -> Indices:
     """Many products of few factors, or few of many. The first `n_own` stand for one price each."""
-    few_prices = n_own <= _FEW_PRICES
+    few_prices = n_own <= FEW_PRICES
     leading = min(max(n_own, 3) if few_prices else 3, n_factors)
 
     # A delta hedge in every factor, and a gamma hedge in the leading ones and in up to 20 prices.
@@ -111,7 +114,7 @@ def instruments_of(problem: Problem) -> Instruments | None:
         return None
     directions, n_own = _directions(response(problem)[0], problem.n_assets)
     forms = []
-    if directions.shape[1] < source.count <= _MOST_CURVED and n_own <= _FEW_PRICES:
+    if directions.shape[1] < source.count <= _MOST_CURVED and n_own <= FEW_PRICES:
         changes = surprises(problem)[:, :n_own].T
         forms = [_curvature(source.trial_normals, change) for change in changes]
     forms = [form for form in forms if form.any()]
@@ -122,5 +125,10 @@ def instruments_of(problem: Problem) -> Instruments | None:
     terms = _terms(directions.shape[1], n_own)
     if source.has_jumps:
         terms = np.vstack([terms, times_jumps(terms[:4])])
-    curvature = np.array(forms)
-    return Instruments(directions, curvature.reshape(-1, source.count, source.count), terms)
+    curvature = np.array(forms).reshape(-1, source.count, source.count)
+
+    if not (model_with_returns(problem) and tested_forward(problem)):
+        return Instruments(directions, curvature, terms)
+    moves = np.vstack([problem.prices(step.after - step.before) for step in source.steps])
+    returns_sd = spread(moves / problem.prices(problem.start[None]).mean())
+    return Instruments(directions, curvature, terms, tuple(returns_sd.tolist()))

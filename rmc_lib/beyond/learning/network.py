@@ -1,7 +1,7 @@
 """A small neural network: two hidden layers, whose second is a basis for linear fits."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -59,7 +59,8 @@ def sizes(points: Array, usual: float | None) -> Array:
 class NetworkSurface(BasisSurface):
     """Its basis is a constant, and the `second` layer of the `first` of the standardised points.
 
-    All of it is multiplied by the points' `sizes`, so that it can follow a growing value.
+    All of it is multiplied by the points' `sizes`, so that it can follow a growing value. With a
+    `plane` the standardised points come last, since a store's value may be exactly linear.
     """
 
     centre: Array
@@ -68,6 +69,7 @@ class NetworkSurface(BasisSurface):
     second: Floats
     coefficients: Array
     usual: float | None = None
+    plane: bool = False
 
     def __repr__(self) -> str:
         return f"NetworkSurface({len(self.centre)} inputs, 2 x {len(self.first)} units)"
@@ -77,7 +79,11 @@ class NetworkSurface(BasisSurface):
         hidden = _layer(self.first, _squashed(points, self.centre, self.scale).T, unused)
         out = np.ones((len(hidden) + 1, len(points)), np.float32)
         out[1:] = _layer(self.second, hidden, unused)
-        return out * sizes(points, self.usual).astype(np.float32)
+        if self.usual:
+            out *= sizes(points, self.usual)
+        if not self.plane:
+            return out
+        return np.vstack([out, ((points - self.centre) / self.scale).T], dtype=np.float32)
 
 
 class Trainer:
@@ -157,3 +163,12 @@ class Trainer:
         coefficients[:, 0, 0] += means
         layers = first.copy(), second.copy(), coefficients[:, 0].copy()
         return NetworkSurface(centre, scale, *layers), coefficients[:, 1:]
+
+    def train_growing(
+        self, points: Array, targets: Array, terms: Floats | None
+    ) -> tuple[NetworkSurface, Array]:
+        """`train` for values that may grow with the payoff. A network can follow only the ratio."""
+        paying = np.abs(points[points[:, 0] != 0, 0])
+        usual = 2 * float(np.median(paying)) if len(paying) else None
+        surface, coefficients = self.train(points, targets / sizes(points, usual), terms)
+        return replace(surface, usual=usual), coefficients

@@ -1,7 +1,7 @@
 """Every level's value in every state, with its control variate, and the pass that learns both."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import cast
 
 import numpy as np
@@ -9,9 +9,9 @@ import numpy as np
 from rmc_lib.beyond.budgets import BUDGETS
 from rmc_lib.beyond.control.pilots import learn_positions
 from rmc_lib.beyond.control.variate import ControlVariate
-from rmc_lib.beyond.features.maps import Joined, Reward, State, with_reward
+from rmc_lib.beyond.features.maps import Joined, MeanPrice, Reward, State, stretches, with_reward
 from rmc_lib.beyond.features.suggest import own_features, suggest, whole_state
-from rmc_lib.beyond.learning.hedging import FEW_FEATURES, Guide, HedgedStep, fit_step
+from rmc_lib.beyond.learning.hedging import FEW_FEATURES, Guide, HedgedStep, Sites, fit_step
 from rmc_lib.beyond.learning.instruments import Instruments, instruments_of
 from rmc_lib.beyond.learning.network import Trainer
 from rmc_lib.beyond.levels.backward import BackwardPass, Decide, Decision
@@ -33,18 +33,36 @@ _MOST_INPUTS = 20
 class Values:
     """For each step that takes time, a fit on the `features` of the state before it.
 
-    Values are in money of the date before the step, or of time 0 for the first.
+    Values are in money of the date before the step, or of time 0 for the first. The control's
+    positions are in money too, or else `per_price`, in units of the state's `size`.
     """
 
     problem: Problem
     features: Features
     instruments: Instruments | None
     steps: list[HedgedStep | None]
+    per_price: bool = False
+
+    def size(self, states: Array) -> Array:
+        """About 1 up to the spot, and in proportion to the mean price far above it."""
+        if not self.per_price:
+            return np.ones(len(states))
+        spot = self.problem.start[: self.problem.n_assets].sum()
+        return np.sqrt(0.5 + 0.5 * (np.einsum("ij->i", self.problem.prices(states)) / spot) ** 2)
 
     def points(self, index: int, states: Array) -> Array:
         """The features of states on date `index`, or at time 0 for an index of -1."""
         date = self.problem.dates[index] if index > START else 0.0
         return featured(self.features, self.problem, date, states)
+
+    def sites(self, time: float, states: Array) -> Sites:
+        """States at that time, as a fit sees them."""
+        points = featured(self.features, self.problem, time, states)
+        return Sites(points, self.size(states), self._stretch)
+
+    @cached_property
+    def _stretch(self) -> Array:
+        return stretches(self.problem, self.features)
 
     def continuation(self, index: int, states: Array) -> Array:
         """The value (levels, n) of leaving date `index` at each level."""
@@ -67,16 +85,18 @@ class Values:
             values = best_moves(self.problem, index, states, later)
         return carried_back(self.problem, index, before, states, values)
 
-    def terms(self, shocks: Shocks | None) -> Floats | None:
-        """The instruments' values (instruments, n) on a step with these shocks, if it has any."""
+    def terms(self, states: Array, shocks: Shocks | None) -> Floats | None:
+        """The instruments' values (instruments, n) on a step from these states, if it has any."""
         hedges = self.instruments
-        return hedges.values(hedges.summary(shocks)) if hedges and shocks else None
+        if not (hedges and shocks):
+            return None
+        return hedges.values(hedges.summary(shocks)) * self.size(states).astype(np.float32)
 
     def combined_gains(self, index: int, states: Array, shocks: Shocks) -> tuple[Array, Array]:
         """The loadings and the gains whose product is each level's martingale move."""
         step = cast(HedgedStep, self.steps[index])
         points = self.points(index - 1, states)
-        return step.loadings, step.gains(points, cast(Floats, self.terms(shocks)))
+        return step.loadings, step.gains(points, cast(Floats, self.terms(states, shocks)))
 
     def increment(
         self, index: int, states: Array, shocks: Shocks, levels: Indices | None = None
@@ -93,6 +113,9 @@ class Values:
 def value_features(problem: Problem) -> Features:
     """The payoff and all else that the value may depend on."""
     known, few = suggest(problem), problem.dim < FEW_FEATURES
+    if problem.switching and problem.n_assets > 1 and not own_features(problem):
+        # Volumes are worth nearly a plane in the prices, and the first feature sets the size.
+        return Joined([MeanPrice(), Reward(), State()])
     if known is None:
         return Joined([whole_state(problem), Reward()] if few else [Reward(), State()])
     if own_features(problem) and problem.dynamics.discounting:
@@ -123,10 +146,13 @@ class ValuePass(BackwardPass):
         self.instruments = instruments_of(problem)
         self.hedges = self.instruments is not None
         features = value_features(problem)
-        self.values = Values(problem, features, self.instruments, [None] * problem.n_dates)
+        points = featured(features, problem, 0.0, start[None].copy())
+        self.trainer = trainer_for(points, n_steps, seed)
+        per_price = problem.dynamics.positive_paths and not self.trainer  # A network has `sizes`.
+        steps: list[HedgedStep | None] = [None] * problem.n_dates
+        self.values = Values(problem, features, self.instruments, steps, per_price)
         self.first = int(problem.dates[0] == 0)
         """The first date that takes time to reach."""
-        self.trainer = trainer_for(self.values.points(START, start[None].copy()), n_steps, seed)
 
     def keep(self, shocks: Shocks) -> Floats:
         return cast(Instruments, self.instruments).summary(shocks)
@@ -137,6 +163,7 @@ class ValuePass(BackwardPass):
         if self.instruments:
             kept = [self.shocks.pop((block, index + 1)) for block in range(len(self.blocks))]
             terms = np.hstack(list(in_threads(self.instruments.values, kept)))[:, rows]
+            terms *= self.values.size(states[rows])
         n_guides = np.clip(realised.shape[1] // 4, *BUDGETS.guide_paths)
         guides = np.arange(len(states))[rows][:n_guides]
         before, after = states[guides], following[guides]
@@ -145,10 +172,8 @@ class ValuePass(BackwardPass):
             # However rare jumps are, every other guide is given one to learn from.
             rng = stream(self.seed, Purpose.NETWORK, 3, index)
             half = before[::2].copy()
-            after[::2], shocks = move_with_shocks(
-                self.problem, index + 1, half, rng, extra_jump=True
-            )
-            own[:, ::2] = self.values.terms(shocks)
+            after[::2], shocks = move_with_shocks(self.problem, index + 1, half, rng, extra_jumps=1)
+            own[:, ::2] = self.values.terms(half, shocks)
         guide = Guide(self.values.arriving(index + 1, before, after), own)
         return self._fit(index, states[rows], realised, guide, terms)
 
@@ -156,8 +181,8 @@ class ValuePass(BackwardPass):
         self, index: int, states: Array, realised: Array, guide: Guide, terms: Floats | None
     ) -> Array:
         """Fit the step that follows date `index`, and return its continuation values."""
-        points = self.values.points(index, states)
-        step, fitted = fit_step(points, realised, terms, guide, self.trainer)
+        sites = self.values.sites(self.problem.dates[index] if index > START else 0.0, states)
+        step, fitted = fit_step(sites, realised, terms, guide, self.trainer)
         self.values.steps[index + 1] = step
         return fitted
 
@@ -173,7 +198,7 @@ class ValuePass(BackwardPass):
             rng = stream(self.seed, Purpose.NETWORK, 1)
             moved, shocks = move_with_shocks(problem, self.first, starts, rng)
             realised = self.values.arriving(self.first, starts, moved)
-            terms = self.values.terms(shocks)
+            terms = self.values.terms(starts, shocks)
         else:
             starts = np.tile(self.start, (n, 1))
             moved = self.paths[self.first]

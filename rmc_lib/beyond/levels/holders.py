@@ -149,10 +149,8 @@ class LevelHolders:
     def settle(self, index: int, paths: Indices, states: Array) -> Settlement:
         """Make the moves of date `index`. A path ends once the contract is over for all on it."""
         problem = self.rules.problem
-        before = self.levels[paths]
-        after, cash = make_moves(self.rules, index, states, before)
+        after, cash = make_moves(self.rules, index, states, self.levels[paths])
         self.levels[paths] = after
-        values = problem.levels.values
-        paid = np.flatnonzero(((cash != 0) | (values[after] != values[before])).any(axis=1))
+        paid = np.flatnonzero(cash.any(axis=1))
         going = problem.alive(states) & problem.levels.running[after].any(axis=1)
         return Settlement(paid, cash[paid], np.flatnonzero(~going))

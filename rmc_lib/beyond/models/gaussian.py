@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 from rmc_lib.simulator.built_in import BuiltInModel, decay_time
 from rmc_lib.simulator.gbm import PerAsset
 from rmc_lib.simulator.lognormal import correlation_matrix, matrix_root
-from rmc_lib.support import Array, Generator, assign, checks, curves, stored
+from rmc_lib.support import Array, Generator, assign, checks, curves, once_each, stored
 from rmc_lib.support.curves import Curve, CurveLike
 from rmc_lib.support.streams import normals
 from rmc_lib.support.times import SAME_TIME, TimeLike, listed, years
@@ -49,14 +49,6 @@ class GaussianFactors:
         checks.within_limit("the number of factors", count, checks.MAX_ASSETS, "use fewer")
         self.speeds = np.resize(speeds, self.count)
         self.corr = correlation_matrix(corr, self.count)
-        self._known: dict[tuple[object, ...], Any] = {}
-
-    def _once(self, method: Callable[..., Any], *step: float) -> Any:
-        """One of the methods' results for a step, which paths ask for again and again."""
-        key = method.__name__, *step
-        if key not in self._known:
-            self._known[key] = method(*step)
-        return self._known[key]
 
     def _pieces(self, t: float, dt: float) -> Iterator[tuple[Array, float, float]]:
         """Each stretch of constant vols: its covariance a year, its length, and the time left."""
@@ -68,6 +60,7 @@ class GaussianFactors:
         """0 in place of t, if steps are alike whenever they begin."""
         return t if isinstance(self.vols, tuple) else 0.0
 
+    @once_each
     def covariance(self, t: float, dt: float) -> Array:
         """Of the factors' moves over a step."""
         speeds = np.add.outer(self.speeds, self.speeds)
@@ -77,8 +70,9 @@ class GaussianFactors:
 
     def sum_variance(self, t: float) -> float:
         """The variance of their sum at time t."""
-        return self._once(self.covariance, 0.0, t).sum()
+        return self.covariance(0.0, t).sum()
 
+    @once_each
     def with_integral(self, t: float, dt: float) -> Array:
         """The covariances of the integral of their sum over a step: with each, and with itself."""
         total = np.zeros(self.count + 1)
@@ -93,8 +87,9 @@ class GaussianFactors:
 
     def integral_variance(self, t: float, dt: float) -> float:
         """The variance of that integral."""
-        return self._once(self.with_integral, self._timeless(t), dt)[-1]
+        return self.with_integral(self._timeless(t), dt)[-1]
 
+    @once_each
     def _loadings(self, t: float, dt: float, integral: bool) -> Array:
         own = _root(self.covariance(t, dt))
         if not integral:
@@ -108,7 +103,7 @@ class GaussianFactors:
         self, factors: Array, t: float, dt: float, rng: Generator, integral: bool = False
     ) -> Array:
         """The factors (n, count) after a step, then on request the integral of their sum."""
-        loadings = self._once(self._loadings, self._timeless(t), dt, integral)
+        loadings = self._loadings(self._timeless(t), dt, integral)
         moved = normals(rng, (len(factors), len(loadings))) @ loadings
         moved[:, : self.count] += factors * np.exp(-self.speeds * dt)
         if integral:

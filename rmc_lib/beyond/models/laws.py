@@ -94,8 +94,9 @@ def response(problem: Problem) -> tuple[Array, float]:
     changes = surprises(problem)
     z = source.trial_normals
     if source.has_jumps:
-        none = np.zeros(TRIAL_PATHS)
-        jumps = np.hstack([none if step.jumps is None else step.jumps for step in source.steps])
+        none = np.zeros((TRIAL_PATHS, 2))
+        counts = np.vstack([none if step.jumps is None else step.jumps for step in source.steps])
+        jumps = counts[:, 0] - counts[:, 1]
         z = np.column_stack([z, jumps, jumps[:, None] * z[:, :3]])
     slopes = np.linalg.lstsq(z.T @ z, z.T @ changes)[0].astype(float)
     left = (changes - z @ slopes)[:, : problem.n_assets].var(axis=0).mean()

@@ -1,7 +1,7 @@
 """The shocks behind a model's moves: its own account of them, or else what it drew."""
 
 import math
-from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,32 +10,36 @@ from rmc_lib.simulator import model_adapter
 from rmc_lib.simulator.model_adapter import SIGMAS, TRIAL_PATHS, ModelAdapter, TrialStep
 from rmc_lib.simulator.paths import legs_since, walk_legs
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.simulator.protocols import RevealsShocks
+from rmc_lib.simulator.protocols import HasForward, RevealsShocks
 from rmc_lib.support import Array, Generator, Purpose, Rows, blocks, checks, once_each, stream
-from rmc_lib.support.abilities import offered
+from rmc_lib.support.abilities import declares, offered
+from rmc_lib.support.arrays import stacked
 from rmc_lib.support.recording import RecordingGenerator
 from rmc_lib.support.streams import normals
 from rmc_lib.support.times import SAME_TIME
 
 # Primes, so that no other axis of a model's draws has one of these lengths.
 _BLOCK_SIZES = (25_013, 8191, TRIAL_PATHS, 997, 251, 61)
+# With a mean of more jumps than this in a step, one path in a thousand has two.
+_FREQUENT_JUMPS = 0.045
+FEW_PRICES = 8
+"""Up to this many prices, each has a hedge of its own."""
 
 
 class Shocks(NamedTuple):
-    """What drove a move: independent standard normals (n, m), and jump counts less their means."""
+    """What drove a move: independent standard `normals` (n, m), and whichever of these it has.
+
+    `jumps` (n, 2) holds a Poisson count and its mean. `returns` (n, assets) holds what each price
+    gains on its forward, as a share of the forwards' mean.
+    """
 
     normals: Array
     jumps: Array | None = None
-
-    @staticmethod
-    def join(parts: "Sequence[Shocks]") -> "Shocks":
-        """The shocks of all the parts' paths, in order."""
-        jumps = [part.jumps for part in parts if part.jumps is not None]
-        return Shocks(np.vstack([p.normals for p in parts]), np.hstack(jumps) if jumps else None)
+    returns: Array | None = None
 
     def take(self, rows: Rows) -> "Shocks":
         """The shocks of some of the paths."""
-        return Shocks(self.normals[rows], None if self.jumps is None else self.jumps[rows])
+        return Shocks._make(None if part is None else part[rows] for part in self)
 
 
 def _standard_normal(z: Array) -> bool:
@@ -101,7 +105,7 @@ class ShockSource:
         self.has_jumps = any(draws.jumps is not None for draws in small)
         again = [self.step(step.before, step.t, step.dt, rng) for step in self.steps]
         pairs = zip(self.steps, again, strict=True)
-        self.steps = [TrialStep(*step[:3], after, *shocks) for step, (after, shocks) in pairs]
+        self.steps = [TrialStep(*step[:3], after, *shocks[:2]) for step, (after, shocks) in pairs]
 
     def _own_step(self, states: Array, t: float, dt: float, rng: Generator) -> tuple[Array, Array]:
         assert self._reveal is not None
@@ -130,7 +134,7 @@ class ShockSource:
         return None
 
     def step(
-        self, states: Array, t: float, dt: float, rng: Generator, extra_jump: bool = False
+        self, states: Array, t: float, dt: float, rng: Generator, extra_jumps: int = 0
     ) -> tuple[Array, Shocks]:
         """One step of the model, and its shocks."""
         if self.revealed:
@@ -138,13 +142,18 @@ class ShockSource:
             return moved, Shocks(z)
         if self.most_rows and len(states) > self.most_rows:
             parts = blocks(len(states), self.most_rows)
-            steps = (self.step(states[rows], t, dt, rng, extra_jump) for rows in parts)
-            moved_parts, drawn = zip(*steps, strict=True)
-            return np.vstack(moved_parts), Shocks.join(drawn)
-        draws = RecordingGenerator(rng, len(states), extra_jump=extra_jump)
+            steps = (self.step(states[rows], t, dt, rng, extra_jumps) for rows in parts)
+            return stacked(list(steps))
+        draws = RecordingGenerator(rng, len(states), extra_jumps=extra_jumps)
         moved = self.dynamics.advance(states, t, dt, draws)
-        jumps = np.zeros(len(states)) if draws.jumps is None else draws.jumps
+        jumps = np.zeros((len(states), 2)) if draws.jumps is None else draws.jumps
         return moved, Shocks(draws.shocks(self.count), jumps if self.has_jumps else None)
+
+    @cached_property
+    def jump_degree(self) -> int:
+        """Of the polynomials that follow a step's jump count: 2 if two jumps at once matter."""
+        means = [step.jumps[:, 1] for step in self.steps if step.jumps is not None]
+        return 1 + int(np.mean(means) > _FREQUENT_JUMPS) if means else 0
 
     @property
     def trial_normals(self) -> Array:
@@ -159,6 +168,18 @@ def shock_source(problem: Problem) -> ShockSource:
     return ShockSource(problem.dynamics)
 
 
+@once_each
+def model_with_returns(problem: Problem) -> HasForward | None:
+    """A model whose forwards can be trusted, if the holder has levels and the prices are few.
+
+    Such values are often nearly linear in the prices, whose own returns are then the best hedge.
+    """
+    dynamics = problem.dynamics
+    trusted = dynamics.unchecked and declares(dynamics.model, "positive")
+    suited = not (problem.stops_once or problem.has_memory) and problem.n_assets <= FEW_PRICES
+    return offered(dynamics.model, HasForward) if trusted and suited else None
+
+
 def move_with_shocks(
     problem: Problem,
     index: int,
@@ -166,7 +187,7 @@ def move_with_shocks(
     rng: Generator,
     since: float | None = None,
     everyone: bool = False,
-    extra_jump: bool = False,
+    extra_jumps: int = 0,
 ) -> tuple[Array, Shocks | None]:
     """`move`, and the sum of its steps' shocks; None if it takes no time."""
     source = shock_source(problem)
@@ -175,13 +196,19 @@ def move_with_shocks(
         return states, None
     first, last = legs[0][0], legs[-1][1]
     if not problem.has_memory:
-        return source.step(states, first, last - first, rng, extra_jump)
+        moved, shocks = source.step(states, first, last - first, rng, extra_jumps)
+        model = model_with_returns(problem)
+        if model and (growth := model.forward(first, last - first)) is not None:
+            means = problem.prices(states) * growth
+            usual = np.einsum("ij->i", means)[:, None] / problem.n_assets + 1e-300
+            shocks = shocks._replace(returns=(problem.prices(moved) - means) / usual)
+        return moved, shocks
     total = np.zeros((len(states), source.count))
-    jumps = np.zeros(len(states))
+    jumps = np.zeros((len(states), 2))
     skipped = np.ones(len(states))
 
     def step(rows: Rows, own: Array, begin: float, end: float) -> Array:
-        moved, shocks = source.step(own, begin, end - begin, rng, extra_jump and end == last)
+        moved, shocks = source.step(own, begin, end - begin, rng, extra_jumps * (end == last))
         share = (end - begin) / (last - first)
         total[rows] += shocks.normals * math.sqrt(share)
         jumps[rows] += 0 if shocks.jumps is None else shocks.jumps

@@ -47,7 +47,7 @@ def choose_lot(volumes: ArrayLike, span: float, exact: float = 0.0) -> float:
     if lot * (checks.MAX_LEVELS - 1) >= span:
         return lot
     typical = amounts[0] if len(amounts) < 50 else np.quantile(amounts, 0.25)
-    remedy = f"the volume {typical:g} is too small beside {span:g}, so use fewer, larger moves"
+    remedy = f"the volume {typical:g} is tiny beside {span:g}: use fewer dates and larger moves"
     needed = math.ceil(span / typical) + 1
     checks.within_limit("the number of levels", needed, checks.MAX_LEVELS, remedy)
     counts = np.arange(1, min(max(_ROUNDED_LEVELS, 4 * needed), checks.MAX_LEVELS))

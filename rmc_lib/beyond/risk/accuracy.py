@@ -14,20 +14,20 @@ from rmc_lib.support import Estimate, checks
 
 # The factors by which a run may grow at a time.
 _GROWTH = (1.5, 30)
-# A trial has one in this many of a run's paths, but no fewer than these.
-_TRIAL = 10
-_FEWEST = 50
 # A goal that needs this many times what is left is given up at once. The margin is wide, since a
 # short run's time is mostly overhead.
 _HOPELESS = 300
 _MOST_INNER = 32_000
+
+RunGap = Callable[[int, int], Gap]
+"""From the numbers of outer and inner paths to a duality gap."""
 
 
 @dataclass
 class Budget:
     """The `steps` or the `seconds` that runs may take in all, and the share that is `left`.
 
-    A pricing path counts as `path_steps`. Without those, a price's paths are not to grow.
+    A pricing path counts as `path_steps`.
     """
 
     steps: float = math.inf
@@ -69,6 +69,11 @@ def _needed(error: float, goal: float) -> float:
     return 1.1 * min(error / goal, 1e100) ** 2
 
 
+def _trial(n: int) -> int:
+    """A tenth of the paths, but enough to show their spread."""
+    return max(n // 10, min(n, 50))
+
+
 def price_within(run: Callable[[int], Estimate], n: int, stderr: float, budget: Budget) -> Estimate:
     """`run` on `n` paths or more, with at most that standard error."""
     price = _Growing(run, n, budget)
@@ -84,50 +89,65 @@ def price_within(run: Callable[[int], Estimate], n: int, stderr: float, budget: 
     return price.estimate
 
 
+class _GrowingGap(_Growing):
+    """A duality gap from `n` outer paths, whose inner paths can grow too."""
+
+    def __init__(self, gap: RunGap, n: int, n_inner: int, budget: Budget) -> None:
+        self.n_inner = n_inner
+        super().__init__(lambda n: gap(n, self.n_inner), n, budget)
+
+    def grow_inner(self, needed: float, share: float) -> bool:
+        """Run on four times the inner paths, and on fewer outer ones if need be."""
+        factor = min(self.affordable(share), 4)
+        if factor < _GROWTH[0] or self.n_inner >= _MOST_INNER:
+            return False
+        self.n_inner *= 4
+        self.again(max(int(self.n * factor / 4), 2))
+        return True
+
+
+Wish = tuple[str, float, float]
+"""The name of a size, the factor by which it should grow, and its share of the budget."""
+
+
+def _wishes(bound: UpperBound, aim: float, costs: dict[str, float]) -> list[Wish]:
+    """The sizes that leave the bound too wide, with those that narrow it most cheaply first."""
+    # No paths narrow the policy's part. The other three share what it leaves, or else match it.
+    parts = bound.parts
+    policy = parts["effort"]
+    goal = max(aim - policy if policy < 0.8 * aim else policy, 1e-300) / 3
+    wide = [name for name in costs if parts[name] > goal and np.ptp(bound.interval()) > aim]
+    wide.sort(key=lambda name: costs[name] / parts[name])
+
+    # Each part falls as the root of its cost, so these shares are the best.
+    claims = {name: np.cbrt(parts[name] ** 2 * costs[name]) for name in wide}
+    return [(k, _needed(parts[k], goal), claims[k] / sum(claims.values())) for k in wide]
+
+
 def bound_within(
     price: Callable[[int], Estimate],
-    gap: Callable[[int, int], Gap],
+    gap: RunGap,
     sizes: tuple[int, int, int],
     width: float | None,
     budget: Budget,
+    fixed_price: bool,
 ) -> UpperBound:
     """Bounds from `sizes` of pricing, outer and inner paths, which grow towards that `width`.
 
     Without one the aim is a share of the price. The runs then start as small trials, and come to at
-    least those sizes if the budget allows.
+    least those sizes if the budget allows. A `fixed_price` is run once, at its size.
     """
     n_paths, n_outer, n_inner = sizes
-    first_paths, first_outer = (
-        n if width else max(n // _TRIAL, min(n, _FEWEST)) for n in sizes[:2]
-    )
-    lower = _Growing(price, first_paths if budget.path_steps else n_paths, budget)
-    above = _Growing(lambda n: gap(n, n_inner), first_outer, budget)
+    first_paths, first_outer = (n if width else _trial(n) for n in (n_paths, n_outer))
+    lower = _Growing(price, n_paths if fixed_price else first_paths, budget)
+    above = _GrowingGap(gap, first_outer, n_inner, budget)
     aim = width or BUDGETS.width * abs(lower.estimate.value)
-    runs = {"n_inner": above, "n_outer": above} | ({"n_paths": lower} if budget.path_steps else {})
-
-    def grow(name: str, needed: float, share: float) -> bool:
-        nonlocal n_inner
-        if name != "n_inner":
-            return runs[name].grow(needed, share)
-        # Four times the inner paths, on fewer outer ones if need be.
-        factor = min(above.affordable(share), 4)
-        if factor < _GROWTH[0] or n_inner >= _MOST_INNER:
-            return False
-        n_inner *= 4
-        above.again(max(int(above.n * factor / 4), 2))
-        return True
+    grow = {"n_inner": above.grow_inner, "n_outer": above.grow, "n_paths": lower.grow}
 
     while True:
         bound = UpperBound.of(lower.estimate, cast(Gap, above.estimate))
-        parts, too_wide = bound.parts, np.ptp(bound.interval()) > aim
-        # No paths narrow the policy's part. The other three share what it leaves, or else match it.
-        policy = parts["effort"]
-        goal = max(aim - policy if policy < 0.8 * aim else policy, 1e-300) / 3
-        wide = [name for name in runs if too_wide and parts[name] > goal]
-        # Each part falls as the root of its cost, so these shares of the budget are the best.
-        claims = {name: np.cbrt(parts[name] ** 2 * runs[name].cost) for name in wide}
-        wide.sort(key=lambda name: runs[name].cost / parts[name])
-        asked = [(k, _needed(parts[k], goal), claims[k] / sum(claims.values())) for k in wide]
-        asked += [("n_outer", n_outer / above.n, 0.5), ("n_paths", n_paths / lower.n, 1.0)]
-        if not any(grow(*growth) for growth in asked if growth[1] > 1):
+        costs = {"n_inner": above.cost, "n_outer": above.cost}
+        wishes = _wishes(bound, aim, costs if fixed_price else costs | {"n_paths": lower.cost})
+        wishes += [("n_outer", n_outer / above.n, 0.5), ("n_paths", n_paths / lower.n, 1.0)]
+        if not any(grow[name](needed, share) for name, needed, share in wishes if needed > 1):
             return bound

@@ -162,7 +162,7 @@ def _inner_sizes(paths: _Outer, noise: Array, n_inner: int) -> Indices:
 
 def _gaps(
     rules: Rules, paths: _Outer, sizes: Indices, control: Control | None, rng: Generator
-) -> tuple[Array, Array, list[int]]:
+) -> tuple[Array, Array, int]:
     """Each path's gap, by all its inner paths and by either half; the stakes; and the steps."""
     halves, steps = np.zeros((2, *sizes.shape)), 0
     if sizes.any():
@@ -170,7 +170,7 @@ def _gaps(
         halves[:, paths.choice], steps = batches.means.reshape(-1, 2).T, batches.n_steps
     whole = halves.mean(axis=0)
     gaps = [_best_departure(paths, timing)[0] for timing in (whole, *halves)]
-    return np.transpose(gaps), np.abs(whole[paths.choice]), [steps]
+    return np.transpose(gaps), np.abs(whole[paths.choice]), steps
 
 
 def nested_gap(rules: Rules, control: Control | None, n_outer: int, n_inner: int, seed: int) -> Gap:
@@ -195,14 +195,14 @@ def nested_gap(rules: Rules, control: Control | None, n_outer: int, n_inner: int
     size = max(min(_BLOCK_STEPS // (n_inner * problem.n_dates), math.ceil(n_outer / 4)), 1)
     parts = blocks(n_drawn, min(oversampling * size, most_rows))
 
-    def sample(block: int) -> tuple[Array, Array, list[int]]:
+    def sample(block: int) -> tuple[Array, Array, int]:
         rng = stream(seed, Purpose.DUAL, block)
         paths = _outer_paths(rules, parts[block].stop - parts[block].start, rng)
         return _gaps(rules, paths, _inner_sizes(paths, noise, n_inner), control, rng)
 
     done = progress(in_threads(sample, range(len(parts))), len(parts), "upper bound")
-    gaps, stakes, steps = map(np.concatenate, zip(*done, strict=True))
+    gaps, stakes, steps = zip(*done, strict=True)
 
     # 4. One of the closer decisions, made wrongly, is the least that an unseen gap would be.
-    typical = float(np.quantile(stakes, 0.1)) if len(stakes) else 0.0
-    return Gap.of(gaps, n_drawn, typical, steps.sum() + n_drawn * problem.n_dates)
+    typical = float(np.quantile(np.hstack(stakes), 0.1)) if any(map(len, stakes)) else 0.0
+    return Gap.of(np.vstack(gaps), n_drawn, typical, sum(steps) + n_drawn * problem.n_dates)

@@ -54,21 +54,20 @@ class Valuation:
             points = self.values.points(coming - 1, states[rows])
             value[rows] = step.surface.pick(points, levels[rows, None])[:, 0]
         elif at_start and len(rows) > 1 and not np.ptp(levels):
-            value[:] = self._by_inner_paths(time, states[:1], levels[:1])
+            value[:] = self._by_inner_paths(time, states[:1], levels[:1], at_start)
         else:
-            value[rows] = self._by_inner_paths(time, states[rows], levels[rows])
+            value[rows] = self._by_inner_paths(time, states[rows], levels[rows], at_start)
         return self.floored(value)
 
     def floored(self, value: Array) -> Array:
         """A fitted value, which is never negative if the holder may decline."""
         return value if self.rules.problem.bound_payoff.context.signed else np.maximum(value, 0)
 
-    def _by_inner_paths(self, time: float, states: Array, levels: Indices) -> Array:
+    def _by_inner_paths(self, time: float, states: Array, levels: Indices, at_start: bool) -> Array:
         problem = self.rules.problem
         problem.needs_simulator("a value between the dates")
         coming = coming_date(problem, time)
         size = int(np.clip(_INNER_PATHS // len(states), *_INNER_RANGE))
-        at_start = time == 0 and bool((states == problem.start).all())
         hedging = self.values if self.values.instruments else None
         control = control_since(problem, hedging, time, from_start=at_start)
         parts = blocks(len(states), block_size(problem) // size)

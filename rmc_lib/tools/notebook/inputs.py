@@ -7,21 +7,14 @@ from numpy.typing import ArrayLike
 import rmc_lib as rmc
 from rmc_lib.kriging.kernels import Kernel
 from rmc_lib.support import checks
+from rmc_lib.tools.contracts import values
 from rmc_lib.tools.contracts.contract import BASIC, FURTHER, build_problem
-from rmc_lib.tools.contracts.values import (
-    Reader,
-    count,
-    number,
-    numbers,
-    one_of,
-    optional,
-    positive,
-)
+from rmc_lib.tools.contracts.values import Reader, count, number, numbers, optional, positive
 from rmc_lib.tools.notebook.job import Job
 
 _KERNELS = {kind.__name__: kind for kind in (rmc.Matern52, rmc.Matern32, rmc.Gaussian)}
 
-kernel_name = one_of(*_KERNELS)
+kernel_name = values.one_of(*_KERNELS)
 KERNEL: dict[str, Reader] = {
     "kernel": kernel_name,
     "lengths": optional(numbers),

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, PowerNorm
@@ -16,18 +18,18 @@ from rmc_lib.support.times import TimeLike
 from rmc_lib.tools.plots import style
 from rmc_lib.tools.plots.style import Span, axes, grid, slice_on, slices
 
-_QUESTIONS = {"Timing value": Policy.timing_value, "Posterior sd": Policy.timing_sd}
-_QUESTIONS["Local loss"] = Policy.local_loss
+Ask = Callable[..., Array]
 
 
 def _curve(
-    policy: Policy, date: TimeLike, label: str, ax: Axes | None, span: Span | None
+    problem: Problem, date: TimeLike, ask: Ask, label: str, ax: Axes | None, span: Span | None
 ) -> tuple[Axes, Array, Array]:
+    """Draw the answers of one of a policy's methods, along the first price."""
     ax = axes(ax)
-    states = slice_on(policy.problem, date, grid(policy.problem, 0, span, 400))
-    values = _QUESTIONS[label](policy, date, states, warn=False)
+    states = slice_on(problem, date, grid(problem, 0, span, 400))
+    values = ask(date, states, warn=False)
     ax.plot(states[:, 0], values, color=style.BLUE, label="Fit", zorder=3)
-    ax.set(xlabel=policy.problem.coordinates[0], ylabel=label)
+    ax.set(xlabel=problem.coordinates[0], ylabel=label)
     return ax, states, values
 
 
@@ -62,7 +64,7 @@ def timing_value(
     matplotlib.axes.Axes
         The axes that were drawn on.
     """
-    ax, states, mean = _curve(policy, date, "Timing value", ax, span)
+    ax, states, mean = _curve(policy.problem, date, policy.timing_value, "Timing value", ax, span)
     rule = policy.rule(date)
     x = states[:, 0]
     if isinstance(rule.surface, Posterior):
@@ -103,7 +105,7 @@ def posterior_sd(
     matplotlib.axes.Axes
         The axes that were drawn on.
     """
-    return _curve(policy, date, "Posterior sd", ax, span)[0]
+    return _curve(policy.problem, date, policy.timing_sd, "Posterior sd", ax, span)[0]
 
 
 def local_loss(
@@ -127,7 +129,7 @@ def local_loss(
     matplotlib.axes.Axes
         The axes that were drawn on.
     """
-    return _curve(policy, date, "Local loss", ax, span)[0]
+    return _curve(policy.problem, date, policy.local_loss, "Local loss", ax, span)[0]
 
 
 _SHADE = ListedColormap(["white", style.PALE])

@@ -7,8 +7,8 @@ from helpers import assert_earns
 import rmc_lib as rmc
 
 
-def paths_saved(policy):
-    plain, controlled = (policy.price(20_000, control=on).stderr for on in (False, True))
+def paths_saved(policy, n_paths=20_000):
+    plain, controlled = (policy.price(n_paths, control=on).stderr for on in (False, True))
     return (plain / controlled) ** 2
 
 
@@ -37,3 +37,38 @@ def test_rare_jumps_are_hedged_with_several_rights():
 def test_an_average_is_hedged_in_its_own_units():
     call = rmc.Problem(rmc.GBM(86, 0.035, 0.6, 0.025), rmc.Asian(rmc.Call(100)), 1, 18)
     assert paths_saved(rmc.solve(call, effort=0.05)) > 85
+
+
+def test_two_jumps_in_one_step_are_hedged():
+    """Hardly a path pays without a jump. By quadrature, one jump's terms can save at most 32."""
+    model = rmc.Merton(85, 0.06, 0.16, 1.7, -0.2, 0.23, 0.05)
+    policy = rmc.solve(rmc.Problem(model, rmc.Call(100), 0.25, 4), effort=0.1)
+    assert paths_saved(policy, 200_000) > 45
+
+
+def test_a_linear_value_is_hedged_by_the_price_itself():
+    """All of the volume must be taken, so the swing is a strip of forwards."""
+    model = rmc.Heston(100, 0.1, 0.03, 1, 0.1, 0.6, -0.5)
+    problem = rmc.Problem(model, rmc.Swing(rmc.Formula("S - 90"), 1, (4, 4)), 3, 4)
+    policy = rmc.solve(problem, effort=0.2)
+    assert_earns(policy.price(20_000), np.sum(100 - 90 * np.exp(-0.03 * problem.dates)))
+    assert paths_saved(policy) > 3000
+
+
+def test_a_store_on_several_assets_follows_their_mean_price():
+    """Each forward falls, so the one unit is best sold at once, and never bought back."""
+    yields = np.array([0.09, 0.02, 0.12])
+    model = rmc.GBM([90, 100, 110], 0.0, [0.5, 0.6, 0.3], yields, 0.1)
+    policy = rmc.solve(rmc.Problem(model, rmc.Storage(2, 1, 1, start=1), 4, 4), effort=0.2)
+    bound = policy.upper_bound(n_outer=300, n_paths=20_000)
+    assert_earns(bound.lower, np.mean(model.spot * np.exp(-yields)))
+    assert bound.relative_width < 0.001
+
+
+def test_a_vol_that_changes_within_a_step_leaves_one_shock():
+    model = rmc.GBM(100, 0.05, rmc.Curve({0.3: 0.6, 1: 0.1}))
+    moved, shocks = model.advance_with_shocks(
+        np.full((50, 1), 100.0), 1, np.random.default_rng(0), 0
+    )
+    variance = 0.3 * 0.6**2 + 0.7 * 0.1**2
+    np.testing.assert_allclose(np.log(moved / 100), 0.05 - variance / 2 + variance**0.5 * shocks)

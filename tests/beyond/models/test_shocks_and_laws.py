@@ -62,10 +62,10 @@ def test_a_model_may_draw_fewer_normals_on_some_steps():
     assert price.stderr < 0.75 * 3.27 / N**0.5  # 3.27 is the deviation of a plain payoff.
 
 
-def test_the_jump_shocks_of_several_steps_are_their_counts_less_the_mean():
+def test_the_jump_shocks_of_several_steps_are_their_counts_and_the_mean():
     model = rmc.Merton(40, 0.0, 0.0, 2.0, -0.1, 0.0)
     problem = rmc.Problem(model, rmc.Asian(rmc.Put(40), fixings=[0.3, 1]), 1, 1)
     starts = np.tile(problem.start, (200, 1))
     moved, shocks = move_with_shocks(problem, 0, starts, np.random.default_rng(0))
     counts = (np.log(moved[:, 0] / 40) + 2 * np.expm1(-0.1)) / -0.1
-    np.testing.assert_allclose(shocks.jumps, counts - 2, atol=1e-9)
+    np.testing.assert_allclose(shocks.jumps, np.c_[counts, np.full(200, 2)], atol=1e-9)

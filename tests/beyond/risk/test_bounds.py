@@ -116,7 +116,7 @@ def test_accuracy_on_demand(put_policy):
     with pytest.warns(UserWarning, match="above the limit"):
         put_policy.price(2000, stderr=1e-9)
     poor = rmc.solve(put(n_dates=5), rmc.LongstaffSchwartz(rmc.Polynomial(0), 100))
-    with pytest.warns(UserWarning, match="solve with more effort"):
+    with pytest.warns(UserWarning, match="solve with more effort$"):
         poor.upper_bound(n_outer=200, n_inner=50, n_paths=5000, width=0.001)
 
 
@@ -128,7 +128,9 @@ def test_a_narrow_width_is_reached_by_more_inner_paths():
         asked.append(n_inner)
         return Gap(n_inner**-0.5, 1e-9, noise=n_inner**-0.5)
 
-    bound = bound_within(lambda n: rmc.Estimate(10, 1e-9), gap, (10, 10, 100), 0.03, Budget())
+    bound = bound_within(
+        lambda n: rmc.Estimate(10, 1e-9), gap, (10, 10, 100), 0.03, Budget(), False
+    )
     assert asked == [100, 400, 1600]
     assert bound.gap.value == 0.025
 
@@ -145,7 +147,7 @@ def test_a_default_bound_spends_its_steps_where_they_narrow_it_most_and_no_more(
         return Gap(1e-4, 1e-3 / np.sqrt(n_outer), steps=n_outer * n_inner)
 
     budget = Budget(steps=5e7, path_steps=10)
-    bound = bound_within(price, gap, (100_000, 1000, 100), None, budget)
+    bound = bound_within(price, gap, (100_000, 1000, 100), None, budget, False)
     assert 0.8 * 5e7 < sum(spent["price"]) + sum(spent["gap"]) <= 5e7
     assert sum(spent["gap"]) <= 1.1 * 1000 * 100
     assert f"{bound.relative_width:.2%} wide" in repr(bound) and "raise n_paths" in repr(bound)
