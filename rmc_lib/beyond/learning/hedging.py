@@ -48,18 +48,15 @@ class HedgedStep:
     loadings: Array
     positions: Floats
 
-    def combined_gains(self, basis: Floats, instruments: Floats) -> Floats:
-        """The martingale's move for each combination, of shape (combinations, n)."""
-        held = self.positions.reshape(-1, len(basis)) @ basis.astype(np.float32, copy=False)
-        return np.einsum("aki,ki->ai", held.reshape(*self.positions.shape[:2], -1), instruments)
-
     def gains(self, points: Array, instruments: Floats) -> Array:
-        """The same at points (n, features), whose positions are read within the core."""
+        """The martingale's move for each combination, of shape (combinations, n)."""
         points = points.clip(*self.core)
         out = np.empty((len(self.positions), len(points)))
         for rows in blocks(len(points), _BLOCK_ROWS // 2):
-            basis = self.surface.basis(points[rows])
-            out[:, rows] = self.combined_gains(basis, instruments[:, rows])
+            basis = self.surface.basis(points[rows]).astype(np.float32, copy=False)
+            held = self.positions.reshape(-1, len(basis)) @ basis
+            held = held.reshape(*self.positions.shape[:2], -1)
+            out[:, rows] = np.einsum("aki,ki->ai", held, instruments[:, rows])
         return out
 
 
@@ -126,7 +123,7 @@ def _fit_continuation(
     def hedged_sums(block: int) -> tuple[Array, Array]:
         rows, basis = parts[block], bases[block].astype(float, copy=False)
         if instruments is not None:
-            values[:, rows] -= step.loadings @ step.combined_gains(basis, instruments[:, rows])
+            values[:, rows] -= step.loadings @ step.gains(points[rows], instruments[:, rows])
         weighted = basis / size[rows] ** 2
         return weighted @ basis.T, values[:, rows] @ weighted.T
 
