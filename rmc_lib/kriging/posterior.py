@@ -16,7 +16,7 @@ from rmc_lib.kriging.trends import Trend, trend_values
 from rmc_lib.support import Array, Floats, blocks, checks, stored
 
 _BLOCK_ENTRIES = 1_000_000
-# With fewer sites or points than this, single precision saves less than it costs.
+# With fewer points than this, or coordinates of sites, single precision saves less than it costs.
 _FEW = 120
 
 
@@ -77,14 +77,14 @@ class Posterior:
         weights = self.kernel.variance * self.weights
         extent = np.max(np.ptp(self.sites, axis=0) / self.kernel.length_scales)
         margin = float(np.linalg.norm(weights) * (3e-6 + 1e-6 * extent))
-        usable = 1e-20 < margin < 0.02 * self.values.std() < 1e20
+        usable = 1e-20 < margin < 0.05 * self.values.std() < 1e20
         return (weights.astype(np.float32), margin) if usable else None
 
     def signed(self, points: Array) -> Array:
         """The mean near zero, and elsewhere numbers of its sign. Twice as fast as `predict`."""
         if not math.isfinite(points.sum()):
             return self.predict(points)  # Which names the fault.
-        if min(len(points), len(self.sites)) < _FEW or self._rough is None:
+        if min(len(points), self.sites.size) < _FEW or self._rough is None:
             return self._mean(points)
         weights, margin = self._rough
         mean = self.kernel.correlation_sum(self.sites, weights, points).astype(float)

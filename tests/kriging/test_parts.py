@@ -1,0 +1,60 @@
+"""The trend's rank, and the likelihood's scales and searches."""
+
+import numpy as np
+import pytest
+from scipy.optimize import brentq, minimize_scalar
+
+import rmc_lib as rmc
+from rmc_lib.kriging.likelihood import Likelihood
+from rmc_lib.kriging.linear_system import LinearSystem
+
+RNG = np.random.default_rng
+
+
+@pytest.mark.parametrize(("apart", "rank"), [(1e-7, 1), (1e-5, 2)])
+def test_trend_terms_are_dropped_by_their_share_of_the_largest(apart, rank):
+    """A hundred like terms make the largest singular value 10."""
+    basis = np.ones((2, 100))
+    basis[0, 0] += 4 * apart
+    assert LinearSystem(np.eye(2), basis, np.ones(2))._trend_space[0].shape == (2, rank)
+
+
+def test_the_parameters_are_relative_to_the_datas_scales():
+    sites, values = np.array([[1.0, 50, 0], [4, 50, 0]]), np.array([1.0, 5])
+    for basis, variance in ((np.ones((2, 1)), 4), (np.ones((2, 0)), 13)):
+        likelihood = Likelihood(rmc.Matern52(), basis, sites, values, None)
+        kernel, noise = likelihood.unpack(np.log([2, 2, 2, 3, 0.5]))
+        expected = [6, 100, 2, 3 * variance, variance / 2]
+        np.testing.assert_allclose([*kernel.lengths, kernel.variance, noise[0]], expected)
+
+
+def test_a_search_starts_from_the_guess_and_from_one_cold_start():
+    sites = RNG(0).uniform(0, 9, (20, 4))
+    likelihood = Likelihood(rmc.Matern52(), np.ones((20, 1)), sites, sites[:, 0], np.ones(20))
+    warm, cold = (
+        likelihood.unpack(x)[0] for x in likelihood._starts(rmc.Matern52([1, 2, 3, 4], 5))
+    )
+    np.testing.assert_allclose([*warm.lengths, warm.variance], [1, 2, 3, 4, 5])
+    np.testing.assert_allclose(cold.lengths, 0.6 * np.ptp(sites, axis=0))
+
+
+def test_the_nugget_of_a_fixed_kernel_is_near_the_likeliest():
+    x = RNG(0).uniform(0, 6, 80)
+    y, kriging = np.sin(x) + 0.05 * RNG(1).normal(size=80), rmc.Kriging(rmc.Matern52(1.0))
+    best = minimize_scalar(
+        lambda log: -kriging.fit(x, y, np.exp(log)).log_likelihood, bounds=(-12, 2)
+    )
+    # Its search is short, and ends within one standard error of the maximum.
+    assert kriging.fit(x, y).log_likelihood > -best.fun - 0.5
+
+
+@pytest.mark.parametrize(("n_sites", "dim"), [(40, 4), (200, 1)])
+def test_single_precision_never_changes_the_sign_of_the_mean(n_sites, dim):
+    """The points lie within a millionth of where the mean is zero, or else far from there."""
+    sites = RNG(0).random((n_sites, dim))
+    fit = rmc.Kriging(rmc.Matern52([0.5] * dim)).fit(sites, sites.mean(axis=1) - 0.5, 0.01)
+    zero = brentq(lambda x: fit.predict(np.full((1, dim), x))[0], 0.2, 0.8)
+    points = zero + np.append(1e-6 * RNG(1).normal(size=500), [-0.3, 0.3])[:, None].repeat(dim, 1)
+    signed, exact = fit.signed(points), fit.predict(points)
+    np.testing.assert_array_equal(np.sign(signed), np.sign(exact))
+    assert 0 < abs(signed[-1] - exact[-1]) < 1e-4
