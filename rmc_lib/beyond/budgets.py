@@ -6,7 +6,6 @@ The sizes were tuned on the benchmarks of docs/performance.md: check a change wi
 import math
 from dataclasses import dataclass
 
-from rmc_lib.beyond.models.shocks import shock_source
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.protocols import SubSteps
 from rmc_lib.support.abilities import offered
@@ -135,7 +134,7 @@ class Budgets:
     # A default upper bound grows until its 95% interval is this share of the price, or until it has
     # taken this many times the steps of the fit. A bound's step costs less than a fit's.
     width: float = 0.0015
-    bound_fits: float = 22
+    bound_fits: float = 25
     # A small fit counts as one of this many steps of a one-asset put.
     typical_fit: int = 2_500_000
     # An interval that ends wider than this share of the price draws a warning.
@@ -143,13 +142,6 @@ class Budgets:
 
 
 BUDGETS = Budgets()
-
-
-def pilot_size(problem: Problem) -> int:
-    """The steps on each date from which a control variate is learnt."""
-    b, n = BUDGETS, problem.n_dates
-    usual = round(b.pilots * b.pilots_by_few_dates(n) * b.pilots_by_many_dates(n))
-    return max(usual, b.pilots_with_jumps // n) if shock_source(problem).jump_degree > 1 else usual
 
 
 def pricing_paths(problem: Problem) -> int:

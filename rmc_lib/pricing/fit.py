@@ -9,7 +9,7 @@ from typing import Protocol, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rmc_lib.beyond.budgets import pilot_size
+from rmc_lib.beyond.control.pilots import pilot_size
 from rmc_lib.beyond.control.variate import Control, ControlVariate
 from rmc_lib.beyond.extensions.follow import tried
 from rmc_lib.beyond.extensions.tuning import GuardedRules

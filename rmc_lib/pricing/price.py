@@ -74,6 +74,12 @@ def pricers(fit: Fit, problem: Problem, seed: int) -> Iterator[Callable[[int], E
         yield partial(out_of_sample, rules, seed=seed, control=control)
 
 
+def _mean_steps(rules: Rules, seed: int) -> float:
+    """Those that a path takes until it ends."""
+    starts = np.tile(rules.problem.start, (200, 1))
+    return follow(rules, START, starts, stream(seed, Purpose.PILOT)).rollout.steps.mean()
+
+
 def never_early(problem: Problem) -> Rules:
     """The rules of a holder who waits for the last date, or for as long as allowed."""
     return Rules(problem, [Rule()] * (problem.n_dates - 1))
@@ -290,7 +296,7 @@ class Prices(Fit):
         fixed_price = width is None and n_paths is not None
         if width is None:
             steps = bound_steps(problem, self.n_simulations)
-            budget = Budget(steps, path_steps=0 if fixed_price else problem.n_dates)
+            budget = Budget(steps, path_steps=0 if fixed_price else _mean_steps(self._rules, seed))
         bound = bound_within(price, gap, (n, outer, inner), width, budget, fixed_price)
 
         found = np.ptp(bound.interval())

@@ -162,7 +162,7 @@ class RecordingGenerator(np.random.Generator):
         self.jumps: Array | None = None
         """For each row, the sum of its Poisson counts and the sum of their means."""
 
-    def _by_row(self, draws: Array | Indices) -> Array | None:
+    def _by_row(self, draws: Any) -> Array | None:
         shape = np.shape(draws)
         if not self._rows or self._rows not in shape:
             return None

@@ -7,7 +7,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from rmc_lib.beyond.budgets import BUDGETS, pilot_size
+from rmc_lib.beyond.budgets import BUDGETS
 from rmc_lib.beyond.control.factors import suggest_factors
 from rmc_lib.beyond.control.hermite import TOP_DEGREE, charlier, hermite_terms, times_jumps
 from rmc_lib.beyond.control.regression import Regression
@@ -44,6 +44,13 @@ class _Step(NamedTuple):
     factors: Array
     jumps: Array | None
     arrivals: list[_Arrival]
+
+
+def pilot_size(problem: Problem) -> int:
+    """The steps on each date from which a control variate is learnt."""
+    b, n = BUDGETS, problem.n_dates
+    usual = round(b.pilots * b.pilots_by_few_dates(n) * b.pilots_by_many_dates(n))
+    return max(usual, b.pilots_with_jumps // n) if shock_source(problem).jump_degree > 1 else usual
 
 
 def _pilot(control: ControlVariate, start: Array, scales: Array, rng: Generator) -> list[_Step]:

@@ -32,7 +32,7 @@ class Budget:
 
     steps: float = math.inf
     seconds: float = math.inf
-    path_steps: int = 1
+    path_steps: float = 1
     left: float = 1.0
 
 
