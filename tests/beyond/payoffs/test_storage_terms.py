@@ -64,3 +64,8 @@ def test_a_total_may_have_no_upper_limit():
 def test_tables_of_moves_beyond_memory_are_refused():
     with pytest.raises(ValueError, match="levels x moves x dates"):
         rmc.Problem(GAS, rmc.Storage(2499, 1000, 999), 2, 730)
+
+
+def test_a_minimum_must_fit_the_store_at_all_times():
+    with pytest.raises(ValueError, match="minimum must be between 0 and 4, got 5"):
+        rmc.Storage(4, 1, 1, minimum=rmc.Curve({0.5: 1, 1: 5}))

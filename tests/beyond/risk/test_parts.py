@@ -1,0 +1,147 @@
+"""The sizes, shifts and error bars behind bounds and Greeks, each against a worked example."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import put
+from scipy.stats import gamma
+
+import rmc_lib as rmc
+from rmc_lib.beyond.learning.timing import Learnt
+from rmc_lib.beyond.risk import accuracy, diagnostics, greeks, hedge_ratio, nested, relaxation
+from rmc_lib.beyond.risk.intervals import Gap, UpperBound
+from rmc_lib.beyond.risk.mid_step import checked_time, control_since
+from rmc_lib.designs.rules import Rule, Rules
+from rmc_lib.lsmc.polynomial import Polynomial
+
+RNG = np.random.default_rng
+
+
+def test_a_gap_from_a_few_outer_paths():
+    gap = Gap.of(np.array([[3, 3.2, 3.4], [1, 1, 1.2]]), 10)
+    assert (gap.value, gap.stderr) == pytest.approx(
+        (0.4, np.std([3, 1, *[0] * 8], ddof=1) / 10**0.5)
+    )
+    assert gap.noise * 2**0.5 - gap.noise == pytest.approx(0.04)
+    assert gap.unseen == pytest.approx(3 * (1 + 3 / 1.6) / 10)
+    assert Gap.of(np.zeros((2, 3)), 10, typical=5).unseen == 0.5
+
+
+def test_a_gaps_high_end_is_a_gamma_quantile():
+    low, high = Gap(0.6, 0.3, unseen=0.4).interval(0.9)
+    assert (low, high) == pytest.approx((0.6 - 1.64485363 * 0.3, gamma.ppf(0.95, 4, scale=0.25)))
+
+
+def test_a_bounds_parts_and_ends():
+    gap = Gap(0.5, 0.1, noise=0.2)
+    bound, above = UpperBound.of(rmc.Estimate(-10, 0.1), gap), gap.interval()[1] - 0.5
+    assert bound.interval() == pytest.approx((-10.196, -9.5 + np.hypot(0.196, above)), abs=1e-4)
+    assert list(bound.parts.values()) == pytest.approx([0.3, 0.2, above, 0.392], abs=1e-4)
+    assert bound.relative_width == pytest.approx(np.ptp(bound.interval()) / 10)
+
+
+def test_the_budget_goes_where_it_narrows_most():
+    bound = UpperBound.of(rmc.Estimate(10, 0.4 / 3.92), Gap(0.9, 1e-9, noise=0.8))
+    wishes = accuracy._wishes(bound, 0.7, {"n_inner": 54, "n_outer": 54, "n_paths": 1})
+    names, needed, shares = zip(*wishes, strict=True)
+    # The policy's 0.1 leaves 0.2 to each part. The claims are as the cube roots of 0.16 and 34.56.
+    assert names == ("n_paths", "n_inner")
+    assert [*needed, *shares] == pytest.approx([1.1 * 4, 1.1 * 16, 1 / 7, 6 / 7], rel=1e-3)
+    assert accuracy._wishes(bound, 2.0, {"n_inner": 1}) == []
+
+
+def test_inner_paths_grow_at_the_cost_of_outer_ones_once_the_budget_is_short():
+    budget = accuracy.Budget(steps=3000)
+    run = accuracy._GrowingGap(lambda n, m: Gap(1, 1, steps=n * m), 100, 10, budget)
+    assert run.grow_inner(9, share=1) and (run.n, run.n_inner) in {(49, 40), (50, 40)}
+    assert not run.grow_inner(9, share=1)
+
+
+def test_inner_paths_go_where_a_departure_could_pay():
+    fitted = np.array([[1e-3, 1.0, 100.0, 1.0, 1.0]])
+    choice, sd = np.array([[1, 1, 1, 0, 1]], bool), np.array([[0, 0, 0, 0, 2.0]])
+    paths = nested._Outer(np.empty(0), choice, choice & False, fitted, sd)
+    sizes = nested._inner_sizes(paths, np.array([1.0]), n_inner=1000)
+    np.testing.assert_allclose(sizes, [[500, 36 + 60, 9, 0, 144 + 120]], atol=1)
+
+
+def test_the_inner_noise_is_the_sd_of_one_path():
+    """A forward that is always in the money, and never exercised early."""
+    problem = rmc.Problem(rmc.GBM(100, 0, 0.02), lambda s: s[:, 0], 3, 3)
+    noise = nested._noise(Rules(problem, [Rule()] * 2), None, 4000, RNG(0))
+    near = np.exp(-0.5 / 0.7**2)
+    variances = 4 * np.array([2 + near, 1 + 2 * near]) / (1 + near)
+    np.testing.assert_allclose(noise, variances**0.5, rtol=4 * 16_000**-0.5)
+
+
+def test_costly_problems_get_fewer_outer_paths():
+    many = rmc.Problem(rmc.GBM([40] * 20, 0.06, 0.2), rmc.Put(40), 1, 4)
+    problems = [put(n_dates=10), put(n_dates=100), put(n_dates=1000), many]
+    assert [nested.default_outer(problem) for problem in problems] == [2000, 250, 100, 1000]
+    assert relaxation.default_relaxed(replace(put(n_dates=100), rights=9)) == 750
+
+
+def test_a_gap_counts_its_steps():
+    policy = rmc.solve(replace(put(n_dates=3), rights=2), effort=0.01)
+    gap = policy.upper_bound(n_outer=10, n_inner=96, n_paths=2).gap
+    assert gap.steps == 10 * 3 * (96 // 16 + 4)
+    always = rmc.Problem(rmc.GBM(100, 0, 0.2), lambda s: s[:, 0], 2, 2)
+    gap = nested.nested_gap(Rules(always, [Rule()]), None, 10, 120, seed=0)
+    assert gap.steps == 10 * 2 + 10 * 120  # Two outer steps, and one on each inner path.
+
+
+def test_only_points_clearly_outside_are_beyond():
+    points = np.array([[-0.3, 5], [-0.1, 5], [10.1, 5], [10.3, 5], [5, 5.1], [5, 5 + 1e-12]])
+    found = diagnostics.beyond(points, np.array([[0, 5], [10, 5]]))
+    assert found.tolist() == [True, False, False, True, True, False]
+
+
+def test_a_state_is_unseen_if_either_a_learnt_feature_or_its_inputs_are():
+    problem, states = put(n_dates=2), np.array([[35.0], [20.0], [38.0]])
+    inputs = np.c_[np.arange(30), 40 - np.arange(30.0)]
+    payoff = Polynomial(1).fit(inputs, inputs[:, 0])
+    seen = Learnt(payoff, reach=np.array([[0, 30], [10, 40]]))
+    rule = Rule(payoff, seen, reach=np.array([[4.0], [25.0]]))
+    assert diagnostics._unseen(rule, problem, 0, states).tolist() == [False, True, True]
+
+
+def test_a_control_begun_within_a_step_is_scaled_and_borrowed():
+    problem = rmc.Problem(put().model, rmc.Put(40), dates=[1, 5, 6])
+    cases = [(0.64, False), (0.64, True), (4, False)]
+    found = [control_since(problem, "control", *case) for case in cases]
+    np.testing.assert_allclose([c.weights for c in found], [[0.3, 1, 1], [0.6, 1, 1], [1, 0.5, 1]])
+    assert [c.lenders.tolist() for c in found] == [[1, 1, 2], [0, 1, 2], [0, 1, 2]]
+    assert [checked_time(problem, t) for t in (5.00005, 6.00005, 5.01)] == [5, 6, 5.01]
+
+
+@pytest.mark.parametrize(
+    ("n_dates", "order", "shift"), [(100, 1, 0.25 * 0.2), (100, 2, 0.5 * 0.2), (1, 1, 0.1 * 2)]
+)
+def test_a_shift_is_small_beside_the_first_move_and_the_last(n_dates, order, shift):
+    found = greeks.price_shifts(put(vol=0.05, rate=0, n_dates=n_dates), order)
+    np.testing.assert_allclose(found, shift, rtol=4 * 0.05)
+
+
+def test_a_shift_is_a_share_of_the_spot_if_prices_are_wild_or_still():
+    assert greeks.price_shifts(put(vol=1.5, rate=0.9, n_dates=1), 2) == pytest.approx(4)
+    assert greeks.price_shifts(put(vol=0, n_dates=1), 1) == pytest.approx(40e-4)
+
+
+def test_a_shift_is_halved_until_it_misses_a_jump():
+    assert greeks.smooth_shift(lambda x: np.array([5 + x, x > 0.3]), 1.0) == 0.125
+    assert greeks.smooth_shift(lambda x: np.array([5 + x]), 1.0) == 1
+
+
+def test_the_hedge_ratios_sites_spread_by_the_time_left():
+    problem = replace(put(vol=0.1, n_dates=1), maturity=4, dates=None)
+    sites = [hedge_ratio._around(problem, 3, np.array([[30.0]]), RNG(k)) for k in range(20)]
+    assert sites[0].shape == (120, 1)
+    spread = np.sqrt(np.mean(np.log(np.ravel(sites) / 30) ** 2))
+    assert spread == pytest.approx(0.1 * np.sqrt(1.08 / 5), rel=4 * 0.055)
+
+
+def test_slopes_by_a_nudge():
+    problem = rmc.Problem(rmc.GBM([1, 1], 0, 0.2), rmc.Put(1), 1, 1)
+    found = hedge_ratio._slopes(lambda x: x[:, 0] ** 3 + 5 * x[:, 1], problem, np.array([[1e3, 0]]))
+    np.testing.assert_allclose(np.ravel(found), [3e6, 5], rtol=1e-3)

@@ -1,0 +1,179 @@
+"""The schedules and limits of `american`, the search of `implied`, and the default sizes."""
+
+import importlib
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from helpers import OwnGBM, put
+
+import rmc_lib as rmc
+from rmc_lib.beyond import budgets
+from rmc_lib.beyond.control.pilots import pilot_size
+from rmc_lib.beyond.risk.intervals import Gap
+
+american = importlib.import_module("rmc_lib.pricing.american")
+implied = importlib.import_module("rmc_lib.pricing.implied")
+
+
+def prices(*values, error=1e-6):
+    return [rmc.Estimate(value, error) for value in values]
+
+
+def test_steps_are_even_in_an_angle_between_the_events():
+    problem = put(maturity=5)
+    grid = american._grid(problem, 1, np.array([2.0, 5.0]), 12, doublings=1)
+    np.testing.assert_allclose(
+        np.unique(grid.round(9)), 1 + 4 * np.sin(np.linspace(0, np.pi / 2, 25)) ** 2
+    )
+    even = american._grid(replace(problem, rights=2), 1, np.array([2.0]), 3, doublings=2)
+    np.testing.assert_allclose(even, np.linspace(1, 5, 13))
+
+
+def test_only_the_last_three_prices_tell_a_slow_limit():
+    assert american._converges_slowly(prices(0, 9.9, 9, 9.1, 9.171))
+    assert not american._converges_slowly(prices(8, 8.1, 9, 9.1, 9.15))
+    assert not american._converges_slowly(prices(9, 9.1, 9.171, error=0.009))
+    assert american._converges_slowly(prices(9, 9.1, 9.171, error=0.007))
+    assert not american._converges_slowly(prices(900, 900.1, 900.171))
+
+
+def test_the_limit_of_known_errors():
+    h = 0.5 ** np.arange(4)
+    assert american._limit(prices(*(7 - h**0.5 + 0.1 * h)))[0].value == pytest.approx(7)
+    limit, change = american._limit(prices(*(7 - h + 0.16 * h**2), error=0.001))
+    noise = 0.001 * 5**0.5
+    expected = [7 - 0.005, np.hypot(2 * noise, 0.005), 0.005 - noise]
+    assert [limit.value, limit.stderr, change] == pytest.approx(expected)
+
+
+@pytest.fixture
+def extrapolate(monkeypatch):
+    """`american` on made-up prices, given as functions of the step, and a made-up gap."""
+
+    def run(*choices, gap=(0.0, 0.0)):
+        bound = SimpleNamespace(gap=Gap(gap[0], 0, noise=gap[1]))
+        policy = SimpleNamespace(problem=put(n_dates=2), upper_bound=lambda **_: bound)
+        asked = []
+
+        def priced(policy, seed, share, noise):
+            asked.append((seed, share, noise))
+            return prices(*(price(2.0 ** (1 - len(asked))) for price in choices), error=1e-4)
+
+        monkeypatch.setattr(american, "solve", lambda *_, **__: policy)
+        monkeypatch.setattr(american, "_prices", priced)
+        return american.extrapolated(policy, 1, 0), asked
+
+    return run
+
+
+def test_a_settled_price_takes_three_schedules_and_counts_the_policys_loss(extrapolate):
+    found, asked = extrapolate(lambda h: 10 - 0.6 * h, gap=(0.005, 0.003))
+    assert found.value == pytest.approx(10)
+    assert found.stderr == pytest.approx(np.hypot(2e-4 * 5**0.5, 2 * (0.002 + 0.001)))
+    np.testing.assert_allclose(asked, [(5, 21e-5, 0), (6, 7e-5, 0), (7, 7e-5, 0.001)])
+
+
+def test_an_unsettled_price_takes_more_schedules_or_is_refused(extrapolate):
+    assert len(extrapolate(lambda h: 10 - h - 0.1 * h**2)[1]) == 4
+    with pytest.raises(ValueError, match="does not settle"):
+        extrapolate(lambda h: 1 / h)
+
+
+@pytest.mark.parametrize(
+    ("at_once", "value", "error"),
+    [(9.99, 10, 4.472e-4), (9.9994, 9.9994, 6e-4), (11, 11, 4.472e-4)],
+)
+def test_waiting_must_lead_clearly_to_rule_out_exercise(extrapolate, at_once, value, error):
+    found = extrapolate(lambda h: 10 - h, lambda h: at_once)[0]
+    assert (found.value, found.stderr) == pytest.approx((value, error), abs=1e-6)
+
+
+def test_paths_grow_to_the_noise_asked_for(monkeypatch):
+    def run(n):
+        return rmc.Estimate(10, n**-0.5)
+
+    monkeypatch.setattr(american, "pricers", lambda *_: [run])
+    policy = SimpleNamespace(problem=put(n_dates=25))
+    asked = [(1e-4, 0), (1e-4, 2e-3), (1, 0), (1e-9, 0)]
+    errors = [american._prices(policy, 0, *sizes)[0].stderr for sizes in asked]
+    np.testing.assert_allclose(errors, [1e-3, 2e-3, 50_000**-0.5, 5e-4], rtol=1e-5)
+
+
+def test_a_search_goes_either_way_and_stops_at_the_models_edge():
+    for root in (-3.3, 0.6, 7):
+        found = implied._next_shift(lambda x, root=root: x - root, 0.5, 0.25, [-4, 9])
+        assert found == pytest.approx(root, abs=0.04)
+    assert implied._next_shift(lambda x: x - 20, 0.5, 0.25, [-4, 9]) == 9
+    edge = implied._farthest(lambda shift: rmc.GBM(40, 0.05, 0.2 + shift), -4)
+    assert edge == pytest.approx(-0.2)
+
+
+def test_implied_takes_a_newton_step_and_adds_up_its_errors(monkeypatch):
+    """The price is 10 times the vol, and 0.02 more on the last, longer run."""
+    fitted = []
+
+    def solve(problem, seed):
+        fitted.append(problem.model.vol[0])
+        bound, slope = SimpleNamespace(gap=Gap(0.003, 0)), rmc.Estimate(10, 2)
+        return SimpleNamespace(upper_bound=lambda **_: bound, sensitivity=lambda *_, **__: slope)
+
+    def price(policy, problem, n_paths, seed):
+        return rmc.Estimate(10 * problem.model.vol[0] + 0.02 * (n_paths == 500_000), 0.012)
+
+    monkeypatch.setattr(implied, "solve", solve)
+    monkeypatch.setattr(implied, "price_under", price)
+    found = rmc.implied(put(n_dates=2), "vol", 3.0)
+    assert (found.value, found.stderr) == pytest.approx((0.298, 0.0013))
+    assert fitted == pytest.approx([0.2, 0.3])
+    rmc.implied(put(n_dates=2), "vol", 2.05)
+    assert len(fitted) == 3
+
+
+def test_the_default_design_grows_with_effort_and_shrinks_with_the_dates():
+    problem = rmc.Problem(rmc.GBM(30, 0.0, 0.0), rmc.Put(40), 1, 20)
+    method = rmc.Auto(2).choose(problem)
+    assert (method.n_sites, method.per_round, method.n_initial) == (86, 22, 42)
+    assert method.batch_size == round(40_000 * 2 / 2 / 86)
+    assert method.tolerance == pytest.approx(1e-4 * 10 / (2 * 20))
+    close, closer = (rmc.Auto().choose(put(n_dates=n)) for n in (40, 70))
+    assert [(m.n_boundary, m.horizon) for m in (method, close, closer)] == [
+        (0, None),
+        (18, None),
+        (18, 12),
+    ]
+
+
+def test_the_default_least_squares_suit_the_contract():
+    rights = rmc.Auto(2).choose(replace(put(n_dates=100), rights=4))
+    assert (rights.n_paths, rights.widen) == (100_000 * 2 // 2 // 3, 1)
+    assert rights.n_steps == round(500 * (12 / 100) ** 0.7 * 2**0.8)
+    store = rmc.Auto().choose(rmc.Problem(rmc.GBM([40, 40], 0, 0.2), rmc.Storage(2, 1, 1), 1, 16))
+    assert (store.n_paths, store.widen) == (int(80_000 * 2**1.5 / 4), 0.5)
+    spread = rmc.Problem(rmc.GBM([40] * 3, 0, 0.2), lambda s: s[:, 0] - s[:, 1], 1, 4)
+    assert rmc.Auto().choose(spread).n_paths == pytest.approx(180_000, abs=1)
+
+
+def test_a_bounds_steps_follow_the_fit_and_the_cost_of_a_step():
+    each = budgets.BUDGETS.bound_fits
+    assert budgets.bound_steps(put(), 10**8) == each * 10**8
+    assert budgets.bound_steps(replace(put(), model=OwnGBM()), 0) == each * 2_500_000
+    heston = rmc.Heston(40, 0.04, 0.05, 2, 0.04, 0.3, -0.5, step=0.1)
+    asian = rmc.Problem(heston, rmc.Asian(rmc.Put(40), fixings=[0.2, 0.5, 0.7, 1]), 1, 2)
+    assert budgets.bound_steps(asian, 0) == pytest.approx(each * 2_500_000 / ((2 * 3 + 2 + 1) / 3))
+
+
+def test_pilots_and_pricing_paths_by_the_dates():
+    assert [pilot_size(put(n_dates=n)) for n in (4, 20, 50, 250)] == [
+        20_000,
+        12_000,
+        9600,
+        4800,
+    ]
+    jumping = (rmc.Merton(40, 0.05, 0.2, rate, -0.1, 0.1) for rate in (0.1, 1))
+    assert [pilot_size(replace(put(n_dates=4), model=m)) for m in jumping] == [
+        20_000,
+        120_000,
+    ]
+    assert budgets.pricing_paths(replace(put(n_dates=100), rights=2)) == 80_000
