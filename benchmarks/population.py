@@ -4,12 +4,15 @@ import time
 import warnings
 from collections.abc import Iterator
 from itertools import count, islice
+from pathlib import Path
 
 import pandas as pd
 
 import rmc_lib as rmc
 from benchmarks.random_contracts import TRADED, Contract, draw
-from benchmarks.timing import Row, on_each_core, verdict
+from benchmarks.timing import Row, on_each_core, paths_saved, verdict
+from rmc_lib.tools.notebook.cache import code_key, digest, recall, remember
+from rmc_lib.tools.notebook.job import hardware
 
 N_CONTRACTS = 100
 # The solver was tuned on seeds below this one.
@@ -46,10 +49,17 @@ def measured(seed: int) -> dict[str, object]:
         fitted = time.process_time()
         bound = policy.upper_bound(seed=seed)
         times = {"fit": fitted - began, "bound": time.process_time() - fitted}
-        plain, controlled = (policy.price(10_000, control=on).stderr for on in (False, True))
-    found = {"width": bound.relative_width, "saved": (plain / (controlled or 1e-9)) ** 2}
+        found = {"width": bound.relative_width, "saved": paths_saved(policy, 10_000)}
     drawn = draw(seed, TRADED)
-    return {"model": drawn.model, "kind": drawn.kind, **found, **times}
+    return {"seed": seed, "model": drawn.model, "kind": drawn.kind, **found, **times}
+
+
+def _measured_once(seed: int) -> dict[str, object]:
+    """From the cache if this code has measured it on this kind of machine, so that runs resume."""
+    key = digest([code_key(), hardware(), Path(__file__).read_text("utf-8"), contract(seed).text])
+    row = recall(key) or measured(seed)
+    remember(key, row)
+    return row
 
 
 def _line(name: str, rows: pd.DataFrame) -> Row:
@@ -59,6 +69,7 @@ def _line(name: str, rows: pd.DataFrame) -> Row:
         "At most 0.2% wide": str((rows.width <= 0.002).sum()),
         "Median width": f"{rows.width.median():.3%}",
         "Widest": f"{rows.width.max():.2%}",
+        "Its seed": str(rows.seed[rows.width.idxmax()]),
         "Median fit, s": f"{rows.fit.median():.1f}",
         "Longest fit, s": f"{rows.fit.max():.1f}",
         "Median bound, in fits": f"{rows.fits.median():.1f}",
@@ -69,7 +80,7 @@ def _line(name: str, rows: pd.DataFrame) -> Row:
 
 
 def population() -> Iterator[Row]:
-    table = pd.DataFrame(on_each_core(measured, seeds(FIRST_SEED, N_CONTRACTS)))
+    table = pd.DataFrame(on_each_core(_measured_once, seeds(FIRST_SEED, N_CONTRACTS)))
     table["fits"] = table.bound / table.fit.clip(lower=table.fit.median())
     narrow = (table.width <= 0.002).mean() >= 0.95 and table.width.max() <= 0.005
     yield _line("**All**", table) | {"Met": verdict(narrow and table.fits.max() <= 15)}

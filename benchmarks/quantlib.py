@@ -21,8 +21,8 @@ def _asset(spot: float, rate: float, dividend: float, days: Any, sigma: float = 
     return ql.BlackScholesMertonProcess(ql.QuoteHandle(ql.SimpleQuote(spot)), *curves, vol)
 
 
-def _ours(problem: rmc.Problem, effort: float = 1, n_paths: int = 200_000) -> rmc.Estimate:
-    return rmc.solve(problem, seed=1, effort=effort).price(n_paths, seed=2)
+def _ours(problem: rmc.Problem, effort: float = 1) -> rmc.Estimate:
+    return rmc.solve(problem, seed=1, effort=effort).price(seed=2)
 
 
 def _basket_engine() -> rmc.Estimate:
@@ -47,13 +47,13 @@ def _basket_engine() -> rmc.Estimate:
 def max_call() -> Iterator[Row]:
     """QuantLib is run once, between two sets of our runs."""
     work, problem = "5-D max-call", case("max_call_5d").problem
-    sizes = {"default settings": (1, 200_000), "effort 0.1 and 70,000 paths": (0.1, 70_000)}
-    runs = [partial(_ours, problem, *size) for size in sizes.values()]
+    efforts = {"default settings": 1, "effort 0.1": 0.1}
+    runs = [partial(_ours, problem, effort) for effort in efforts.values()]
     before = race(*runs, rounds=2)[0]
     (theirs,), (b,) = race(_basket_engine, rounds=1)
     after, prices = race(*runs, rounds=3)
-    for n, ours, a in zip(sizes, np.minimum(before, after), prices, strict=True):
-        met = theirs >= 100 * ours and a.value > b.value and a.stderr <= b.stderr
+    for n, ours, a in zip(efforts, np.minimum(before, after), prices, strict=True):
+        met = theirs >= 100 * ours and a.value > b.value and a.stderr <= b.stderr / 2
         result = f"{theirs / ours:.0f}x faster; {a} against {b}"
         yield versus(
             f"{work}, {n}",
@@ -61,7 +61,7 @@ def max_call() -> Iterator[Row]:
             ours,
             theirs,
             result,
-            "100x, higher, tighter",
+            "100x, higher, half the error",
             met,
         )
 

@@ -11,7 +11,7 @@ import numpy as np
 
 import rmc_lib as rmc
 from benchmarks.own_models import Undeclared
-from benchmarks.timing import Row, on_each_core, verdict
+from benchmarks.timing import Row, on_each_core, paths_saved, verdict
 from rmc_lib.tools.contracts.cases import Case, case, general_problems, plain_problems
 
 N_SEEDS = 5
@@ -79,7 +79,6 @@ def general() -> Iterator[Row]:
         error = math.hypot(*(price.stderr for price in prices)) / N_SEEDS
         mean = np.mean([price.value for price in prices])
         width = max(np.ptp(bound.interval()) for bound in bounds) / size
-        without, controlled = (fits[0][0].price(100_000, control=on).stderr for on in (False, True))
         met = fit <= 3 * plain_fit * problem.rights and width <= (
             0.003 if problem.rights == 1 else 0.005
         )
@@ -90,7 +89,7 @@ def general() -> Iterator[Row]:
             "Widest interval": f"{width:.3%}",
             "Fit, s": f"{fit:.1f}",
             "Beside the plain fit": f"{fit / plain_fit:.1f}x",
-            "Paths saved by the control": f"{(without / controlled) ** 2:.0f}x",
+            "Paths saved by the control": f"{paths_saved(fits[0][0], 100_000):.0f}x",
             "Met": verdict(met and abs(mean - known.price) <= 0.001 * size),
         }
 
@@ -103,8 +102,7 @@ def intervals() -> Iterator[Row]:
         policy = rmc.solve(known.problem, seed=1)
         low, high = policy.upper_bound(seed=3).interval()
         seconds = time.perf_counter() - began
-        plain, controlled = (policy.price(100_000, control=on).stderr for on in (False, True))
-        width, saving = (high - low) / known.price, (plain / controlled) ** 2
+        width, saving = (high - low) / known.price, paths_saved(policy, 100_000)
         yield {
             "Case": f"`{name}`",
             "95% interval": f"{low:.5g} to {high:.5g}",
@@ -116,6 +114,10 @@ def intervals() -> Iterator[Row]:
 
 
 _FAR_PUT = rmc.Problem(rmc.GBM(100, 0.05, 0.25), rmc.Put(60), 1, 25)
+_LONG_CALL = rmc.Problem(rmc.GBM(100, 0.05, 0.6, 0.04), rmc.Call(100), 10, 40)
+_JUMPING = rmc.Merton(95, 0.034, 0.19, 1, -0.02, 0.23, 0.027)
+JUMPS_WITH_RIGHTS = rmc.Problem(_JUMPING, rmc.Call(100), 1, 36, rights=3), 25.9604
+"""The problem, and its price by the grid of tests/grid.py."""
 
 
 def _covered_cases() -> dict[str, tuple[rmc.Problem, float, int]]:
@@ -128,6 +130,8 @@ def _covered_cases() -> dict[str, tuple[rmc.Problem, float, int]]:
         "Rare exercise: spot 100, strike 60": (_FAR_PUT, rmc.quadrature(_FAR_PUT).price, 40),
         "The put with 100 dates": (many, rmc.quadrature(many).price, 20),
         "`heston_put` as an own model": (own, case("heston_put").price, 20),
+        "A call of 10 years, at a vol of 60%": (_LONG_CALL, rmc.quadrature(_LONG_CALL).price, 40),
+        "A call with 3 rights, under Merton's jumps": (*JUMPS_WITH_RIGHTS, 40),
     }
 
 

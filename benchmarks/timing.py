@@ -40,6 +40,12 @@ def race(*rivals: Callable[[], Any], rounds: int = 5) -> tuple[list[float], list
     return times.min(axis=0).tolist(), results
 
 
+def paths_saved(policy: rmc.Policy, n_paths: int) -> float:
+    """How many times the paths it would take to reach the same error with no control variate."""
+    plain, controlled = (policy.price(n_paths, control=on).stderr for on in (False, True))
+    return (plain / controlled) ** 2 if controlled else 1.0
+
+
 def verdict(met: object) -> str:
     return "" if met is None else "yes" if met else "**no**"
 
