@@ -15,6 +15,7 @@ import subprocess
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 from mutation.mutants import CORE, sample
@@ -26,6 +27,7 @@ ROOT = Path(__file__).parents[2]
 STATE = ROOT / ".cache" / "mutation"
 FOLDERS = [*CORE, "released", "tools/contracts"]
 ENVIRONMENT = os.environ | {"RMC_THREADS": "1", "PYTHONPATH": os.pathsep.join([".", "tests"])}
+NOT_COPIED = shutil.ignore_patterns(".*", "build")
 PYTEST = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider"]
 
 
@@ -88,9 +90,7 @@ def nearest(mutant, known, seconds):
 def attack(mutant, tests, seconds):
     """The first test that fails, "timeout" if they never end, or None."""
     with tempfile.TemporaryDirectory() as copy:
-        for name in ("rmc_lib", "tests", "notebooks/contracts"):
-            shutil.copytree(ROOT / name, Path(copy, name))
-        shutil.copy(ROOT / "pyproject.toml", copy)
+        shutil.copytree(ROOT, copy, ignore=NOT_COPIED, dirs_exist_ok=True)
         Path(copy, mutant.file).write_text(mutant.source, "utf-8")
         command = [
             *PYTEST,
@@ -122,6 +122,14 @@ def attack(mutant, tests, seconds):
     return (failed or ["a crash"])[0] if run.returncode else None
 
 
+def check_blame(mutant, killer, tests, seconds):
+    """A test that also fails on the true source has killed nothing."""
+    named = [test for test in tests if killer.endswith(test)]
+    unchanged = replace(mutant, source=(ROOT / mutant.file).read_text("utf-8"))
+    if failure := attack(unchanged, named or tests, seconds):
+        raise RuntimeError(f"{failure}, without any mutant")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=100)
@@ -137,6 +145,8 @@ def main():
         if before["killer"] or not tests:
             return before
         killer = attack(mutant, tests, args.seconds)
+        if killer:
+            check_blame(mutant, killer, tests, args.seconds)
         return {"killer": killer, "passed": [] if killer else before["passed"] + tests}
 
     with ThreadPoolExecutor(thread_count()) as pool:
