@@ -23,11 +23,12 @@ def _quadratic_exponential(
     k2 = h / 2 * (kappa * rho / xi - 0.5) + rho / xi
     k3 = h / 2 * (1 - rho**2)
     tilt = k2 + k3 / 2
-    for i in range(draws.shape[1]):
-        v = max(states[i, 1], 0.0)
-        shared = own = total = 0.0
-        for k in range(n):
-            z = draws[k, i]
+    variance = np.maximum(states[:, 1], 0.0)
+    shared, own, total = np.zeros((3, len(states)))
+    product = np.ones(len(states))  # The moments' other factors, whose log is taken once.
+    for k in range(n):  # Paths are the inner loop, so that the processor overlaps their work.
+        for i in range(len(states)):
+            v, z = variance[i], draws[k, i]
             mean = max(theta + (v - theta) * decay, 1e-100)
             psi = xi**2 * span * (v * decay + theta * (1 - decay) / 2) / mean**2
             if psi <= 1.5:
@@ -35,21 +36,21 @@ def _quadratic_exponential(
                 b2 = ratio - 1 + math.sqrt(ratio * (ratio - 1))
                 a = mean / (1 + b2)
                 after = a * (math.sqrt(b2) + z) ** 2
-                log_moment = tilt * b2 * a / (1 - 2 * tilt * a) - math.log1p(-2 * tilt * a) / 2
+                log_moment = tilt * b2 * a / (1 - 2 * tilt * a)
+                product[i] *= 1 - 2 * tilt * a
             else:
                 mass = 2 / (psi + 1)
                 beta = mass / mean
                 tail = math.erfc(z / math.sqrt(2)) / 2
                 after = math.log(mass / tail) / beta if tail < mass else 0.0
                 log_moment = math.log1p(mass * tilt / (beta - tilt))
-            shared += tilt * after - log_moment
-            own += k3 * (v + after)
-            total += z
-            v = after
-        out[i, 0] = shared + math.sqrt(own) * draws[n, i] - own / 2
-        out[i, 1] = v
-        shocks[i, 0] = draws[n, i]
-        shocks[i, 1] = total / math.sqrt(n)
+            shared[i] += tilt * after - log_moment
+            own[i] += k3 * (v + after)
+            total[i] += z
+            variance[i] = after
+    out[:, 0] = shared + np.log(product) / 2 + np.sqrt(own) * draws[n] - own / 2
+    out[:, 1] = variance
+    shocks[:, 0], shocks[:, 1] = draws[n], total / math.sqrt(n)
 
 
 @stored
