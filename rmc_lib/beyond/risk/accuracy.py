@@ -13,7 +13,7 @@ from rmc_lib.beyond.risk.intervals import Gap, UpperBound
 from rmc_lib.support import Estimate, checks
 
 # The factors by which a run may grow at a time.
-_GROWTH = (1.5, 30)
+_GROWTH = (1.5, 100)
 # A goal that needs this many times what is left is given up at once. The margin is wide, since a
 # short run's time is mostly overhead.
 _HOPELESS = 300
