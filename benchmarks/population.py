@@ -16,7 +16,7 @@ from rmc_lib.tools.notebook.job import hardware
 
 N_CONTRACTS = 100
 # The solver was tuned on seeds below this one.
-FIRST_SEED = 10_000
+FIRST_SEED = 20_000
 # A width is a share of the price, which says little where that is next to nothing. So a contract
 # must be worth at least this much, beside its strike of 100.
 LEAST_VALUE = 1.0
@@ -29,8 +29,7 @@ def contract(seed: int) -> Contract:
 
 def _is_worth_pricing(seed: int) -> bool:
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        policy = rmc.solve(contract(seed).problem(), rmc.LongstaffSchwartz(rmc.Polynomial(1), 2000))
-        price = policy.price(20_000, control=False)
+        price = rmc.solve(contract(seed).problem(), effort=0.03).price(5000)
     return abs(price.value) - 2 * price.stderr >= LEAST_VALUE
 
 
