@@ -22,9 +22,15 @@ _FAR = 2
 _PENALTIES = np.logspace(-4, 5, 19)
 
 
+def _distinct(points: Array) -> list[Array]:
+    """Each column's values without repeats, so that a payoff's many zeros do not set its scale."""
+    return [np.unique(column) for column in points.T]
+
+
 def remoteness(points: Array) -> Array:
     """1 for most points, and in proportion to its distance for one in a heavy tail."""
-    low, middle, high = np.quantile(thinned(points, 4000), [0.1, 0.5, 0.9], axis=0)
+    columns = _distinct(thinned(points, 4000))
+    low, middle, high = np.transpose([np.quantile(column, [0.1, 0.5, 0.9]) for column in columns])
     far = _FAR * np.where(low < high, high - low, np.inf)
     return reduce(np.maximum, (np.abs(points - middle) / far).T, np.ones(len(points)))
 
@@ -44,7 +50,8 @@ def place_bumps(
 ) -> tuple[Gaussian, Array]:
     """A kernel that is `width` times as wide as the gaps between up to `n` centres, and those."""
     # Later features tend to matter less, so they get longer lengths.
-    scale = spread(sample) * np.maximum(stretch, (1 + 0.5 * np.arange(sample.shape[1])) ** 0.5)
+    spreads = np.array([spread(column) for column in _distinct(sample)])
+    scale = spreads * np.maximum(stretch, (1 + 0.5 * np.arange(sample.shape[1])) ** 0.5)
     centres = sample[far_apart(sample / scale, n, rng)]
     gaps = np.linalg.norm((centres[:, None] - centres) / scale, axis=2)
     gap = np.sort(gaps, axis=1)[:, min(2, len(centres) - 1)].mean() or 1.0

@@ -177,6 +177,14 @@ def _without_memory(problem: Problem, features: Features, n_kept: int = 0) -> Fe
     return features if stop == problem.dim else maps.Within(0, stop, features)
 
 
+def _leader_first(problem: Problem, lowest: bool = False) -> Features:
+    """The highest or lowest of several prices, and then the model's whole state.
+
+    That price is the unit of a value that grows, and it has the kinks where the lead changes hands.
+    """
+    return maps.Joined([maps.Ordered(1, lowest), _without_memory(problem, whole_state(problem))])
+
+
 @once_each
 def _twin(problem: Problem) -> tuple[StrikePayoff | None, bool]:
     """The built-in payoff that the problem's resembles, and whether they match in shape."""
@@ -212,7 +220,7 @@ def _case_many_assets(problem: Problem) -> _Case | None:
         return _Case(for_rules, for_control, twin, log_price_first=True)
     if problem.dynamics.dim > _WHOLE_FOR_CONTROL:
         return _Case(for_rules, maps.Joined([maps.Reward(), features]))
-    return _Case(for_rules, _without_memory(problem, whole_state(problem)))
+    return _Case(for_rules, _leader_first(problem, lowest=twin.sign < 0), log_price_first=True)
 
 
 def _case_few_coordinates(problem: Problem) -> _Case | None:
@@ -232,7 +240,10 @@ def _case_few_coordinates(problem: Problem) -> _Case | None:
         if block.kind == "average" and len(block.names) == 1:
             whole = maps.Within(block.first, block.first + 1, maps.Logs())
     # Any other payoff has kinks or slopes of its own, which it shows as a feature.
-    return _Case([whole] if plain else [maps.Reward(), whole], whole, log_price_first=one_price)
+    for_rules: list[Features] = [whole] if plain else [maps.Reward(), whole]
+    if problem.n_assets > 1 and _has_logs(problem):
+        return _Case(for_rules, _leader_first(problem), log_price_first=True)
+    return _Case(for_rules, whole, log_price_first=one_price)
 
 
 @once_each

@@ -1,6 +1,7 @@
 """Several rights on values that grow with the price, or that jump."""
 
 import numpy as np
+import pytest
 from grid import grid_value
 from helpers import assert_earns
 
@@ -72,3 +73,20 @@ def test_a_vol_that_changes_within_a_step_leaves_one_shock():
     )
     variance = 0.3 * 0.6**2 + 0.7 * 0.1**2
     np.testing.assert_allclose(np.log(moved / 100), 0.05 - variance / 2 + variance**0.5 * shocks)
+
+
+@pytest.mark.parametrize("payoff", [rmc.MaxCall(100), rmc.Formula("max(S1 - S2, 0)")])
+def test_unlike_assets_are_hedged_in_units_of_the_leading_price(payoff):
+    model = rmc.GBM([90, 110], 0.03, [0.6, 0.2], [0.03, 0.05], 0.2)
+    assert paths_saved(rmc.solve(rmc.Problem(model, payoff, 6, 12), effort=0.1)) > 150
+
+
+def test_rights_far_out_of_the_money_have_bumps_where_they_pay():
+    """Nine payoffs in ten are zero, which must not make the rest pass for a heavy tail."""
+    call = rmc.Problem(rmc.GBM(82, 0.03, 0.18, 0.05), rmc.Call(100), 1, 20, rights=3)
+    truth = grid_value(
+        82, call.dates, 0.03, 0.18, lambda s, t: np.maximum(s - 100, 0), rights=3, dividend=0.05
+    )
+    policy = rmc.solve(call, effort=0.5)
+    assert_earns(policy.price(20_000), truth, 0.001)
+    assert paths_saved(policy) > 250

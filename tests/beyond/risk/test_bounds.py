@@ -91,14 +91,17 @@ EAGER = rmc.Batched(rmc.GivenSites([35]), Flat(-1.0), 1, 2)
 
 @pytest.mark.parametrize("method", [QUICK, EAGER], ids=["good", "poor"])
 def test_the_certified_interval_covers_the_true_price(method):
-    truth, misses = rmc.quadrature(SHORT).price, 0
+    truth, misses, widths = rmc.quadrature(SHORT).price, 0, []
     for seed in range(20):
         policy = rmc.solve(SHORT, method, seed=seed)
         bound = policy.upper_bound(seed=seed, n_outer=200, n_inner=100, n_paths=20_000)
         low, high = bound.interval()
         misses += not low <= truth <= high
-        assert (high - low < 0.004 * truth) if method is QUICK else bound.gap.value > 0.03 * truth
+        widths.append((high - low) / truth)
+        assert method is QUICK or bound.gap.value > 0.03 * truth
     assert misses <= binom.isf(1e-3, 20, 0.05)
+    # With so few outer paths, a single gap more than doubles about one interval in twenty.
+    assert method is EAGER or np.quantile(widths, 0.75) < 0.0025
 
 
 def test_the_dual_bound_finds_a_missed_exercise_at_time_0():
