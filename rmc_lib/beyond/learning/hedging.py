@@ -163,7 +163,7 @@ def fit_step(
     if guide.instruments is not None and (loadings.shape[1] > 1 or not positions.size):
         basis = surface.basis(points[:n_guides]) / size[:n_guides]
         targets = loadings.T @ guide.values / size[:n_guides]
-        positions = fit_positions(basis, targets, guide.instruments)
+        positions = fit_positions(basis, targets, guide.instruments, sites.size[:n_guides])
     step = HedgedStep(surface, reach, core, loadings, positions.astype(np.float32))
 
     # 4. The continuation value C, by least squares on what the martingale leaves.

@@ -66,6 +66,12 @@ def test_a_store_on_several_assets_follows_their_mean_price():
     assert bound.relative_width < 0.001
 
 
+def test_a_store_on_volatile_assets_is_hedged_on_its_far_paths_too():
+    model = rmc.GBM([92, 117], 0.08, [0.55, 0.45], [0.04, 0.06])
+    problem = rmc.Problem(model, rmc.Storage(4, 1, 1, 2, 2, 0.5), 4.5, 8)
+    assert paths_saved(rmc.solve(problem, effort=0.3), 50_000) > 600
+
+
 def test_a_vol_that_changes_within_a_step_leaves_one_shock():
     model = rmc.GBM(100, 0.05, rmc.Curve({0.3: 0.6, 1: 0.1}))
     moved, shocks = model.advance_with_shocks(
