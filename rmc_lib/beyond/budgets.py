@@ -134,9 +134,11 @@ class Budgets:
     # A default upper bound grows until its 95% interval is this share of the price, or until it has
     # taken this many times the steps of the fit. A bound's step costs less than a fit's.
     width: float = 0.0015
-    bound_fits: float = 25
+    bound_fits: float = 20
+    # A step of hedged least squares also carries a regression, so it counts as this many.
+    hedged_step: float = 1.8
     # A small fit counts as one of this many steps of a one-asset put.
-    typical_fit: int = 2_500_000
+    typical_fit: int = 2_700_000
     # An interval that ends wider than this share of the price draws a warning.
     too_wide: float = 0.01
 
@@ -152,11 +154,12 @@ def pricing_paths(problem: Problem) -> int:
     return min(max(BUDGETS.pricing_steps // problem.n_dates, fewest), most)
 
 
-def bound_steps(problem: Problem, fit_steps: int) -> float:
-    """The steps that a default upper bound may take, after a fit that took these."""
+def bound_steps(problem: Problem, fit_steps: int, hedged: bool) -> float:
+    """The steps that a default upper bound may take, after a fit of that many, `hedged` or not."""
     model = offered(problem.dynamics.model, SubSteps)
     substeps = model.substeps(problem.maturity / problem.n_dates) if model else 1
     legs = len(problem.times) / problem.n_dates
     # A step's cost beside that of a put's, which has one coordinate and two levels.
-    cost = (legs * problem.dim + len(problem.levels.values) + (substeps - 1) / 4) / 3
-    return BUDGETS.bound_fits * max(fit_steps, BUDGETS.typical_fit / cost)
+    cost = (legs * problem.dynamics.dim + len(problem.levels.values) + (substeps - 1) / 3) / 3
+    work = fit_steps * (BUDGETS.hedged_step if hedged else 1)
+    return BUDGETS.bound_fits * max(work, BUDGETS.typical_fit / cost)

@@ -295,7 +295,9 @@ class Prices(Fit):
         budget = Budget(seconds=checks.positive("max_seconds", max_seconds))
         fixed_price = width is None and n_paths is not None
         if width is None:
-            steps = bound_steps(problem, self.n_simulations)
+            steps = bound_steps(
+                problem, self.n_simulations, isinstance(self.control_variate, Values)
+            )
             budget = Budget(steps, path_steps=0 if fixed_price else _mean_steps(self._rules, seed))
         bound = bound_within(price, gap, (n, outer, inner), width, budget, fixed_price)
 

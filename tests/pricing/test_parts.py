@@ -157,11 +157,13 @@ def test_the_default_least_squares_suit_the_contract():
 
 def test_a_bounds_steps_follow_the_fit_and_the_cost_of_a_step():
     each = budgets.BUDGETS.bound_fits
-    assert budgets.bound_steps(put(), 10**8) == each * 10**8
-    assert budgets.bound_steps(replace(put(), model=OwnGBM()), 0) == each * 2_500_000
+    assert budgets.bound_steps(put(), 10**8, hedged=False) == each * 10**8
+    assert budgets.bound_steps(put(), 10**8, hedged=True) == each * 1.8e8
+    assert budgets.bound_steps(replace(put(), model=OwnGBM()), 0, False) == each * 2_700_000
     heston = rmc.Heston(40, 0.04, 0.05, 2, 0.04, 0.3, -0.5, step=0.1)
     asian = rmc.Problem(heston, rmc.Asian(rmc.Put(40), fixings=[0.2, 0.5, 0.7, 1]), 1, 2)
-    assert budgets.bound_steps(asian, 0) == pytest.approx(each * 2_500_000 / ((2 * 3 + 2 + 1) / 3))
+    cost = (2 * 2 + 2 + 4 / 3) / 3
+    assert budgets.bound_steps(asian, 0, False) == pytest.approx(each * 2_700_000 / cost)
 
 
 def test_pilots_and_pricing_paths_by_the_dates():

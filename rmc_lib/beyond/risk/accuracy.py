@@ -147,7 +147,9 @@ def bound_within(
     while True:
         bound = UpperBound.of(lower.estimate, cast(Gap, above.estimate))
         costs = {"n_inner": above.cost, "n_outer": above.cost}
-        wishes = _wishes(bound, aim, costs if fixed_price else costs | {"n_paths": lower.cost})
+        # A gap on few paths misleads, so it first gets a small share towards its usual size.
+        wishes = [("n_outer", n_outer / above.n, 0.1)]
+        wishes += _wishes(bound, aim, costs if fixed_price else costs | {"n_paths": lower.cost})
         wishes += [("n_outer", n_outer / above.n, 0.5), ("n_paths", n_paths / lower.n, 1.0)]
         if not any(grow[name](needed, share) for name, needed, share in wishes if needed > 1):
             return bound

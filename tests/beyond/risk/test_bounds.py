@@ -156,6 +156,18 @@ def test_a_default_bound_spends_its_steps_where_they_narrow_it_most_and_no_more(
     assert f"{bound.relative_width:.2%} wide" in repr(bound) and "raise n_paths" in repr(bound)
 
 
+def test_a_gap_that_a_small_trial_misses_still_gets_its_share_of_the_steps():
+    def gap(n_outer, n_inner):
+        noise = 10 / n_inner * (n_outer > 100)
+        return Gap(noise, 1e-9, noise=noise, steps=n_outer * n_inner)
+
+    budget = Budget(steps=5e7, path_steps=10)
+    bound = bound_within(
+        lambda n: rmc.Estimate(10, 30 / np.sqrt(n)), gap, (100_000, 1000, 100), None, budget, False
+    )
+    assert 0 < bound.gap.value <= 10 / 1600
+
+
 @pytest.mark.filterwarnings("ignore:the 95% interval")
 def test_a_default_bound_does_not_depend_on_the_clock(monkeypatch):
     policy = rmc.solve(put(n_dates=3), QUICK)
