@@ -51,9 +51,13 @@ def thinned(rows: Array, n: int) -> Array:
 
 
 def spread(points: Array) -> Array:
-    """Each column's standard deviation, or 1 where the column is constant up to rounding."""
+    """Each column's standard deviation, as a scale for it.
+
+    A column that is constant up to rounding gets a vast one, so that a fit ignores it. The data say
+    nothing of its other values, which a shifted spot may give it.
+    """
     deviation = points.std(axis=0)
-    return np.where(deviation > 1e-10 * np.abs(points).max(axis=0), deviation, 1.0)
+    return np.where(deviation > 1e-10 * np.abs(points).max(axis=0), deviation, 1e30)
 
 
 @compiled

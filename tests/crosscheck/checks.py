@@ -86,7 +86,8 @@ def delta(trial):
     if hasattr(trial.problem.model, "spot"):
         each = trial.policy.delta(PATHS)
         total = rmc.Estimate(each.value.sum(), each.stderr.sum())
-        agree(total, trial.policy.sensitivity("spot", PATHS))
+        rounding = 1e-9 * trial.size / np.mean(trial.problem.model.spot)
+        agree(total, trial.policy.sensitivity("spot", PATHS), rounding)
 
 
 def theta(trial):

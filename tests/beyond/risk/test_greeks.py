@@ -193,3 +193,19 @@ def test_a_fixing_at_time_0_leaves_the_rules_sound_at_other_spots():
     lower = rmc.Problem(replace(model, spot=100), problem.payoff, dates=problem.dates)
     own = rmc.solve(lower, effort=0.1).price(20_000)
     assert moved.value == pytest.approx(own.value, abs=4 * np.hypot(moved.stderr, own.stderr))
+
+
+def test_delta_ignores_memory_that_still_holds_the_spot_on_every_path():
+    """The window's empty places hold the spot, so the fit has never seen them move."""
+
+    def policy(spot):
+        model = rmc.ExpOUVol(spot, -1.77, 0.02, 2.7, -1.54, 0.3, -0.5)
+        payoff = rmc.Asian(rmc.Put(1000), 2, fixings=[0.4596, 0.946, 1.1401, 1.5])
+        return rmc.solve(rmc.Problem(model, payoff, dates=[0.4596, 1.1371, 1.5]), effort=0.2)
+
+    low, high = (policy(spot).price(50_000) for spot in (1090, 1130))
+    slope = (high.value - low.value) / 40
+    error = np.hypot(low.stderr, high.stderr) / 40
+    delta = policy(1110).delta(20_000)
+    assert delta.stderr < 0.005
+    assert delta.value == pytest.approx(slope, abs=4 * np.hypot(error, delta.stderr.item()))
