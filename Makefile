@@ -62,7 +62,7 @@ help:
 	@echo 'make mutants              how many wrong changes to the numerical core the tests catch'
 	@echo 'make crosscheck           two routes to each number, on 300 random contracts'
 	@echo '     CONTRACTS="50 1000"  on 50, from seed 1000'
-	@echo 'make bench                time and accuracy, into docs/performance.md'
+	@echo 'make bench                time and accuracy, into docs/performance.md and benchmarks.md'
 	@echo 'make notebooks            run the committed notebooks and store their new outputs'
 	@echo 'make install              only create .venv, as the other targets do when needed'
 	@echo

@@ -1,4 +1,4 @@
-"""Run the benchmarks, and rewrite their tables in docs/performance.md."""
+"""Run the benchmarks, and rewrite their tables in docs/performance.md and docs/benchmarks.md."""
 
 import argparse
 import re
@@ -24,7 +24,7 @@ from rmc_lib.tools.contracts.cases import case
 from rmc_lib.tools.notebook.job import hardware
 from rmc_lib.tools.notebook.tables import markdown_table
 
-PAGE = Path(__file__).parent.parent / "docs" / "performance.md"
+PAGES = [Path(__file__).parents[1] / "docs" / name for name in ("performance.md", "benchmarks.md")]
 TABLES: dict[str, list[Callable[[], Iterator[Row]]]] = {
     "speed": [
         kriging.mean,
@@ -48,6 +48,7 @@ TABLES: dict[str, list[Callable[[], Iterator[Row]]]] = {
     "population": [population.population],
     "values": [solver.values],
     "volatility": [volatility_grid.true_prices],
+    "growing": [solver.growing],
     "general": [solver.general],
     "intervals": [solver.intervals],
     "coverage": [solver.coverage],
@@ -78,9 +79,10 @@ def main() -> None:
                 rows.append({column: row[column] for column in row if column not in _VERDICTS})
         table = markdown_table(list(rows[0]), [list(row.values()) for row in rows])
         start, end = f"<!-- {name} -->", f"<!-- end of {name} -->"
-        before, after = re.split(f"{start}.*{end}", PAGE.read_text("utf-8"), flags=re.DOTALL)
+        (page,) = (page for page in PAGES if start in page.read_text("utf-8"))
+        before, after = re.split(f"{start}.*{end}", page.read_text("utf-8"), flags=re.DOTALL)
         before = re.sub("(?m)^Measured on .*$", f"Measured on {hardware()}.", before)
-        write_text(PAGE, f"{before}{start}\n{table}{end}{after}")
+        write_text(page, f"{before}{start}\n{table}{end}{after}")
 
 
 if __name__ == "__main__":

@@ -118,6 +118,40 @@ _LONG_CALL = rmc.Problem(rmc.GBM(100, 0.05, 0.6, 0.04), rmc.Call(100), 10, 40)
 _JUMPING = rmc.Merton(95, 0.034, 0.19, 1, -0.02, 0.23, 0.027)
 JUMPS_WITH_RIGHTS = rmc.Problem(_JUMPING, rmc.Call(100), 1, 36, rights=3), 25.9604
 """The problem, and its price by the grid of tests/grid.py."""
+_FALLING = rmc.Merton(85, 0.06, 0.16, 1.7, -0.2, 0.23, 0.05)
+_HESTON = rmc.Heston(112, 0.18, 0.04, 3.7, 0.11, 0.78, -0.36, dividend=0.04)
+_UNLIKE = rmc.GBM([117, 126, 119, 126], 0.05, [0.54, 0.63, 0.58, 0.45], [0.06] * 3 + [0.04], 0.4)
+_CALL = rmc.Call(100)
+_GROWING = {
+    "Merton's jumps, 3 rights": JUMPS_WITH_RIGHTS[0],
+    "Frequent jumps, 4 dates": rmc.Problem(_FALLING, _CALL, 0.25, 4),
+    "Asian, at a vol of 60%": rmc.Problem(rmc.GBM(86, 0.035, 0.6, 0.025), rmc.Asian(_CALL), 1, 36),
+    "10 years, at a vol of 60%": _LONG_CALL,
+    "112 dates, with no dividend": rmc.Problem(rmc.GBM(100, 0.07, 0.44), _CALL, 2, 112),
+    "Heston, 3 months": rmc.Problem(_HESTON, _CALL, 0.25, 36),
+    "On the highest of 4 unlike assets": rmc.Problem(_UNLIKE, rmc.MaxCall(100), 1, 36),
+}
+
+
+def _growing_row(name: str) -> Row:
+    rmc.solve(_GROWING[name], effort=0.01)  # Compiling is not part of a fit's time.
+    began = time.process_time()
+    policy = rmc.solve(_GROWING[name], seed=1)
+    fitted = time.process_time()
+    width = policy.upper_bound(seed=3).relative_width
+    bound, saving = time.process_time() - fitted, paths_saved(policy, 200_000)
+    return {
+        "Call": name,
+        "Width of the 95% interval": f"{width:.3%}",
+        "Fit, s": f"{fitted - began:.1f}",
+        "Bound, s": f"{bound:.1f}",
+        "Paths saved by the control": f"{saving:.0f}x",
+        "Met": verdict(saving >= 50),
+    }
+
+
+def growing() -> Iterator[Row]:
+    return on_each_core(_growing_row, list(_GROWING))
 
 
 def _covered_cases() -> dict[str, tuple[rmc.Problem, float, int]]:

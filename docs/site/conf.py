@@ -33,6 +33,7 @@ CONTENTS = {
     "Look-up": [
         "docs/reference",
         "docs/site/docstrings",
+        "docs/benchmarks",
         "docs/sweeps",
         "docs/file-format",
         "docs/architecture",
