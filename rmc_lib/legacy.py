@@ -10,8 +10,7 @@ Elsewhere:
 - `rmc_lib.commands.cli`, which an `rmc` script from an earlier editable install imports.
 - `Gaussian.mixture`, and `Problem.fixed`, `.opening` and `.present`, which programs may call.
 - A payoff's `view`, the earlier form of `resembles`, on `StrikePayoff` and in suggest.py.
-- `anchors` and `ControlVariate.set_of`, which read the control variate for several rights in a file
-  of version 2.
+- `ControlVariate.set_of`, which reads the control variate for several rights in a version 2 file.
 """
 
 import sys

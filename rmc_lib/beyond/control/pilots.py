@@ -25,6 +25,9 @@ from rmc_lib.support.arrays import stacked
 _ONE_JUMPER_IN = 6
 # From this many pilots on a step, one factor's polynomials go beyond degree 4.
 _MANY_PILOTS = 50_000
+# This share of the pilots at either end is too few to fit positions, which are held flat there. The
+# fit still sees those pilots where they are, or it would bend the values at the edge.
+_TAIL = 0.002
 
 
 class _Arrival(NamedTuple):
@@ -91,10 +94,9 @@ def _pilot(control: ControlVariate, start: Array, scales: Array, rng: Generator)
 
 
 def _blank_positions(points: Array, terms: Indices, rng: Generator) -> Positions:
-    sample = points[:: max(len(points) // 2000, 1)]
-    ordered = np.sort(sample, axis=0)
-    bounds = ordered[[len(sample) // 1000, -1 - len(sample) // 1000]]
-    kernel, centres = place_bumps(sample.clip(*bounds), min(24 * points.shape[1], 64), 1.5, rng)
+    bounds = np.quantile(points, [_TAIL, 1 - _TAIL], axis=0)
+    sample = points[:: max(len(points) // 2000, 1)].clip(*bounds)
+    kernel, centres = place_bumps(sample, min(24 * points.shape[1], 64), 1.5, rng)
     return Positions(kernel, centres, bounds, terms, np.empty(0), np.empty(0))
 
 
@@ -120,14 +122,10 @@ class _ValueIteration:
         waiting = np.full(len(arrival.reward), -np.inf if self.problem.must_stop else 0.0)
         if self.latest:
             blank, sample, solution = self.latest
-            if len(blank.centres) == 1:
-                waiting[:] = solution[0] @ blank.basis(blank.centres)
-            elif np.array_equal(sample.points, arrival.points):
-                waiting = sample.at_points(solution[:1])[0]
-            else:
-                waiting = solution[0] @ blank.basis(arrival.points)
-            waiting *= self.units(blank.centres if len(blank.centres) == 1 else arrival.points)
-            waiting *= self.problem.discounts[index + 1]
+            points = blank.centres if len(blank.centres) == 1 else arrival.points
+            known = np.array_equal(sample.points, points)
+            fit = sample.at_points(solution[:1])[0] if known else solution[0] @ blank.basis(points)
+            waiting = fit * self.units(points) * self.problem.discounts[index + 1]
         value = np.where(arrival.alive, np.maximum(arrival.reward, waiting), 0.0)
         return (value + arrival.income) * arrival.surprise
 

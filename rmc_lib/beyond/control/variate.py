@@ -20,7 +20,6 @@ from rmc_lib.designs.rules import Features, featured
 from rmc_lib.kriging.kernels import Gaussian
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import Array, Floats, Indices, compiled, simd, stored
-from rmc_lib.support.arrays import clamp
 
 _WIDTH = simd.SINGLES
 
@@ -75,7 +74,7 @@ class Positions:
     """The b_k for one step, as Gaussian bumps around `centres` plus a plane.
 
     `bumps` and `planes` have shape (sets, terms, coefficients), with a set for each of a few
-    numbers of rights. Features are held within `bounds`.
+    numbers of rights. In `gains`, features are held within `bounds`.
     """
 
     kernel: Gaussian
@@ -87,7 +86,7 @@ class Positions:
 
     def basis(self, points: Array) -> Array:
         """The bumps and then the plane, of shape (centres + features + 1, n)."""
-        return bump_basis(self.kernel, self.centres, clamp(points, self.bounds))
+        return bump_basis(self.kernel, self.centres, points)
 
     @cached_property
     def _packed(self) -> tuple[Array, Floats, Floats]:
@@ -123,13 +122,6 @@ class Control(Protocol):
         """
 
 
-def anchors(rights: int) -> Indices:
-    """The rights that have positions, in a file of version 2 (see legacy.py)."""
-    if rights <= _MOST_SETS:
-        return np.arange(1, rights + 1)
-    return np.unique(np.geomspace(1, rights, _MOST_SETS).round().astype(int))
-
-
 @stored
 @dataclass(frozen=True, eq=False, repr=False)
 class ControlVariate:
@@ -150,11 +142,17 @@ class ControlVariate:
 
     @cached_property
     def set_of(self) -> Indices:
-        """For each number of rights from 0, the set of positions of the nearest anchor."""
-        rights = np.arange(self.problem.rights + 1).clip(1)
-        return np.abs(np.log(rights[:, None] / anchors(self.problem.rights))).argmin(axis=1)
+        """For each number of rights from 0, the nearest set of positions (see legacy.py)."""
+        most = self.problem.rights
+        rights = np.arange(most + 1).clip(1)
+        spaced = np.unique(np.geomspace(1, most, _MOST_SETS).round())
+        with_sets = rights[1:] if most <= _MOST_SETS else spaced
+        return np.abs(np.log(rights[:, None] / with_sets)).argmin(axis=1)
 
-    def _gains(self, index: int, states: Array, shocks: Shocks) -> Array:
+    def increment(
+        self, index: int, states: Array, shocks: Shocks, levels: Indices | None = None
+    ) -> Array:
+        """The martingale's change from `states` to date `index`, in that date's money."""
         problem = self.problem
         positions = self.steps[index]
         assert positions is not None, "a step of no length has no shocks"
@@ -165,13 +163,6 @@ class ControlVariate:
             points = featured(self.features, problem, date, states)
         gains = positions.gains(points, self.factors(problem, states, shocks.normals), shocks.jumps)
         gains *= self.units(points)
-        return gains
-
-    def increment(
-        self, index: int, states: Array, shocks: Shocks, levels: Indices | None = None
-    ) -> Array:
-        """The martingale's change from `states` to date `index`, in that date's money."""
-        gains = self._gains(index, states, shocks)
         if levels is None:
             return gains[0]
         rights = self.problem.rights_levels.left[levels]

@@ -154,6 +154,18 @@ class Ordered:
 
 
 @stored
+@dataclass(frozen=True, eq=False)
+class LeadingVols:
+    """Of the assets' `vols`, those of the two highest prices, or of the two `lowest`."""
+
+    vols: Array
+    lowest: bool
+
+    def __call__(self, problem: Problem, date: float, states: Array) -> Array:
+        return self.vols[leaders(problem.prices(states), 2, self.lowest)[0]]
+
+
+@stored
 @dataclass(frozen=True)
 class GeometricLevel:
     """The feature map whose one column is the log of the prices' geometric mean.

@@ -137,12 +137,14 @@ def _of_twin(
         return level, level if (law.loadings @ law.vol).any() else None
     lowest = twin.sign < 0
     many = problem.n_assets > FEW_ASSETS
-    leaders = maps.Ordered(3, lowest) if law.full_rank and (law.exchangeable or many) else None
-    if law.exchangeable and problem.has_memory:
-        return maps.Ordered(4, lowest), leaders
-    if law.exchangeable and not many:
-        return maps.Ordered(FEW_ASSETS, lowest), leaders
-    return maps.Joined([maps.Ordered(2, lowest), Outlook(256, fitted, twin)]), leaders
+    outlook = maps.Joined([maps.Ordered(2, lowest), Outlook(256, fitted, twin)])
+    leaders = maps.Ordered(3, lowest)
+    if not law.exchangeable:  # A hedge must then know which assets lead.
+        with_vols = maps.Joined([leaders, maps.LeadingVols(law.vol, lowest)])
+        return outlook, with_vols if law.full_rank and many else None
+    ordered = maps.Ordered(4 if problem.has_memory else FEW_ASSETS, lowest)
+    for_rules = outlook if many and not problem.has_memory else ordered
+    return for_rules, leaders if law.full_rank else None
 
 
 def _of_memory(problem: Problem, block: MemoryBlock, of_prices: Features) -> list[Features]:
@@ -209,8 +211,8 @@ def _case_many_assets(problem: Problem) -> _Case | None:
     """Several lognormal assets, and a payoff on their mean, their geometric mean or an extreme."""
     law, (twin, same_shape) = lognormal_law(problem), _twin(problem)
     averaged = any(block.kind == "average" for block in problem.bound_payoff.blocks)
-    # Income may depend on the prices in some other way, and so may a switching contract.
-    other_terms = averaged or problem.income is not None or problem.switching
+    # An income that is no fixed amount may depend on the prices in some other way, as moves may.
+    other_terms = averaged or callable(problem.income) or problem.switching
     if not law or not twin or problem.n_assets == 1 or other_terms:
         return None
     features, for_control = _of_twin(problem, twin, law)

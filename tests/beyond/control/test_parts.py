@@ -70,7 +70,8 @@ def test_the_fused_kernel_is_the_sum_of_positions_times_terms():
     weights = RNG(3).normal(size=(2, len(blank.terms), len(blank.centres) + 3))
     positions = replace(blank, bumps=weights[..., :-3], planes=weights[..., -3:])
     z = (z - 3) / [1, 5]
-    expected = np.einsum("skb,bi,ki->si", weights, blank.basis(points), hermite(z, blank.terms))
+    basis = blank.basis(points.clip(*blank.bounds))
+    expected = np.einsum("skb,bi,ki->si", weights, basis, hermite(z, blank.terms))
     np.testing.assert_allclose(positions.gains(points, z, None), expected, atol=1e-3)
 
 
