@@ -25,28 +25,6 @@ def _grouped(points: Array, j: int, cell: Indices, bounds: Indices) -> Array:
 
 
 @compiled
-def _quantiles(values: Array, splits: int) -> Array:
-    """sorted(values)[k n // splits] for k = 1, 2, ..., sorting only the bins that hold those."""
-    n, low, high = len(values), values[0], values[0]
-    for value in values:
-        low, high = min(low, value), max(high, value)
-    n_bins = min(n // 4 + 1, 4096)
-    scale = (n_bins - 1) / max(high - low, 1e-300)
-    counts, wanted = np.zeros(n_bins, dtype=np.int64), np.zeros(n_bins, dtype=np.bool_)
-    for value in values:
-        counts[int((value - low) * scale)] += 1
-    ranks = np.arange(1, splits) * n // splits
-    bins = np.searchsorted(counts.cumsum(), ranks, side="right")
-    wanted[bins] = True
-    kept, size = np.empty(counts[wanted].sum()), 0
-    for value in values:
-        if wanted[int((value - low) * scale)]:
-            kept[size] = value
-            size += 1
-    return np.sort(kept)[ranks - (counts * ~wanted).cumsum()[bins]]
-
-
-@compiled
 def _refine(points: Array, j: int, edges: Array, cell: Indices) -> None:
     """Split each point's cell along coordinate j, at that cell's row of `edges`."""
     for i in range(len(points)):
@@ -140,7 +118,8 @@ class BouchardWarin(Emulator):
             cuts = np.zeros((splits**j, splits - 1))
             for parent, group in enumerate(np.split(_grouped(x, j, cell, bounds), bounds[1:-1])):
                 if len(group):
-                    cuts[parent] = _quantiles(group, splits)
+                    group.sort()
+                    cuts[parent] = group[np.arange(1, splits) * len(group) // splits]
             _refine(x, j, cuts, cell)
             edges.append(cuts)
         anchors, sums = _moments(x, y, cell, splits**dim)

@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rmc_lib.beyond.extensions.follow import ExtendedSampler
+from rmc_lib.beyond.extensions.follow import ExtendedSampler, walk
 from rmc_lib.beyond.levels.holders import make_moves
 from rmc_lib.beyond.risk.diagnostics import date_table, decisions, expected_loss, warn_if_outside
-from rmc_lib.beyond.risk.exposure import walk
 from rmc_lib.beyond.risk.valuation import check_feasible
 from rmc_lib.designs.rules import Rule
 from rmc_lib.pricing.fit import Fit

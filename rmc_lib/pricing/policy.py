@@ -12,7 +12,6 @@ from rmc_lib.pricing.price import Prices
 from rmc_lib.pricing.risks import Risks
 from rmc_lib.pricing.sequential import Refinement
 from rmc_lib.support import Purpose, checks, serial_blas
-from rmc_lib.support.checks import html_table
 from rmc_lib.support.files import PathLike
 
 
@@ -103,4 +102,4 @@ class Policy(Prices, Risks, Decisions):
         return f"Policy({self.choices.get('method', 'given rules')} for {self.problem})"
 
     def _repr_html_(self) -> str:
-        return html_table("Policy", self.problem.describe() | self.choices)
+        return checks.html_table("Policy", self.problem.describe() | self.choices)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from copy import deepcopy
 from functools import partial
 from itertools import pairwise
 
@@ -11,12 +12,11 @@ from numpy.typing import ArrayLike
 
 from rmc_lib.beyond.budgets import BUDGETS, bound_steps, pricing_paths
 from rmc_lib.beyond.control.variate import Control
-from rmc_lib.beyond.extensions.follow import Source, follow, tried
+from rmc_lib.beyond.extensions.follow import Source, follow, tried, walk
 from rmc_lib.beyond.extensions.tuning import GuardedRules
 from rmc_lib.beyond.learning.values import Values
 from rmc_lib.beyond.risk.accuracy import Budget, bound_within, price_within
 from rmc_lib.beyond.risk.diagnostics import warn_if_far
-from rmc_lib.beyond.risk.exposure import walk
 from rmc_lib.beyond.risk.greeks import choices_at_time_0
 from rmc_lib.beyond.risk.intervals import UpperBound
 from rmc_lib.beyond.risk.nested import default_outer, nested_gap
@@ -29,18 +29,17 @@ from rmc_lib.support import Array, Indices, Purpose, checks, serial_blas, stream
 from rmc_lib.support.estimate import Estimate, sample_mean
 
 
-def _block(
-    start: Array, paths: int | Array, seed: int, size: int, block: int, n: int
-) -> tuple[Array, Source]:
-    """The starts of the `n` paths in one block of that `size`, and the source of their moves."""
-    starts = np.tile(start, (n, 1))
-    if isinstance(paths, int):
-        return starts, stream(seed, Purpose.PRICE, block)
-    return starts, paths[:, block * size : block * size + n]
+def _mean_over(
+    sample: Callable[[int, Source], Array], paths: int | Array, seed: int, size: int, label: str
+) -> Estimate:
+    """The mean of `sample(n, source)`, over blocks of that `size` of new or given `paths`."""
 
+    def on_block(block: int, n: int) -> Array:
+        if isinstance(paths, int):
+            return sample(n, stream(seed, Purpose.PRICE, block))
+        return sample(n, paths[:, block * size : block * size + n])
 
-def _count(paths: int | Array) -> int:
-    return paths if isinstance(paths, int) else paths.shape[1]
+    return sample_mean(on_block, paths if isinstance(paths, int) else paths.shape[1], size, label)
 
 
 def out_of_sample(
@@ -59,12 +58,12 @@ def out_of_sample(
     start = rules.problem.start if start is None else start
     size = block_size(rules.problem) // (1 if levels is None else 1 + levels.size // 8)
 
-    def sample(block: int, n: int) -> Array:
-        starts, source = _block(start, paths, seed, size, block, n)
+    def sample(n: int, source: Source) -> Array:
+        starts = np.tile(start, (n, 1))
         payoffs = follow(rules, START, starts, source, control, levels=levels).controlled
         return payoffs if levels is None else payoffs.reshape(n, -1)
 
-    return sample_mean(sample, _count(paths), size, "pricing")
+    return _mean_over(sample, paths, seed, size, "pricing")
 
 
 def pricers(fit: Fit, problem: Problem, seed: int) -> Iterator[Callable[[int], Estimate]]:
@@ -192,15 +191,15 @@ class Prices(Fit):
         """
         problem, paths = self.problem, self._paths(n_paths)
         problem.needs_exercise("premium")
-        control, european, size = self._control(seed), never_early(problem), block_size(problem)
-        same_paths = partial(_block, problem.start, paths, seed, size)
+        control, european = self._control(seed), never_early(problem)
 
-        def sample(block: int, n: int) -> Array:
-            own = follow(self._rules, START, *same_paths(block, n), control, common=True)
-            held = follow(european, START, *same_paths(block, n), control, common=True, levels=[1])
+        def sample(n: int, source: Source) -> Array:
+            starts = np.tile(problem.start, (n, 1))
+            own = follow(self._rules, START, starts, deepcopy(source), control, common=True)
+            held = follow(european, START, starts, source, control, common=True, levels=[1])
             return own.controlled - held.advantage
 
-        return sample_mean(sample, _count(paths), size, "premium")
+        return _mean_over(sample, paths, seed, block_size(problem), "premium")
 
     @serial_blas()
     def exercise_probabilities(self, n_paths: int = 100_000, *, seed: int = 0) -> Estimate:
@@ -218,14 +217,12 @@ class Prices(Fit):
         Estimate
             Of shape (n_dates,).
         """
-        paths, size = self._paths(n_paths), block_size(self.problem)
 
-        def sample(block: int, n: int) -> Array:
-            source = _block(self.problem.start, paths, seed, size, block, n)[1]
+        def sample(n: int, source: Source) -> Array:
             held = (self.problem.levels.values[at] for _, at, _ in walk(self._rules, source, n))
             return np.transpose([before != after for before, after in pairwise(held)])
 
-        return sample_mean(sample, _count(paths), size, "exercises")
+        return _mean_over(sample, self._paths(n_paths), seed, block_size(self.problem), "exercises")
 
     @serial_blas()
     def upper_bound(
@@ -295,9 +292,8 @@ class Prices(Fit):
         budget = Budget(seconds=checks.positive("max_seconds", max_seconds))
         fixed_price = width is None and n_paths is not None
         if width is None:
-            steps = bound_steps(
-                problem, self.n_simulations, isinstance(self.control_variate, Values)
-            )
+            hedged = isinstance(self.control_variate, Values)
+            steps = bound_steps(problem, self.n_simulations, hedged)
             budget = Budget(steps, path_steps=0 if fixed_price else _mean_steps(self._rules, seed))
         bound = bound_within(price, gap, (n, outer, inner), width, budget, fixed_price)
 

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from rmc_lib.simulator.built_in import BuiltInModel
 from rmc_lib.simulator.lognormal import LEAST_EIGENVALUE, Lognormal, correlation_matrix, matrix_root
+from rmc_lib.simulator.protocols import check_prices
 from rmc_lib.support import Array, Generator, assign, checks, compiled, curves, once_each, stored
 from rmc_lib.support.curves import CashDividends, CurveLike
 from rmc_lib.support.streams import normals
@@ -229,9 +230,7 @@ class GBM(BuiltInModel):
 
     def check_states(self, name: str, states: Array) -> None:
         """Refuse `states` (n, assets) that no path can reach, calling them `name`."""
-        lowest = states.min(initial=np.inf)
-        if lowest < 0 or (lowest == 0 and not self.cash_dividends):
-            raise ValueError(f"{name} must have prices above 0, got {lowest:g}")
+        check_prices(name, states[states != 0] if self.cash_dividends else states)
 
     def forward(self, t: float, dt: float) -> Array | None:
         """The factors on the mean prices over a step; None if cash is paid in it."""

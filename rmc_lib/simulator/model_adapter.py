@@ -16,7 +16,6 @@ from numpy.typing import ArrayLike
 
 from rmc_lib.simulator import protocols
 from rmc_lib.simulator.lognormal import Lognormal
-from rmc_lib.simulator.protocols import Model
 from rmc_lib.support import Array, Generator, Purpose, checks, stream
 from rmc_lib.support.abilities import DATE_NAMES, declares, offered, parameters
 from rmc_lib.support.arrays import differ
@@ -73,7 +72,7 @@ class ModelAdapter:
     simulates = True
     discounting: protocols.Discounts | None = None
 
-    def __init__(self, model: Model, times: Array) -> None:
+    def __init__(self, model: protocols.Model, times: Array) -> None:
         if adjustable := offered(model, protocols.SuitsMaturity):
             model = adjustable.for_maturity(float(times[-1]))
         self.model: object = model

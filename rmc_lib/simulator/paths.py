@@ -19,12 +19,12 @@ Step = Callable[[Rows, Array, float, float], Array]
 """Moves the model's states of some rows, from a beginning to an end."""
 
 
-def legs_since(problem: Problem, index: int, since: float | None) -> list[tuple[float, float]]:
-    """The steps up to date `index`, from the date before or else from the time `since`."""
-    legs = problem.legs[index]
-    if since is None:
-        return legs
-    return [(max(begin, since), end) for begin, end in legs if end > since]
+def legs_within(
+    problem: Problem, index: int, since: float = 0.0, until: float = np.inf
+) -> list[tuple[float, float]]:
+    """The steps from the date before to date `index`, cut to lie between two times."""
+    legs = [(max(begin, since), min(end, until)) for begin, end in problem.legs[index]]
+    return [(begin, end) for begin, end in legs if begin < end]
 
 
 def walk_legs(
@@ -51,27 +51,21 @@ def walk_legs(
     return states
 
 
-def _plain_step(problem: Problem, rng: Generator) -> Step:
-    return lambda _, own, begin, end: problem.dynamics.advance(own, begin, end - begin, rng)
-
-
 def move(
     problem: Problem,
     index: int,
     states: Array,
     rng: Generator,
-    since: float | None = None,
+    since: float = 0.0,
     everyone: bool = False,
+    until: float = np.inf,
 ) -> Array:
-    """The states on date `index`, from those on the date before or at the time `since`."""
-    legs = legs_since(problem, index, since)
-    return walk_legs(problem, legs, states, _plain_step(problem, rng), everyone)
+    """From the date before to date `index`, or over the part of that `since` or `until` a time."""
 
+    def step(_: Rows, own: Array, begin: float, end: float) -> Array:
+        return problem.dynamics.advance(own, begin, end - begin, rng)
 
-def move_until(problem: Problem, index: int, states: Array, rng: Generator, time: float) -> Array:
-    """The states at a time before date `index`, from those on the date before."""
-    legs = [(begin, min(end, time)) for begin, end in problem.legs[index] if begin < time]
-    return walk_legs(problem, legs, states, _plain_step(problem, rng), False)
+    return walk_legs(problem, legs_within(problem, index, since, until), states, step, everyone)
 
 
 def block_size(problem: Problem) -> int:

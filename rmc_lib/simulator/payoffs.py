@@ -39,7 +39,7 @@ class StrikePayoff:
 
     strike: float
     sign: ClassVar[float]
-    depends_on: ClassVar[Literal["mean", "extreme", "geometric mean"]]
+    depends_on: ClassVar[Literal["mean", "extreme", "geometric mean"]] = "mean"
     convex = unchecked = True
 
     def __post_init__(self) -> None:
@@ -57,7 +57,7 @@ class StrikePayoff:
 
     def level(self, prices: Array) -> Array:
         """For each row of `prices` (n, assets), the one number on which the payoff depends."""
-        raise NotImplementedError
+        return highest(prices, self.sign) if self.depends_on == "extreme" else prices.mean(axis=1)
 
     def resembles(self) -> StrikePayoff:
         """The built-in payoff whose features suit this one: itself."""
@@ -73,15 +73,8 @@ class Resembles(Protocol):
         """The built-in payoff whose features suit this one."""
 
 
-class _OnMean(StrikePayoff):
-    depends_on = "mean"
-
-    def level(self, prices: Array) -> Array:
-        return prices.mean(axis=1)
-
-
 @stored
-class Put(_OnMean):
+class Put(StrikePayoff):
     """(strike - average price)+: a plain put on one asset, and a basket put on several.
 
     Parameters
@@ -99,7 +92,7 @@ class Put(_OnMean):
 
 
 @stored
-class Call(_OnMean):
+class Call(StrikePayoff):
     """(average price - strike)+: a plain call on one asset, and a basket call on several.
 
     Parameters
@@ -112,52 +105,34 @@ class Call(_OnMean):
 
 
 @compiled
-def _mean_extreme(
-    prices: Array, growth: Floats, n: int, sign: float, floor: float, out: Array
-) -> None:
-    """The mean over the first n columns of `growth` of max(0, sign x the moved prices - floor)."""
+def _mean_extreme(prices: Array, growth: Floats, shares: Floats, floor: float, out: Array) -> None:
+    """The sum over the columns of `growth`, by their `shares`, of (highest price - floor)+."""
     assets, padded = growth.shape
     width = simd.width(growth)
-    work = simd.scratch(growth, 4)
-    row = simd.scratch(growth, assets // width + 1)
+    lanes = simd.scratch(growth, 1)
     for i in range(len(prices)):
-        for j in range(assets):
-            row[j] = sign * prices[i, j]
-        total = 0.0
-        for first in range(0, padded, 4 * width):
-            a = b = c = d = simd.filled(growth, floor)
+        total = simd.filled(growth, 0.0)
+        for first in range(0, padded, width):
+            best = simd.filled(growth, floor)
             for j in range(assets):
-                at = j * padded + first
-                a = simd.larger(simd.load(growth, at) * row[j], a)
-                b = simd.larger(simd.load(growth, at + width) * row[j], b)
-                c = simd.larger(simd.load(growth, at + 2 * width) * row[j], c)
-                d = simd.larger(simd.load(growth, at + 3 * width) * row[j], d)
-            count = n - first
-            if count >= 4 * width:
-                a = (a - floor) + (b - floor) + (c - floor) + (d - floor) + floor
-                count = width
-            simd.store(work, 0, a - floor)
-            simd.store(work, width, b - floor)
-            simd.store(work, 2 * width, c - floor)
-            simd.store(work, 3 * width, d - floor)
-            for k in range(count):
-                total += work[k]
-        out[i] = total / n
+                best = simd.larger(simd.load(growth, j * padded + first) * prices[i, j], best)
+            total += (best - floor) * simd.load(shares, first)
+        simd.store(lanes, 0, total)
+        for k in range(width):
+            out[i] += lanes[k]
 
 
 class _OnExtreme(StrikePayoff):
     depends_on = "extreme"
 
-    def level(self, prices: Array) -> Array:
-        return highest(prices, self.sign)
-
     def mean_over(self, prices: Array, growth: Floats) -> Array:
         """The mean payoff when `prices` (n, assets) grow by each column of `growth`."""
         n_draws = growth.shape[1]
-        if missing := -n_draws % (4 * simd.SINGLES):
+        if missing := -n_draws % simd.SINGLES:
             growth = np.pad(growth, [(0, 0), (0, missing)])
+        shares = (np.arange(n_draws + missing) < n_draws).astype(growth.dtype) / n_draws
         out = np.zeros(len(prices))
-        _mean_extreme(prices, growth, n_draws, self.sign, self.sign * self.strike, out)
+        _mean_extreme(self.sign * prices, growth, shares, self.sign * self.strike, out)
         return out
 
 

@@ -21,7 +21,6 @@ from rmc_lib.simulator.protocols import FollowsCalendar, Model, Payoff, Switchin
 from rmc_lib.simulator.schedule import ContractLevels, RightsLevels, Wait
 from rmc_lib.support import Array, Indices, Mask, assign, checks, offered
 from rmc_lib.support.arrays import columns
-from rmc_lib.support.checks import html_table, payoff_name
 from rmc_lib.support.curves import Parameter, average, dated, number_or_curve
 from rmc_lib.support.times import SAME_TIME, DateLike, TimeLike, checked_today, listed, years
 
@@ -449,11 +448,11 @@ class Problem:
         lines = {
             "model": repr(self.model),
             "assets": str(self.n_assets),
-            "payoff": payoff_name(self.payoff),
+            "payoff": checks.payoff_name(self.payoff),
             "dates": f"{self.n_dates} from {self.dates[0]:.4g} to {self.maturity:.4g}{since}",
         }
         if self.income is not None:
-            lines["income"] = payoff_name(self.income)
+            lines["income"] = checks.payoff_name(self.income)
         if self.rights > 1:
             wait = self.wait.stated if isinstance(self.wait.stated, str) else f"{self.wait:g} years"
             lines["rights"] = f"{self.rights}, {wait} apart" if self.wait else str(self.rights)
@@ -465,7 +464,7 @@ class Problem:
         return f"Problem({lines['model']}, {lines['payoff']}{rest})"
 
     def _repr_html_(self) -> str:
-        return html_table("Problem", self.describe())
+        return checks.html_table("Problem", self.describe())
 
     # Earlier names: see legacy.py.
     fixed = apply_fixing

@@ -81,12 +81,9 @@ def sample_mean(sample: Callable[[int, int], Array], n: int, size: int, label: s
         return len(values), mean, np.sum((values - mean) ** 2, axis=0)
 
     n_blocks = math.ceil(n / size)
-    seen = 0
-    mean = squares = np.zeros(())
-    for rows, own_mean, own in progress(in_threads(summary, range(n_blocks)), n_blocks, label):
-        gap = own_mean - mean
-        squares = squares + own + gap**2 * seen * rows / (seen + rows)
-        seen += rows
-        mean = mean + gap * (rows / seen)
+    summaries = progress(in_threads(summary, range(n_blocks)), n_blocks, label)
+    sizes, means, within = map(np.array, zip(*summaries, strict=True))
+    mean = np.average(means, axis=0, weights=sizes)
+    squares = within.sum(axis=0) + n * np.average((means - mean) ** 2, axis=0, weights=sizes)
     stderr = np.sqrt(squares / (n * (n - 1)))
     return Estimate(mean, stderr) if np.ndim(mean) else Estimate(float(mean), float(stderr))

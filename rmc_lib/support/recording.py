@@ -10,6 +10,7 @@ from functools import partialmethod
 from typing import Any, cast
 
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import ArrayLike
 from scipy import special
 
@@ -21,13 +22,13 @@ _NEAR_ZERO = 1e-30
 _NEAR_ONE = 1 - 1e-8
 
 
-def _share(part: Array, whole: Array, rng: np.random.Generator) -> Array:
+def _share(part: Array, whole: Array, rng: Generator) -> Array:
     with np.errstate(all="ignore"):
         return np.where(whole == 0, rng.random(part.shape), part / whole)
 
 
 def _censored(
-    cdf: Callable[[Array], Array], x: Array, rng: np.random.Generator, top: float = np.inf
+    cdf: Callable[[Array], Array], x: Array, rng: Generator, top: float = np.inf
 ) -> Array:
     """The quantiles of positive draws. Those near 0, or above `top`, are spread over that tail."""
     with np.errstate(all="ignore"):
@@ -37,16 +38,16 @@ def _censored(
     return np.where(x > _NEAR_ZERO, quantiles, spread * quantiles)
 
 
-def _gamma(x: Array, rng: np.random.Generator, shape: ArrayLike, scale: ArrayLike = 1) -> Array:
+def _gamma(x: Array, rng: Generator, shape: ArrayLike, scale: ArrayLike = 1) -> Array:
     """A shape or a scale of zero gives only zeros."""
     return _censored(lambda y: special.gammainc(shape, np.divide(y, scale)), x, rng)
 
 
-def _noncentral(x: Array, rng: np.random.Generator, df: Array, nonc: Array, size: Any = 0) -> Array:
+def _noncentral(x: Array, rng: Generator, df: Array, nonc: Array, size: Any = 0) -> Array:
     return _censored(lambda y: special.chndtr(y, df, nonc), x, rng)
 
 
-def _beta(x: Array, rng: np.random.Generator, a: Array, b: Array, size: object = None) -> Array:
+def _beta(x: Array, rng: Generator, a: Array, b: Array, size: object = None) -> Array:
     return _censored(lambda y: special.betainc(a, b, y), x, rng, _NEAR_ONE)
 
 
@@ -58,7 +59,7 @@ def _wald(x: Array, _: object, mean: Array, scale: Array, size: object = None) -
 
 def _integers(
     x: Array,
-    rng: np.random.Generator,
+    rng: Generator,
     low: Array,
     high: Array | None = None,
     size: object = None,
@@ -70,14 +71,14 @@ def _integers(
     return (np.subtract(x, first, dtype=float) + rng.random(x.shape)) / count
 
 
-def _binomial(x: Array, rng: np.random.Generator, n: Array, p: Array, size: object = None) -> Array:
+def _binomial(x: Array, rng: Generator, n: Array, p: Array, size: object = None) -> Array:
     below = np.where(x > 0, special.bdtr(np.maximum(x - 1, 0), n, p), 0.0)
     return below + rng.random(x.shape) * (special.bdtr(x, n, p) - below)
 
 
 def _choice(
     x: Array,
-    rng: np.random.Generator,
+    rng: Generator,
     a: ArrayLike,
     size: object = None,
     replace: bool = True,
@@ -134,7 +135,7 @@ def _poisson_quantiles(uniforms: Array, means: Array) -> Indices:
     return counts.reshape(uniforms.shape)
 
 
-class RecordingGenerator(np.random.Generator):
+class RecordingGenerator(Generator):
     """Draws from `source`, and keeps the draws that have `rows` rows.
 
     Poisson counts are kept with their means. Any other draw is kept as its normal score: the
@@ -146,14 +147,10 @@ class RecordingGenerator(np.random.Generator):
     """
 
     def __init__(
-        self,
-        source: np.random.Generator,
-        rows: int = 0,
-        scale: float = 1.0,
-        extra_jumps: int = 0,
+        self, source: Generator, rows: int = 0, scale: float = 1.0, extra_jumps: int = 0
     ) -> None:
         super().__init__(source.bit_generator)
-        self._plain = np.random.Generator(source.bit_generator)
+        self._plain = Generator(source.bit_generator)
         self._rows = rows
         self._scale = scale
         self._extra_jumps = extra_jumps
@@ -218,7 +215,7 @@ class RecordingGenerator(np.random.Generator):
             self.jumps[:, column] += cast(Array, self._by_row(drawn)).sum(axis=1)
         return counts
 
-    def spawn(self, n_children: int) -> list[np.random.Generator]:
+    def spawn(self, n_children: int) -> list[Generator]:
         """Plain generators, whose draws are not kept."""
         return self._plain.spawn(n_children)
 

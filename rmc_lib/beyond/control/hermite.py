@@ -56,12 +56,8 @@ def _products(z: Array, jumps: Array, terms: Indices, table: Floats, out: Floats
         size = min(_GROUP, len(z) - first)
         for a in range(z.shape[1]):
             for i in range(size):
-                x = z[first + i, a]
-                table[a, 1, i] = x
-                table[a, 2, i] = (x * x - 1) * 2**-0.5
-                table[a, 3, i] = x * (x * x - 3) * 6**-0.5
-                table[a, 4, i] = (x * x * (x * x - 6) + 3) * 24**-0.5
-            for d in range(5, table.shape[1]):  # Hermite's recurrence, for a variance of 1.
+                table[a, 1, i] = z[first + i, a]
+            for d in range(2, table.shape[1]):  # Hermite's recurrence, for a variance of 1.
                 for i in range(size):
                     rising = table[a, 1, i] * table[a, d - 1, i]
                     table[a, d, i] = (rising - (d - 1) ** 0.5 * table[a, d - 2, i]) * d**-0.5
@@ -84,7 +80,7 @@ def hermite(
     """
     jumps = np.zeros((2, len(z))) if jumps is None else jumps
     factor, degree, other, other_degree, of_jumps = terms.max(axis=0).tolist()
-    top = max(degree, other_degree, 4)
+    top = max(degree, other_degree, 1)
     known = terms.min() >= 0 and top <= TOP_DEGREE and of_jumps <= len(jumps)
     if not known or max(factor, other) >= z.shape[1]:
         raise ValueError("the control variate was learnt for other shocks")

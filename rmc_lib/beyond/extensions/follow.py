@@ -1,6 +1,6 @@
 """The paper's rollout, wrapped in any of a control variate, income, levels and a horizon."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rmc_lib.beyond.control.variate import Control
-from rmc_lib.beyond.levels.holders import LevelHolders
+from rmc_lib.beyond.levels.holders import LevelHolders, make_moves
 from rmc_lib.beyond.models.shocks import Shocks, move_with_shocks
 from rmc_lib.designs.batches import Sampler
 from rmc_lib.designs.rules import Rules
@@ -32,7 +32,7 @@ def mover_from(
     source: Source,
     problem: Problem,
     with_shocks: bool = False,
-    since: float | None = None,
+    since: float = 0.0,
     common: Array | None = None,
 ) -> ShockMover:
     """Moves the live paths, from the time `since` if that is given.
@@ -56,6 +56,22 @@ def mover_from(
         return common.take(live, axis=0), shocks and shocks.take(live)
 
     return mover
+
+
+def walk(rules: Rules, source: Source, n: int) -> Iterator[tuple[Array, Indices, Array]]:
+    """At time 0 and after each date's move: `n` states, the levels, and the cash of that date."""
+    problem = rules.problem
+    states = np.tile(problem.start, (n, 1))
+    levels = np.full(n, problem.levels.start)
+    mover = mover_from(source, problem)
+    yield states, levels, np.zeros(n)
+    for index in range(problem.n_dates):
+        states = mover(index, np.arange(n), states)[0]
+        levels, cash = levels.copy(), np.zeros(n)
+        rows = np.flatnonzero(problem.levels.running[levels])
+        after, paid = make_moves(rules, index, states[rows], levels[rows, None])
+        levels[rows], cash[rows] = after[:, 0], paid[:, 0] + problem.earnings(index, states[rows])
+        yield states, levels, cash
 
 
 class Ending(NamedTuple):
@@ -108,7 +124,7 @@ def follow(
     source: Source,
     control: Control | None = None,
     *,
-    since: float | None = None,
+    since: float = 0.0,
     common: bool = False,
     levels: ArrayLike | None = None,
     ending: Ending | None = None,
@@ -163,7 +179,7 @@ class ExtendedSampler(Sampler):
 
     def payoffs(self, starts: Array, rng: Generator) -> Rollout:
         run = partial(follow, self.later, self.index, starts, rng, self.control)
-        outcome = run(since=self.since, levels=self.levels, ending=self.ending)
+        outcome = run(since=self.since or 0.0, levels=self.levels, ending=self.ending)
         return outcome.rollout._replace(payoffs=outcome.advantage * self.growth(starts))
 
     def growth(self, starts: Array) -> Array | float:

@@ -88,13 +88,10 @@ class MoveRule:
 
     rules: tuple[Rule, ...]
 
-    def at(self, rights: int) -> NoReturn:
+    def at(self, *_: object, **__: object) -> NoReturn:
         raise ValueError("this contract has moves, not an exercise: ask for `action` or `value`")
 
-    def timing_values(
-        self, problem: Problem, index: int, states: Array, rights: Indices
-    ) -> NoReturn:
-        self.at(0)
+    timing_values = at
 
     def continuation(self, problem: Problem, index: int, states: Array, levels: Indices) -> Array:
         """The value of leaving date `index` at the `levels`, of shape (n, any)."""

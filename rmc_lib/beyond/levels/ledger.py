@@ -60,15 +60,11 @@ def after_exercises(
 ) -> Array:
     """The same for a holder who, with k rights free to use, exercises where `exercises[k - 1]`."""
     levels = problem.rights_levels
-    earned = np.empty(realised.shape)
-    for level, (exercised, waited) in enumerate(levels.moves(index).reached):
-        if exercised < 0:
-            earned[level] = realised[waited]
-        elif waited < 0:
-            earned[level] = reward + realised[exercised]
-        else:
-            stop = exercises[levels.left[level] - 1]
-            earned[level] = np.where(stop, reward + realised[exercised], realised[waited])
+    exercised, waited = levels.moves(index).reached.T
+    earned = realised[waited]
+    for level in np.flatnonzero(exercised >= 0):
+        stop = exercises[levels.left[level] - 1] | (waited[level] < 0)
+        earned[level] = np.where(stop, reward + realised[exercised[level]], earned[level])
     return earned
 
 

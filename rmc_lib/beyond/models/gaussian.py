@@ -68,10 +68,6 @@ class GaussianFactors:
         parts = [c * decay_time(h, speeds) * np.exp(-speeds * left) for c, h, left in pieces]
         return np.sum(parts, axis=0)
 
-    def sum_variance(self, t: float) -> float:
-        """The variance of their sum at time t."""
-        return self.covariance(0.0, t).sum()
-
     @once_each
     def with_integral(self, t: float, dt: float) -> Array:
         """The covariances of the integral of their sum over a step: with each, and with itself."""
@@ -303,7 +299,7 @@ class MeanReverting(FactorModel):
         return checks.positive(f"forward({t:g})", np.asarray(price).item())
 
     def _median(self, t: float) -> float:
-        return self.mean_price(t) * math.exp(-self._factors.sum_variance(t) / 2)
+        return self.mean_price(t) * math.exp(-self._factors.covariance(0.0, t).sum() / 2)
 
     def advance(self, states: Array, dt: float, rng: Generator, t: float | None = None) -> Array:
         t = curves.start_time(t, True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from rmc_lib.simulator import model_adapter
 from rmc_lib.simulator.model_adapter import SIGMAS, TRIAL_PATHS, ModelAdapter, TrialStep
-from rmc_lib.simulator.paths import legs_since, walk_legs
+from rmc_lib.simulator.paths import legs_within, walk_legs
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.protocols import HasForward, RevealsShocks
 from rmc_lib.support import Array, Generator, Purpose, Rows, blocks, checks, once_each, stream
@@ -185,13 +185,13 @@ def move_with_shocks(
     index: int,
     states: Array,
     rng: Generator,
-    since: float | None = None,
+    since: float = 0.0,
     everyone: bool = False,
     extra_jumps: int = 0,
 ) -> tuple[Array, Shocks | None]:
     """`move`, and the sum of its steps' shocks; None if it takes no time."""
     source = shock_source(problem)
-    legs = legs_since(problem, index, since)
+    legs = legs_within(problem, index, since)
     if not legs:
         return states, None
     first, last = legs[0][0], legs[-1][1]

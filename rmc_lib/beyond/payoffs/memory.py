@@ -15,7 +15,6 @@ from rmc_lib.simulator.payoffs import highest
 from rmc_lib.simulator.protocols import Payoff, declared_events
 from rmc_lib.support import Array, Mask, assign, checks, offered, stored
 from rmc_lib.support.arrays import columns
-from rmc_lib.support.checks import payoff_name
 from rmc_lib.support.times import TimeLike, listed, moment
 
 
@@ -35,7 +34,7 @@ class Wrapper:
     def __repr__(self) -> str:
         given = [(f.name, getattr(self, f.name)) for f in fields(self)[1:]]
         shown = [f", {k}={checks.shown(v)}" for k, v in given if v is not None and v is not False]
-        return f"{type(self).__name__}({payoff_name(self.payoff)}{''.join(shown)})"
+        return f"{type(self).__name__}({checks.payoff_name(self.payoff)}{''.join(shown)})"
 
 
 class BoundWrapper(BoundPayoff):

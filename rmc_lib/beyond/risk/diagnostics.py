@@ -12,7 +12,6 @@ from rmc_lib.kriging.posterior import Posterior
 from rmc_lib.simulator.paths import stored_paths
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import Array, Mask, Purpose, blocks, checks, serial_blas
-from rmc_lib.support.checks import needs_extra
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -119,7 +118,7 @@ def expected_loss(rules: Rules, index: int, states: Array, rights: int) -> Array
 def date_table(rules: Rules, paths: Array, rights: int) -> "pd.DataFrame":
     """A row for each fitted date, with averages over `paths` of shape (dates, n, dim)."""
     rules.problem.needs_exercise("diagnostics")
-    with needs_extra("plot"):
+    with checks.needs_extra("plot"):
         import pandas as pd
 
     rows = []

@@ -3,43 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rmc_lib.beyond.budgets import BUDGETS
-from rmc_lib.beyond.extensions.follow import Source, mover_from
+from rmc_lib.beyond.extensions.follow import walk
 from rmc_lib.beyond.learning.hedging import Guide, fit_step
 from rmc_lib.beyond.learning.values import affordable_paths, trainer_for
-from rmc_lib.beyond.levels.holders import make_moves
 from rmc_lib.beyond.models.shocks import move_with_shocks
 from rmc_lib.beyond.risk.mid_step import coming_date
 from rmc_lib.beyond.risk.valuation import Valuation
-from rmc_lib.designs.rules import Rules, featured
-from rmc_lib.simulator.paths import block_size, move, move_until, revived
+from rmc_lib.designs.rules import featured
+from rmc_lib.simulator.paths import block_size, move, revived
 from rmc_lib.support import Array, Indices, Purpose, blocks, checks, in_threads, progress, stream
-from rmc_lib.support.checks import needs_extra
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-def walk(rules: Rules, source: Source, n: int) -> Iterator[tuple[Array, Indices, Array]]:
-    """At time 0 and after each date's move: `n` states, the levels, and the cash of that date."""
-    problem = rules.problem
-    states = np.tile(problem.start, (n, 1))
-    levels = np.full(n, problem.levels.start)
-    mover = mover_from(source, problem)
-    yield states, levels, np.zeros(n)
-    for index in range(problem.n_dates):
-        states = mover(index, np.arange(n), states)[0]
-        levels, cash = levels.copy(), np.zeros(n)
-        rows = np.flatnonzero(problem.levels.running[levels])
-        after, paid = make_moves(rules, index, states[rows], levels[rows, None])
-        levels[rows], cash[rows] = after[:, 0], paid[:, 0] + problem.earnings(index, states[rows])
-        yield states, levels, cash
 
 
 def _value_after(valuation: Valuation, time: float) -> Callable[[Array, Indices], Array]:
@@ -58,7 +40,7 @@ def _value_after(valuation: Valuation, time: float) -> Callable[[Array, Indices]
     states = np.tile(problem.start, (affordable_paths(problem, wanted), 1))
     for index in range(coming):
         states = revived(problem, move(problem, index, states, rng), rng)
-    states = revived(problem, move_until(problem, coming, states, rng, time), rng)
+    states = revived(problem, move(problem, coming, states, rng, until=time), rng)
     moved, shocks = move_with_shocks(problem, coming, states, rng, time)
 
     # What they earn, in money of that time, and its fit.
@@ -81,7 +63,7 @@ def exposure_table(
     valuation: Valuation, times: Array, paths: Array | None, n_paths: int, level: float, seed: int
 ) -> pd.DataFrame:
     """On the given `paths`, or else on new ones."""
-    with needs_extra("plot"):
+    with checks.needs_extra("plot"):
         import pandas as pd
 
     problem = valuation.rules.problem
@@ -104,7 +86,7 @@ def exposure_table(
             before[passed == count] = total
             for k in np.flatnonzero(passed == count).tolist():
                 on_a_date = times[k] in (0, *problem.dates)
-                there = states if on_a_date else move_until(problem, count, states, rng, times[k])
+                there = states if on_a_date else move(problem, count, states, rng, until=times[k])
                 values[k, rows] = value_after[k](there, levels)
                 discounts[k, rows] = problem.discount_at(times[k], there)
         earned[:, rows] = (total - before) / discounts[:, rows]

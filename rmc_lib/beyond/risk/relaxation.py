@@ -10,13 +10,12 @@ import math
 
 import numpy as np
 
+from rmc_lib.beyond.extensions.follow import walk
 from rmc_lib.beyond.learning.values import Values
-from rmc_lib.beyond.levels.holders import make_moves
 from rmc_lib.beyond.levels.ledger import best_moves, carried_back, final_values
 from rmc_lib.beyond.models.shocks import move_with_shocks
 from rmc_lib.beyond.risk.intervals import Gap
 from rmc_lib.designs.rules import Rules
-from rmc_lib.simulator.paths import move
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import Array, Generator, Purpose, blocks, in_threads, progress, stream
 
@@ -48,14 +47,7 @@ def _penalties(
 def _gaps(rules: Rules, values: Values, n: int, half: int, rng: Generator) -> Array:
     """On `n` outer paths, of shape (n, 3). Each path is solved under its three penalties."""
     problem = rules.problem
-    states = [np.tile(problem.start, (n, 1))]
-    held = [np.full(n, problem.levels.start)]
-    paid = []
-    for index in range(problem.n_dates):
-        states.append(move(problem, index, states[-1], rng))
-        levels, cash = make_moves(rules, index, states[-1], held[-1][:, None])
-        held.append(levels[:, 0])
-        paid.append(cash[:, 0])
+    states, held, cash = zip(*walk(rules, rng, n), strict=True)
 
     best = np.tile(final_values(problem, states[-1]), 3)
     own = np.zeros(3 * n)
@@ -65,10 +57,9 @@ def _gaps(rules: Rules, values: Values, n: int, half: int, rng: Generator) -> Ar
         best = best_moves(problem, index, after, best)
         best = carried_back(problem, index, before, after, best) - penalties
         # The policy's own value goes through the same steps, at the level that it holds.
-        holding = np.tile(held[index], 3), np.arange(3 * n)
-        earned = np.zeros(best.shape)
-        earned[holding] = own + np.tile(paid[index], 3)
-        own = carried_back(problem, index, before, after, earned)[holding] - penalties[holding]
+        own += np.tile(cash[index + 1], 3)
+        own *= problem.discount(index, after) / problem.discount(index - 1, before)
+        own -= penalties[np.tile(held[index], 3), np.arange(3 * n)]
     return (best[problem.levels.start] - own).reshape(3, n).T
 
 

@@ -14,7 +14,7 @@ import yaml
 
 from rmc_lib.support.files import project_root, write_text
 from rmc_lib.tools.contracts.contract import ContractFile
-from rmc_lib.tools.contracts.values import unknown
+from rmc_lib.tools.contracts.values import check_known, unknown
 from rmc_lib.tools.notebook.job import assigned_names
 
 
@@ -50,10 +50,7 @@ def parameter_names(notebook: str) -> list[str]:
 
 def check_names(notebook: str, names: Iterable[str]) -> None:
     """papermill would paste any name into the notebook as code."""
-    known = parameter_names(notebook)
-    for name in names:
-        if name not in known:
-            raise unknown("parameter", name, known)
+    check_known("parameter", names, parameter_names(notebook))
 
 
 def execute(

@@ -3,12 +3,12 @@
 import csv
 import io
 import itertools
-import json
 import math
 import os
 import tempfile
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +21,7 @@ from rmc_lib.support.files import replacing, write_text
 from rmc_lib.tools.commands.execute import check_names, execute, find_notebook, parameter_names
 from rmc_lib.tools.contracts import values
 from rmc_lib.tools.contracts.user_file import read_mapping
-from rmc_lib.tools.contracts.values import loose, unknown
-from rmc_lib.tools.notebook.cache import PACKAGE, code_key, digest
+from rmc_lib.tools.notebook.cache import PACKAGE, code_key, digest, recall, remember
 from rmc_lib.tools.notebook.runner import as_finished
 from rmc_lib.tools.notebook.tables import csv_table
 from rmc_lib.tools.plots.results import literal
@@ -77,10 +76,8 @@ def _section(content: dict[str, Any], name: str) -> dict[str, Any]:
 
 def read_plan(path: Path) -> Plan:
     """Refuse whatever can be seen to be wrong before a point has run."""
-    content, sections = read_mapping(path), ("notebook", "parameters", "grid", "plot")
-    for name in content:
-        if name not in sections:
-            raise values.unknown("section", name, sections)
+    content = read_mapping(path)
+    values.check_known("section", content, ("notebook", "parameters", "grid", "plot"))
     if missing := [name for name in ("notebook", "grid") if not content.get(name)]:
         raise ValueError(f"{path} needs a {' and a '.join(missing)}")
     name = values.text("notebook", content["notebook"]).replace("\\", "/")
@@ -97,9 +94,7 @@ def read_plan(path: Path) -> Plan:
             raise ValueError(f"{name} must list distinct values, got {checks.shown(axis)}")
     if reserved := {"output", "workers", "scheduler"} & {*parameters, *grid}:
         raise ValueError(f"a sweep sets each point's {min(reserved)} itself: give it to make")
-    for name in plot:
-        if name not in _PLOT:
-            raise values.unknown("plot setting", name, _PLOT)
+    values.check_known("plot setting", plot, _PLOT)
     return Plan(notebook, parameters, grid, {k: _PLOT[k](k, v) for k, v in plot.items()})
 
 
@@ -124,22 +119,8 @@ def _lines(files: dict[str, bytes]) -> list[dict[str, str]]:
     return [line for table in tables for line in csv.DictReader(io.StringIO(table))]
 
 
-def _finished(folder: Path, key: str) -> list[dict[str, str]] | None:
-    """The result lines of a point that has already run with this key."""
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        receipt = json.loads((folder / _RECEIPT).read_bytes())
-        if receipt["key"] == key:
-            return receipt["lines"]
-    return None
-
-
 def _draw(plan: Plan, table: pd.DataFrame, path: Path) -> None:
-    columns = {loose(name): name for name in table}
-
-    def column(name: str) -> str:
-        if loose(name) not in columns:
-            raise unknown("plot column", name, list(table))
-        return columns[loose(name)]
+    column = partial(values.one_of(*table), "plot column")
 
     measured = [name for name in table.select_dtypes("number") if name not in plan.grid]
     x = column(plan.plot.get("x", next(iter(plan.grid))))
@@ -176,7 +157,7 @@ def _run(plan: Plan, folder: Path) -> tuple[list[Any], dict[int, str]]:
     keys = [digest([base, parameters]) for _, parameters in tasks]
     # Folders are numbered, so nothing that a user typed becomes a file name.
     homes = [folder / "points" / f"{i + 1:04d}" for i in range(len(points))]
-    lines = [_finished(home, key) for home, key in zip(homes, keys, strict=True)]
+    lines = [recall(key, home / _RECEIPT) for home, key in zip(homes, keys, strict=True)]
     todo, errors = {i: task for i, task in enumerate(tasks) if lines[i] is None}, {}
     print(f"{len(points)} points, {len(todo)} to run", flush=True)
     for i, (made, error) in as_finished(_run_point, todo):
@@ -188,7 +169,7 @@ def _run(plan: Plan, folder: Path) -> tuple[list[Any], dict[int, str]]:
             errors[i] = error
         else:
             lines[i] = _lines(made)
-            write_text(homes[i] / _RECEIPT, json.dumps({"key": keys[i], "lines": lines[i]}))
+            remember(keys[i], lines[i], homes[i] / _RECEIPT)
         settings = ", ".join(f"{name}={tidy(value)!r}" for name, value in points[i].items())
         print(f"point {i + 1} ({settings}): {f'FAILED: {error}' if error else 'done'}", flush=True)
     return lines, errors

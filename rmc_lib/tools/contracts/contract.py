@@ -370,9 +370,7 @@ def read_contract(path: PathLike) -> ContractFile:
     stated = read_mapping(path)
     if "output" in stated:
         raise ValueError("a contract file cannot choose where files are written")
-    for name in stated:
-        if name not in readers:
-            raise values.unknown("parameter", name, readers)
+    values.check_known("parameter", stated, readers)
     if not stated.keys() & {*BASIC, *FURTHER}:
         checks.warn(f"{path} states no term. Assumed: {_ASSUMED}")
     check_percentages(stated)

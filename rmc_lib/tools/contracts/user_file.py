@@ -1,6 +1,7 @@
 """YAML as people save and type it. Every value stays text until a parameter's reader sees it."""
 
 import codecs
+import json
 import re
 from itertools import pairwise
 from pathlib import Path
@@ -15,17 +16,10 @@ MAX_BYTES = 10_000_000
 _MAX_DEPTH = 8
 # In braces: in a value, or in a time.
 _DECIMAL_COMMA = re.compile(r":\s*([+-]?\d+,\d+%?)\s*[,;}]|[{,]\s*(\d+,\d+)\s*:")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def _decoded(raw: bytes, source: str) -> str:
-    unmarked = {0: "utf-16-be", 1: "utf-16-le"}.get(raw.find(b"\0"), "utf-8")
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), unmarked)
+    encoding = json.detect_encoding(raw).removesuffix("-sig")  # By its mark, or by its zero bytes.
     try:
         return raw.decode(encoding)
     except UnicodeDecodeError as error:

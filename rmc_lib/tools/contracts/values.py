@@ -9,7 +9,7 @@ import difflib
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
 from decimal import Decimal
 from functools import partial
@@ -54,6 +54,13 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> ValueError:
     hint = f"; the nearest is {spellings[nearest[0]]!r}" if nearest else ""
     choices = f"Choose from {', '.join(names)}" if names else f"There is no {kind}"
     return ValueError(f"unknown {kind} {checks.shown(name)}{hint}. {choices}")
+
+
+def check_known(kind: str, names: Iterable[str], known: Collection[str]) -> None:
+    """Refuse the first of the `names` that is `unknown`."""
+    for name in names:
+        if name not in known:
+            raise unknown(kind, name, known)
 
 
 def parsed(name: str, value: object) -> object:

@@ -74,20 +74,20 @@ def cache_folder() -> Path:
     return Path(os.environ.get("RMC_CACHE") or project_root() / ".cache").absolute()
 
 
-def recall(key: str | None) -> Any:
+def recall(key: str | None, path: Path | None = None) -> Any:
     """A stored result, or None if there is none or it is damaged."""
     with suppress(OSError, ValueError, KeyError, TypeError):
-        entry = json.loads((cache_folder() / f"{key}.json").read_bytes())
+        entry = json.loads((path or cache_folder() / f"{key}.json").read_bytes())
         if entry["check"] == digest([key, entry["result"]]):
             return entry["result"]
     return None
 
 
-def remember(key: str | None, result: Any) -> None:
-    """Store plain data under a key, if there is one."""
+def remember(key: str | None, result: Any, path: Path | None = None) -> None:
+    """Store plain data under a key, if there is one: in the cache, or else at that `path`."""
     if key is not None:
         entry = {"check": digest([key, result]), "result": result}
-        write_text(cache_folder() / f"{key}.json", json.dumps(entry))
+        write_text(path or cache_folder() / f"{key}.json", json.dumps(entry))
 
 
 def solve_once(problem: rmc.Problem, method: Method | None = None, *, seed: int = 0) -> rmc.Policy:

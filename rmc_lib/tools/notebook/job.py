@@ -64,9 +64,7 @@ def injected_names(namespace: dict[str, Any]) -> list[str]:
 
 def read_parameters(namespace: dict[str, Any], readers: dict[str, Reader]) -> dict[str, Any]:
     """Replace each parameter in `namespace` by its checked form, and return them all."""
-    for name in injected_names(namespace):
-        if name not in readers:
-            raise values.unknown("parameter", name, readers)
+    values.check_known("parameter", injected_names(namespace), readers)
     if FURTHER.keys() <= readers.keys():
         check_percentages({name: namespace.get(name) for name in readers})
     omitted = {k for k, read in readers.items() if k not in namespace and read is FURTHER.get(k)}
