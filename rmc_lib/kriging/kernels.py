@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rmc_lib.kriging import kernel_loops as loops
-from rmc_lib.support import Array, Floats, assign, blocks, checks, in_threads, once_each, stored
+from rmc_lib.support import Array, Floats, blocks, checks, in_threads, once_each, stored
 from rmc_lib.support.simd import DOUBLES
 
 _ENTRIES_PER_TASK = 6_000_000
@@ -29,9 +29,8 @@ class Kernel:
     _quadratic: ClassVar[float] = 0.0
 
     def __post_init__(self) -> None:
-        if self.lengths is not None:
-            assign(self, lengths=checks.vector("lengths", self.lengths, 0, strict=True))
-        assign(self, variance=checks.positive("variance", self.variance))
+        checks.field(self, "lengths", partial(checks.vector, low=0, strict=True))
+        checks.field(self, "variance", checks.positive)
 
     @property
     def length_scales(self) -> Array:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from rmc_lib.kriging.emulator import Emulator, training_data
 from rmc_lib.lsmc.polynomial import solve_normal_equations
-from rmc_lib.support import Array, Indices, assign, checks, compiled, stored
+from rmc_lib.support import Array, Indices, checks, compiled, stored
 
 _SITES_PER_COEFFICIENT = 3
 
@@ -103,7 +103,7 @@ class BouchardWarin(Emulator):
     splits: int = 8
 
     def __post_init__(self) -> None:
-        assign(self, splits=checks.count("splits", self.splits))
+        checks.field(self, "splits", checks.count)
 
     def fit(
         self, sites: ArrayLike, values: ArrayLike, noise: ArrayLike | None = None

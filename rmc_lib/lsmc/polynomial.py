@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from rmc_lib.kriging.emulator import Emulator, training_data
 from rmc_lib.support import Array, Floats, Indices, assign, blocks, checks, compiled, stored
 from rmc_lib.support.arrays import spread
-from rmc_lib.support.threads import in_threads
+from rmc_lib.support.threads import summed
 
 _BLOCK_ROWS = 2048
 
@@ -165,7 +165,7 @@ class Polynomial(Emulator):
     tensor: bool = False
 
     def __post_init__(self) -> None:
-        assign(self, degree=checks.count("degree", self.degree, 0))
+        checks.field(self, "degree", checks.count, 0)
 
     def _affordable_degree(self, n: int, dim: int) -> int:
         def n_terms(degree: int) -> int:
@@ -193,20 +193,18 @@ class Polynomial(Emulator):
         sample = points[:: max(n // 4096, 1)]
         centre, scale = sample.mean(axis=0), spread(sample)
 
-        def sums(rows: slice) -> Array:
+        def sums(rows: slice) -> tuple[Array, Array]:
             x = _standardised(points[rows], centre, scale)
             left, right = _halves(x, degree, tensor)
             # A tensor basis's Gram matrix repeats the far fewer moments of twice the degree.
             first, second = _halves(x, 2 * degree, True) if tensor else (right, right)
             weighted = (left * targets[:, None, rows]).reshape(-1, left.shape[1])
-            return np.append(weighted @ right.T, first @ second.T)
+            return weighted @ right.T, first @ second.T
 
         powers = _recipe(dim, degree, tensor)[0]
-        total = sum(in_threads(sums, blocks(n, _BLOCK_ROWS)), np.zeros(1))
-        moments, products = np.split(total, [len(targets) * len(powers)])
+        moments, gram = summed(sums, blocks(n, _BLOCK_ROWS))
         if tensor:
             place = powers @ (2 * degree + 1) ** np.arange(dim)[::-1]
-            products = products[place[:, None] + place]
-        gram = products.reshape(len(powers), -1)
+            gram = gram.take(place[:, None] + place)
         coefficients = solve_normal_equations(gram, moments.reshape(len(targets), -1))
         return PolynomialSurface(centre, scale, degree, tensor, coefficients)

@@ -20,7 +20,7 @@ from rmc_lib.kriging.emulator import Emulator
 from rmc_lib.kriging.kriging import Kriging
 from rmc_lib.pricing.fit import Method, Run
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import Generator, Purpose, assign, checks, stream
+from rmc_lib.support import Generator, Purpose, checks, stream
 
 
 @dataclass(frozen=True)
@@ -82,10 +82,9 @@ class Batched(Method):
         if self.features is not None:
             checks.offers("features", self.features, "__call__")
         count = checks.site_count if isinstance(self.emulator, Kriging) else checks.count
-        assign(self, n_sites=count("n_sites", self.n_sites))
-        assign(self, batch_size=checks.count("batch_size", self.batch_size))
-        if self.horizon is not None:
-            assign(self, horizon=checks.count("horizon", self.horizon, 2))
+        checks.field(self, "n_sites", count)
+        checks.field(self, "batch_size", checks.count)
+        checks.field(self, "horizon", checks.count, 2)
         paths = self.n_sites * self.batch_size
         checks.within_limit("n_sites x batch_size", paths, checks.MAX_BATCH_PATHS, "lower either")
 

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rmc_lib.beyond.extensions.follow import ExtendedSampler, walk
-from rmc_lib.beyond.levels.holders import make_moves
-from rmc_lib.beyond.risk.diagnostics import date_table, decisions, expected_loss, warn_if_outside
+from rmc_lib.beyond.levels.holders import exercises, make_moves
+from rmc_lib.beyond.risk.diagnostics import date_table, expected_loss, warn_if_outside
 from rmc_lib.beyond.risk.valuation import check_feasible
 from rmc_lib.designs.rules import Rule
 from rmc_lib.pricing.fit import Fit
 from rmc_lib.simulator.paths import check_storable, sample_paths
-from rmc_lib.support import Array, Mask, Purpose, checks, serial_blas, stream
+from rmc_lib.support import Array, Mask, Purpose, checks, stream
 from rmc_lib.support.times import TimeLike
 
 if TYPE_CHECKING:
@@ -66,9 +66,8 @@ class Decisions(Fit):
         array([ True, False])
         """
         asked = self._asked(date, states, rights, warn, anywhere=False)
-        return decisions(self._rules, *asked)
+        return exercises(self._rules, *asked)
 
-    @serial_blas()
     def action(
         self,
         date: TimeLike,
@@ -107,7 +106,6 @@ class Decisions(Fit):
         change = problem.levels.values[after] - problem.levels.values[before]
         return change if problem.switching else np.abs(change)
 
-    @serial_blas()
     def simulate_levels(self, n_paths: int = 10_000, *, seed: int = 0) -> Array:
         """The holder's level after each date, on new paths.
 
@@ -129,7 +127,6 @@ class Decisions(Fit):
         visits = [levels for _, levels, _ in walk(self._rules, source, n)]
         return problem.levels.values[np.array(visits[1:])]
 
-    @serial_blas()
     def pathwise_payoffs(self, date: TimeLike, states: ArrayLike, *, seed: int = 0) -> Array:
         """What one path from each state earns by waiting on a date (eq. 2.8).
 

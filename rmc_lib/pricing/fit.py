@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, fields, is_dataclass
 from functools import cached_property
+from inspect import isfunction
 from typing import Protocol, cast
 
 import numpy as np
@@ -86,6 +87,12 @@ class Fit:
     seconds: float = 0.0
     _fitted_control: ControlVariate | Values | None = None
     _fitted_values: Values | None = None
+
+    def __init_subclass__(cls) -> None:
+        """Every public method holds BLAS to one thread, so that no answer varies with the cores."""
+        for name, method in list(vars(cls).items()):
+            if isfunction(method) and not name.startswith("_"):
+                setattr(cls, name, serial_blas()(method))
 
     @cached_property
     def _rules(self) -> Rules:

@@ -21,7 +21,7 @@ from rmc_lib.lsmc.polynomial import Polynomial
 from rmc_lib.pricing.fit import Method, Run
 from rmc_lib.simulator.paths import check_storable, scenario_paths, stored_paths
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import Array, Generator, Purpose, assign, checks
+from rmc_lib.support import Array, Generator, Purpose, checks
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class GlobalPaths(Method):
     def __post_init__(self) -> None:
         checks.offers("emulator", self.emulator, "fit")
         checks.number("widen", self.widen, 0)
-        assign(self, n_paths=checks.count("n_paths", self.n_paths, 2))
+        checks.field(self, "n_paths", checks.count, 2)
 
     def check(self, problem: Problem) -> None:
         """Refuse at once a `problem` whose paths would not fit in memory, or that cannot work."""

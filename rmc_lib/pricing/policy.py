@@ -11,7 +11,7 @@ from rmc_lib.pricing.decisions import Decisions
 from rmc_lib.pricing.price import Prices
 from rmc_lib.pricing.risks import Risks
 from rmc_lib.pricing.sequential import Refinement
-from rmc_lib.support import Purpose, checks, serial_blas
+from rmc_lib.support import Purpose, checks
 from rmc_lib.support.files import PathLike
 
 
@@ -55,7 +55,6 @@ class Policy(Prices, Risks, Decisions):
         problem = replace(self.problem, rights=self._rights(rights))
         return replace(self, problem=problem, _fitted_control=None, _fitted_values=None)
 
-    @serial_blas()
     def refine(self, n_sites: int = 50, batch_size: int | None = None, *, seed: int = 0) -> Policy:
         """Add batches to a kriging policy where it is least sure, keeping all that it has.
 

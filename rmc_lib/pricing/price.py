@@ -25,7 +25,7 @@ from rmc_lib.designs.rules import Rule, Rules
 from rmc_lib.pricing.fit import Fit
 from rmc_lib.simulator.paths import Paths, block_size, states_for
 from rmc_lib.simulator.problem import START, Problem
-from rmc_lib.support import Array, Indices, Purpose, checks, serial_blas, stream
+from rmc_lib.support import Array, Indices, Purpose, checks, stream
 from rmc_lib.support.estimate import Estimate, sample_mean
 
 
@@ -92,7 +92,6 @@ class Prices(Fit):
         n = checks.path_count("n_paths", n_paths)
         return n if self._held_out is None else self._held_out
 
-    @serial_blas()
     def price(
         self,
         n_paths: int = 200_000,
@@ -152,7 +151,6 @@ class Prices(Fit):
         budget = Budget(seconds=checks.positive("max_seconds", max_seconds))
         return run(n) if stderr is None else price_within(run, n, stderr, budget)
 
-    @serial_blas()
     def price_by_rights(self, n_paths: int = 100_000, *, seed: int = 0) -> Estimate:
         """The price with one right, with two, and so on, all on the same paths.
 
@@ -173,7 +171,6 @@ class Prices(Fit):
         levels = np.arange(1, self.problem.rights + 1)
         return out_of_sample(self._rules, paths, seed, self._control(seed), levels=levels)
 
-    @serial_blas()
     def premium(self, n_paths: int = 200_000, *, seed: int = 0) -> Estimate:
         """What the policy earns over one exercise at maturity, from paired paths.
 
@@ -201,7 +198,6 @@ class Prices(Fit):
 
         return _mean_over(sample, paths, seed, block_size(problem), "premium")
 
-    @serial_blas()
     def exercise_probabilities(self, n_paths: int = 100_000, *, seed: int = 0) -> Estimate:
         """The probability that a right is exercised on each date.
 
@@ -224,7 +220,6 @@ class Prices(Fit):
 
         return _mean_over(sample, self._paths(n_paths), seed, block_size(self.problem), "exercises")
 
-    @serial_blas()
     def upper_bound(
         self,
         *,

@@ -14,7 +14,7 @@ from rmc_lib.beyond.risk.mid_step import checked_time, warn_if_indivisible
 from rmc_lib.beyond.risk.sensitivity import parameter_derivative
 from rmc_lib.beyond.risk.valuation import Valuation, check_feasible
 from rmc_lib.pricing.fit import Fit
-from rmc_lib.support import Array, Estimate, checks, serial_blas
+from rmc_lib.support import Array, Estimate, checks
 from rmc_lib.support.times import TimeLike, listed
 
 if TYPE_CHECKING:
@@ -28,7 +28,6 @@ class Risks(Fit):
         self.problem.needs_simulator(name)
         return checks.path_count("n_paths", n_paths)
 
-    @serial_blas()
     def delta(self, n_paths: int = 500_000, *, seed: int = 0) -> Estimate:
         """The derivative of the policy's price in each asset's spot.
 
@@ -47,7 +46,6 @@ class Risks(Fit):
         n = self._greek_paths("delta", n_paths)
         return spot_derivative(self._rules, self._control(seed), 1, n, seed)
 
-    @serial_blas()
     def gamma(self, n_paths: int = 500_000, *, seed: int = 0) -> Estimate:
         """The second derivative of the policy's price in each asset's spot.
 
@@ -66,7 +64,6 @@ class Risks(Fit):
         n = self._greek_paths("gamma", n_paths)
         return spot_derivative(self._rules, self._control(seed), 2, n, seed)
 
-    @serial_blas()
     def sensitivity(
         self, name: str, n_paths: int = 200_000, *, seed: int = 0, asset: int | None = None
     ) -> Estimate:
@@ -92,7 +89,6 @@ class Risks(Fit):
         n = self._greek_paths("sensitivity", n_paths)
         return parameter_derivative(self._rules, self._control(seed), name, asset, n, seed)
 
-    @serial_blas()
     def theta(self, n_paths: int = 1_000_000, *, seed: int = 0) -> Estimate:
         """The derivative of the policy's price in time, with the dates staying in the calendar.
 
@@ -111,7 +107,6 @@ class Risks(Fit):
         n = self._greek_paths("theta", n_paths)
         return time_derivative(self._rules, self._control(seed), n, seed)
 
-    @serial_blas()
     def hedge_ratio(
         self,
         date: TimeLike,
@@ -151,7 +146,6 @@ class Risks(Fit):
         x, left = problem.checked_states("states", states), self._rights(rights)
         return hedge_ratios(self._rules, self.control_variate, time, x, left, n, seed)
 
-    @serial_blas()
     def value(
         self,
         date: TimeLike,
@@ -193,7 +187,6 @@ class Risks(Fit):
         check_feasible(self.problem, time, levels)
         return Valuation(self._rules, self._values).at(time, x, levels)
 
-    @serial_blas()
     def exposure(
         self,
         times: Iterable[TimeLike] | None = None,

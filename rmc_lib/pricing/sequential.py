@@ -94,16 +94,15 @@ class Sequential(Batched):
         super().__post_init__()
         if self.n_initial is None:
             assign(self, n_initial=max(self.n_sites // 3, 1))
-        counts = ["n_initial", "n_candidates", "renew_every", "per_round", "n_pilot", "lookahead"]
-        for name in counts + ([] if self.refit_every is None else ["refit_every"]):
-            assign(self, **{name: checks.count(name, getattr(self, name))})
-        assign(self, n_boundary=checks.count("n_boundary", self.n_boundary, 0))
+        counts = ["n_initial", "n_candidates", "renew_every", "per_round", "refit_every"]
+        for name in [*counts, "n_pilot", "lookahead"]:
+            checks.field(self, name, checks.count)
+        checks.field(self, "n_boundary", checks.count, 0)
         checks.within_limit("n_initial", self.n_initial or 0, self.n_sites, "raise n_sites")
         checks.site_count("n_initial + n_boundary", (self.n_initial or 0) + self.n_boundary)
         checks.within_limit("n_candidates", self.n_candidates, 10 * checks.MAX_SITES, "use fewer")
         checks.offers("acquisition", self.acquisition, "__call__")
-        if self.tolerance is not None:
-            checks.number("tolerance", self.tolerance, 0)
+        checks.field(self, "tolerance", checks.number, 0)
 
     def start(self, problem: Problem, seed: int) -> Run:
         return SequentialRun(self, problem, seed)

@@ -69,16 +69,13 @@ class SubSteppedModel(BuiltInModel):
     positive = True
 
     def _check(self) -> None:
-        assign(
-            self,
-            spot=checks.positive("spot", self.spot),
-            rate=rate_or_yield("rate", self.rate),
-            mean_reversion=checks.number("mean_reversion", self.mean_reversion, 0),
-            vol_of_vol=checks.number("vol_of_vol", self.vol_of_vol, 0),
-            corr=checks.number("corr", self.corr, -1, 1),
-            step=None if self.step is None else checks.positive("step", self.step),
-            dividend=rate_or_yield("dividend", self.dividend),
-        )
+        checks.field(self, "spot", checks.positive)
+        checks.field(self, "rate", rate_or_yield)
+        checks.field(self, "mean_reversion", checks.number, 0)
+        checks.field(self, "vol_of_vol", checks.number, 0)
+        checks.field(self, "corr", checks.number, -1, 1)
+        checks.field(self, "step", checks.positive)
+        checks.field(self, "dividend", rate_or_yield)
 
     def _default_step(self) -> float:
         raise NotImplementedError

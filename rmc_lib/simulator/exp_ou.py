@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rmc_lib.simulator.built_in import SubSteppedModel, decay_time
-from rmc_lib.support import Array, assign, checks, compiled, simd, stored
+from rmc_lib.support import Array, checks, compiled, simd, stored
 from rmc_lib.support.curves import CurveLike
 
 
@@ -100,8 +100,8 @@ class ExpOUVol(SubSteppedModel):
 
     def __post_init__(self) -> None:
         self._check()
-        assign(self, log_vol=checks.number("log_vol", self.log_vol))
-        assign(self, mean_level=checks.number("mean_level", self.mean_level))
+        checks.field(self, "log_vol", checks.number)
+        checks.field(self, "mean_level", checks.number)
 
     @property
     def start(self) -> Array:

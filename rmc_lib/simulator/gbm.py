@@ -114,7 +114,7 @@ class GBM(BuiltInModel):
         for name, values in per_asset.items():
             for_all = list(values) * (n // len(values))
             assign(self, **{name: curves.numbers_or_curves(name, for_all)})
-        assign(self, rate=curves.rate_or_yield("rate", self.rate))
+        checks.field(self, "rate", curves.rate_or_yield)
         assign(self, corr=correlation_matrix(self.corr, n))
         assign(self, cash_dividends=_cash_dividends(self.cash_dividends, n))
         checks.warn_if_percent("vol", curves.levels(self.vol), 3)

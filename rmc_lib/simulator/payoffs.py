@@ -8,7 +8,7 @@ from typing import ClassVar, Literal, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rmc_lib.support import Array, Floats, assign, checks, compiled, simd, stored
+from rmc_lib.support import Array, Floats, checks, compiled, simd, stored
 
 
 # NumPy reduces over a short last axis several times more slowly than this loop.
@@ -43,7 +43,7 @@ class StrikePayoff:
     convex = unchecked = True
 
     def __post_init__(self) -> None:
-        assign(self, strike=checks.positive("strike", self.strike))
+        checks.field(self, "strike", checks.positive)
 
     def __call__(self, prices: ArrayLike) -> Array:
         return self.pay(checks.points("prices", prices))

@@ -116,7 +116,7 @@ class Problem:
         checks.within_limit("rights", rights, checks.MAX_RIGHTS, "group them in lots")
         assign(self, today=today, dates=dates, maturity=float(dates[-1]), n_dates=len(dates))
         assign(self, rights=rights, wait=schedule.checked_wait(self.wait or 0.0))
-        assign(self, must_stop=checks.flag("must_stop", self.must_stop))
+        checks.field(self, "must_stop", checks.flag)
         model = _in_years(self.model, today, self.maturity)
         calendar = offered(model, FollowsCalendar, inherited=True)
         assign(self, model=calendar.on_calendar(today) if calendar else model)

@@ -6,13 +6,14 @@ import numbers
 import reprlib
 import traceback
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from html import escape
 
 import numpy as np
 
 from rmc_lib.support.arrays import Array
+from rmc_lib.support.records import assign
 
 MAX_SITES = 5_000
 MAX_DATES = 2_000
@@ -29,6 +30,13 @@ MAX_PRICING_PATHS = 10**10
 def shown(value: object) -> str:
     """A value, cut short enough for a message."""
     return reprlib.repr(value.tolist() if isinstance(value, np.ndarray | np.generic) else value)
+
+
+def field(record: object, name: str, check: Callable[..., object], *limits: object) -> None:
+    """Replace a field by `check(name, value, *limits)`. One whose default is None may stay so."""
+    value = getattr(record, name)
+    if value is not None or getattr(type(record), name, "required") is not None:
+        assign(record, **{name: check(name, value, *limits)})
 
 
 def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:

@@ -9,7 +9,7 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 
 def assign(instance: object, **values: object) -> None:
-    """Replace a frozen dataclass's fields by their checked forms."""
+    """Set a frozen dataclass's fields."""
     for name, value in values.items():
         object.__setattr__(instance, name, value)
 

@@ -14,7 +14,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, ContextDecorator, ExitStack, contextmanager
-from functools import cache
+from functools import cache, reduce
 from typing import TypeVar
 
 import numpy as np
@@ -145,7 +145,7 @@ _DELAY_SECONDS = 1.5
 
 def summed(work: Callable[[Item], Sequence[Array]], items: Sequence[Item]) -> list[Array]:
     """Each of the arrays that `work` returns, added up over the items in their order."""
-    return [np.sum(parts, axis=0) for parts in zip(*in_threads(work, items), strict=True)]
+    return list(reduce(lambda total, new: [*map(np.add, total, new)], in_threads(work, items)))
 
 
 class _CellDisplay:

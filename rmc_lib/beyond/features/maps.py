@@ -144,7 +144,7 @@ class Ordered:
     lowest: bool = False
 
     def __post_init__(self) -> None:
-        assign(self, count=checks.count("count", self.count))
+        checks.field(self, "count", checks.count)
 
     def __call__(self, problem: Problem, date: float, states: Array) -> Array:
         logs = log_prices(problem, leaders(problem.prices(states), self.count, self.lowest)[1])

@@ -14,7 +14,7 @@ from rmc_lib.simulator.model_adapter import offered_law
 from rmc_lib.simulator.payoffs import StrikePayoff
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.protocols import HasQuickMean
-from rmc_lib.support import Array, assign, blocks, checks, offered, stored
+from rmc_lib.support import Array, blocks, checks, offered, stored
 
 _BLOCK_ENTRIES = 60_000
 
@@ -78,7 +78,7 @@ class Outlook:
     payoff: StrikePayoff | None = None
 
     def __post_init__(self) -> None:
-        assign(self, n_draws=checks.count("n_draws", self.n_draws, 4))
+        checks.field(self, "n_draws", checks.count, 4)
 
     def _european(self, problem: Problem, date: float, end: float, states: Array) -> Array:
         growth, discount = _growth(problem, self.law, date, end, self.n_draws)

@@ -12,7 +12,7 @@ from rmc_lib.beyond.features.spread import far_apart
 from rmc_lib.kriging.emulator import Emulator, training_data
 from rmc_lib.kriging.kernels import Gaussian
 from rmc_lib.lsmc.polynomial import BasisSurface
-from rmc_lib.support import Array, Generator, assign, blocks, checks, in_threads, stored
+from rmc_lib.support import Array, Generator, blocks, checks, in_threads, stored
 from rmc_lib.support.arrays import spread, thinned
 from rmc_lib.support.threads import summed
 
@@ -103,8 +103,7 @@ class RadialBasis(Emulator):
     n_centres: int | None = None
 
     def __post_init__(self) -> None:
-        if self.n_centres is not None:
-            assign(self, n_centres=checks.site_count("n_centres", self.n_centres))
+        checks.field(self, "n_centres", checks.site_count)
 
     def fit(
         self, sites: ArrayLike, values: ArrayLike, noise: ArrayLike | None = None

@@ -14,7 +14,7 @@ from rmc_lib.designs.rules import Rule, Rules
 from rmc_lib.kriging.emulator import Columns, Surface
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.rollout import Settlement
-from rmc_lib.support import Array, Indices, Mask, stored
+from rmc_lib.support import Array, Indices, Mask, blocks, stored
 
 
 @stored
@@ -74,8 +74,12 @@ def exercising(rules: Rules, index: int, states: Array, reward: Array, rights: I
 
 def exercises(rules: Rules, index: int, states: Array, rights: int) -> Mask:
     """For each state, whether a holder with that many rights, free to use one, does so."""
-    reward = rules.problem.reward(states, rules.problem.dates[index])
-    return exercising(rules, index, states, reward, np.full((len(states), 1), rights))[:, 0]
+    free = np.full((len(states), 1), rights)
+    stop = np.zeros(len(states), dtype=bool)
+    for rows in blocks(len(states), 100_000):  # That bounds the memory.
+        reward = rules.problem.reward(states[rows], rules.problem.dates[index])
+        stop[rows] = exercising(rules, index, states[rows], reward, free[rows])[:, 0]
+    return stop
 
 
 @stored

@@ -283,7 +283,7 @@ class MeanReverting(FactorModel):
 
     def __post_init__(self) -> None:
         if isinstance(self.forward, Curve) or not callable(self.forward):
-            assign(self, forward=curves.number_or_curve("forward", self.forward))
+            checks.field(self, "forward", curves.number_or_curve)
             checks.positive("forward", curves.levels(self.forward).min())
         self._check(largest_vol=15)
 

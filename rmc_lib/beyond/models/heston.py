@@ -9,7 +9,7 @@ import numpy as np
 
 from rmc_lib.simulator.built_in import SubSteppedModel, decay_time
 from rmc_lib.simulator.protocols import check_prices
-from rmc_lib.support import Array, assign, checks, compiled, stored
+from rmc_lib.support import Array, checks, compiled, stored
 from rmc_lib.support.curves import CurveLike
 
 
@@ -96,8 +96,8 @@ class Heston(SubSteppedModel):
 
     def __post_init__(self) -> None:
         self._check()
-        assign(self, variance=checks.number("variance", self.variance, 0))
-        assign(self, mean_level=checks.number("mean_level", self.mean_level, 0))
+        checks.field(self, "variance", checks.number, 0)
+        checks.field(self, "mean_level", checks.number, 0)
         if self.step is not None and self.step * self.corr * self.vol_of_vol >= 1:
             raise ValueError(
                 f"step must be below 1 / (corr * vol_of_vol) for the price to have a mean, "

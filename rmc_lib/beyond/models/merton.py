@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rmc_lib.simulator.built_in import BuiltInModel, mean_growth
-from rmc_lib.support import Array, Generator, assign, checks, curves, stored
+from rmc_lib.support import Array, Generator, checks, curves, stored
 from rmc_lib.support.curves import CurveLike
 from rmc_lib.support.streams import normals
 
@@ -48,16 +48,13 @@ class Merton(BuiltInModel):
     positive = True
 
     def __post_init__(self) -> None:
-        assign(
-            self,
-            spot=checks.positive("spot", self.spot),
-            rate=curves.rate_or_yield("rate", self.rate),
-            vol=curves.number_or_curve("vol", self.vol, 0),
-            intensity=checks.number("intensity", self.intensity, 0),
-            jump_mean=checks.number("jump_mean", self.jump_mean, -10, 10),
-            jump_sd=checks.number("jump_sd", self.jump_sd, 0, 10),
-            dividend=curves.rate_or_yield("dividend", self.dividend),
-        )
+        checks.field(self, "spot", checks.positive)
+        checks.field(self, "rate", curves.rate_or_yield)
+        checks.field(self, "vol", curves.number_or_curve, 0)
+        checks.field(self, "intensity", checks.number, 0)
+        checks.field(self, "jump_mean", checks.number, -10, 10)
+        checks.field(self, "jump_sd", checks.number, 0, 10)
+        checks.field(self, "dividend", curves.rate_or_yield)
         checks.warn_if_percent("vol", curves.levels(self.vol), 3)
         checks.warn_if_percent("jump_sd", self.jump_sd, 3)
 

@@ -109,18 +109,15 @@ class Asian(Wrapper):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.window is not None:
-            window = checks.count("window", self.window)
-            checks.within_limit("window", window, checks.MAX_ASSETS, "shorten it")
-            assign(self, window=window)
+        checks.field(self, "window", checks.count)
+        checks.field(self, "window", checks.within_limit, checks.MAX_ASSETS, "shorten it")
         summary = [self.past_average is not None, self.past_count is not None]
         if any(summary) and (self.past is not None or not all(summary)):
             raise ValueError("give past, or else both past_average and past_count")
         if self.past is not None:
             assign(self, past=checks.finite("past", self.past).copy())
-        if all(summary):
-            assign(self, past_average=checks.vector("past_average", self.past_average))
-            assign(self, past_count=checks.count("past_count", self.past_count, 0))
+        checks.field(self, "past_average", checks.vector)
+        checks.field(self, "past_count", checks.count, 0)
 
     def bind(self, setting: PayoffContext) -> BoundPayoff:
         """The payoff as the solver sees it, in the `setting` that a `Problem` gives it."""
@@ -201,7 +198,7 @@ class _Barrier(Wrapper):
             if level is not None:
                 levels = checks.vector(name, level)
                 assign(self, **{name: levels if np.ndim(level) else float(levels[0])})
-        assign(self, hit=checks.flag("hit", self.hit))
+        checks.field(self, "hit", checks.flag)
 
 
 @stored
@@ -230,8 +227,7 @@ class KnockOut(_Barrier):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.rebate is not None:
-            assign(self, rebate=checks.number("rebate", self.rebate, 0))
+        checks.field(self, "rebate", checks.number, 0)
 
     def bind(self, setting: PayoffContext) -> BoundPayoff:
         """The payoff as the solver sees it, in the `setting` that a `Problem` gives it."""

@@ -56,13 +56,13 @@ class Swaption:
     start: TimeLike | None = None
 
     def __post_init__(self) -> None:
-        assign(self, strike=checks.number("strike", self.strike))
+        checks.field(self, "strike", checks.number)
         payments = listed(self.payments)
         checks.within_limit("the number of payments", len(payments), checks.MAX_DATES, "use fewer")
         assign(self, payments=tuple(moment("payments", t) for t in payments))
-        assign(self, start=None if self.start is None else moment("start", self.start))
-        assign(self, notional=checks.positive("notional", self.notional))
-        assign(self, payer=checks.flag("payer", self.payer))
+        checks.field(self, "start", moment)
+        checks.field(self, "notional", checks.positive)
+        checks.field(self, "payer", checks.flag)
         checks.warn_if_percent("strike", self.strike, 0.99)
 
     def event_times(self) -> list[TimeLike]:

@@ -152,13 +152,12 @@ class Storage:
     def __post_init__(self) -> None:
         capacity = checks.positive("capacity", self.capacity)
         assign(self, capacity=capacity, cost=checks.number("cost", self.cost, 0))
-        assign(self, inject=_checked_rate("inject", self.inject))
-        assign(self, withdraw=_checked_rate("withdraw", self.withdraw))
-        assign(self, start=checks.number("start", self.start, 0, capacity))
-        assign(self, minimum=number_or_curve("minimum", self.minimum, 0))
+        checks.field(self, "inject", _checked_rate)
+        checks.field(self, "withdraw", _checked_rate)
+        checks.field(self, "start", checks.number, 0, capacity)
+        checks.field(self, "minimum", number_or_curve, 0)
         checks.number("minimum", curves.levels(self.minimum).max(), 0, capacity)
-        if self.end is not None:
-            assign(self, end=checks.number("end", self.end, 0, capacity))
+        checks.field(self, "end", checks.number, 0, capacity)
 
     def _limits(self, levels: Array, t: float) -> tuple[Array, Array]:
         inject = _rates("inject", self.inject, levels, t)

@@ -11,7 +11,7 @@ from rmc_lib.designs.rules import Rule, Rules, featured, reach_of
 from rmc_lib.kriging.posterior import Posterior
 from rmc_lib.simulator.paths import stored_paths
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import Array, Mask, Purpose, blocks, checks, serial_blas
+from rmc_lib.support import Array, Mask, Purpose, checks
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,15 +21,6 @@ _BEYOND = 0.02
 # The design is thin where the posterior sd is this many times that at its sites.
 _THIN = 3
 _REMEDY = "Solve again with a spot near them, or with a design that covers them"
-
-
-def decisions(rules: Rules, index: int, states: Array, rights: int) -> Mask:
-    """`exercises`, in blocks that bound the memory."""
-    stop = np.zeros(len(states), dtype=bool)
-    with serial_blas():
-        for rows in blocks(len(states), 100_000):
-            stop[rows] = exercises(rules, index, states[rows], rights)
-    return stop
 
 
 def beyond(points: Array, reach: Array) -> Mask:
@@ -127,7 +118,7 @@ def date_table(rules: Rules, paths: Array, rights: int) -> "pd.DataFrame":
         rule = rules.by_date[index].at(rights)
         n_sites = len(rule.batches.sites) if rule.batches else rule.n_paths
         in_the_money = np.mean(rules.problem.reward(states, date) > 0)
-        stopping = decisions(rules, index, states, rights).mean()
+        stopping = exercises(rules, index, states, rights).mean()
         kriged = isinstance(rule.surface, Posterior)
         loss = expected_loss(rules, index, states, rights).mean() if kriged else np.nan
         rows.append((date, n_sites, rule.n_paths, in_the_money, stopping, loss))

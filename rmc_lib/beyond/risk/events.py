@@ -1,7 +1,5 @@
 """The times at which something happens: those that the parts declare, and jumps that they hide."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from itertools import pairwise
 

@@ -7,17 +7,19 @@ bias of first order in the exercise boundary's error.
 import itertools
 import math
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 
 from rmc_lib.beyond.control.hermite import CONSTANT, Term, hermite
 from rmc_lib.beyond.control.variate import Control
-from rmc_lib.beyond.extensions.follow import follow
+from rmc_lib.beyond.extensions.follow import Weighted, follow
 from rmc_lib.beyond.levels.holders import MoveRule, exercises, make_moves
 from rmc_lib.beyond.models.laws import tested_first_step
-from rmc_lib.beyond.models.shocks import Shocks
+from rmc_lib.beyond.models.shocks import Shocks, move_with_shocks
 from rmc_lib.beyond.risk.events import events_until
 from rmc_lib.beyond.risk.mid_step import control_since, warn_if_indivisible
 from rmc_lib.designs.rules import Rule, Rules
@@ -172,26 +174,6 @@ def _first_step(problem: Problem) -> Array | None:
     return None if remembered else matrix
 
 
-@dataclass
-class _AfterFirstStep:
-    """The control without step `first`, where it would cancel the very move that is measured.
-
-    It keeps that step's `normals` instead.
-    """
-
-    control: Control | None
-    first: int
-
-    def increment(
-        self, index: int, states: Array, shocks: Shocks, levels: Indices | None = None
-    ) -> Array:
-        if index == self.first:
-            self.normals = shocks.normals
-        elif self.control:
-            return self.control.increment(index, states, shocks, levels)
-        return np.zeros(len(states) if levels is None else levels.shape)
-
-
 def _by_likelihood_ratio(
     rules: Rules, matrix: Array, control: Control | None, order: int, n_paths: int, seed: int
 ) -> Estimate:
@@ -208,10 +190,15 @@ def _by_likelihood_ratio(
     powers = [Term(j, degree) for degree in range(1, 5 if few else 3) for j in assets]
     terms = np.array([CONSTANT, *powers, *(Term(a, 1, b, 1) for a, b in pairs)])
 
+    # Over the first step, the control would cancel the very move that is measured.
+    steps = np.arange(problem.n_dates)
+    later = control and Weighted(control, (steps > first).astype(float), steps)
+
     def run(rng: Generator, n: int) -> tuple[Array, Floats, Array]:
-        later = _AfterFirstStep(control, first)
-        values = follow(rules, START, np.tile(problem.start, (n, 1)), rng, later).controlled
-        return values, hermite(later.normals, terms, dtype=np.float64), later.normals @ inverse.T
+        starts = np.tile(problem.start, (n, 1))
+        z = cast(Shocks, move_with_shocks(problem, first, starts, deepcopy(rng))[1]).normals
+        values = follow(rules, START, starts, rng, later).controlled
+        return values, hermite(z, terms, dtype=np.float64), z @ inverse.T
 
     values, basis, _ = run(stream(seed, Purpose.GREEK), max(_PILOT_PATHS, 20 * problem.n_assets))
     fit = np.linalg.solve(basis @ basis.T, basis @ values)

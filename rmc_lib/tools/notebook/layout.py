@@ -1,7 +1,5 @@
 """A comparison as Markdown, with the rows, columns, names and digits of the paper's table."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """What the paper's tables print, and the test of whether a row of ours reproduces it."""
 
-from __future__ import annotations
-
 import csv
 import math
 from functools import cache
