@@ -62,6 +62,38 @@ def test_a_knock_out_is_exercised_on_the_eve_of_a_listed_fixing():
     assert price.value == pytest.approx(10.469, abs=4 * price.stderr)
 
 
+def test_a_put_with_eight_dividends_settles(rough):
+    model = cash(100, 0.05, 0.25, dict.fromkeys(range(30, 730, 91), 1.2))
+    assert_estimates(rmc.american(rmc.Problem(model, rmc.Put(110), 2, 12)), 19.3145, 0.002)
+
+
+@pytest.mark.filterwarnings("ignore:the American estimate is poor")
+def test_a_knock_out_that_is_always_watched_owns_its_miss(rough):
+    """Every coarse schedule stops at once, for 15."""
+    call = rmc.KnockOut(rmc.Call(100), above=120)
+    found = rmc.american(rmc.Problem(rmc.GBM(115, 0.05, 0.25), call, 1, 4))
+    assert abs(found.value - 17.6) <= found.stderr < 1, found
+
+
+def test_a_swaption_opens_at_first(rough):
+    assert_estimates(rmc.american(SWAPTION, first=5), 576.0, 0.003)
+
+
+def test_the_steps_fit_a_wait():
+    swing = rmc.Problem(put().model, rmc.Put(40), 2, 4, rights=2, wait=0.5)
+    np.testing.assert_allclose(american.dense(swing, doublings=0).steps[1:], 2 / 12)
+    with pytest.raises(ValueError, match="simple fraction"):
+        american.dense(rmc.Problem(swing.model, swing.payoff, 2, 4, rights=2, wait=0.501))
+
+
+def test_too_many_events_are_thinned_with_a_warning():
+    model = cash(100, 0.05, 0.2, dict.fromkeys(range(1, 301), 0.01))
+    with pytest.warns(UserWarning, match="only 200 of the 300"):
+        dates = american.dense(rmc.Problem(model, rmc.Put(100), 1, 2), doublings=0).dates
+    kept = [np.abs(dates - day / 365).min() < 1e-9 for day in range(1, 301)]
+    assert kept[0] and kept[-1] and sum(kept) == 200
+
+
 def test_a_put_deep_in_the_money_is_exercised_at_time_0(rough):
     assert rmc.american(put(spot=25)).value == pytest.approx(15)
 

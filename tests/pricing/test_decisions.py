@@ -40,3 +40,10 @@ def test_objects_display_well(put_policy):
     assert "Put(strike=40.0)" in repr(put_policy)
     assert "Matern52" in put_policy._repr_html_()
     assert "&lt;lambda&gt;" in rmc.Problem(put().model, lambda s: s[:, 0], 1, 2)._repr_html_()
+
+
+def test_decisions_do_not_depend_on_how_many_are_asked_for():
+    policy = rmc.solve(put(n_dates=2), rmc.LongstaffSchwartz(n_paths=1000))
+    prices = np.array([[30.0], [45.0], [39.9]])
+    stop = policy.should_exercise(0.5, np.tile(prices, (40_000, 1)), warn=False)
+    assert stop.tolist() == [True, False, False] * 40_000

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from helpers import QUICK, assert_earns, put
 from scipy import stats
 
@@ -44,3 +45,12 @@ def test_your_payoff_pays_nothing_once_it_has_ended():
     price = rmc.european(problem, 100_000)
     assert abs(price.value - truth) < 4 * price.stderr
     assert problem.reward(np.array([[30.0, 1.0], [38.0, 0.0]]), 1.0).tolist() == [0, 2]
+
+
+@pytest.mark.parametrize("payoff", [rmc.MaxCall(100), rmc.MinPut(100)])
+@pytest.mark.parametrize(("n_draws", "precision"), [(7, np.float64), (64, np.float32)])
+def test_the_quick_mean_is_the_mean_payoff(payoff, n_draws, precision):
+    rng = np.random.default_rng(0)
+    prices, growth = rng.uniform(70, 130, (9, 3)), rng.uniform(0.7, 1.3, (3, n_draws))
+    expected = np.mean([payoff(prices * column) for column in growth.T], axis=0)
+    np.testing.assert_allclose(payoff.mean_over(prices, growth.astype(precision)), expected, 1e-5)

@@ -9,6 +9,7 @@ import threading
 
 import pytest
 from helpers import put
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import rmc_lib as rmc
 from rmc_lib.support import threads
@@ -97,3 +98,18 @@ def test_overlapping_solves_hold_blas_to_one_and_then_restore_it():
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
     done = subprocess.run([sys.executable, "-c", OVERLAP], env=environment, capture_output=True)
     assert done.stdout.strip() == b"{1} True"
+
+
+def test_every_question_to_a_policy_holds_blas_to_one():
+    seen = set()
+
+    def features(problem, date, states):
+        seen.update(blas["num_threads"] for blas in threadpool_info() if blas["user_api"] == "blas")
+        return states
+
+    method = rmc.LongstaffSchwartz(n_paths=100, features=features)
+    policy = rmc.solve(put(n_dates=2), method)
+    with threadpool_limits(2):
+        policy.timing_value(0.5, [[38.0]], warn=False)
+        policy.diagnostics(10)
+    assert seen == {1}

@@ -1,10 +1,13 @@
 """What the solver concludes about a problem's parts."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from helpers import QUICK, assert_earns, put
 
 import rmc_lib as rmc
+from rmc_lib.beyond.features.suggest import suggest
 from rmc_lib.tools.contracts.cases import max_call
 
 
@@ -64,3 +67,37 @@ def test_given_paths_may_be_negative_but_not_indexed():
     assert_earns(rmc.solve(problem).price(), 0.0)  # No rule gains on a martingale.
     with pytest.raises(ValueError, match="counts the rows"):
         rmc.Problem(rmc.Scenarios(np.c_[np.arange(4000), walks[..., 0]], 0.0), rmc.Put(1), 4, 4)
+
+
+def test_a_fixed_income_keeps_the_known_features_and_one_on_the_prices_does_not():
+    problem = max_call(6, 100, [0.1, 0.2, 0.3, 0.4, 0.5, 0.6])
+    assert suggest(replace(problem, income=-1)).twin == problem.payoff
+    assert suggest(replace(problem, income=rmc.Formula("S3"))) is None
+
+
+@pytest.mark.parametrize(
+    ("n", "vol", "memory", "for_rules", "for_control"),
+    [
+        (5, 0.2, False, 5, 3),
+        (6, 0.2, False, 4, 3),
+        (6, 0.2, True, 5, 3),
+        (5, [0.2] * 4 + [0.3], False, 4, 6),
+        (6, [0.2] * 5 + [0.3], False, 4, 5),
+    ],
+)
+def test_how_many_features_a_max_call_gets(n, vol, memory, for_rules, for_control):
+    problem = max_call(n, 100, vol)
+    if memory:
+        problem = replace(problem, payoff=rmc.KnockOut(problem.payoff, above=170))
+    known, states = suggest(problem), problem.start[None]
+    assert known.features(problem, 1.0, states).shape == (1, for_rules)
+    assert known.control_features(problem, 1.0, states).shape == (1, for_control)
+
+
+def test_a_barrier_adds_the_extreme_that_it_watches_unless_that_leads():
+    model, state = max_call(3, 100).model, np.array([[90.0, 120, 80, 0]])
+    below, above = (
+        features(rmc.Problem(model, rmc.KnockOut(rmc.MaxCall(100), **side), 1, 4), state)
+        for side in ({"below": 70}, {"above": 170})
+    )
+    np.testing.assert_allclose(below, np.c_[above, np.log(80)])

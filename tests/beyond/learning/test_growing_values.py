@@ -96,3 +96,15 @@ def test_rights_far_out_of_the_money_have_bumps_where_they_pay():
     policy = rmc.solve(call, effort=0.5)
     assert_earns(policy.price(20_000), truth, 0.001)
     assert paths_saved(policy) > 250
+
+
+def test_a_long_call_is_hedged_at_the_edge_of_its_pilots_too():
+    """A fit that clipped its pilots bent the values there, and a few far paths made the noise."""
+    call = rmc.Problem(rmc.GBM(100, 0.07, 0.44), rmc.Call(100), 2, 40)
+    assert paths_saved(rmc.solve(call, effort=0.02)) > 4000
+
+
+def test_many_unlike_assets_are_hedged_by_their_leaders_vols():
+    model = rmc.GBM([100] * 6, 0.03, [0.15, 0.2, 0.3, 0.4, 0.5, 0.6], 0.04, 0.2)
+    policy = rmc.solve(rmc.Problem(model, rmc.MaxCall(100), 4, 12), effort=0.02)
+    assert paths_saved(policy, 40_000) > 16

@@ -218,3 +218,26 @@ def test_no_path_breaks_a_swing_s_limits(least, more, above, span):
 def test_limits_that_no_schedule_meets_are_refused(contract, message):
     with pytest.raises(ValueError, match=message):
         rmc.Problem(GAS, contract(), dates=DATES)
+
+
+class OneAtATime:
+    """A polynomial that cannot share its basis among the levels."""
+
+    def fit(self, sites, values, noise=None):
+        return rmc.Polynomial(3).fit(sites, values)
+
+
+def test_a_fit_for_each_level_makes_the_moves_of_a_shared_one():
+    problem = rmc.Problem(GAS, STORE, dates=DATES)
+    shared, each = (
+        rmc.solve(problem, rmc.LongstaffSchwartz(emulator, 2000)).simulate_levels(300)
+        for emulator in (rmc.Polynomial(3), OneAtATime())
+    )
+    assert np.ptp(shared[5]) and np.array_equal(shared, each)
+
+
+@pytest.mark.parametrize(("model", "error"), [(rmc.GBM(40, 0.06, 0.2), 1e-9), (OwnGBM(), 0.1)])
+def test_the_intrinsic_value_is_on_the_forwards_or_else_on_simulated_means(model, error):
+    """The forward rises with the rate, so a unit at a fixed price is best bought last."""
+    problem = rmc.Problem(model, rmc.Swing(rmc.Formula("S - 30"), 1, (0, 1)), 1, 4)
+    assert intrinsic_value(problem) == pytest.approx(40 - 30 * np.exp(-0.06), abs=error)
