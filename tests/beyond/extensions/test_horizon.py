@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
-from helpers import put
+from helpers import black_scholes_put, put
 
 import rmc_lib as rmc
 from rmc_lib.beyond.extensions.follow import Ending
 from rmc_lib.beyond.extensions.horizon import Horizons, _predicts_unseen
+from rmc_lib.beyond.learning.values import learn_control
+from rmc_lib.pricing.price import never_early
 
 
 @pytest.mark.parametrize(
@@ -24,3 +26,14 @@ def test_paths_end_on_the_first_value_that_is_half_a_spacing_away():
     horizons.endings = [Ending(on, len) for on in (23, 17, 11)]
     assert [horizons.ending(index).on for index in (8, 9, 20)] == [11, 17, 23]
     assert horizons.ending(21) is None
+
+
+def test_a_value_is_due_every_few_dates_from_the_end_and_is_the_true_one():
+    problem = put(rate=0.0, n_dates=8)
+    horizons, rules = Horizons(problem, 3, None, 3000, 0), never_early(problem)
+    control = learn_control(problem, problem.start, 0)
+    steps = [horizons.extend(rules, index, control) for index in range(8)]
+    assert steps == [0, 0, 0, 0, 8 * 3000 * 3, 0, 0, 0]
+    (ending,), prices = horizons.endings, np.array([36.0, 40, 44])
+    truth = black_scholes_put(prices, 40, 0, 0.2, 3 / 8)
+    np.testing.assert_allclose(ending.value(prices[:, None]), truth, atol=0.02)

@@ -7,7 +7,7 @@ import pytest
 from helpers import QUICK, assert_earns, put
 
 import rmc_lib as rmc
-from rmc_lib.beyond.features.suggest import suggest
+from rmc_lib.beyond.features.suggest import probed_twin, suggest
 from rmc_lib.tools.contracts.cases import max_call
 
 
@@ -101,3 +101,30 @@ def test_a_barrier_adds_the_extreme_that_it_watches_unless_that_leads():
         for side in ({"below": 70}, {"above": 170})
     )
     np.testing.assert_allclose(below, np.c_[above, np.log(80)])
+
+
+@pytest.mark.parametrize(
+    ("function", "kind", "same_shape"),
+    [
+        (lambda s: 3 * (s.max(axis=1) - 110), rmc.MaxCall, True),
+        (lambda s: 110 - np.exp(np.log(s).mean(axis=1)), rmc.GeometricPut, True),
+        (lambda s: np.maximum(110 - s.mean(axis=1), 0) ** 2, rmc.Put, False),
+    ],
+)
+def test_a_function_is_probed_for_its_level_its_strike_and_its_shape(function, kind, same_shape):
+    problem = replace(max_call(3, 100), payoff=function)
+    twin, same = probed_twin(problem, problem.model.lognormal(0, 3))
+    assert (type(twin), same) == (kind, same_shape)
+    assert twin.strike == pytest.approx(110, abs=1)
+
+
+@pytest.mark.parametrize("function", [lambda s: s[:, 0] - s[:, 1], lambda s: s.max(axis=1) - 1e4])
+def test_a_spread_or_a_payoff_out_of_reach_has_no_twin(function):
+    problem = replace(max_call(3, 100), payoff=function)
+    assert probed_twin(problem, problem.model.lognormal(0, 3)) == (None, False)
+
+
+def test_an_average_takes_the_prices_place_and_keeps_its_lead():
+    problem = rmc.Problem(rmc.GBM(100, 0.05, 0.2), rmc.Asian(rmc.Call(100)), 1, 4)
+    found = features(problem, np.array([[120.0, 90.0]]))
+    np.testing.assert_allclose(found, np.log([[90 + 10, 120 / 90]]))

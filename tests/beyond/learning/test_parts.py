@@ -141,3 +141,15 @@ def test_the_size_is_one_at_the_spot_and_grows_with_the_mean_price():
     problem = rmc.Problem(rmc.GBM([10, 30], 0.05, 0.2), rmc.Put(20), 1, 2, rights=2)
     own = values.Values(problem, rmc.State(), None, [], per_price=True)
     np.testing.assert_allclose(own.size(np.array([[10.0, 30], [80, 200]])), [1, 5])
+
+
+@pytest.mark.parametrize(
+    ("n", "shape", "winner"),
+    [(150, np.square, "polynomial"), (4000, lambda x: np.cos(4 * x), "network")],
+)
+def test_the_timing_fit_that_earns_more_on_held_out_paths_wins(n, shape, winner):
+    x = RNG(0).uniform(-2, 2, (n, 1))
+    learner, waiting = timing.TimingLearner(400, 0), shape(x.T) + x.T
+    exercises = learner.fit(x, x[:, 0], waiting, waiting)[1]
+    assert learner.wins == {winner: 1}
+    assert np.mean(exercises == (shape(x.T) <= 0)) > 0.9

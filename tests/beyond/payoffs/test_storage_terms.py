@@ -6,6 +6,7 @@ import pytest
 from helpers import QUICK, assert_earns
 
 import rmc_lib as rmc
+from rmc_lib.beyond.payoffs.volumes import choose_lot
 
 GAS = rmc.MeanReverting(20, 0.05, 4, 0.7)
 SPRING = {"dates": pd.date_range("2027-04-01", "2027-05-31"), "today": "2027-03-15"}
@@ -69,3 +70,23 @@ def test_tables_of_moves_beyond_memory_are_refused():
 def test_a_minimum_must_fit_the_store_at_all_times():
     with pytest.raises(ValueError, match="minimum must be between 0 and 4, got 5"):
         rmc.Storage(4, 1, 1, minimum=rmc.Curve({0.5: 1, 1: 5}))
+
+
+@pytest.mark.parametrize(
+    ("volumes", "span", "lot"), [([1.5, 2.5, 0], 10, 0.5), ([0], 7, 7), ([2, 3], 2499, 1)]
+)
+def test_the_lot_is_the_largest_that_divides_all_the_volumes(volumes, span, lot):
+    assert choose_lot(volumes, span) == pytest.approx(lot)
+
+
+@pytest.mark.parametrize("exact", [0, 3.3])
+def test_a_lot_that_must_round_loses_least_and_divides_the_exact_volume(exact):
+    volumes = np.array([1, np.pi, *[exact] * bool(exact)])
+
+    def losses(lot):
+        return 1 - np.floor(volumes / lot + 1e-9) * lot / volumes
+
+    tried = [v / k for v in ([exact] if exact else volumes) for k in range(1, 400)]
+    best = min((lot for lot in tried if 399 * lot >= 10), key=lambda lot: losses(lot).mean())
+    with pytest.warns(UserWarning, match=f"up to {losses(best).max():.2%}"):
+        assert choose_lot(volumes, 10, exact) == pytest.approx(best)

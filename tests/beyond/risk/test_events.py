@@ -5,7 +5,7 @@ import pytest
 from helpers import QUICK, OwnGBM, assert_earns
 
 import rmc_lib as rmc
-from rmc_lib.beyond.risk.events import events_until
+from rmc_lib.beyond.risk.events import _jumps, events_until
 
 
 class Declaring(OwnGBM):
@@ -50,3 +50,13 @@ def test_theta_before_a_step_in_the_forward(forward):
 def test_theta_on_the_day_before_a_dividend():
     model = rmc.GBM(100, 0.05, 0.25, cash_dividends={1 / 365: 2})
     assert_earns(rmc.solve(rmc.Problem(model, rmc.Call(100), 1, 4), QUICK).theta(200_000), -7.365)
+
+
+@pytest.mark.parametrize("at", [0.0005, 0.5, 0.9999])
+@pytest.mark.parametrize(("size", "seen"), [(-0.01, True), (1e-7, False)])
+def test_a_jump_is_seen_on_a_slope_anywhere_unless_it_is_lost_in_it(at, size, seen):
+    def path(t):
+        return np.array([t + t**2, 3 * t + size * (t >= at)])
+
+    found = _jumps(lambda begin, end: path(end) - path(begin), 1)
+    assert found == pytest.approx([at] * seen, abs=1e-8)

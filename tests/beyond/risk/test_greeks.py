@@ -209,3 +209,30 @@ def test_delta_ignores_memory_that_still_holds_the_spot_on_every_path():
     delta = policy(1110).delta(20_000)
     assert delta.stderr < 0.005
     assert delta.value == pytest.approx(slope, abs=4 * np.hypot(error, delta.stderr.item()))
+
+
+def test_the_greeks_of_a_product_of_correlated_prices_are_nearly_exact():
+    """It is worth a constant times S1^2 S2, which a polynomial in the shocks follows closely."""
+    spot, vol, powers = np.array([2.0, 3]), np.array([0.1, 0.2]), np.array([2, 1])
+    model = rmc.GBM(spot, 0.05, vol, corr=0.6)
+    policy = rmc.solve(rmc.Problem(model, lambda s: s[:, 0] ** 2 * s[:, 1], 0.25, 1), QUICK)
+    variance = powers @ model.covariance @ powers
+    value = 12 * np.exp(0.25 * (powers @ (0.05 - vol**2 / 2) + variance / 2 - 0.05))
+    delta, gamma = policy.delta(20_000), policy.gamma(20_000)
+    assert np.all(np.abs(delta.value - value * powers / spot) < 4 * delta.stderr)
+    assert np.all(np.abs(gamma.value - [value / 2, 0]) < 4 * gamma.stderr)
+    assert delta.stderr.max() < 0.01 and gamma.stderr.max() < 0.1
+
+
+def test_the_control_of_the_later_steps_serves_the_delta(put_policy):
+    assert put_policy.delta(20_000).stderr[0] < 0.001
+
+
+def test_a_correlation_shifts_off_its_diagonal():
+    """By Margrabe's formula, whose variance falls by twice the product of the vols."""
+    model = rmc.GBM([100, 100], 0.05, [0.2, 0.3], corr=0.5)
+    policy = rmc.solve(rmc.Problem(model, rmc.Formula("S1 - S2"), 1, 1), QUICK)
+    width = np.sqrt(0.07)
+    found = policy.sensitivity("corr", 40_000)
+    assert_earns(found, -100 * norm.pdf(width / 2) * 0.06 / width)
+    assert found.stderr < 0.1

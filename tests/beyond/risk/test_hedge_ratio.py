@@ -57,3 +57,14 @@ def test_a_hedge_ratio_on_many_assets_is_the_delta():
     ratio, delta = policy.hedge_ratio(0, [[100] * 7], n_paths=50_000), policy.delta(50_000)
     assert_near(ratio, delta.value.mean(), 0.01)
     assert ratio.stderr.max() < 0.015
+
+
+def test_differences_on_many_assets_have_an_honest_error():
+    """With one date, a geometric put on six like assets has Black and Scholes's price."""
+    vol, state = 0.2 / 6**0.5, np.full(6, 90.0)
+    problem = rmc.Problem(rmc.GBM([100] * 6, 0.3, 0.2), rmc.GeometricPut(100), 1, 1)
+    ratio = rmc.solve(problem, QUICK).hedge_ratio(0.5, [state] * 10, n_paths=60_000)
+    shrunk = np.exp(0.5 * (vol**2 - 0.04) / 2)
+    up, down = (black_scholes_put(shrunk * (90 + h), 100, 0.3, vol, 0.5) for h in (0.01, -0.01))
+    assert_near(ratio, (up - down) / 0.02 / 6, 0)
+    assert ratio.value.std() == pytest.approx(ratio.stderr.mean(), rel=0.35)

@@ -121,3 +121,10 @@ def test_the_value_at_the_start_is_the_price_though_gains_and_losses_nearly_canc
     policy = rmc.solve(rmc.Problem(model, swing, 2.54, 2), effort=0.2)
     price = policy.price(50_000)
     assert policy.value(0, [[115.0]]) == pytest.approx(price.value, abs=6 * price.stderr)
+
+
+def test_the_errors_of_an_exposure_are_those_of_its_two_means(policy):
+    table = policy.exposure([0.5], 40_000)
+    others = [policy.exposure([0.5], 400, seed=seed).epe.item() for seed in range(1, 41)]
+    assert 10 * table.attrs["epe_stderr"][0] == pytest.approx(np.std(others), rel=0.35)
+    assert table.attrs["ene_stderr"] == [0]
