@@ -72,6 +72,7 @@ def test_a_minimum_must_fit_the_store_at_all_times():
         rmc.Storage(4, 1, 1, minimum=rmc.Curve({0.5: 1, 1: 5}))
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     ("volumes", "span", "lot"), [([1.5, 2.5, 0], 10, 0.5), ([0], 7, 7), ([2, 3], 2499, 1)]
 )
