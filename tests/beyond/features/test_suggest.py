@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import QUICK, assert_earns, put
+from helpers import QUICK, OwnGBM, assert_earns, put
 
 import rmc_lib as rmc
 from rmc_lib.beyond.features.suggest import probed_twin, suggest
@@ -128,3 +128,13 @@ def test_an_average_takes_the_prices_place_and_keeps_its_lead():
     problem = rmc.Problem(rmc.GBM(100, 0.05, 0.2), rmc.Asian(rmc.Call(100)), 1, 4)
     found = features(problem, np.array([[120.0, 90.0]]))
     np.testing.assert_allclose(found, np.log([[90 + 10, 120 / 90]]))
+
+
+class TwoDraws(OwnGBM):
+    def advance(self, states, dt, rng):
+        return super().advance(super().advance(states, dt / 2, rng), dt / 2, rng)
+
+
+def test_features_are_learnt_if_a_small_state_takes_more_shocks_than_it_has_coordinates():
+    assert suggest(rmc.Problem(OwnGBM(), rmc.Put(40), 1, 4))
+    assert suggest(rmc.Problem(TwoDraws(), rmc.Put(40), 1, 4)) is None
