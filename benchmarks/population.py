@@ -16,7 +16,7 @@ from rmc_lib.tools.notebook.job import hardware
 
 N_CONTRACTS = 100
 # The solver was tuned on seeds below this one.
-FIRST_SEED = 40_000
+FIRST_SEED = 50_000
 # A width is a share of the price, which says little where that is next to nothing. So a contract
 # must be worth at least this much, beside its strike of 100.
 LEAST_VALUE = 1.0

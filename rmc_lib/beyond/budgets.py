@@ -135,8 +135,9 @@ class Budgets:
     # taken this many times the steps of the fit. A bound's step costs less than a fit's.
     width: float = 0.0015
     bound_fits: float = 20
-    # A step of hedged least squares also carries a regression, so it counts as this many.
-    hedged_step: float = 1.8
+    # A step of hedged least squares also carries a regression, which costs this share of a step
+    # without any sub-steps.
+    hedged_step: float = 0.8
     # A small fit counts as one of this many steps of a one-asset put.
     typical_fit: int = 2_700_000
     # An interval that ends wider than this share of the price draws a warning.
@@ -158,8 +159,9 @@ def bound_steps(problem: Problem, fit_steps: int, hedged: bool) -> float:
     """The steps that a default upper bound may take, after a fit of that many, `hedged` or not."""
     model = offered(problem.dynamics.model, SubSteps)
     substeps = model.substeps(problem.maturity / problem.n_dates) if model else 1
-    legs = len(problem.times) / problem.n_dates
+    draws = problem.dynamics.dim + any(s.jumps is not None for s in problem.dynamics.trial_steps)
     # A step's cost beside that of a put's, which has one coordinate and two levels.
-    cost = (legs * problem.dynamics.dim + len(problem.levels.values) + (substeps - 1) / 3) / 3
-    work = fit_steps * (BUDGETS.hedged_step if hedged else 1)
+    plain = (draws * len(problem.times) / problem.n_dates + len(problem.levels.values)) / 3
+    cost = plain + (substeps - 1) / 9
+    work = fit_steps * (1 + hedged * BUDGETS.hedged_step * plain / cost)
     return BUDGETS.bound_fits * max(work, BUDGETS.typical_fit / cost)

@@ -164,6 +164,9 @@ def test_a_bounds_steps_follow_the_fit_and_the_cost_of_a_step():
     asian = rmc.Problem(heston, rmc.Asian(rmc.Put(40), fixings=[0.2, 0.5, 0.7, 1]), 1, 2)
     cost = (2 * 2 + 2 + 4 / 3) / 3
     assert budgets.bound_steps(asian, 0, False) == pytest.approx(each * 2_700_000 / cost)
+    assert budgets.bound_steps(asian, 10**8, True) == pytest.approx(each * 1e8 * (1 + 1.6 / cost))
+    jumping = replace(put(), model=rmc.Merton(40, 0.06, 0.2, 1, 0, 0.1))
+    assert budgets.bound_steps(jumping, 0, False) == pytest.approx(each * 2_700_000 * 3 / 4)
 
 
 def test_pilots_and_pricing_paths_by_the_dates():

@@ -114,8 +114,10 @@ def _wishes(bound: UpperBound, aim: float, costs: dict[str, float]) -> list[Wish
     """The sizes that leave the bound too wide, with those that narrow it most cheaply first."""
     # No paths narrow the policy's part. The other three share what it leaves, or else match it.
     parts = bound.parts
-    policy = parts["effort"]
-    goal = max(aim - policy if policy < 0.8 * aim else policy, 1e-300) / 3
+    policy = parts.pop("effort")
+    room = max(aim - policy if policy < 0.8 * aim else policy, 1e-300)
+    # What the k smallest do not need of their shares goes to the others.
+    goal = max((room - sum(sorted(parts.values())[:k])) / (3 - k) for k in range(3))
     wide = [name for name in costs if parts[name] > goal and np.ptp(bound.interval()) > aim]
     wide.sort(key=lambda name: costs[name] / parts[name])
 

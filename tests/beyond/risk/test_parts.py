@@ -45,9 +45,10 @@ def test_the_budget_goes_where_it_narrows_most():
     bound = UpperBound.of(rmc.Estimate(10, 0.4 / 3.92), Gap(0.9, 1e-9, noise=0.8))
     wishes = accuracy._wishes(bound, 0.7, {"n_inner": 54, "n_outer": 54, "n_paths": 1})
     names, needed, shares = zip(*wishes, strict=True)
-    # The policy's 0.1 leaves 0.2 to each part. The claims are as the cube roots of 0.16 and 34.56.
+    # The policy's 0.1 leaves 0.6, of which the outer paths need none. The claims are as the cube
+    # roots of 0.16 and 34.56.
     assert names == ("n_paths", "n_inner")
-    assert [*needed, *shares] == pytest.approx([1.1 * 4, 1.1 * 16, 1 / 7, 6 / 7], rel=1e-3)
+    assert [*needed, *shares] == pytest.approx([1.1 * 16 / 9, 1.1 * 64 / 9, 1 / 7, 6 / 7], rel=1e-3)
     assert accuracy._wishes(bound, 2.0, {"n_inner": 1}) == []
 
 
