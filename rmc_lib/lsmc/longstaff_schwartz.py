@@ -4,6 +4,8 @@ Each function is one date of the backward induction. `cash_flows` holds what eac
 that date, in money of time 0, and is updated in place to what it earns from that date on.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np
