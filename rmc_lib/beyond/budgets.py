@@ -1,6 +1,6 @@
 """How much work the default solver does, and why. `effort` multiplies its paths.
 
-The sizes were tuned on the benchmarks of docs/performance.md: check a change with `make bench`.
+The sizes were tuned on the benchmarks of docs/benchmarks.md: check a change with `make bench`.
 """
 
 import math
@@ -71,7 +71,7 @@ class Budgets:
     rough_paths: int = 200
     pilot_paths: int = 2000
     # Beyond this many dates, each is much like the next. Sites are then also put along the next
-    # date's boundary, and the control variate's positions start from the next step's.
+    # date's boundary.
     close_dates: int = 30
     # Beyond this many, those sites replace ZC-SUR, and paths end on a kriged value after about
     # `horizon` dates. The fit's cost is then linear in the dates, and not quadratic.
@@ -85,6 +85,8 @@ class Budgets:
     # Frequent jumps triple its terms, and carry a path across a payoff's kink in one step. They
     # get at least this many pilots over all the dates.
     pilots_with_jumps: int = 480_000
+    # A small fit gets only this many pilots for each of a date's paths, but at least half of those.
+    pilots_per_path: float = 3
 
     # --- Several rights, volumes, or features to learn: hedged least squares on one set of paths.
 
@@ -132,14 +134,18 @@ class Budgets:
     pricing_paths: tuple[int, int] = (10_000, 1_000_000)
     pricing_steps: int = 8_000_000
     # A default upper bound grows until its 95% interval is this share of the price, or until it has
-    # taken this many times the steps of the fit. A bound's step costs less than a fit's.
-    width: float = 0.0015
-    bound_fits: float = 20
-    # A step of hedged least squares also carries a regression, which costs this share of a step
-    # without any sub-steps.
-    hedged_step: float = 0.8
-    # A small fit counts as one of this many steps of a one-asset put.
-    typical_fit: int = 2_700_000
+    # taken this many times the steps of the fit. A bound's step costs about a third of a fit's.
+    width: float = 0.0019
+    bound_fits: float = 22
+    # A step of hedged least squares also carries a regression, and so counts as this many.
+    hedged_step: float = 1.8
+    # A small fit counts as one of this cost. A step costs 1 for each coordinate and jump count that
+    # it moves, and further as follows. These were fitted to the times of random contracts.
+    typical_fit: float = 1.2e7
+    step_cost: float = 3
+    substep_cost: float = 0.2
+    hedging_cost: float = 7
+    level_cost: float = 1 / 3
     # An interval that ends wider than this share of the price draws a warning.
     too_wide: float = 0.01
 
@@ -157,11 +163,11 @@ def pricing_paths(problem: Problem) -> int:
 
 def bound_steps(problem: Problem, fit_steps: int, hedged: bool) -> float:
     """The steps that a default upper bound may take, after a fit of that many, `hedged` or not."""
-    model = offered(problem.dynamics.model, SubSteps)
-    substeps = model.substeps(problem.maturity / problem.n_dates) if model else 1
-    draws = problem.dynamics.dim + any(s.jumps is not None for s in problem.dynamics.trial_steps)
-    # A step's cost beside that of a put's, which has one coordinate and two levels.
-    plain = (draws * len(problem.times) / problem.n_dates + len(problem.levels.values)) / 3
-    cost = plain + (substeps - 1) / 9
-    work = fit_steps * (1 + hedged * BUDGETS.hedged_step * plain / cost)
-    return BUDGETS.bound_fits * max(work, BUDGETS.typical_fit / cost)
+    b, dynamics = BUDGETS, problem.dynamics
+    moved = problem.dim + any(step.jumps is not None for step in dynamics.trial_steps)
+    cost = b.step_cost + moved * len(problem.times) / problem.n_dates
+    if model := offered(dynamics.model, SubSteps):
+        cost += b.substep_cost * (model.substeps(problem.maturity / problem.n_dates) - 1)
+    if hedged:
+        cost += b.hedging_cost + b.level_cost * len(problem.levels.values)
+    return b.bound_fits * max(fit_steps * (b.hedged_step if hedged else 1), b.typical_fit / cost)

@@ -110,7 +110,7 @@ class BatchedRun(Run):
         self.design = prepared(method.design, problem, stream(seed, Purpose.POOL, 0))
         self.latest: dict[int, LatestFit] = defaultdict(LatestFit)
         if method.control:
-            self.use_control(problem, seed)
+            self.use_control(problem, seed, n_paths)
         self.horizons = None
         if method.horizon:
             self.horizons = Horizons(problem, method.horizon, method.features, n_paths, seed)

@@ -32,10 +32,11 @@ class Run:
         """What each level is worth under the fitted rules, if the fit has learnt that."""
         self.n_steps = 0
 
-    def use_control(self, problem: Problem, seed: int, widen: float = 0.0) -> None:
-        """Learn a control variate, if the model allows one."""
-        self.control = learn_control(problem, problem.start, seed, widen)
-        self.n_steps += pilot_size(problem) * problem.n_dates if self.control else 0
+    def use_control(self, problem: Problem, seed: int, n_paths: int, widen: float = 0.0) -> None:
+        """Learn a control variate for a fit of `n_paths` a date, if the model allows one."""
+        n_pilots = pilot_size(problem, n_paths)
+        self.control = learn_control(problem, problem.start, seed, widen, n_pilots)
+        self.n_steps += n_pilots * problem.n_dates if self.control else 0
 
     def rule(self, later: Rules, index: int, rng: Generator) -> DateRule:
         """The rule for date `index`, given the rules of all later dates."""

@@ -146,7 +146,7 @@ class _LevelsRun(PathRun):
     def begin(self, seed: int, paths: Array | None) -> Array:
         problem, method = self.problem, self.method
         if method.control:
-            self.use_control(problem, seed, method.widen)
+            self.use_control(problem, seed, method.n_paths, method.widen)
         self.backward = BackwardPass(problem, self.control)
         carries_fit = type(method).date_step is tsitsiklis_van_roy
         self.decide: Decide = ByRegression(problem, method.emulator, method.features, carries_fit)

@@ -29,7 +29,7 @@ from rmc_lib.support.files import PathLike, replacing
 from rmc_lib.support.records import STORED, is_stored, stored_name
 
 FORMAT = "rmc_lib policy"
-VERSION = 7
+VERSION = 8
 
 _FREE_BYTES = 20_000_000
 _MOST_RATIO = 50

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from copy import deepcopy
 from functools import partial
@@ -15,7 +16,7 @@ from rmc_lib.beyond.control.variate import Control
 from rmc_lib.beyond.extensions.follow import Source, follow, tried, walk
 from rmc_lib.beyond.extensions.tuning import GuardedRules
 from rmc_lib.beyond.learning.values import Values
-from rmc_lib.beyond.risk.accuracy import Budget, bound_within, price_within
+from rmc_lib.beyond.risk.accuracy import Budget, Growing, GrowingGap, bound_within, price_within
 from rmc_lib.beyond.risk.diagnostics import warn_if_far
 from rmc_lib.beyond.risk.greeks import choices_at_time_0
 from rmc_lib.beyond.risk.intervals import UpperBound
@@ -74,9 +75,14 @@ def pricers(fit: Fit, problem: Problem, seed: int) -> Iterator[Callable[[int], E
 
 
 def _mean_steps(rules: Rules, seed: int) -> float:
-    """Those that a path takes until it ends."""
+    """Those that a path takes until it ends, and one for setting it up."""
     starts = np.tile(rules.problem.start, (200, 1))
-    return follow(rules, START, starts, stream(seed, Purpose.PILOT)).rollout.steps.mean()
+    return follow(rules, START, starts, stream(seed, Purpose.PILOT)).rollout.steps.mean() + 1
+
+
+def _trial(n: int) -> int:
+    """A tenth of the paths, but enough to show their spread."""
+    return max(n // 10, min(n, 50))
 
 
 def never_early(problem: Problem) -> Rules:
@@ -147,9 +153,9 @@ class Prices(Fit):
         if spot is not None:
             warn_if_far(self._rules, start)
         martingale = self._control(seed, start) if control else None
-        run = partial(out_of_sample, self._rules, seed=seed, control=martingale, start=start)
+        run = partial(out_of_sample, self._rules, control=martingale, start=start)
         budget = Budget(seconds=checks.positive("max_seconds", max_seconds))
-        return run(n) if stderr is None else price_within(run, n, stderr, budget)
+        return price_within(Growing(run, n, seed, budget), stderr or math.inf)
 
     def price_by_rights(self, n_paths: int = 100_000, *, seed: int = 0) -> Estimate:
         """The price with one right, with two, and so on, all on the same paths.
@@ -238,7 +244,7 @@ class Prices(Fit):
             Of the random numbers.
         n_outer : int, optional
             Paths over which the gap is averaged. If it is given, no size grows. Otherwise they
-            grow until the 95% interval is 0.15% of the price, or until the work of about ten fits.
+            grow until the 95% interval is 0.19% of the price, or until the work of about ten fits.
         n_inner : int, default 500
             The most paths from each decision on an outer path; with levels, a sixteenth as many
             take one step.
@@ -273,29 +279,33 @@ class Prices(Fit):
         width = None if width is None else checks.positive("width", width)
 
         control = self._control(seed)
-        price = partial(out_of_sample, self._rules, seed=seed, control=control)
-        gap = partial(nested_gap, self._rules, control, seed=seed)
+        price = partial(out_of_sample, self._rules, control=control)
+        gap = partial(nested_gap, self._rules, control)
         if not problem.stops_once:
             # The control's own values come near the true ones, however poor the policy is.
             learnt = self.control_variate
             best = learnt if isinstance(learnt, Values) else self._values
-            gap = partial(relaxed_gap, self._rules, best, seed=seed)
+            gap = partial(relaxed_gap, self._rules, best)
 
         if width is None and n_outer is not None:
-            return UpperBound.of(price(n), gap(outer, inner))
+            return UpperBound.of(price(n, seed), gap(outer, inner, seed))
 
         budget = Budget(seconds=checks.positive("max_seconds", max_seconds))
         fixed_price = width is None and n_paths is not None
+        first_paths, first_outer = n, outer
         if width is None:
             hedged = isinstance(self.control_variate, Values)
             steps = bound_steps(problem, self.n_simulations, hedged)
             budget = Budget(steps, path_steps=0 if fixed_price else _mean_steps(self._rules, seed))
-        bound = bound_within(price, gap, (n, outer, inner), width, budget, fixed_price)
+            first_paths, first_outer = n if fixed_price else _trial(n), _trial(outer)
+        lower = Growing(price, first_paths, seed, budget)
+        above = GrowingGap(gap, first_outer, inner, seed, budget)
+        bound = bound_within(lower, above, n, outer, width, fixed_price)
 
-        found = np.ptp(bound.interval())
-        if width and found > width:
+        if width and bound.width > width:
             more = ", and max_seconds with it" if bound.parts["effort"] < width else ""
-            checks.warn(f"the interval is {found:.2g} wide, not {width:g}, and {bound.cause}{more}")
+            found = f"the interval is {bound.width:.2g} wide, not {width:g}"
+            checks.warn(f"{found}, and {bound.cause}{more}")
         elif not width and bound.relative_width > BUDGETS.too_wide:
             share = f"{bound.relative_width:.1%}"
             checks.warn(f"the 95% interval is {share} of the price, and {bound.cause}")

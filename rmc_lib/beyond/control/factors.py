@@ -52,6 +52,10 @@ class Fixed:
             return columns(shocks, 0, min(MAX_FACTORS, shocks.shape[1]))
         return shocks @ self.directions
 
+    def rotated(self, rotation: Array) -> "Fixed":
+        """The factors that are these times an orthogonal matrix."""
+        return Fixed(rotation if self.directions is None else self.directions @ rotation)
+
 
 def _along(law: Lognormal, weights: Array, shocks: Array) -> Array:
     """The standardised shock to a sum of the assets' own shocks with these `weights`."""

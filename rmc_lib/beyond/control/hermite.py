@@ -16,8 +16,9 @@ _GROUP = 256
 class Term(NamedTuple):
     """The polynomial of that `degree` in one `factor`, times one in an `other` factor.
 
-    It is also multiplied by the `charlier` polynomial of degree `jumps` in the jump count. A table
-    of terms is an array with these as its rows.
+    It is also multiplied by the `charlier` polynomial of degree `jumps` in the jump count. Under a
+    model without jumps, `RETURN` stands for the first asset's return less its mean. A table of
+    terms is an array with these as its rows.
     """
 
     factor: int
@@ -28,13 +29,19 @@ class Term(NamedTuple):
 
 
 CONSTANT = Term(factor=0, degree=0)
+RETURN = Term(factor=0, degree=0, jumps=1)
 
 
 @cache
 def hermite_terms(n_factors: int, top_degree: int = 4) -> Indices:
-    """High degrees of few factors, or low ones of many; and products of the first three."""
+    """High degrees of few factors, or low ones of many; and products of the first three.
+
+    The first factor matters most, and has one degree more than the others.
+    """
     top = {1: top_degree, 2: 3}.get(n_factors, 2)
     terms = [Term(a, d) for a in range(n_factors) for d in range(1, top + 1) if a < 5 or d == 1]
+    terms += [Term(0, top + 1)] if n_factors > 1 else []
+    terms += [Term(0, 2, 1, 1)] if n_factors == 2 else []
     terms += [Term(a, 1, b, 1) for a, b in itertools.combinations(range(min(n_factors, 3)), 2)]
     return np.array(terms)
 

@@ -8,12 +8,13 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from rmc_lib.beyond.budgets import BUDGETS
-from rmc_lib.beyond.control.factors import suggest_factors
-from rmc_lib.beyond.control.hermite import TOP_DEGREE, charlier, hermite_terms, times_jumps
+from rmc_lib.beyond.control.factors import Fixed, suggest_factors
+from rmc_lib.beyond.control.hermite import RETURN, TOP_DEGREE, charlier, hermite_terms, times_jumps
 from rmc_lib.beyond.control.regression import Regression
 from rmc_lib.beyond.control.variate import ControlVariate, Positions
 from rmc_lib.beyond.features.radial import place_bumps
 from rmc_lib.beyond.features.suggest import Suggestion, suggest
+from rmc_lib.beyond.models.laws import tested_forward
 from rmc_lib.beyond.models.shocks import move_with_shocks, shock_source
 from rmc_lib.designs.rules import featured
 from rmc_lib.simulator.paths import move_widely, revived, widenings
@@ -46,20 +47,22 @@ class _Step(NamedTuple):
     points: Array
     factors: Array
     jumps: Array | None
+    returns: Array | None
     arrivals: list[_Arrival]
 
 
-def pilot_size(problem: Problem) -> int:
-    """The steps on each date from which a control variate is learnt."""
+def pilot_size(problem: Problem, n_paths: float = math.inf) -> int:
+    """The steps on each date from which a control variate is learnt, for a fit of `n_paths`."""
     b, n = BUDGETS, problem.n_dates
     usual = round(b.pilots * b.pilots_by_few_dates(n) * b.pilots_by_many_dates(n))
-    return max(usual, b.pilots_with_jumps // n) if shock_source(problem).jump_degree > 1 else usual
+    if shock_source(problem).jump_degree > 1:
+        usual = max(usual, b.pilots_with_jumps // n)
+    return round(np.clip(b.pilots_per_path * n_paths, usual / 2, usual))
 
 
-def _pilot(control: ControlVariate, start: Array, scales: Array, rng: Generator) -> list[_Step]:
+def _pilot(control: ControlVariate, states: Array, scales: Array, rng: Generator) -> list[_Step]:
     """Each step by the model's own law, from states that are widened and kept alive."""
     problem = control.problem
-    states = np.tile(start, (pilot_size(problem) // 4, 1))
     points = np.zeros((len(states), 1))
     steps = []
 
@@ -80,7 +83,7 @@ def _pilot(control: ControlVariate, start: Array, scales: Array, rng: Generator)
         assert shocks is not None
         factors = control.factors(problem, states, shocks.normals)
         arrivals = [arrival(reached, date) for reached in (moved, *jumped)]
-        steps.append(_Step(points, factors, shocks.jumps, arrivals))
+        steps.append(_Step(points, factors, shocks.jumps, shocks.returns, arrivals))
 
         widened = scales[index] > 1
         states = move_widely(problem, index, states, rng, scales[index]) if widened else moved
@@ -100,14 +103,25 @@ def _blank_positions(points: Array, terms: Indices, rng: Generator) -> Positions
     return Positions(kernel, centres, bounds, terms, np.empty(0), np.empty(0))
 
 
-def _grows(last: _Arrival) -> bool:
-    """Whether, at the highest prices, what is paid grows faster than their root.
+def grows(log_price: Array, paid: Array) -> bool:
+    """Whether, at the highest prices, what is `paid` grows faster than their root.
 
     Bumps and a plane in the log price cannot follow that, but they can in units of the price.
     """
-    highest = last.points[:, 0].argsort()[::-1]
-    paid = np.abs(last.reward + last.income) * np.exp(-last.points[:, 0] / 2)
-    return bool(paid[highest[: len(paid) // 100]].mean() > paid[highest[: len(paid) // 5]].mean())
+    ratio = (np.abs(paid) * np.exp(-log_price / 2))[log_price.argsort()[::-1]]
+    return bool(ratio[: len(ratio) // 100 + 1].mean() > ratio[: len(ratio) // 5 + 1].mean())
+
+
+def _towards_first_feature(steps: list[_Step]) -> Array:
+    """A rotation of the factors, after which the first is the one that moves the first feature.
+
+    That is a price or the payoff, whose kink polynomials can then follow along a single factor.
+    """
+    slopes = np.zeros(steps[0].factors.shape[1])
+    for step in steps:
+        moves = step.arrivals[0].points[:, 0] - step.points[:, 0]
+        slopes += (moves - moves.mean()) @ step.factors
+    return np.linalg.qr(np.column_stack([slopes, np.eye(len(slopes))]))[0]
 
 
 class _ValueIteration:
@@ -115,6 +129,8 @@ class _ValueIteration:
 
     def __init__(self, control: ControlVariate) -> None:
         self.problem, self.units = control.problem, control.units
+        # A value that grows like the price is best hedged by the asset itself. Others are not.
+        self.holds_asset = control.per_price and tested_forward(control.problem)
         self.latest: tuple[Positions, Regression, Array] | None = None
 
     def _on(self, index: int, arrival: _Arrival) -> Array:
@@ -130,21 +146,22 @@ class _ValueIteration:
         return (value + arrival.income) * arrival.surprise
 
     def _guess(self, points: Array) -> Array | None:
-        """With many dates each step is much like the next, and errors would add up."""
-        if self.latest and self.problem.n_dates > BUDGETS.close_dates:
-            blank, sample, solution = self.latest
-            if sample.points.shape[1] == points.shape[1]:
-                return solution @ blank.basis(points)
-        return None
+        """The next step's fit. It is much like this one's, and has met other pilots."""
+        if self.latest is None or self.latest[1].points.shape[1] != points.shape[1]:
+            return None
+        blank, _, solution = self.latest
+        return solution @ blank.basis(points)
 
     def positions(self, index: int, step: _Step, rng: Generator) -> Positions:
         """The positions over the step to date `index`."""
         degree = len(step.arrivals) - 1
-        terms = hermite_terms(
-            step.factors.shape[1], 4 if len(step.points) < _MANY_PILOTS else TOP_DEGREE
-        )
+        top_degree = 4 if len(step.points) < _MANY_PILOTS else TOP_DEGREE
+        terms = hermite_terms(step.factors.shape[1], top_degree)
+        returns = step.returns if self.holds_asset else None
+        if returns is not None:
+            terms = np.vstack([terms, RETURN])
         blank = _blank_positions(step.points, terms, rng)
-        sample = Regression(blank, step.points, step.factors)
+        sample = Regression(blank, step.points, step.factors, returns)
         values = [self._on(index, arrival) / self.units(step.points) for arrival in step.arrivals]
 
         # The coefficient of the jump count's k-th polynomial is the mean k-th difference that more
@@ -164,8 +181,10 @@ class _ValueIteration:
         return replace(blank, terms=terms, bumps=bumps.copy(), planes=planes.copy())
 
 
-def learn_positions(problem: Problem, start: Array, seed: int, widen: float) -> ControlVariate:
-    """The control variate of one right, for paths from `start`.
+def learn_positions(
+    problem: Problem, start: Array, seed: int, widen: float, n: int
+) -> ControlVariate:
+    """The control variate of one right, from `n` pilots that begin at `start`.
 
     Positions are held flat beyond the pilots, so those spread further than paths with `widen`.
     """
@@ -175,15 +194,23 @@ def learn_positions(problem: Problem, start: Array, seed: int, widen: float) -> 
     groups = widenings(problem, max(BUDGETS.widen, 2 * widen))
 
     def pilot(group: int) -> list[_Step]:
-        return _pilot(control, start, groups[group], stream(seed, Purpose.CONTROL, group))
+        starts = np.tile(start, (n // len(groups), 1))
+        return _pilot(control, starts, groups[group], stream(seed, Purpose.CONTROL, group))
 
     pilots = list(in_threads(pilot, range(len(groups))))
-    if known.log_price_first and _grows(stacked([steps[-1].arrivals[0] for steps in pilots])):
-        control = replace(control, per_price=True)
+    last = stacked([steps[-1].arrivals[0] for steps in pilots])
+    if known.log_price_first and grows(last.points[:, 0], last.reward + last.income):
+        control = replace(control, per_price=True, least_unit=start[: problem.n_assets].mean() / 2)
+    rotation = np.eye(pilots[0][0].factors.shape[1])
+    if isinstance(control.factors, Fixed):
+        rotation = _towards_first_feature(pilots[0])
+        control = replace(control, factors=control.factors.rotated(rotation))
     rng = stream(seed, Purpose.CONTROL)
     values = _ValueIteration(control)
     indices = np.flatnonzero(problem.steps).tolist()
     for index in progress(reversed(indices), len(indices), "control variate"):
         step = stacked([steps.pop() for steps in pilots])
-        control.steps[index] = values.positions(index, step, rng)
+        control.steps[index] = values.positions(
+            index, step._replace(factors=step.factors @ rotation), rng
+        )
     return control

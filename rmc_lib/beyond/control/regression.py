@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 
 from rmc_lib.beyond.control.hermite import CONSTANT, hermite
 from rmc_lib.beyond.control.variate import Positions
@@ -13,6 +12,9 @@ from rmc_lib.support import Array, Floats, blocks, in_threads
 Result = TypeVar("Result")
 
 _RIDGE = 0.002
+# Several factors have many terms, and the high ones are mostly noise where the pilots are thin. So
+# their penalty grows by this factor with each degree.
+_PER_DEGREE = 30
 _ITERATIONS = 16
 # The iteration ends once two steps remove less than this share of the squared residual.
 _LEAST_GAIN = 0.04
@@ -23,19 +25,33 @@ _WORTH_THREADS = 400_000
 class Regression:
     """One step's pilot paths, held in blocks of single precision that fit the cache."""
 
-    def __init__(self, blank: Positions, points: Array, factors: Array) -> None:
+    def __init__(
+        self, blank: Positions, points: Array, factors: Array, returns: Array | None = None
+    ) -> None:
         self.points = points
         self._rows = blocks(len(points), _BLOCK_ROWS)
         with_constant = np.vstack([CONSTANT, blank.terms])
+        self._variances = np.ones((len(with_constant), 1))
+        if (
+            returns is not None
+        ):  # They make the last term. The floor serves a price at a standstill.
+            self._variances[-1] = returns.var() + 1e-4
         self._shared = len(points) * len(blank.centres) > _WORTH_THREADS
 
         def made(block: int) -> tuple[Floats, Floats, Array]:
-            basis = blank.basis(points[self._rows[block]])
-            terms = hermite(factors[self._rows[block]], with_constant)
+            rows = self._rows[block]
+            basis = blank.basis(points[rows])
+            terms = hermite(
+                factors[rows], with_constant, None if returns is None else returns[rows].T
+            )
             return basis.astype(np.float32), terms, basis @ basis.T
 
         self._bases, self._terms, grams = zip(*self._each(made), strict=True)
-        self._gram = cho_factor(sum(grams) + _RIDGE * np.eye(len(grams[0])))
+        self._sizes, self._axes = np.linalg.eigh(sum(grams))
+        degrees = with_constant[:, [1, 3]].sum(axis=1, keepdims=True)
+        self._ridges = _RIDGE * (_PER_DEGREE if factors.shape[1] > 1 else 1) ** (degrees - 1).clip(
+            0
+        )
 
     def _each(self, work: Callable[[int], Result]) -> list[Result]:
         """The work on each block, in order. Two threads share the blocks if they are many."""
@@ -49,13 +65,17 @@ class Regression:
         single = (values / unit).astype(np.float32)
         return self._each(lambda block: unit * work(block, single).astype(float))
 
+    def _eased(self, moments: Array, ridges: Array | float) -> Array:
+        """Each row of `moments`, times the inverse of the basis's Gram matrix plus its ridge."""
+        return (moments @ self._axes / (self._sizes + ridges)) @ self._axes.T
+
     def _along(self, block: int, coefficients: Floats) -> Floats:
         return np.einsum("ki,ki->i", coefficients @ self._bases[block], self._terms[block])
 
     def levels(self, targets: Array) -> Array:
         """Coefficients on the basis alone, a row for each row of `targets`."""
         moments = self._scaled(targets, lambda i, y: self._bases[i] @ y[:, self._rows[i]].T)
-        return cho_solve(self._gram, sum(moments), check_finite=False).T
+        return self._eased(np.sum(moments, axis=0).T, _RIDGE)
 
     def at_points(self, levels: Array) -> Array:
         """The functions with those coefficients."""
@@ -82,20 +102,21 @@ class Regression:
         left = target if guess is None else target - self.fitted(solution)
         solution[:1] = self.levels(left[None])
         left = left - self.at_points(solution[:1])[0]
-        residual = -_RIDGE * solution
+        ridge = self._ridges * self._variances
+        residual = -ridge * solution
         residual += sum(self._scaled(left, lambda i, y: moments(i, y[self._rows[i]])))
         direction = np.zeros_like(solution)
         last_size = 1.0
         gains = []
         for _ in range(_ITERATIONS):
-            eased = cho_solve(self._gram, residual.T, check_finite=False).T
+            eased = self._eased(residual, self._ridges) / self._variances
             size = np.vdot(residual, eased)
             if size <= 1e-24 * (target @ target):
                 break
             direction = eased + size / last_size * direction
             last_size = size
             image = sum(self._scaled(direction, lambda i, c: moments(i, self._along(i, c))))
-            image = image + _RIDGE * direction
+            image = image + ridge * direction
             length = size / np.vdot(direction, image)
             solution += length * direction
             residual -= length * image

@@ -97,13 +97,14 @@ class Positions:
         centres = ((self.centres - origin) * scale).astype(np.float32)
         return np.vstack([self.bounds, origin, scale]), centres, weights.astype(np.float32, "C")
 
-    def gains(self, points: Array, factors: Array, jumps: Array | None) -> Array:
+    def gains(self, points: Array, factors: Array, shocks: Shocks) -> Array:
         """The martingale's move on each path, of shape (sets, n)."""
         if points.shape[1] != self.centres.shape[1]:
             raise ValueError("the control variate was learnt for other features")
         out = np.empty((len(self.bumps), len(points)))
-        of_jumps = None if jumps is None else charlier(jumps)
-        _gains(points, *self._packed, hermite(factors, self.terms, of_jumps, pad=_WIDTH), out)
+        others = None if shocks.returns is None else shocks.returns.T
+        others = others if shocks.jumps is None else charlier(shocks.jumps)
+        _gains(points, *self._packed, hermite(factors, self.terms, others, pad=_WIDTH), out)
         return out
 
 
@@ -128,6 +129,7 @@ class ControlVariate:
     """Positions for each step that takes time. Made by `learn_control`.
 
     They are in money or else, `per_price`, in units of the price whose log is the first feature.
+    That unit levels off at the `least_unit`, as a value need not fall to zero with the price.
     """
 
     problem: Problem
@@ -135,10 +137,11 @@ class ControlVariate:
     features: Features
     steps: list[Positions | None]
     per_price: bool = False
+    least_unit: float = 0.0
 
     def units(self, points: Array) -> Array | float:
         """The money in one unit of the positions, at these features."""
-        return np.exp(points[:, 0]) if self.per_price else 1.0
+        return np.sqrt(np.exp(2 * points[:, 0]) + self.least_unit**2) if self.per_price else 1.0
 
     @cached_property
     def set_of(self) -> Indices:
@@ -161,7 +164,7 @@ class ControlVariate:
         else:
             date = problem.dates[index - 1] if index else 0.0
             points = featured(self.features, problem, date, states)
-        gains = positions.gains(points, self.factors(problem, states, shocks.normals), shocks.jumps)
+        gains = positions.gains(points, self.factors(problem, states, shocks.normals), shocks)
         gains *= self.units(points)
         if levels is None:
             return gains[0]

@@ -53,11 +53,13 @@ class HedgedStep:
         points = points.clip(*self.core)
         out = np.empty((len(self.positions), len(points)))
         for rows in blocks(len(points), _BLOCK_ROWS // 2):
-            basis = self.surface.basis(points[rows]).astype(np.float32, copy=False)
-            held = self.positions.reshape(-1, len(basis)) @ basis
-            held = held.reshape(*self.positions.shape[:2], -1)
-            out[:, rows] = np.einsum("aki,ki->ai", held, instruments[:, rows])
+            out[:, rows] = self.gains_on(self.surface.basis(points[rows]), instruments[:, rows])
         return out
+
+    def gains_on(self, basis: Floats, instruments: Floats) -> Floats:
+        """The same from the surface's `basis`, wherever its points lie."""
+        held = self.positions.reshape(-1, len(basis)) @ basis.astype(np.float32, copy=False)
+        return np.einsum("aki,ki->ai", held.reshape(*self.positions.shape[:2], -1), instruments)
 
 
 class Sites(NamedTuple):
@@ -113,16 +115,27 @@ def _ranges(points: Array, n_instruments: int, n_guides: int) -> tuple[Array, Ar
 
 
 def _fit_continuation(
-    step: HedgedStep, points: Array, values: Array, instruments: Floats | None, size: Array
+    step: HedgedStep,
+    points: Array,
+    values: Array,
+    instruments: Floats | None,
+    size: Array,
+    trained: bool,
 ) -> tuple[Array, Array]:
-    """C's coefficients and its values at the points. The `values` lose the martingale's move."""
+    """C's coefficients and its values at the points. The `values` lose the martingale's move.
+
+    Positions that were `trained` on these very points need not be held at the edge of the core,
+    which would leave the outermost values with all their noise.
+    """
     parts = blocks(len(points), int(np.clip(_BLOCK_NUMBERS // len(values), 256, _BLOCK_ROWS)))
     bases = list(in_threads(lambda rows: step.surface.basis(points[rows]), parts))
     fitted = np.empty(values.shape)
 
     def hedged_sums(block: int) -> tuple[Array, Array]:
         rows, basis = parts[block], bases[block].astype(float, copy=False)
-        if instruments is not None:
+        if instruments is not None and trained:
+            values[:, rows] -= step.loadings @ step.gains_on(bases[block], instruments[:, rows])
+        elif instruments is not None:
             values[:, rows] -= step.loadings @ step.gains(points[rows], instruments[:, rows])
         weighted = basis / size[rows] ** 2
         return weighted @ basis.T, values[:, rows] @ weighted.T
@@ -152,20 +165,20 @@ def fit_step(
     # 2. The basis: bumps, or the last layer of a network, which learns positions as it trains.
     surface: BasisSurface
     if trainer and np.ptp(reach, axis=0).any():
-        surface, positions = trainer.train_growing(points, loadings.T[:3] @ values, instruments)
+        surface, positions = trainer.train_values(points, loadings.T[:3] @ values, instruments)
         size = sizes(points, surface.usual)
         surface = replace(surface, plane=loadings.shape[1] > 1)
-        core[:, 0] = -np.inf, np.inf
     else:
         surface, positions = _bumps(points, stretch), np.zeros((loadings.shape[1], 0, 0))
 
     # 3. The positions b_k. A network's own serve only where there is a single combination.
-    if guide.instruments is not None and (loadings.shape[1] > 1 or not positions.size):
+    trained = loadings.shape[1] == 1 and positions.size > 0
+    if guide.instruments is not None and not trained:
         basis = surface.basis(points[:n_guides]) / size[:n_guides]
         targets = loadings.T @ guide.values / size[:n_guides]
         positions = fit_positions(basis, targets, guide.instruments, sites.size[:n_guides])
     step = HedgedStep(surface, reach, core, loadings, positions.astype(np.float32))
 
     # 4. The continuation value C, by least squares on what the martingale leaves.
-    coefficients, fitted = _fit_continuation(step, points, values, instruments, size)
+    coefficients, fitted = _fit_continuation(step, points, values, instruments, size, trained)
     return replace(step, surface=surface.with_coefficients(coefficients)), fitted

@@ -92,11 +92,14 @@ class Trainer:
     A target is fitted by one output, plus a further output times each of the `terms`.
     """
 
-    def __init__(self, n_steps: int, rng: Generator, width: int | None = None) -> None:
+    def __init__(
+        self, n_steps: int, rng: Generator, width: int | None = None, growing: bool = False
+    ) -> None:
         # From 32 to 96 units a layer: more pay only with more training.
         self.width = width or 16 * int(np.clip(round(3 * (n_steps / 1500) ** 0.3), 2, 6))
         self.n_steps = n_steps
         self.rng = rng
+        self.growing = growing
         self.shapes: list[tuple[int, int]] = []
         self.weights = np.empty(0, np.float32)
 
@@ -164,11 +167,12 @@ class Trainer:
         layers = first.copy(), second.copy(), coefficients[:, 0].copy()
         return NetworkSurface(centre, scale, *layers), coefficients[:, 1:]
 
-    def train_growing(
+    def train_values(
         self, points: Array, targets: Array, terms: Floats | None
     ) -> tuple[NetworkSurface, Array]:
-        """`train` for values that may grow with the payoff. A network can follow only the ratio."""
+        """`train` for values. If they are `growing`, a network can follow only their ratio to the
+        payoff. Others would lose accuracy in the money that way, where the decisions are."""
         paying = np.abs(points[points[:, 0] != 0, 0])
-        usual = 2 * float(np.median(paying)) if len(paying) else None
+        usual = 2 * float(np.median(paying)) if self.growing and len(paying) else None
         surface, coefficients = self.train(points, targets / sizes(points, usual), terms)
         return replace(surface, usual=usual), coefficients

@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from rmc_lib.beyond.budgets import BUDGETS
-from rmc_lib.beyond.control.pilots import learn_positions
+from rmc_lib.beyond.control.pilots import grows, learn_positions, pilot_size
 from rmc_lib.beyond.control.variate import ControlVariate
 from rmc_lib.beyond.features.maps import Joined, MeanPrice, Reward, State, stretches, with_reward
 from rmc_lib.beyond.features.suggest import own_features, suggest, whole_state
@@ -19,7 +19,7 @@ from rmc_lib.beyond.levels.holders import MoveRule, exercising
 from rmc_lib.beyond.levels.ledger import after_exercises, best_moves, carried_back, final_values
 from rmc_lib.beyond.models.shocks import Shocks, move_with_shocks, shock_source
 from rmc_lib.designs.rules import DateRule, Features, Rule, Rules, featured
-from rmc_lib.simulator.paths import block_size, scenario_paths
+from rmc_lib.simulator.paths import block_size, sample_paths, scenario_paths
 from rmc_lib.simulator.problem import START, Problem
 from rmc_lib.support import Array, Floats, Indices, Purpose, Rows, in_threads, stored, stream
 from rmc_lib.support.threads import progress
@@ -130,10 +130,15 @@ def value_features(problem: Problem) -> Features:
     return Joined([Reward(), known.control_features, *state])
 
 
-def trainer_for(points: Array, n_steps: int, seed: int) -> Trainer | None:
-    """What trains a network, if the points have too many features for bumps."""
-    many = points.shape[1] > FEW_FEATURES
-    return Trainer(n_steps, stream(seed, Purpose.NETWORK, 0)) if many else None
+def trainer_for(problem: Problem, features: Features, n_steps: int, seed: int) -> Trainer | None:
+    """What trains a network, if there are too many features for bumps."""
+    if featured(features, problem, 0.0, problem.start[None].copy()).shape[1] <= FEW_FEATURES:
+        return None
+    last = sample_paths(problem, 400)[-1]
+    paid = problem.reward(last, problem.maturity) + problem.earnings(problem.n_dates - 1, last)
+    level = np.abs(problem.prices(last).mean(axis=1)) + 1e-300
+    growing = problem.switching is not None or grows(np.log(level), paid)
+    return Trainer(n_steps, stream(seed, Purpose.NETWORK, 0), growing=growing)
 
 
 class ValuePass(BackwardPass):
@@ -146,8 +151,7 @@ class ValuePass(BackwardPass):
         self.instruments = instruments_of(problem)
         self.hedges = self.instruments is not None
         features = value_features(problem)
-        points = featured(features, problem, 0.0, start[None].copy())
-        self.trainer = trainer_for(points, n_steps, seed)
+        self.trainer = trainer_for(problem, features, n_steps, seed)
         per_price = problem.dynamics.positive_paths and not self.trainer  # A network has `sizes`.
         steps: list[HedgedStep | None] = [None] * problem.n_dates
         self.values = Values(problem, features, self.instruments, steps, per_price)
@@ -266,11 +270,11 @@ def learn_values(
 
 
 def learn_control(
-    problem: Problem, start: Array, seed: int, widen: float = 0.0
+    problem: Problem, start: Array, seed: int, widen: float = 0.0, n_pilots: int | None = None
 ) -> ControlVariate | Values | None:
     """The control variate for paths from `start`; None if the model shows no shocks."""
     if not shock_source(problem).count:
         return None
     if problem.stops_once and suggest(problem):
-        return learn_positions(problem, start, seed, widen)
+        return learn_positions(problem, start, seed, widen, n_pilots or pilot_size(problem))
     return learn_values(problem, start, seed, effort=BUDGETS.control_effort)

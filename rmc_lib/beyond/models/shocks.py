@@ -10,7 +10,7 @@ from rmc_lib.simulator import model_adapter
 from rmc_lib.simulator.model_adapter import SIGMAS, TRIAL_PATHS, ModelAdapter, TrialStep
 from rmc_lib.simulator.paths import legs_within, walk_legs
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.simulator.protocols import HasForward, RevealsShocks
+from rmc_lib.simulator.protocols import HasForward, RevealsShocks, SubSteps
 from rmc_lib.support import Array, Generator, Purpose, Rows, blocks, checks, once_each, stream
 from rmc_lib.support.abilities import declares, offered
 from rmc_lib.support.arrays import stacked
@@ -170,13 +170,15 @@ def shock_source(problem: Problem) -> ShockSource:
 
 @once_each
 def model_with_returns(problem: Problem) -> HasForward | None:
-    """A model whose forwards can be trusted, if the holder has levels and the prices are few.
+    """A model whose forwards can be trusted, if a few prices' own returns make a better hedge.
 
-    Such values are often nearly linear in the prices, whose own returns are then the best hedge.
+    They do for a holder with levels, whose values are often nearly linear in the prices; and where
+    the volatility moves within a step, so that the step's normals do not determine them.
     """
     dynamics = problem.dynamics
     trusted = dynamics.unchecked and declares(dynamics.model, "positive")
-    suited = not (problem.stops_once or problem.has_memory) and problem.n_assets <= FEW_PRICES
+    useful = not problem.stops_once or offered(dynamics.model, SubSteps)
+    suited = useful and not problem.has_memory and problem.n_assets <= FEW_PRICES
     return offered(dynamics.model, HasForward) if trusted and suited else None
 
 

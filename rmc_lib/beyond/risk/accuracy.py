@@ -6,21 +6,28 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import cast
 
-import numpy as np
-
 from rmc_lib.beyond.budgets import BUDGETS
 from rmc_lib.beyond.risk.intervals import Gap, UpperBound
 from rmc_lib.support import Estimate, checks
 
-# The factors by which a run may grow at a time.
-_GROWTH = (1.5, 100)
+# The factor by which a bound's paths grow at a time, and the least that is worth another run.
+_GROWTH = 1.5
+_LEAST_GROWTH = 1.05
 # A goal that needs this many times what is left is given up at once. The margin is wide, since a
 # short run's time is mostly overhead.
 _HOPELESS = 300
 _MOST_INNER = 32_000
+# No paths narrow what the policy loses, so an interval need only come within this many times that.
+_BESIDE_POLICY = 1.25
+# A part that is less than this share of an interval gets no more paths.
+_NEGLIGIBLE = 0.05
+# Each further run adds this to the seed, which is more than users' seeds differ by.
+_NEXT_SEED = 2**64
 
-RunGap = Callable[[int, int], Gap]
-"""From the numbers of outer and inner paths to a duality gap."""
+RunPrice = Callable[[int, int], Estimate]
+"""From a number of paths and a seed to a price."""
+RunGap = Callable[[int, int, int], Gap]
+"""From the numbers of outer and inner paths, and a seed, to a duality gap."""
 
 
 @dataclass
@@ -36,50 +43,59 @@ class Budget:
     left: float = 1.0
 
 
-class _Growing:
-    """An estimate from `n` paths, which can be run again on more."""
+def _pooled(old: Estimate, new: Estimate, share: float) -> Estimate:
+    """Two independent runs as one. The `new` run had this `share` of their paths."""
+    rest = 1 - share
+    value = rest * old.value + share * new.value
+    stderr = math.hypot(rest * old.stderr, share * new.stderr)
+    if not (isinstance(old, Gap) and isinstance(new, Gap)):
+        return Estimate(value, stderr)
+    noise = rest * old.noise + share * new.noise
+    unseen = max(rest * old.unseen, share * new.unseen)
+    return Gap(value, stderr, noise, unseen, old.steps + new.steps)
 
-    def __init__(self, run: Callable[[int], Estimate], n: int, budget: Budget) -> None:
-        self.run, self.budget = run, budget
-        self.again(n)
 
-    def again(self, n: int) -> None:
+class Growing:
+    """The `estimate` from independent runs of `n` paths in all, and their `cost` in the budget."""
+
+    def __init__(self, run: RunPrice, n: int, seed: int, budget: Budget) -> None:
+        self.run, self.seed, self.budget = run, seed, budget
+        self.n = n
+        self.estimate, self.cost = self._next_run(n)
+
+    def _next_run(self, n: int) -> tuple[Estimate, float]:
         began, budget = time.perf_counter(), self.budget
-        self.n, self.estimate = n, self.run(n)
-        steps = self.estimate.steps if isinstance(self.estimate, Gap) else n * budget.path_steps
-        self.cost = max(steps / budget.steps, (time.perf_counter() - began) / budget.seconds, 1e-9)
-        budget.left -= self.cost
+        found = self.run(n, self.seed)
+        steps = found.steps if isinstance(found, Gap) else n * budget.path_steps
+        cost = max(steps / budget.steps, (time.perf_counter() - began) / budget.seconds, 1e-9)
+        self.seed += _NEXT_SEED
+        budget.left -= cost
+        return found, cost
 
-    def affordable(self, share: float) -> float:
-        """The factor on the cost of another run that takes this `share` of what is left."""
-        return share * self.budget.left / self.cost
-
-    def grow(self, needed: float, share: float = 1.0) -> bool:
-        """Run on up to `needed` times the paths, unless that is out of reach."""
-        factor = min(np.clip(needed, *_GROWTH), self.affordable(share))
-        hopeless = needed > min(_HOPELESS * self.affordable(1), checks.MAX_PRICING_PATHS / self.n)
-        if hopeless or factor < _GROWTH[0]:
+    def grow(self, factor: float = _GROWTH, share: float = 1.0) -> bool:
+        """Come to `factor` times the paths, or as near as this `share` of what is left allows."""
+        factor = min(factor, 1 + share * self.budget.left / self.cost)
+        if factor < _LEAST_GROWTH:
             return False
-        self.again(round(self.n * factor))
+        added = max(round(self.n * (factor - 1)), 2)
+        found, cost = self._next_run(added)
+        self.n += added
+        self.cost += cost
+        self.estimate = _pooled(self.estimate, found, added / self.n)
         return True
 
-
-def _needed(error: float, goal: float) -> float:
-    """The factor on the paths that brings an error a little below the goal."""
-    return 1.1 * min(error / goal, 1e100) ** 2
-
-
-def _trial(n: int) -> int:
-    """A tenth of the paths, but enough to show their spread."""
-    return max(n // 10, min(n, 50))
+    def can_reach(self, error: float, goal: float) -> bool:
+        """Whether there is hope of bringing down an error that falls as the root of the paths."""
+        most = min(_HOPELESS * self.budget.left / self.cost, checks.MAX_PRICING_PATHS / self.n)
+        return error <= goal * math.sqrt(1 + max(most, 0))
 
 
-def price_within(run: Callable[[int], Estimate], n: int, stderr: float, budget: Budget) -> Estimate:
-    """`run` on `n` paths or more, with at most that standard error."""
-    price = _Growing(run, n, budget)
+def price_within(price: Growing, stderr: float) -> Estimate:
+    """Add paths until the standard error is that low, or warn."""
     while (error := price.estimate.stderr) > stderr:
-        if not price.grow(_needed(error, stderr)):
-            n = price.n * round(_needed(error, stderr))
+        needed = 1.1 * min(error / stderr, 1e100) ** 2
+        if not (price.can_reach(error, stderr) and price.grow(min(needed, 100))):
+            n = price.n * round(needed)
             limit = f"above the limit of {checks.MAX_PRICING_PATHS:,}"
             checks.warn(
                 f"the standard error is {error:.2g}, not {stderr:g}: it would take about {n:.1e} "
@@ -89,69 +105,54 @@ def price_within(run: Callable[[int], Estimate], n: int, stderr: float, budget: 
     return price.estimate
 
 
-class _GrowingGap(_Growing):
+class GrowingGap(Growing):
     """A duality gap from `n` outer paths, whose inner paths can grow too."""
 
-    def __init__(self, gap: RunGap, n: int, n_inner: int, budget: Budget) -> None:
-        self.n_inner = n_inner
-        super().__init__(lambda n: gap(n, self.n_inner), n, budget)
+    def __init__(self, gap: RunGap, n: int, n_inner: int, seed: int, budget: Budget) -> None:
+        self.n_inner, self.fewest = n_inner, n
+        super().__init__(lambda n, seed: gap(n, self.n_inner, seed), n, seed, budget)
 
-    def grow_inner(self, needed: float, share: float) -> bool:
-        """Run on four times the inner paths, and on fewer outer ones if need be."""
-        factor = min(self.affordable(share), 4)
-        if factor < _GROWTH[0] or self.n_inner >= _MOST_INNER:
+    def grow_inner(self) -> bool:
+        """Begin again with four times the inner paths, and half the outer ones if affordable."""
+        n = max(self.n // 2, self.fewest)
+        if 4 * self.cost * n / self.n > self.budget.left or self.n_inner >= _MOST_INNER:
             return False
         self.n_inner *= 4
-        self.again(max(int(self.n * factor / 4), 2))
+        self.n = n
+        self.estimate, self.cost = self._next_run(n)
         return True
 
 
-Wish = tuple[str, float, float]
-"""The name of a size, the factor by which it should grow, and its share of the budget."""
-
-
-def _wishes(bound: UpperBound, aim: float, costs: dict[str, float]) -> list[Wish]:
-    """The sizes that leave the bound too wide, with those that narrow it most cheaply first."""
-    # No paths narrow the policy's part. The other three share what it leaves, or else match it.
+def _narrow(lower: Growing, gap: GrowingGap, width: float | None, fixed_price: bool) -> bool:
+    """If the interval is too wide, grow the size that narrows it most cheaply. Whether any did."""
+    bound = UpperBound.of(lower.estimate, cast(Gap, gap.estimate))
     parts = bound.parts
-    policy = parts.pop("effort")
-    room = max(aim - policy if policy < 0.8 * aim else policy, 1e-300)
-    # What the k smallest do not need of their shares goes to the others.
-    goal = max((room - sum(sorted(parts.values())[:k])) / (3 - k) for k in range(3))
-    wide = [name for name in costs if parts[name] > goal and np.ptp(bound.interval()) > aim]
-    wide.sort(key=lambda name: costs[name] / parts[name])
-
-    # Each part falls as the root of its cost, so these shares are the best.
-    claims = {name: np.cbrt(parts[name] ** 2 * costs[name]) for name in wide}
-    return [(k, _needed(parts[k], goal), claims[k] / sum(claims.values())) for k in wide]
+    aim = max(width or BUDGETS.width * abs(bound.lower.value), _BESIDE_POLICY * parts["effort"])
+    if bound.width <= aim:
+        return False
+    ways = [(parts["n_inner"], gap, gap.grow_inner), (parts["n_outer"], gap, gap.grow)]
+    ways += [] if fixed_price else [(parts["n_paths"], lower, lower.grow)]
+    # Each part falls as the root of its cost, so the next step gains in proportion to their ratio.
+    ways.sort(key=lambda way: way[0] / way[1].cost, reverse=True)
+    for part, run, grow in ways:
+        if part > _NEGLIGIBLE * bound.width and run.can_reach(part, aim) and grow():
+            return True
+    return False
 
 
 def bound_within(
-    price: Callable[[int], Estimate],
-    gap: RunGap,
-    sizes: tuple[int, int, int],
-    width: float | None,
-    budget: Budget,
-    fixed_price: bool,
+    lower: Growing, gap: GrowingGap, n_paths: int, n_outer: int, width: float | None, fixed: bool
 ) -> UpperBound:
-    """Bounds from `sizes` of pricing, outer and inner paths, which grow towards that `width`.
+    """Grow a price and a gap towards that `width`, or else towards a share of the price.
 
-    Without one the aim is a share of the price. The runs then start as small trials, and come to at
-    least those sizes if the budget allows. A `fixed_price` is run once, at its size.
+    They also come to `n_paths` and `n_outer`, if the budget allows. A `fixed` price stays as it is.
     """
-    n_paths, n_outer, n_inner = sizes
-    first_paths, first_outer = (n if width else _trial(n) for n in (n_paths, n_outer))
-    lower = _Growing(price, n_paths if fixed_price else first_paths, budget)
-    above = _GrowingGap(gap, first_outer, n_inner, budget)
-    aim = width or BUDGETS.width * abs(lower.estimate.value)
-    grow = {"n_inner": above.grow_inner, "n_outer": above.grow, "n_paths": lower.grow}
+    usual = n_outer * gap.n_inner
 
-    while True:
-        bound = UpperBound.of(lower.estimate, cast(Gap, above.estimate))
-        costs = {"n_inner": above.cost, "n_outer": above.cost}
-        # A gap on few paths misleads, so it first gets a small share towards its usual size.
-        wishes = [("n_outer", n_outer / above.n, 0.1)]
-        wishes += _wishes(bound, aim, costs if fixed_price else costs | {"n_paths": lower.cost})
-        wishes += [("n_outer", n_outer / above.n, 0.5), ("n_paths", n_paths / lower.n, 1.0)]
-        if not any(grow[name](needed, share) for name, needed, share in wishes if needed > 1):
-            return bound
+    def fill_gap(share: float) -> bool:
+        return gap.grow(usual / (gap.n * gap.n_inner), share)
+
+    fill_gap(share=0.1)  # A gap on few paths misleads, so it does not wait for its turn.
+    while _narrow(lower, gap, width, fixed) or fill_gap(share=0.5) or lower.grow(n_paths / lower.n):
+        pass
+    return UpperBound.of(lower.estimate, cast(Gap, gap.estimate))

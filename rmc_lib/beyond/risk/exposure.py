@@ -46,15 +46,15 @@ def _value_after(valuation: Valuation, time: float) -> Callable[[Array, Indices]
     # What they earn, in money of that time, and its fit.
     earned = values.arriving(coming, states, moved, valuation.rules)
     earned *= problem.discount(coming - 1, states) / problem.discount_at(time, states)
-    points = partial(featured, values.features, problem, time)
-    trainer = trainer_for(points(states[:1]), BUDGETS.value_steps, 0)
+    trainer = trainer_for(problem, values.features, BUDGETS.value_steps, 0)
     terms, n = values.terms(states, shocks), BUDGETS.guide_paths[1]
     guide = Guide(earned[:, :n], None if terms is None else terms[:, :n])
     surface = fit_step(values.sites(time, states), earned, terms, guide, trainer)[0].surface
 
     def value(states: Array, levels: Indices) -> Array:
         going = problem.alive(states) & problem.levels.running[levels]
-        return going * valuation.floored(surface.pick(points(states), levels[:, None])[:, 0])
+        points = featured(values.features, problem, time, states)
+        return going * valuation.floored(surface.pick(points, levels[:, None])[:, 0])
 
     return value
 

@@ -86,9 +86,14 @@ class UpperBound(Estimate):
         return f"most of its width comes from {_CAUSES[largest]}"
 
     @property
+    def width(self) -> float:
+        """Of the 95% interval, in money."""
+        return float(np.ptp(self.interval()))
+
+    @property
     def relative_width(self) -> float:
         """The 95% interval's width, as a share of the price."""
-        return float(np.ptp(self.interval()) / max(abs(self.lower.value), 1e-300))
+        return self.width / max(abs(self.lower.value), 1e-300)
 
     def __repr__(self) -> str:
         low, high = self.interval()
