@@ -35,7 +35,7 @@ OTHERS := $(basename $(notdir $(wildcard notebooks/tutorials/*.ipynb notebooks/b
 GALLERY := $(basename $(notdir $(wildcard notebooks/gallery/*.ipynb)))
 NUMBERED := figure_1 figure_2 figure_3 figure_4 figure_5 figure_6 \
             table_1 table_2 table_3 table_4 table_5
-LIBRARY := $(shell find rmc_lib -name '[!.]*.py' -o -name '[!.]*.csv' -o -name '*.mplstyle')
+LIBRARY := $(shell find rmc_lib -name '[!.]*.py' -o -name '[!.]*.csv' -o -name '[!.]*.yaml' -o -name '*.mplstyle')
 # The workers fill the cores, and idle BLAS threads would spin against them. Each notebook's kernel
 # starts sooner from cached bytecode.
 PYTEST := OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(PY) -m pytest -q -n auto --maxprocesses 4

@@ -6,10 +6,22 @@ import numpy as np
 
 import rmc_lib as rmc
 from rmc_lib.support.arrays import Array
-from rmc_lib.tools.contracts.cases import case
+from rmc_lib.tools.contracts.cases import all_cases, case
 
 Known = dict[str, tuple[rmc.Problem, float]]
 DAYS = np.arange(365) / 365
+
+
+_NAMES = list(all_cases())
+PLAIN = _NAMES[: _NAMES.index("curves")]
+"""The cases that are the paper's, or of their kind."""
+GENERAL = _NAMES[len(PLAIN) :]
+"""The cases with time, memory, forced stopping or several rights."""
+
+
+def max_call(n_assets: int, spot: float, vol: float | list[float] = 0.2) -> rmc.Problem:
+    """The max-call of Andersen and Broadie."""
+    return rmc.Problem(rmc.GBM([spot] * n_assets, 0.05, vol, 0.1), rmc.MaxCall(100), 3, 9)
 
 
 def digital(prices: Array) -> Array:

@@ -12,9 +12,10 @@ from functools import partial
 import numpy as np
 
 import rmc_lib as rmc
+from benchmarks.contracts import max_call
 from benchmarks.timing import Row, race, versus
 from rmc_lib.support.arrays import Array
-from rmc_lib.tools.contracts.cases import case, max_call
+from rmc_lib.tools.contracts.cases import case
 
 _FIRST_CALL = """
 import rmc_lib as rmc

@@ -10,9 +10,10 @@ from typing import Any, cast
 import numpy as np
 
 import rmc_lib as rmc
+from benchmarks.contracts import GENERAL, PLAIN
 from benchmarks.own_models import Undeclared
 from benchmarks.timing import Row, on_each_core, paths_saved, verdict
-from rmc_lib.tools.contracts.cases import Case, case, general_problems, plain_problems
+from rmc_lib.tools.contracts.cases import Case, case
 
 N_SEEDS = 5
 # The least mean value, the longest fit in seconds, and the pricing paths for each seed.
@@ -44,8 +45,8 @@ def _fit_and_price(task: tuple[str, int]) -> tuple[float, rmc.Estimate]:
 
 
 def values() -> Iterator[Row]:
-    runs = on_each_core(_fit_and_price, list(product(plain_problems(), range(N_SEEDS))))
-    for name in plain_problems():
+    runs = on_each_core(_fit_and_price, list(product(PLAIN, range(N_SEEDS))))
+    for name in PLAIN:
         least, longest, _ = _target(known := case(name))
         seconds, prices = zip(*islice(runs, N_SEEDS), strict=True)
         found = np.array([price.value for price in prices])
@@ -67,7 +68,7 @@ def values() -> Iterator[Row]:
 
 def general() -> Iterator[Row]:
     """Each fit beside that of a put under GBM, with the same dates and as many coordinates."""
-    for known in map(case, general_problems()):
+    for known in map(case, GENERAL):
         problem, size = known.problem, abs(known.price)
         plain = rmc.Problem(
             rmc.GBM([100] * problem.dim, 0.05, 0.25), rmc.Put(100), dates=problem.dates
@@ -95,7 +96,7 @@ def general() -> Iterator[Row]:
 
 
 def intervals() -> Iterator[Row]:
-    for name, known in ((name, case(name)) for name in plain_problems()):
+    for name, known in ((name, case(name)) for name in PLAIN):
         if not isinstance(known.problem.model, rmc.GBM) or known.problem.dim > 5:
             continue
         began = time.perf_counter()

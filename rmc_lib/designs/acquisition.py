@@ -6,34 +6,19 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtr
 
-from rmc_lib.support import Array, compiled
+from rmc_lib.support import Array
 
 Acquisition = Callable[[Array, Array, Array], Array]
 """Scores candidates from their posterior mean and variance, and the noise of one more batch."""
 
 
-@compiled
-def _losses(mean: Array, variance: Array, out: Array) -> None:
-    for i in range(len(mean)):
-        if mean[i] * mean[i] < 49 * variance[i]:  # Beyond 7 sd, the loss is below 1e-12 sd.
-            sd = math.sqrt(variance[i])
-            z = abs(mean[i]) / sd
-            density = math.exp(-z * z / 2) / math.sqrt(2 * math.pi)
-            out[i] = sd * (density - z * math.erfc(z / math.sqrt(2.0)) / 2)
-
-
-def losses(mean: Array, variance: Array) -> Array:
-    """Eq. 3.8 for flat arrays of posterior means and variances."""
-    out = np.zeros(len(mean))
-    _losses(mean, variance, out)
-    return out
-
-
 def local_loss(mean: ArrayLike, sd: ArrayLike) -> Array:
     """sd phi(z) - |mean| Phi(-z) with z = |mean| / sd, for a timing value's posterior (eq. 3.8)."""
-    mean, sd = np.broadcast_arrays(np.asarray(mean, dtype=float), np.asarray(sd, dtype=float))
-    return losses(mean.flatten(), sd.flatten() ** 2).reshape(mean.shape)
+    z = np.abs(mean) / np.maximum(sd, np.abs(mean) / 40 + 1e-300)
+    per_sd = np.exp(-z * z / 2) / math.sqrt(2 * math.pi) - z * ndtr(-z)
+    return np.where(z < 7, sd * per_sd, 0.0)  # Beyond 7 sd, the loss is below 1e-12 sd.
 
 
 @dataclass(frozen=True)
@@ -48,7 +33,7 @@ class ZC:
     """
 
     def __call__(self, mean: Array, variance: Array, noise: Array) -> Array:
-        return losses(mean, variance)
+        return local_loss(mean, np.sqrt(variance))
 
 
 @dataclass(frozen=True)
@@ -64,4 +49,4 @@ class ZCSUR:
 
     def __call__(self, mean: Array, variance: Array, noise: Array) -> Array:
         after = variance * noise / (variance + noise + 1e-300)
-        return losses(mean, variance) - losses(mean, after)
+        return local_loss(mean, np.sqrt(variance)) - local_loss(mean, np.sqrt(after))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rmc_lib.designs.acquisition import Acquisition, losses
+from rmc_lib.designs.acquisition import Acquisition, local_loss
 from rmc_lib.designs.batches import Batches, Sampler
 from rmc_lib.designs.design import Design, draw_sites
 from rmc_lib.designs.metamodel import Metamodel, NoiseModel, smoothing_kernel
@@ -53,7 +53,7 @@ class Visits:
 
     def integrated_loss(self, mean: Array, variance: Array) -> float:
         """Eq. 3.9, from the posterior at the `sample`."""
-        return self.share * losses(mean, variance).sum() / max(len(mean), 1)
+        return self.share * local_loss(mean, np.sqrt(variance)).sum() / max(len(mean), 1)
 
 
 class Candidates:

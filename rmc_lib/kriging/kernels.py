@@ -79,19 +79,19 @@ class Kernel:
 
     def slopes(self, sites: Array, points: Array) -> Array:
         """The derivatives (m, dim, n) in `points` of their covariances with `sites`."""
-        form, q = self._form
-        scale = self._scale(sites.shape[1])
+        form, scale = self._form[0], self._scale(sites.shape[1])
         gaps = (sites.T - points[:, :, None]) * scale[:, None]
         a = np.abs(gaps) if form == loops.PRODUCT else np.linalg.norm(gaps, axis=1, keepdims=True)
-        steepness = 2.0 if form == loops.GAUSSIAN else (1 - 2 * q + q * a) / (1 + a + q * a * a)
-        return steepness * gaps * scale[:, None] * self.matrix(points, sites)[:, None, :]
+        return self._steepness(a) * gaps * scale[:, None] * self.matrix(points, sites)[:, None, :]
 
     def slope_variances(self, dim: int) -> Array:
         """The prior variance of each of the `dim` partial derivatives."""
-        return self.variance * self._scale(dim) ** 2 * self._curvature()
+        return self.variance * self._scale(dim) ** 2 * self._steepness(0.0)
 
-    def _curvature(self) -> float:
-        return 1 - 2 * self._quadratic
+    def _steepness(self, a: Array | float) -> Array | float:
+        """-k'(a) / (a k(a)), at the scaled distance a."""
+        form, q = self._form
+        return 2.0 if form == loops.GAUSSIAN else (1 - 2 * q + q * a) / (1 + a + q * a * a)
 
     def length_gradient(self, sites: Array, weighted: Array) -> Array:
         """The sum below the diagonal of `weighted` times d log K / d log length at `sites`."""
@@ -123,9 +123,6 @@ class Gaussian(Kernel):
     @cached_property
     def _form(self) -> tuple[int, float]:
         return loops.GAUSSIAN, 0.0
-
-    def _curvature(self) -> float:
-        return 2.0
 
     def mixture(self, sites: Array, weights: Array, points: Array, shares: Array) -> Array:
         """The sum over m of `shares`[m] * correlation_sum(`sites`, `weights`[m], `points`)."""

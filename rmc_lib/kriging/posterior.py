@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from rmc_lib.kriging.emulator import training_data
 from rmc_lib.kriging.kernels import Kernel
 from rmc_lib.kriging.linear_system import LinearSystem, cholesky, whiten
-from rmc_lib.kriging.trends import Trend, trend_values
+from rmc_lib.kriging.trends import Trend
 from rmc_lib.support import Array, Floats, blocks, checks, stored
 
 _BLOCK_ENTRIES = 1_000_000
@@ -68,7 +68,7 @@ class Posterior:
     def _mean(self, points: Array) -> Array:
         mean = self.kernel.correlation_sum(self.sites, self.weights, points)
         mean *= self.kernel.variance
-        mean += trend_values(self.trend, self.coefficients, points)
+        mean += self.trend(points) @ self.coefficients
         return mean
 
     @cached_property
@@ -88,7 +88,7 @@ class Posterior:
             return self._mean(points)
         weights, margin = self._rough
         mean = self.kernel.correlation_sum(self.sites, weights, points).astype(float)
-        mean += trend_values(self.trend, self.coefficients, points)
+        mean += self.trend(points) @ self.coefficients
         close = np.flatnonzero(~(np.abs(mean) > margin))
         if len(close):
             mean[close] = self.predict(points[close])

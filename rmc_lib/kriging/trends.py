@@ -46,12 +46,3 @@ class LinearTrend:
         basis = np.ones((len(points), points.shape[1] + 1))
         basis[:, 1:] = points
         return basis
-
-
-def trend_values(trend: Trend, coefficients: Array, points: Array) -> Array | float:
-    """The fitted trend at `points`; the built-in ones need no basis."""
-    if isinstance(trend, ZeroTrend | ConstantTrend):
-        return coefficients[0] if len(coefficients) else 0.0
-    if isinstance(trend, LinearTrend):
-        return coefficients[0] + np.einsum("ij,j->i", points, coefficients[1:])
-    return trend(points) @ coefficients

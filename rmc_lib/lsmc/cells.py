@@ -15,16 +15,6 @@ _SITES_PER_COEFFICIENT = 3
 
 
 @compiled
-def _grouped(points: Array, j: int, cell: Indices, bounds: Indices) -> Array:
-    """Coordinate j, ordered by cell."""
-    out, cursor = np.empty(len(points)), bounds.copy()
-    for i in range(len(points)):
-        out[cursor[cell[i]]] = points[i, j]
-        cursor[cell[i]] += 1
-    return out
-
-
-@compiled
 def _refine(points: Array, j: int, edges: Array, cell: Indices) -> None:
     """Split each point's cell along coordinate j, at that cell's row of `edges`."""
     for i in range(len(points)):
@@ -53,17 +43,6 @@ def _moments(points: Array, values: Array, cell: Indices, n: int) -> tuple[Array
     return anchors, sums
 
 
-@compiled
-def _on_planes(points: Array, cell: Indices, planes: Array) -> Array:
-    out = np.empty(len(points))
-    for i in range(len(points)):
-        total = planes[cell[i], 0]
-        for j in range(points.shape[1]):
-            total += planes[cell[i], j + 1] * points[i, j]
-        out[i] = total
-    return out
-
-
 @stored
 @dataclass(frozen=True, eq=False, repr=False)
 class CellSurface:
@@ -87,7 +66,8 @@ class CellSurface:
         cell = np.zeros(len(points), dtype=np.int64)
         for j, cuts in enumerate(self.edges):
             _refine(points, j, cuts, cell)
-        return _on_planes(points, cell, self.planes)
+        planes = self.planes.take(cell, axis=0)
+        return planes[:, 0] + np.einsum("ij,ij->i", planes[:, 1:], points)
 
 
 @dataclass(frozen=True)
@@ -114,9 +94,10 @@ class BouchardWarin(Emulator):
         splits = max(min(self.splits, affordable), 1)
         cell, edges = np.zeros(n, dtype=np.int64), []
         for j in range(dim):
-            bounds = np.append(0, np.bincount(cell, minlength=splits**j).cumsum())
+            # NumPy sorts small integers in linear time.
+            by_cell = cell.astype(np.min_scalar_type(splits**j)).argsort(kind="stable")
             cuts = np.zeros((splits**j, splits - 1))
-            for parent, group in enumerate(np.split(_grouped(x, j, cell, bounds), bounds[1:-1])):
+            for parent, group in enumerate(np.split(x[by_cell, j], np.bincount(cell).cumsum())):
                 if len(group):
                     group.sort()
                     cuts[parent] = group[np.arange(1, splits) * len(group) // splits]

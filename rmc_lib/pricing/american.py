@@ -9,9 +9,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from rmc_lib.beyond.risk.accuracy import Budget, Growing
 from rmc_lib.beyond.risk.events import EVE, events_until
 from rmc_lib.pricing.policy import Policy
-from rmc_lib.pricing.price import pricers
+from rmc_lib.pricing.price import pricers, warn_if_unpaid
 from rmc_lib.pricing.solve import solve
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.schedule import checked_wait
@@ -110,11 +111,10 @@ def _prices(policy: Policy, seed: int, share: float, noise: float) -> list[Estim
     """What each of the `choices_at_time_0` earns, to within that `share` of it or that `noise`."""
     prices = []
     for run in pricers(policy, policy.problem, seed):
-        rough = run(_FIRST_PATHS)
-        target = max(share * abs(rough.value), noise)
-        needed = _FIRST_PATHS * (rough.stderr / target) ** 2 if target else 0
-        n = int(min(needed, _MOST_STEPS / policy.problem.n_dates))
-        prices.append(run(n) if n > _FIRST_PATHS else rough)
+        price = Growing(run, _FIRST_PATHS, seed, Budget(_MOST_STEPS / policy.problem.n_dates))
+        if target := max(share * abs(price.estimate.value), noise):
+            price.grow((price.estimate.stderr / target) ** 2)
+        prices.append(price.estimate)
     return prices
 
 
@@ -210,6 +210,7 @@ def extrapolated(fitted: Policy, seed: int, first: TimeLike) -> Estimate:
     gap = policy.upper_bound(seed=seed, n_outer=100, n_inner=200, n_paths=2).gap
     shortfall = gap.value - gap.noise + min(gap.noise, _HIDDEN_SHORTFALL * abs(value))
     error = math.hypot(best.stderr, 2 * shortfall)
+    warn_if_unpaid(problem, problem.start, Estimate(value, error), _FIRST_PATHS)
     if error > 0.005 * abs(value):
         checks.warn(f"the American estimate is poor: {Estimate(value, error)}")
     return Estimate(value, error)

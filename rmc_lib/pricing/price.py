@@ -16,7 +16,14 @@ from rmc_lib.beyond.control.variate import Control
 from rmc_lib.beyond.extensions.follow import Source, follow, tried, walk
 from rmc_lib.beyond.extensions.tuning import GuardedRules
 from rmc_lib.beyond.learning.values import Values
-from rmc_lib.beyond.risk.accuracy import Budget, Growing, GrowingGap, bound_within, price_within
+from rmc_lib.beyond.risk.accuracy import (
+    Budget,
+    Growing,
+    GrowingGap,
+    RunPrice,
+    bound_within,
+    price_within,
+)
 from rmc_lib.beyond.risk.diagnostics import warn_if_far
 from rmc_lib.beyond.risk.greeks import choices_at_time_0
 from rmc_lib.beyond.risk.intervals import UpperBound
@@ -24,7 +31,7 @@ from rmc_lib.beyond.risk.nested import default_outer, nested_gap
 from rmc_lib.beyond.risk.relaxation import default_relaxed, relaxed_gap
 from rmc_lib.designs.rules import Rule, Rules
 from rmc_lib.pricing.fit import Fit
-from rmc_lib.simulator.paths import Paths, block_size, states_for
+from rmc_lib.simulator.paths import Paths, block_size, sample_paths, states_for
 from rmc_lib.simulator.problem import START, Problem
 from rmc_lib.support import Array, Indices, Purpose, checks, stream
 from rmc_lib.support.estimate import Estimate, sample_mean
@@ -67,17 +74,29 @@ def out_of_sample(
     return _mean_over(sample, paths, seed, size, "pricing")
 
 
-def pricers(fit: Fit, problem: Problem, seed: int) -> Iterator[Callable[[int], Estimate]]:
-    """For each of the `choices_at_time_0`, a fit's price in a `problem` by the number of paths."""
+def pricers(fit: Fit, problem: Problem, seed: int) -> Iterator[RunPrice]:
+    """For each of the `choices_at_time_0`, a fit's price in a `problem`."""
     for rules in choices_at_time_0(GuardedRules(problem, fit.rules)):
         control = tried(rules, problem.start, fit.control_variate, seed)
-        yield partial(out_of_sample, rules, seed=seed, control=control)
+        yield partial(out_of_sample, rules, control=control)
 
 
 def _mean_steps(rules: Rules, seed: int) -> float:
     """Those that a path takes until it ends, and one for setting it up."""
     starts = np.tile(rules.problem.start, (200, 1))
     return follow(rules, START, starts, stream(seed, Purpose.PILOT)).rollout.steps.mean() + 1
+
+
+def warn_if_unpaid(problem: Problem, start: Array, price: Estimate, n_paths: int) -> None:
+    """An error of zero proves nothing, if the paths are random and none of them was paid."""
+    # Two paths are asked for only where the gap alone is wanted.
+    if price.value or price.stderr or n_paths == 2 or not problem.alive(start[None])[0]:
+        return
+    if np.ptp(problem.prices(sample_paths(problem, 10)[-1]), axis=0).any():
+        checks.warn(
+            f"none of the {n_paths:,} paths was paid anything, so 0 ± 0 misses any payoff that is "
+            "rarer than that. If there can be one, use more paths"
+        )
 
 
 def _trial(n: int) -> int:
@@ -148,14 +167,17 @@ class Prices(Fit):
             raise ValueError("stderr needs a simulator to add paths, and these paths are fixed")
         if isinstance(paths, Paths):
             start = self.problem.start_from(paths.spot)
-        if given is not None:
-            return out_of_sample(self._rules, given, start=start)
         if spot is not None:
             warn_if_far(self._rules, start)
-        martingale = self._control(seed, start) if control else None
-        run = partial(out_of_sample, self._rules, control=martingale, start=start)
-        budget = Budget(seconds=checks.positive("max_seconds", max_seconds))
-        return price_within(Growing(run, n, seed, budget), stderr or math.inf)
+        if given is None:
+            martingale = self._control(seed, start) if control else None
+            run = partial(out_of_sample, self._rules, control=martingale, start=start)
+            budget = Budget(seconds=checks.positive("max_seconds", max_seconds))
+            price = price_within(Growing(run, n, seed, budget), stderr or math.inf)
+        else:
+            price, n = out_of_sample(self._rules, given, start=start), given.shape[1]
+        warn_if_unpaid(self.problem, start, price, n)
+        return price
 
     def price_by_rights(self, n_paths: int = 100_000, *, seed: int = 0) -> Estimate:
         """The price with one right, with two, and so on, all on the same paths.
@@ -288,25 +310,26 @@ class Prices(Fit):
             gap = partial(relaxed_gap, self._rules, best)
 
         if width is None and n_outer is not None:
-            return UpperBound.of(price(n, seed), gap(outer, inner, seed))
+            bound = UpperBound.of(price(n, seed), gap(outer, inner, seed))
+            warn_if_unpaid(problem, problem.start, bound.lower, n)
+            return bound
 
         budget = Budget(seconds=checks.positive("max_seconds", max_seconds))
         fixed_price = width is None and n_paths is not None
-        first_paths, first_outer = n, outer
         if width is None:
             hedged = isinstance(self.control_variate, Values)
             steps = bound_steps(problem, self.n_simulations, hedged)
             budget = Budget(steps, path_steps=0 if fixed_price else _mean_steps(self._rules, seed))
-            first_paths, first_outer = n if fixed_price else _trial(n), _trial(outer)
-        lower = Growing(price, first_paths, seed, budget)
-        above = GrowingGap(gap, first_outer, inner, seed, budget)
+        lower = Growing(price, n if fixed_price else _trial(n), seed, budget)
+        above = GrowingGap(gap, _trial(outer), inner, seed, budget)
         bound = bound_within(lower, above, n, outer, width, fixed_price)
 
+        warn_if_unpaid(problem, problem.start, bound.lower, lower.n)
         if width and bound.width > width:
             more = ", and max_seconds with it" if bound.parts["effort"] < width else ""
             found = f"the interval is {bound.width:.2g} wide, not {width:g}"
             checks.warn(f"{found}, and {bound.cause}{more}")
-        elif not width and bound.relative_width > BUDGETS.too_wide:
+        elif not width and bound.lower.value and bound.relative_width > BUDGETS.too_wide:
             share = f"{bound.relative_width:.1%}"
             checks.warn(f"the 95% interval is {share} of the price, and {bound.cause}")
         return bound

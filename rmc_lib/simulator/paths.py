@@ -23,7 +23,7 @@ def legs_within(
     problem: Problem, index: int, since: float = 0.0, until: float = np.inf
 ) -> list[tuple[float, float]]:
     """The steps from the date before to date `index`, cut to lie between two times."""
-    legs = [(max(begin, since), min(end, until)) for begin, end in problem.legs[index]]
+    legs = ((max(begin, since), min(end, until)) for begin, end in problem.legs[index])
     return [(begin, end) for begin, end in legs if begin < end]
 
 

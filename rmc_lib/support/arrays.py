@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
+_VAST = 1e30
+
 
 def compiled(function: Callable[..., Any]) -> Any:
     """`numba.njit` without Python's lock, and cached on disk wherever a folder can be written."""
@@ -57,7 +59,7 @@ def spread(points: Array) -> Array:
     nothing of its other values, which a shifted spot may give it.
     """
     deviation = points.std(axis=0)
-    return np.where(deviation > 1e-10 * np.abs(points).max(axis=0), deviation, 1e30)
+    return np.where(deviation > 1e-10 * np.abs(points).max(axis=0), deviation, _VAST)
 
 
 @compiled

@@ -13,8 +13,8 @@ ROOT = Path(__file__).parents[2]
 FAULTS = {
     "ZC for ZC-SUR": (
         "designs/acquisition.py",
-        "losses(mean, variance) - losses(mean, after)",
-        "losses(mean, variance)",
+        "local_loss(mean, np.sqrt(variance)) - local_loss(mean, np.sqrt(after))",
+        "local_loss(mean, np.sqrt(variance))",
         "figure_5 figure_6 table_1 table_2 table_4 table_5",
     ),
     "ZC inside Algorithm 2 alone": (

@@ -7,7 +7,8 @@ import pytest
 from helpers import QUICK, OwnGBM, assert_earns, put
 
 import rmc_lib as rmc
-from rmc_lib.tools.contracts.cases import case, max_call
+from benchmarks.contracts import max_call
+from rmc_lib.tools.contracts.cases import case
 
 GBM = rmc.GBM(40, 0.06, 0.2)
 SOLVERS = {

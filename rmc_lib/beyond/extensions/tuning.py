@@ -4,7 +4,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rmc_lib.beyond.features.suggest import declared_twin
 from rmc_lib.beyond.models.laws import tested_forward
 from rmc_lib.designs.batches import Batches
 from rmc_lib.designs.metamodel import Metamodel, NoiseModel
@@ -14,7 +13,7 @@ from rmc_lib.kriging.kernels import Kernel
 from rmc_lib.kriging.kriging import Kriging
 from rmc_lib.kriging.trends import ConstantTrend
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import Array, Indices, once_each
+from rmc_lib.support import Array, Indices
 
 # A guarded rule is held flat from this share of the design's range beyond its edge.
 _GUARD_MARGIN = 0.1
@@ -74,15 +73,8 @@ class TunedMetamodel(Metamodel):
         return replace(rule, bounds=reach_of(self.inputs(batches.sites), _GUARD_MARGIN))
 
 
-@once_each
-def _direction(problem: Problem) -> float:
-    """1 for a payoff that is like a call, -1 for one like a put, and otherwise 0."""
-    twin = None if problem.bound_payoff.sees_date else declared_twin(problem)
-    return twin.sign if twin else 0.0
-
-
 def waiting_floor(problem: Problem, index: int, states: Array) -> Array | None:
-    """A sure lower bound on a single right's continuation value, if one is of any use.
+    """A sure lower bound on a single right's continuation value, if one is known.
 
     By Jensen's inequality, a convex payoff is worth at least its value at the forward.
     """
@@ -91,13 +83,9 @@ def waiting_floor(problem: Problem, index: int, states: Array) -> Array | None:
     growth = model.forward(problem.dates[index], problem.steps[index + 1]) if model else None
     if growth is None:
         return None
-    discount = problem.discounts[index + 1]
-    direction = _direction(problem)
-    if direction and discount < 1 and np.all(direction * (growth - 1) <= 0):
-        return None  # The bound lies below the payoff everywhere.
     factors = np.ones(problem.dim)
     factors[: problem.n_assets] = growth
-    return discount * problem.reward(states * factors, problem.dates[index + 1])
+    return problem.discounts[index + 1] * problem.reward(states * factors, problem.dates[index + 1])
 
 
 def worth_asking(problem: Problem, index: int, states: Array, reward: Array) -> Indices:

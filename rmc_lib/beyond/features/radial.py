@@ -81,10 +81,7 @@ class RadialSurface(BasisSurface):
         return f"RadialSurface({len(self.centres)} centres)"
 
     def predict(self, points: ArrayLike) -> Array:
-        points, n = checks.points("points", points, self.centres.shape[1]), len(self.centres)
-        bumps, level, slopes = np.split(self.coefficients[0], [n, n + 1])
-        plane = np.einsum("ij,j->i", points - self.centres[0], slopes / self.kernel.length_scales)
-        return self.kernel.correlation_sum(self.centres, bumps, points) + level + plane
+        return super().predict(checks.points("points", points, self.centres.shape[1]))
 
     def basis(self, points: Array) -> Array:
         return bump_basis(self.kernel, self.centres, points)

@@ -29,12 +29,10 @@ def _activate(sums: Floats, bias: Floats, slopes: Floats) -> None:
                 slopes[j, i] = row[i] / root
 
 
-@compiled
 def _adam(weights: Floats, gradient: Floats, mean: Floats, square: Floats, rate: float) -> None:
-    for i in range(len(weights)):
-        mean[i] += np.float32(0.1) * (gradient[i] - mean[i])
-        square[i] += np.float32(0.01) * (gradient[i] * gradient[i] - square[i])
-        weights[i] -= np.float32(rate) * mean[i] / (np.sqrt(square[i]) + np.float32(1e-8))
+    mean += 0.1 * (gradient - mean)
+    square += 0.01 * (gradient * gradient - square)
+    weights -= rate * mean / (np.sqrt(square) + 1e-8)
 
 
 def _layer(weights: Floats, inputs: Floats, slopes: Floats) -> Floats:

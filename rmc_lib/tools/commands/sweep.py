@@ -152,7 +152,7 @@ def _run(plan: Plan, folder: Path) -> tuple[list[Any], dict[int, str]]:
     """Each point's result lines, and the errors of those that failed."""
     points = plan.points
     tasks = [(plan.notebook, plan.parameters | point) for point in points]
-    files = [file for kind in ("*.py", "*.csv") for file in sorted(PACKAGE.rglob(kind))]
+    files = [file for kind in ("py", "csv", "yaml") for file in sorted(PACKAGE.rglob(f"*.{kind}"))]
     base = digest([code_key(), plan.notebook, [file.read_text("utf-8") for file in files]])
     keys = [digest([base, parameters]) for _, parameters in tasks]
     # Folders are numbered, so nothing that a user typed becomes a file name.

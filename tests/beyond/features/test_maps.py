@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rmc_lib as rmc
-from rmc_lib.tools.contracts.cases import case, max_call
+from benchmarks.contracts import max_call
+from rmc_lib.tools.contracts.cases import case
 
 BASKET = case("basket_put_2d").problem
 

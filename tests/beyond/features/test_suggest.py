@@ -7,8 +7,8 @@ import pytest
 from helpers import QUICK, OwnGBM, assert_earns, put
 
 import rmc_lib as rmc
+from benchmarks.contracts import max_call
 from rmc_lib.beyond.features.suggest import probed_twin, suggest
-from rmc_lib.tools.contracts.cases import max_call
 
 
 def features(problem, states):

@@ -7,7 +7,7 @@ import pytest
 from helpers import QUICK, put
 
 import rmc_lib as rmc
-from rmc_lib.tools.contracts.cases import max_call
+from benchmarks.contracts import max_call
 
 
 def test_only_states_beyond_the_design_draw_a_warning():

@@ -10,8 +10,9 @@ import pytest
 from helpers import ROOT, assert_earns
 
 import rmc_lib as rmc
+from benchmarks.contracts import GENERAL
 from rmc_lib.tools.commands.cli import main
-from rmc_lib.tools.contracts.cases import case, general_problems
+from rmc_lib.tools.contracts.cases import case
 from rmc_lib.tools.contracts.contract import read_contract
 
 SHIPPED = sorted(ROOT.glob("notebooks/contracts/*.yaml"))
@@ -33,7 +34,7 @@ def file(tmp_path):
 def test_a_shipped_file_states_its_whole_contract(path):
     contract = read_contract(path)
     assert not contract.assumed
-    if path.stem in general_problems():
+    if path.stem in GENERAL:
         assert contract.problem.describe() == case(path.stem).problem.describe()
 
 

@@ -9,8 +9,9 @@ import pytest
 from helpers import QUICK, put
 
 import rmc_lib as rmc
+from benchmarks.contracts import max_call
 from rmc_lib import plots
-from rmc_lib.tools.contracts.cases import case, max_call
+from rmc_lib.tools.contracts.cases import case
 
 CALL = rmc.Problem(put().model, rmc.Call(40), 1, 5)
 
