@@ -54,9 +54,8 @@ def _next_shift(
 @serial_blas()
 def price_under(policy: Policy, problem: Problem, n_paths: int, seed: int) -> Estimate:
     """What a policy earns under another model, with no new fit but a new choice at time 0."""
-    return max(
-        (run(n_paths, seed) for run in pricers(policy, problem, seed)), key=lambda e: e.value
-    )
+    prices = [run(n_paths, seed) for run in pricers(policy, problem, seed)]
+    return max(prices, key=lambda price: price.value)
 
 
 def implied(problem: Problem, name: str, price: float, seed: int = 0) -> Estimate:
