@@ -1,6 +1,5 @@
 """The default solver and its default bound, on random contracts at terms that trade."""
 
-import time
 import warnings
 from collections.abc import Iterator
 from itertools import count, islice
@@ -10,13 +9,13 @@ import pandas as pd
 
 import rmc_lib as rmc
 from benchmarks.random_contracts import TRADED, Contract, draw
-from benchmarks.timing import Row, on_each_core, paths_saved, verdict
-from rmc_lib.tools.notebook.cache import code_key, digest, recall, remember
+from benchmarks.timing import Row, certified, on_each_core, paths_saved, verdict
 from rmc_lib.tools.notebook.job import hardware
+from rmc_lib.tools.notebook.runs import code_key, digest, recall, remember
 
 N_CONTRACTS = 100
 # The solver was tuned on seeds below this one.
-FIRST_SEED = 50_000
+FIRST_SEED = 60_000
 # A width is a share of the price, which says little where that is next to nothing. So a contract
 # must be worth at least this much, beside its strike of 100.
 LEAST_VALUE = 1.0
@@ -41,16 +40,10 @@ def seeds(first: int, n: int) -> list[int]:
 def measured(seed: int) -> dict[str, object]:
     """The interval's width, the processor times, and the paths that the control variate saves."""
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        problem = contract(seed).problem()
-        rmc.solve(problem, effort=0.01)  # Compiling is not part of a fit's time.
-        began = time.process_time()
-        policy = rmc.solve(problem, seed=seed)
-        fitted = time.process_time()
-        bound = policy.upper_bound(seed=seed)
-        times = {"fit": fitted - began, "bound": time.process_time() - fitted}
-        found = {"width": bound.relative_width, "saved": paths_saved(policy, 10_000)}
+        policy, found = certified(contract(seed).problem(), seed)
+        found["saved"] = paths_saved(policy, 10_000)
     drawn = draw(seed, TRADED)
-    return {"seed": seed, "model": drawn.model, "kind": drawn.kind, **found, **times}
+    return {"seed": seed, "model": drawn.model, "kind": drawn.kind, **found}
 
 
 def _measured_once(seed: int) -> dict[str, object]:

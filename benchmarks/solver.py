@@ -12,7 +12,7 @@ import numpy as np
 import rmc_lib as rmc
 from benchmarks.contracts import GENERAL, PLAIN
 from benchmarks.own_models import Undeclared
-from benchmarks.timing import Row, on_each_core, paths_saved, verdict
+from benchmarks.timing import Row, certified, on_each_core, paths_saved, verdict
 from rmc_lib.tools.contracts.cases import Case, case
 
 N_SEEDS = 5
@@ -135,17 +135,13 @@ _GROWING = {
 
 
 def _growing_row(name: str) -> Row:
-    rmc.solve(_GROWING[name], effort=0.01)  # Compiling is not part of a fit's time.
-    began = time.process_time()
-    policy = rmc.solve(_GROWING[name], seed=1)
-    fitted = time.process_time()
-    width = policy.upper_bound(seed=3).relative_width
-    bound, saving = time.process_time() - fitted, paths_saved(policy, 200_000)
+    policy, found = certified(_GROWING[name], seed=1)
+    saving = paths_saved(policy, 200_000)
     return {
         "Call": name,
-        "Width of the 95% interval": f"{width:.3%}",
-        "Fit, s": f"{fitted - began:.1f}",
-        "Bound, s": f"{bound:.1f}",
+        "Width of the 95% interval": f"{found['width']:.3%}",
+        "Fit, s": f"{found['fit']:.1f}",
+        "Bound, s": f"{found['bound']:.1f}",
         "Paths saved by the control": f"{saving:.0f}x",
         "Met": verdict(saving >= 50),
     }

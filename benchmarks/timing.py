@@ -8,7 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import rmc_lib as rmc
-from rmc_lib.tools.notebook.runner import as_finished
+from rmc_lib.tools.notebook.runs import as_finished
 
 Row = dict[str, str]
 
@@ -44,6 +44,16 @@ def paths_saved(policy: rmc.Policy, n_paths: int) -> float:
     """How many times the paths it would take to reach the same error with no control variate."""
     plain, controlled = (policy.price(n_paths, control=on).stderr for on in (False, True))
     return (plain / controlled) ** 2 if controlled else 1.0
+
+
+def certified(problem: rmc.Problem, seed: int) -> tuple[rmc.Policy, dict[str, float]]:
+    """The default policy, its default interval's `width`, and the processor time of each."""
+    rmc.solve(problem, effort=0.01)  # Compiling is not part of a fit's time.
+    began = time.process_time()
+    policy = rmc.solve(problem, seed=seed)
+    fitted = time.process_time()
+    width = policy.upper_bound(seed=seed).relative_width
+    return policy, {"width": width, "fit": fitted - began, "bound": time.process_time() - fitted}
 
 
 def verdict(met: object) -> str:

@@ -62,8 +62,8 @@ from rmc_lib.pricing.batched import Batched as Batched
 from rmc_lib.pricing.implied import implied as implied
 from rmc_lib.pricing.least_squares import LongstaffSchwartz as LongstaffSchwartz
 from rmc_lib.pricing.least_squares import TsitsiklisVanRoy as TsitsiklisVanRoy
-from rmc_lib.pricing.policy import Policy as Policy
 from rmc_lib.pricing.sequential import Sequential as Sequential
+from rmc_lib.pricing.solve import Policy as Policy
 from rmc_lib.pricing.solve import european as european
 from rmc_lib.pricing.solve import in_sample as in_sample
 from rmc_lib.pricing.solve import load as load

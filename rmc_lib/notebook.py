@@ -15,7 +15,6 @@ with needs_extra("notebooks"):
     from rmc_lib.tools.contracts.values import optional as optional
     from rmc_lib.tools.contracts.values import path_count as path_count
     from rmc_lib.tools.contracts.values import positive as positive
-    from rmc_lib.tools.notebook.cache import solve_once as solve_once
     from rmc_lib.tools.notebook.comparison import GALLERY as GALLERY
     from rmc_lib.tools.notebook.comparison import Row as Row
     from rmc_lib.tools.notebook.comparison import certify as certify
@@ -28,7 +27,8 @@ with needs_extra("notebooks"):
     from rmc_lib.tools.notebook.inputs import make_kernel as make_kernel
     from rmc_lib.tools.notebook.inputs import make_problem as make_problem
     from rmc_lib.tools.notebook.job import Job as Job
-    from rmc_lib.tools.notebook.paper_job import PaperJob as PaperJob
+    from rmc_lib.tools.notebook.job import PaperJob as PaperJob
+    from rmc_lib.tools.notebook.runs import solve_once as solve_once
     from rmc_lib.tools.notebook.tables import side_by_side as side_by_side
     from rmc_lib.tools.notebook.verdicts import print_checks as print_checks
     from rmc_lib.tools.notebook.verdicts import verdict as verdict

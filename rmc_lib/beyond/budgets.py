@@ -85,8 +85,6 @@ class Budgets:
     # Frequent jumps triple its terms, and carry a path across a payoff's kink in one step. They
     # get at least this many pilots over all the dates.
     pilots_with_jumps: int = 480_000
-    # A small fit gets only this many pilots for each of a date's paths, but at least half of those.
-    pilots_per_path: float = 3
 
     # --- Several rights, volumes, or features to learn: hedged least squares on one set of paths.
 

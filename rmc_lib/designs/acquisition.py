@@ -5,10 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from rmc_lib.support import Array
+from rmc_lib.support import Array, ArrayLike
 
 Acquisition = Callable[[Array, Array, Array], Array]
 """Scores candidates from their posterior mean and variance, and the noise of one more batch."""

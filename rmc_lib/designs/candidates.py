@@ -6,8 +6,7 @@ from rmc_lib.designs.acquisition import Acquisition, local_loss
 from rmc_lib.designs.batches import Batches, Sampler
 from rmc_lib.designs.design import Design, draw_sites
 from rmc_lib.designs.metamodel import Metamodel, NoiseModel, smoothing_kernel
-from rmc_lib.kriging.incremental import IncrementalPosterior
-from rmc_lib.kriging.posterior import Posterior
+from rmc_lib.kriging.posterior import IncrementalPosterior, Posterior
 from rmc_lib.simulator.model_adapter import offered_density
 from rmc_lib.support import Array, Generator
 

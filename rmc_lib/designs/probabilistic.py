@@ -11,7 +11,7 @@ from rmc_lib.designs.design import Design
 from rmc_lib.simulator.paths import move_widely, revived, widenings
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import Array, Generator, checks, in_threads
-from rmc_lib.support.recording import RecordingGenerator
+from rmc_lib.support.streams import RecordingGenerator
 from rmc_lib.support.times import years
 
 _MAX_DRAWS = 200_000

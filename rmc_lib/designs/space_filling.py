@@ -7,11 +7,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rmc_lib.designs.design import Design
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import Array, Generator, Mask, assign, checks
+from rmc_lib.support import Array, ArrayLike, Generator, Mask, assign, checks
 
 
 @dataclass(frozen=True, eq=False)

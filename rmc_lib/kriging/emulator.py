@@ -3,9 +3,8 @@
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from rmc_lib.support import Array, Indices, checks
+from rmc_lib.support import Array, ArrayLike, Indices, checks
 
 
 class Surface(Protocol):

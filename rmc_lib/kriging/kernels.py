@@ -8,10 +8,9 @@ from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rmc_lib.kriging import kernel_loops as loops
-from rmc_lib.support import Array, Floats, blocks, checks, in_threads, once_each, stored
+from rmc_lib.support import Array, ArrayLike, Floats, blocks, checks, in_threads, once_each, stored
 from rmc_lib.support.simd import DOUBLES
 
 _ENTRIES_PER_TASK = 6_000_000

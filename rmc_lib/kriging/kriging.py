@@ -5,14 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rmc_lib.kriging.emulator import Emulator, training_data
 from rmc_lib.kriging.kernels import Kernel, Matern52
 from rmc_lib.kriging.likelihood import Likelihood
 from rmc_lib.kriging.posterior import Posterior, factorise
 from rmc_lib.kriging.trends import ConstantTrend, Trend, ZeroTrend
-from rmc_lib.support import checks, serial_blas
+from rmc_lib.support import ArrayLike, checks, serial_blas
 
 
 @dataclass(frozen=True)

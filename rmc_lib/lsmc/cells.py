@@ -5,11 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rmc_lib.kriging.emulator import Emulator, training_data
 from rmc_lib.lsmc.polynomial import solve_normal_equations
-from rmc_lib.support import Array, Indices, checks, compiled, stored
+from rmc_lib.support import Array, ArrayLike, Indices, checks, compiled, stored
 
 _SITES_PER_COEFFICIENT = 3
 

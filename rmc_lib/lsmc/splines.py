@@ -6,11 +6,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rmc_lib.kriging.emulator import Emulator, Surface, training_data
 from rmc_lib.lsmc.polynomial import Polynomial
-from rmc_lib.support import Array, checks, stored
+from rmc_lib.support import Array, ArrayLike, checks, stored
 from rmc_lib.support.arrays import spread
 
 

@@ -10,10 +10,9 @@ from itertools import pairwise
 import numpy as np
 
 from rmc_lib.beyond.risk.accuracy import Budget, Growing
-from rmc_lib.beyond.risk.events import EVE, events_until
-from rmc_lib.pricing.policy import Policy
+from rmc_lib.beyond.risk.between_dates import EVE, events_until
 from rmc_lib.pricing.price import pricers, warn_if_unpaid
-from rmc_lib.pricing.solve import solve
+from rmc_lib.pricing.solve import Policy, solve
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.schedule import checked_wait
 from rmc_lib.support import Array, Estimate, checks, serial_blas
@@ -204,13 +203,12 @@ def extrapolated(fitted: Policy, seed: int, first: TimeLike) -> Estimate:
         lead = limit.value - at_once.value
         if lead < _CLEAR_LEAD * limit.stderr:
             best = Estimate(at_once.value, max(at_once.stderr, limit.stderr, lead))
-    value = best.value
 
     # A policy's shortfall is magnified about as much as the finest price's noise.
     gap = policy.upper_bound(seed=seed, n_outer=100, n_inner=200, n_paths=2).gap
-    shortfall = gap.value - gap.noise + min(gap.noise, _HIDDEN_SHORTFALL * abs(value))
-    error = math.hypot(best.stderr, 2 * shortfall)
-    warn_if_unpaid(problem, problem.start, Estimate(value, error), _FIRST_PATHS)
-    if error > 0.005 * abs(value):
-        checks.warn(f"the American estimate is poor: {Estimate(value, error)}")
-    return Estimate(value, error)
+    shortfall = gap.value - gap.noise + min(gap.noise, _HIDDEN_SHORTFALL * abs(best.value))
+    found = Estimate(best.value, math.hypot(best.stderr, 2 * shortfall))
+    warn_if_unpaid(problem, found, _FIRST_PATHS)
+    if found.stderr > 0.005 * abs(found.value):
+        checks.warn(f"the American estimate is poor: {found}")
+    return found

@@ -8,8 +8,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import cast
 
 from rmc_lib.beyond.extensions.follow import ExtendedSampler
-from rmc_lib.beyond.extensions.horizon import Horizons
-from rmc_lib.beyond.extensions.tuning import GuardedRules, LatestFit, TunedMetamodel
+from rmc_lib.beyond.extensions.options import GuardedRules, Horizons, LatestFit, TunedMetamodel
 from rmc_lib.beyond.levels.holders import ByRights
 from rmc_lib.designs.algorithm_1 import algorithm_1
 from rmc_lib.designs.batches import Sampler
@@ -110,7 +109,7 @@ class BatchedRun(Run):
         self.design = prepared(method.design, problem, stream(seed, Purpose.POOL, 0))
         self.latest: dict[int, LatestFit] = defaultdict(LatestFit)
         if method.control:
-            self.use_control(problem, seed, n_paths)
+            self.use_control(problem, seed)
         self.horizons = None
         if method.horizon:
             self.horizons = Horizons(problem, method.horizon, method.features, n_paths, seed)

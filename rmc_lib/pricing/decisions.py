@@ -5,16 +5,16 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rmc_lib.beyond.extensions.follow import ExtendedSampler, walk
 from rmc_lib.beyond.levels.holders import exercises, make_moves
-from rmc_lib.beyond.risk.diagnostics import date_table, expected_loss, warn_if_outside
+from rmc_lib.beyond.risk.diagnostics import expected_loss, warn_if_outside
 from rmc_lib.beyond.risk.valuation import check_feasible
 from rmc_lib.designs.rules import Rule
+from rmc_lib.kriging.posterior import Posterior
 from rmc_lib.pricing.fit import Fit
 from rmc_lib.simulator.paths import check_storable, sample_paths
-from rmc_lib.support import Array, Mask, Purpose, checks, stream
+from rmc_lib.support import Array, ArrayLike, Mask, Purpose, checks, stream
 from rmc_lib.support.times import TimeLike
 
 if TYPE_CHECKING:
@@ -266,8 +266,21 @@ class Decisions(Fit):
             By date: the sites and paths of the fit, the shares of states that are in the money and
             that stop, and the integrated loss (eq. 3.9).
         """
+        with checks.needs_extra("plot"):
+            import pandas as pd
+
+        problem, paths, left = self.problem, self._held_out, self._rights(rights)
+        problem.needs_exercise("diagnostics")
         n = max(checks.count("n_paths", n_paths), 2)
-        paths = self._held_out
-        if paths is None:
-            paths = sample_paths(self.problem, n, seed, Purpose.PILOT)
-        return date_table(self._rules, paths, self._rights(rights))
+        paths = sample_paths(problem, n, seed, Purpose.PILOT) if paths is None else paths
+        rows = []
+        for index, states in enumerate(paths[:-1]):
+            date, rule = problem.dates[index], self.rules[index].at(left)
+            n_sites = len(rule.batches.sites) if rule.batches else rule.n_paths
+            in_the_money = np.mean(problem.reward(states, date) > 0)
+            stopping = exercises(self._rules, index, states, left).mean()
+            kriged = isinstance(rule.surface, Posterior)
+            loss = expected_loss(self._rules, index, states, left).mean() if kriged else np.nan
+            rows.append((date, n_sites, rule.n_paths, in_the_money, stopping, loss))
+        columns = ["date", "sites", "paths", "in_the_money", "stopping", "integrated_loss"]
+        return pd.DataFrame(rows, columns=columns).set_index("date")

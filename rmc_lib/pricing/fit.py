@@ -8,18 +8,17 @@ from inspect import isfunction
 from typing import Protocol, cast
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rmc_lib.beyond.control.pilots import pilot_size
 from rmc_lib.beyond.control.variate import Control, ControlVariate
 from rmc_lib.beyond.extensions.follow import tried
-from rmc_lib.beyond.extensions.tuning import GuardedRules
+from rmc_lib.beyond.extensions.options import GuardedRules
 from rmc_lib.beyond.learning.values import Values, learn_control, learn_values
 from rmc_lib.beyond.models.shocks import shock_source
 from rmc_lib.designs.rules import DateRule, Rules
 from rmc_lib.simulator.paths import scenario_paths
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import Array, Generator, Indices, checks, serial_blas
+from rmc_lib.support import Array, ArrayLike, Generator, Indices, checks, serial_blas
 
 
 class Run:
@@ -32,11 +31,10 @@ class Run:
         """What each level is worth under the fitted rules, if the fit has learnt that."""
         self.n_steps = 0
 
-    def use_control(self, problem: Problem, seed: int, n_paths: int, widen: float = 0.0) -> None:
-        """Learn a control variate for a fit of `n_paths` a date, if the model allows one."""
-        n_pilots = pilot_size(problem, n_paths)
-        self.control = learn_control(problem, problem.start, seed, widen, n_pilots)
-        self.n_steps += n_pilots * problem.n_dates if self.control else 0
+    def use_control(self, problem: Problem, seed: int, widen: float = 0.0) -> None:
+        """Learn a control variate, if the model allows one."""
+        self.control = learn_control(problem, problem.start, seed, widen)
+        self.n_steps += pilot_size(problem) * problem.n_dates if self.control else 0
 
     def rule(self, later: Rules, index: int, rng: Generator) -> DateRule:
         """The rule for date `index`, given the rules of all later dates."""

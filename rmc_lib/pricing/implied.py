@@ -10,9 +10,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from rmc_lib.beyond.risk import sensitivity
-from rmc_lib.pricing.policy import Policy
 from rmc_lib.pricing.price import pricers
-from rmc_lib.pricing.solve import solve
+from rmc_lib.pricing.solve import Policy, solve
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import Estimate, checks, serial_blas
 

@@ -11,12 +11,7 @@ from rmc_lib.beyond.learning.values import ValuePass
 from rmc_lib.beyond.levels.backward import BackwardPass, ByRegression, Decide, decide_exercise
 from rmc_lib.designs.rules import DateRule, Features, Rules
 from rmc_lib.kriging.emulator import Emulator
-from rmc_lib.lsmc.longstaff_schwartz import (
-    DateStep,
-    longstaff_schwartz,
-    regression,
-    tsitsiklis_van_roy,
-)
+from rmc_lib.lsmc import longstaff_schwartz as lsmc
 from rmc_lib.lsmc.polynomial import Polynomial
 from rmc_lib.pricing.fit import Method, Run
 from rmc_lib.simulator.paths import check_storable, scenario_paths, stored_paths
@@ -35,7 +30,7 @@ class GlobalPaths(Method):
     control: bool = False
     widen: float = 0.0
 
-    date_step: ClassVar[DateStep]
+    date_step: ClassVar[lsmc.DateStep]
 
     def __post_init__(self) -> None:
         checks.offers("emulator", self.emulator, "fit")
@@ -89,7 +84,7 @@ class LongstaffSchwartz(GlobalPaths):
     2.3
     """
 
-    date_step = longstaff_schwartz
+    date_step = lsmc.longstaff_schwartz
 
 
 class TsitsiklisVanRoy(GlobalPaths):
@@ -109,7 +104,7 @@ class TsitsiklisVanRoy(GlobalPaths):
         Spread the first move, as `Probabilistic` does.
     """
 
-    date_step = tsitsiklis_van_roy
+    date_step = lsmc.tsitsiklis_van_roy
 
 
 class PathRun(Run):
@@ -136,7 +131,7 @@ class PathRun(Run):
 
     def rule(self, later: Rules, index: int, rng: Generator) -> DateRule:
         problem, method = self.problem, self.method
-        regress = regression(problem, problem.dates[index], method.emulator, method.features)
+        regress = lsmc.regression(problem, problem.dates[index], method.emulator, method.features)
         return type(method).date_step(problem, index, self.paths[index], self.cash_flows, regress)
 
 
@@ -146,9 +141,9 @@ class _LevelsRun(PathRun):
     def begin(self, seed: int, paths: Array | None) -> Array:
         problem, method = self.problem, self.method
         if method.control:
-            self.use_control(problem, seed, method.n_paths, method.widen)
+            self.use_control(problem, seed, method.widen)
         self.backward = BackwardPass(problem, self.control)
-        carries_fit = type(method).date_step is tsitsiklis_van_roy
+        carries_fit = type(method).date_step is lsmc.tsitsiklis_van_roy
         self.decide: Decide = ByRegression(problem, method.emulator, method.features, carries_fit)
         # A decision at time 0 needs the first move as the model makes it.
         return self._lay_paths(seed, paths, method.widen if problem.dates[0] > 0 else 0.0)

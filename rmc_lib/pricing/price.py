@@ -9,31 +9,22 @@ from functools import partial
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rmc_lib.beyond.budgets import BUDGETS, bound_steps, pricing_paths
 from rmc_lib.beyond.control.variate import Control
 from rmc_lib.beyond.extensions.follow import Source, follow, tried, walk
-from rmc_lib.beyond.extensions.tuning import GuardedRules
+from rmc_lib.beyond.extensions.options import GuardedRules
 from rmc_lib.beyond.learning.values import Values
-from rmc_lib.beyond.risk.accuracy import (
-    Budget,
-    Growing,
-    GrowingGap,
-    RunPrice,
-    bound_within,
-    price_within,
-)
+from rmc_lib.beyond.risk.accuracy import Budget, Growing, GrowingGap, bound_within, price_within
 from rmc_lib.beyond.risk.diagnostics import warn_if_far
+from rmc_lib.beyond.risk.gaps import default_outer, default_relaxed, nested_gap, relaxed_gap
 from rmc_lib.beyond.risk.greeks import choices_at_time_0
 from rmc_lib.beyond.risk.intervals import UpperBound
-from rmc_lib.beyond.risk.nested import default_outer, nested_gap
-from rmc_lib.beyond.risk.relaxation import default_relaxed, relaxed_gap
 from rmc_lib.designs.rules import Rule, Rules
 from rmc_lib.pricing.fit import Fit
 from rmc_lib.simulator.paths import Paths, block_size, sample_paths, states_for
 from rmc_lib.simulator.problem import START, Problem
-from rmc_lib.support import Array, Indices, Purpose, checks, stream
+from rmc_lib.support import Array, ArrayLike, Indices, Purpose, checks, stream
 from rmc_lib.support.estimate import Estimate, sample_mean
 
 
@@ -74,8 +65,8 @@ def out_of_sample(
     return _mean_over(sample, paths, seed, size, "pricing")
 
 
-def pricers(fit: Fit, problem: Problem, seed: int) -> Iterator[RunPrice]:
-    """For each of the `choices_at_time_0`, a fit's price in a `problem`."""
+def pricers(fit: Fit, problem: Problem, seed: int) -> Iterator[Callable[[int, int], Estimate]]:
+    """For each of the `choices_at_time_0`, a fit's price in a `problem`, by paths and seed."""
     for rules in choices_at_time_0(GuardedRules(problem, fit.rules)):
         control = tried(rules, problem.start, fit.control_variate, seed)
         yield partial(out_of_sample, rules, control=control)
@@ -87,10 +78,10 @@ def _mean_steps(rules: Rules, seed: int) -> float:
     return follow(rules, START, starts, stream(seed, Purpose.PILOT)).rollout.steps.mean() + 1
 
 
-def warn_if_unpaid(problem: Problem, start: Array, price: Estimate, n_paths: int) -> None:
+def warn_if_unpaid(problem: Problem, price: Estimate, n_paths: int) -> None:
     """An error of zero proves nothing, if the paths are random and none of them was paid."""
     # Two paths are asked for only where the gap alone is wanted.
-    if price.value or price.stderr or n_paths == 2 or not problem.alive(start[None])[0]:
+    if price.value or price.stderr or n_paths == 2:
         return
     if np.ptp(problem.prices(sample_paths(problem, 10)[-1]), axis=0).any():
         checks.warn(
@@ -176,7 +167,7 @@ class Prices(Fit):
             price = price_within(Growing(run, n, seed, budget), stderr or math.inf)
         else:
             price, n = out_of_sample(self._rules, given, start=start), given.shape[1]
-        warn_if_unpaid(self.problem, start, price, n)
+        warn_if_unpaid(self.problem, price, n)
         return price
 
     def price_by_rights(self, n_paths: int = 100_000, *, seed: int = 0) -> Estimate:
@@ -311,7 +302,7 @@ class Prices(Fit):
 
         if width is None and n_outer is not None:
             bound = UpperBound.of(price(n, seed), gap(outer, inner, seed))
-            warn_if_unpaid(problem, problem.start, bound.lower, n)
+            warn_if_unpaid(problem, bound.lower, n)
             return bound
 
         budget = Budget(seconds=checks.positive("max_seconds", max_seconds))
@@ -324,7 +315,7 @@ class Prices(Fit):
         above = GrowingGap(gap, _trial(outer), inner, seed, budget)
         bound = bound_within(lower, above, n, outer, width, fixed_price)
 
-        warn_if_unpaid(problem, problem.start, bound.lower, lower.n)
+        warn_if_unpaid(problem, bound.lower, lower.n)
         if width and bound.width > width:
             more = ", and max_seconds with it" if bound.parts["effort"] < width else ""
             found = f"the interval is {bound.width:.2g} wide, not {width:g}"

@@ -5,16 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from numpy.typing import ArrayLike
-
-from rmc_lib.beyond.risk.exposure import exposure_table
+from rmc_lib.beyond.risk.between_dates import checked_time, warn_if_indivisible
 from rmc_lib.beyond.risk.greeks import spot_derivative, time_derivative
 from rmc_lib.beyond.risk.hedge_ratio import hedge_ratios
-from rmc_lib.beyond.risk.mid_step import checked_time, warn_if_indivisible
 from rmc_lib.beyond.risk.sensitivity import parameter_derivative
-from rmc_lib.beyond.risk.valuation import Valuation, check_feasible
+from rmc_lib.beyond.risk.valuation import Valuation, check_feasible, exposure_table
 from rmc_lib.pricing.fit import Fit
-from rmc_lib.support import Array, Estimate, checks
+from rmc_lib.support import Array, ArrayLike, Estimate, checks
 from rmc_lib.support.times import TimeLike, listed
 
 if TYPE_CHECKING:

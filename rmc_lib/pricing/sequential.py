@@ -10,8 +10,7 @@ from typing import cast
 import numpy as np
 
 from rmc_lib.beyond.budgets import BUDGETS
-from rmc_lib.beyond.extensions.growth import AlongBoundary, PrefetchedCandidates
-from rmc_lib.beyond.extensions.tuning import TunedMetamodel
+from rmc_lib.beyond.extensions.options import AlongBoundary, PrefetchedCandidates, TunedMetamodel
 from rmc_lib.beyond.features.spread import Spread
 from rmc_lib.designs.acquisition import ZCSUR, Acquisition
 from rmc_lib.designs.algorithm_2 import Growth, algorithm_2, initial_batches

@@ -7,10 +7,9 @@ import math
 from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import special
 
-from rmc_lib.support import Array, Generator, assign, blocks, checks, once_each
+from rmc_lib.support import Array, ArrayLike, Generator, assign, blocks, checks, once_each
 from rmc_lib.support.curves import CurveLike, average, has_curve, rate_or_yield, start_time
 from rmc_lib.support.streams import normals
 

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from rmc_lib.support import Array, checks, stored
+from rmc_lib.support import Array, ArrayLike, checks, stored
 
 LEAST_EIGENVALUE = 0.02
 """A correlation matrix with a lower one counts as degenerate."""

@@ -12,15 +12,14 @@ from itertools import pairwise
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rmc_lib.simulator import protocols
 from rmc_lib.simulator.lognormal import Lognormal
-from rmc_lib.support import Array, Generator, Purpose, checks, stream
+from rmc_lib.support import Array, ArrayLike, Generator, Purpose, checks, stream
 from rmc_lib.support.abilities import DATE_NAMES, declares, offered, parameters
 from rmc_lib.support.arrays import differ
 from rmc_lib.support.curves import CurveLike
-from rmc_lib.support.recording import RecordingGenerator
+from rmc_lib.support.streams import RecordingGenerator
 
 Moved = TypeVar("Moved")
 
@@ -98,14 +97,10 @@ class ModelAdapter:
 
     def check_states(self, name: str, states: Array) -> None:
         """Refuse states that the model says it cannot reach."""
-        if self._checker:
-            self._checker.check_states(name, states)
+        if checker := offered(self.model, protocols.ChecksStates):
+            checker.check_states(name, states)
         elif declares(self.model, "positive"):
             protocols.check_prices(name, states[:, : self.n_assets])
-
-    @cached_property
-    def _checker(self) -> protocols.ChecksStates | None:
-        return offered(self.model, protocols.ChecksStates)
 
     @cached_property
     def trial_steps(self) -> list[TrialStep]:

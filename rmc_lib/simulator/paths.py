@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import Array, Generator, Purpose, Rows, blocks, checks, in_threads, stream
 from rmc_lib.support.arrays import columns
-from rmc_lib.support.recording import RecordingGenerator
+from rmc_lib.support.streams import RecordingGenerator
 from rmc_lib.support.threads import serial_blas
 
 Step = Callable[[Rows, Array, float, float], Array]

@@ -9,11 +9,10 @@ from functools import cached_property
 from typing import Literal, NamedTuple, Protocol, cast
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rmc_lib.simulator import protocols
 from rmc_lib.simulator.protocols import Payoff
-from rmc_lib.support import Array, Mask, Rows, checks
+from rmc_lib.support import Array, ArrayLike, Mask, Rows, checks
 from rmc_lib.support.abilities import declares, offered
 from rmc_lib.support.arrays import differ
 from rmc_lib.support.times import SAME_TIME, TimeLike, schedule

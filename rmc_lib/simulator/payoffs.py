@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from typing import ClassVar, Literal, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from rmc_lib.support import Array, Floats, checks, compiled, simd, stored
+from rmc_lib.support import Array, ArrayLike, Floats, checks, compiled, simd, stored
 
 
 # NumPy reduces over a short last axis several times more slowly than this loop.

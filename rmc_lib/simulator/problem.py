@@ -12,14 +12,13 @@ from operator import attrgetter
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rmc_lib.simulator import payoff_adapter, schedule
 from rmc_lib.simulator.model_adapter import GivesPaths, ModelAdapter, validate_model
 from rmc_lib.simulator.payoff_adapter import Binds, BoundPayoff, PayoffContext, bind
 from rmc_lib.simulator.protocols import FollowsCalendar, Model, Payoff, Switching, declared_events
 from rmc_lib.simulator.schedule import ContractLevels, RightsLevels, Wait
-from rmc_lib.support import Array, Indices, Mask, assign, checks, offered
+from rmc_lib.support import Array, ArrayLike, Indices, Mask, assign, checks, offered
 from rmc_lib.support.arrays import columns
 from rmc_lib.support.curves import Parameter, average, dated, number_or_curve
 from rmc_lib.support.times import SAME_TIME, DateLike, TimeLike, checked_today, listed, years

@@ -19,10 +19,9 @@ from datetime import date
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rmc_lib.simulator.lognormal import Lognormal
-from rmc_lib.support import Array, Floats, Generator, Mask, checks
+from rmc_lib.support import Array, ArrayLike, Floats, Generator, Mask, checks
 from rmc_lib.support.abilities import DATE_NAMES, offered, parameters
 from rmc_lib.support.curves import CurveLike
 from rmc_lib.support.times import TimeLike

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.ndimage import map_coordinates
 
 from rmc_lib.simulator.lognormal import Lognormal
 from rmc_lib.simulator.model_adapter import offered_density, offered_law
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import Array, checks
+from rmc_lib.support import Array, ArrayLike, checks
 from rmc_lib.support.curves import has_curve
 from rmc_lib.support.times import TimeLike
 

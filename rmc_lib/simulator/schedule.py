@@ -15,11 +15,10 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rmc_lib.simulator.payoff_adapter import checked_values
 from rmc_lib.simulator.protocols import HasFinalValue, Switching
-from rmc_lib.support import Array, Indices, Mask, checks
+from rmc_lib.support import Array, ArrayLike, Indices, Mask, checks
 from rmc_lib.support.abilities import declares, offered, parameters
 from rmc_lib.support.times import TimeLike, calendar_date, moment, schedule, years
 

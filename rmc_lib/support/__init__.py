@@ -5,6 +5,7 @@ that nearly every file needs are imported from here, and the rest from their own
 """
 
 from numpy.random import Generator
+from numpy.typing import ArrayLike
 
 from rmc_lib.support.abilities import offered
 from rmc_lib.support.arrays import Array, Floats, Indices, Mask, Rows, blocks, compiled

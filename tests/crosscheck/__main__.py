@@ -13,7 +13,7 @@ from crosscheck import checks
 import rmc_lib as rmc
 from benchmarks import random_contracts
 from rmc_lib.support.files import write_text
-from rmc_lib.tools.notebook.cache import cache_folder, code_key, digest
+from rmc_lib.tools.notebook.runs import cache_folder, code_key, digest
 
 SOURCES = [Path(module.__file__).read_text("utf-8") for module in (checks, random_contracts)]
 FOLDER = cache_folder() / "crosscheck" / digest([code_key(), SOURCES])

@@ -3,7 +3,7 @@
 import numpy as np
 
 import rmc_lib as rmc
-from rmc_lib.kriging.incremental import IncrementalPosterior
+from rmc_lib.kriging.posterior import IncrementalPosterior
 
 
 def test_an_incremental_posterior_equals_the_updated_one():

@@ -91,7 +91,7 @@ def test_waiting_must_lead_clearly_to_rule_out_exercise(extrapolate, at_once, va
 
 
 def test_paths_grow_to_the_noise_asked_for(monkeypatch):
-    def run(n):
+    def run(n, seed):
         return rmc.Estimate(10, n**-0.5)
 
     monkeypatch.setattr(american, "pricers", lambda *_: [run])
@@ -159,14 +159,16 @@ def test_a_bounds_steps_follow_the_fit_and_the_cost_of_a_step():
     each = budgets.BUDGETS.bound_fits
     assert budgets.bound_steps(put(), 10**8, hedged=False) == each * 10**8
     assert budgets.bound_steps(put(), 10**8, hedged=True) == each * 1.8e8
-    assert budgets.bound_steps(replace(put(), model=OwnGBM()), 0, False) == each * 2_700_000
+    small = each * budgets.BUDGETS.typical_fit
+    assert budgets.bound_steps(replace(put(), model=OwnGBM()), 0, False) == small / (3 + 1)
+    # Three coordinates move twice for each date, and in five sub-steps.
     heston = rmc.Heston(40, 0.04, 0.05, 2, 0.04, 0.3, -0.5, step=0.1)
     asian = rmc.Problem(heston, rmc.Asian(rmc.Put(40), fixings=[0.2, 0.5, 0.7, 1]), 1, 2)
-    cost = (2 * 2 + 2 + 4 / 3) / 3
-    assert budgets.bound_steps(asian, 0, False) == pytest.approx(each * 2_700_000 / cost)
-    assert budgets.bound_steps(asian, 10**8, True) == pytest.approx(each * 1e8 * (1 + 1.6 / cost))
+    cost = 3 + 3 * 2 + 0.2 * 4
+    assert budgets.bound_steps(asian, 0, False) == pytest.approx(small / cost)
+    assert budgets.bound_steps(asian, 0, True) == pytest.approx(small / (cost + 7 + 2 / 3))
     jumping = replace(put(), model=rmc.Merton(40, 0.06, 0.2, 1, 0, 0.1))
-    assert budgets.bound_steps(jumping, 0, False) == pytest.approx(each * 2_700_000 * 3 / 4)
+    assert budgets.bound_steps(jumping, 0, False) == small / (3 + 2)
 
 
 def test_pilots_and_pricing_paths_by_the_dates():

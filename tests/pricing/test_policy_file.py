@@ -101,7 +101,7 @@ def test_foreign_files(saved):
 
 @pytest.mark.parametrize(
     ("change", "words"),
-    [({"version": 8}, "version 8, newer"), ({"policy": {"type": "eval", "fields": {}}}, "damaged")],
+    [({"version": 9}, "version 9, newer"), ({"policy": {"type": "eval", "fields": {}}}, "damaged")],
 )
 def test_newer_and_altered_files(saved, change, words):
     with np.load(saved) as archive:

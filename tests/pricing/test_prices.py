@@ -117,3 +117,34 @@ def test_exercise_probabilities_have_binomial_errors():
     truth = norm.cdf(-0.2)
     assert_near(odds, truth, 0)
     assert odds.stderr == pytest.approx((truth * (1 - truth) / 10_000) ** 0.5, rel=0.02)
+
+
+FAR = put(spot=200, n_dates=3)
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda policy: policy.price(1000),
+        lambda policy: policy.price(paths=rmc.simulate(FAR, 1000)),
+        lambda policy: policy.upper_bound(n_paths=1000).lower,
+        lambda policy: policy.upper_bound(n_outer=10, n_paths=1000).lower,
+        lambda policy: rmc.european(FAR, 1000),
+        lambda policy: rmc.american(put(spot=4000, n_dates=3)),
+    ],
+)
+def test_a_price_that_no_path_was_paid_draws_a_warning(ask):
+    with pytest.warns(UserWarning, match="none of the .* paths was paid"):
+        assert ask(rmc.solve(FAR, effort=0.01)).value == 0
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "problem",
+    [
+        put(vol=0, n_dates=3),
+        rmc.Problem(FAR.model, rmc.KnockOut(rmc.Put(400), 9, hit=True), 1, 3),
+    ],
+)
+def test_a_price_that_is_surely_zero_draws_none(problem):
+    assert rmc.solve(problem, effort=0.01).price(1000).value == 0

@@ -18,7 +18,7 @@ from rmc_lib.beyond.models.shocks import shock_source
 from rmc_lib.simulator.lognormal import Lognormal
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.protocols import HasWeights
-from rmc_lib.support import Array, Indices, blocks, checks, compiled, offered, once_each, stored
+from rmc_lib.support import Array, Indices, blocks, checks, compiled, offered, stored
 from rmc_lib.support.arrays import columns
 
 Factors = Callable[[Problem, Array, Array], Array]
@@ -33,11 +33,6 @@ def _law(own: Lognormal | None, problem: Problem) -> Lognormal:
     if law is None:
         raise ValueError("the control variate was learnt for a lognormal model, and this is none")
     return law
-
-
-@once_each
-def _weighted_payoff(problem: Problem) -> HasWeights | None:
-    return offered(problem.bound_payoff.core, HasWeights)
 
 
 @stored
@@ -74,7 +69,7 @@ class Pooled:
 
     def __call__(self, problem: Problem, states: Array, shocks: Array) -> Array:
         law, prices = _law(self.law, problem), problem.prices(states)
-        if payoff := _weighted_payoff(problem):
+        if payoff := offered(problem.bound_payoff.core, HasWeights):
             prices = prices * checks.finite("payoff.weights(...)", payoff.weights(prices.copy()))
         return _along(law, prices * law.vol, shocks)
 
@@ -154,7 +149,7 @@ def suggest_factors(problem: Problem) -> Factors:
     if law is None or problem.n_assets <= MAX_FACTORS:
         directions, sizes, _ = np.linalg.svd(response(problem)[0], full_matrices=False)
         return Fixed(directions[:, : max(np.sum(sizes[:MAX_FACTORS] > 0.1 * sizes[0]), 1)].copy())
-    if _weighted_payoff(problem):
+    if offered(problem.bound_payoff.core, HasWeights):
         return Pooled(fitted)
     if problem.n_assets <= _MOST_BUMPED:
         return Steepest(fitted)

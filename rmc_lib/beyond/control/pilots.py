@@ -51,18 +51,17 @@ class _Step(NamedTuple):
     arrivals: list[_Arrival]
 
 
-def pilot_size(problem: Problem, n_paths: float = math.inf) -> int:
-    """The steps on each date from which a control variate is learnt, for a fit of `n_paths`."""
+def pilot_size(problem: Problem) -> int:
+    """The steps on each date from which a control variate is learnt."""
     b, n = BUDGETS, problem.n_dates
     usual = round(b.pilots * b.pilots_by_few_dates(n) * b.pilots_by_many_dates(n))
-    if shock_source(problem).jump_degree > 1:
-        usual = max(usual, b.pilots_with_jumps // n)
-    return round(np.clip(b.pilots_per_path * n_paths, usual / 2, usual))
+    return max(usual, b.pilots_with_jumps // n) if shock_source(problem).jump_degree > 1 else usual
 
 
-def _pilot(control: ControlVariate, states: Array, scales: Array, rng: Generator) -> list[_Step]:
+def _pilot(control: ControlVariate, start: Array, scales: Array, rng: Generator) -> list[_Step]:
     """Each step by the model's own law, from states that are widened and kept alive."""
     problem = control.problem
+    states = np.tile(start, (pilot_size(problem) // 4, 1))
     points = np.zeros((len(states), 1))
     steps = []
 
@@ -181,10 +180,8 @@ class _ValueIteration:
         return replace(blank, terms=terms, bumps=bumps.copy(), planes=planes.copy())
 
 
-def learn_positions(
-    problem: Problem, start: Array, seed: int, widen: float, n: int
-) -> ControlVariate:
-    """The control variate of one right, from `n` pilots that begin at `start`.
+def learn_positions(problem: Problem, start: Array, seed: int, widen: float) -> ControlVariate:
+    """The control variate of one right, for paths from `start`.
 
     Positions are held flat beyond the pilots, so those spread further than paths with `widen`.
     """
@@ -194,23 +191,20 @@ def learn_positions(
     groups = widenings(problem, max(BUDGETS.widen, 2 * widen))
 
     def pilot(group: int) -> list[_Step]:
-        starts = np.tile(start, (n // len(groups), 1))
-        return _pilot(control, starts, groups[group], stream(seed, Purpose.CONTROL, group))
+        return _pilot(control, start, groups[group], stream(seed, Purpose.CONTROL, group))
 
     pilots = list(in_threads(pilot, range(len(groups))))
     last = stacked([steps[-1].arrivals[0] for steps in pilots])
     if known.log_price_first and grows(last.points[:, 0], last.reward + last.income):
         control = replace(control, per_price=True, least_unit=start[: problem.n_assets].mean() / 2)
-    rotation = np.eye(pilots[0][0].factors.shape[1])
     if isinstance(control.factors, Fixed):
         rotation = _towards_first_feature(pilots[0])
         control = replace(control, factors=control.factors.rotated(rotation))
+        pilots = [[s._replace(factors=s.factors @ rotation) for s in steps] for steps in pilots]
     rng = stream(seed, Purpose.CONTROL)
     values = _ValueIteration(control)
     indices = np.flatnonzero(problem.steps).tolist()
     for index in progress(reversed(indices), len(indices), "control variate"):
         step = stacked([steps.pop() for steps in pilots])
-        control.steps[index] = values.positions(
-            index, step._replace(factors=step.factors @ rotation), rng
-        )
+        control.steps[index] = values.positions(index, step, rng)
     return control

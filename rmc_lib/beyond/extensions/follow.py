@@ -6,7 +6,6 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rmc_lib.beyond.control.variate import Control
 from rmc_lib.beyond.levels.holders import LevelHolders, make_moves
@@ -17,7 +16,7 @@ from rmc_lib.simulator.model_adapter import mean_strays
 from rmc_lib.simulator.paths import move
 from rmc_lib.simulator.problem import START, Problem
 from rmc_lib.simulator.rollout import Holder, Rollout, Settlement, discounts_on, rollout
-from rmc_lib.support import Array, Generator, Indices, Purpose, checks, stream
+from rmc_lib.support import Array, ArrayLike, Generator, Indices, Purpose, checks, stream
 
 _TRIAL_PATHS = 2000
 _LARGEST_WEIGHT = 1.5

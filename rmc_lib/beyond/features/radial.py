@@ -6,13 +6,12 @@ from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rmc_lib.beyond.features.spread import far_apart
 from rmc_lib.kriging.emulator import Emulator, training_data
 from rmc_lib.kriging.kernels import Gaussian
 from rmc_lib.lsmc.polynomial import BasisSurface
-from rmc_lib.support import Array, Generator, blocks, checks, in_threads, stored
+from rmc_lib.support import Array, ArrayLike, Generator, blocks, checks, in_threads, stored
 from rmc_lib.support.arrays import spread, thinned
 from rmc_lib.support.threads import summed
 

@@ -64,12 +64,6 @@ def _refitted(
     return surface.with_coefficients(ridge_fit(gram, moments))
 
 
-def _polynomial(points: Array, targets: Array) -> BasisSurface:
-    """Plain least squares: a quadratic, or a plane if there are many coordinates."""
-    emulator = Polynomial(2 if points.shape[1] <= _MOST_QUADRATIC else 1)
-    return emulator.fit_surface(points, targets)
-
-
 class TimingLearner:
     """Fits each date in turn, and counts which candidate did better on the held-out paths."""
 
@@ -96,10 +90,8 @@ class TimingLearner:
             degree = 0 if len(points) < 20 * points.shape[1] else 1
             return Polynomial(degree).fit_surface(points, timing)
         seen = points[~held], timing[:, ~held]
-        candidates = {
-            "network": self._network(*seen, guide[:, ~held]),
-            "polynomial": _polynomial(*seen),
-        }
+        plain = Polynomial(2 if points.shape[1] <= _MOST_QUADRATIC else 1).fit_surface(*seen)
+        candidates = {"network": self._network(*seen, guide[:, ~held]), "polynomial": plain}
 
         def gain(name: str) -> float:
             return -np.sum(timing[:, held] * (candidates[name].table(points[held]) <= 0))

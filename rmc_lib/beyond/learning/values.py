@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from rmc_lib.beyond.budgets import BUDGETS
-from rmc_lib.beyond.control.pilots import grows, learn_positions, pilot_size
+from rmc_lib.beyond.control.pilots import grows, learn_positions
 from rmc_lib.beyond.control.variate import ControlVariate
 from rmc_lib.beyond.features.maps import Joined, MeanPrice, Reward, State, stretches, with_reward
 from rmc_lib.beyond.features.suggest import own_features, suggest, whole_state
@@ -270,11 +270,11 @@ def learn_values(
 
 
 def learn_control(
-    problem: Problem, start: Array, seed: int, widen: float = 0.0, n_pilots: int | None = None
+    problem: Problem, start: Array, seed: int, widen: float = 0.0
 ) -> ControlVariate | Values | None:
     """The control variate for paths from `start`; None if the model shows no shocks."""
     if not shock_source(problem).count:
         return None
     if problem.stops_once and suggest(problem):
-        return learn_positions(problem, start, seed, widen, n_pilots or pilot_size(problem))
+        return learn_positions(problem, start, seed, widen)
     return learn_values(problem, start, seed, effort=BUDGETS.control_effort)

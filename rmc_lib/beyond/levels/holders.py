@@ -8,13 +8,12 @@ from dataclasses import dataclass, replace
 from typing import NoReturn, cast
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rmc_lib.designs.rules import Rule, Rules
 from rmc_lib.kriging.emulator import Columns, Surface
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.rollout import Settlement
-from rmc_lib.support import Array, Indices, Mask, blocks, stored
+from rmc_lib.support import Array, ArrayLike, Indices, Mask, blocks, stored
 
 
 @stored

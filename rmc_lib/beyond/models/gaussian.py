@@ -14,12 +14,11 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rmc_lib.simulator.built_in import BuiltInModel, decay_time
 from rmc_lib.simulator.gbm import PerAsset
 from rmc_lib.simulator.lognormal import correlation_matrix, matrix_root
-from rmc_lib.support import Array, Generator, assign, checks, curves, once_each, stored
+from rmc_lib.support import Array, ArrayLike, Generator, assign, checks, curves, once_each, stored
 from rmc_lib.support.curves import Curve, CurveLike
 from rmc_lib.support.streams import normals
 from rmc_lib.support.times import SAME_TIME, TimeLike, listed, years

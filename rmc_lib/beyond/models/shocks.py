@@ -14,8 +14,7 @@ from rmc_lib.simulator.protocols import HasForward, RevealsShocks, SubSteps
 from rmc_lib.support import Array, Generator, Purpose, Rows, blocks, checks, once_each, stream
 from rmc_lib.support.abilities import declares, offered
 from rmc_lib.support.arrays import stacked
-from rmc_lib.support.recording import RecordingGenerator
-from rmc_lib.support.streams import normals
+from rmc_lib.support.streams import RecordingGenerator, normals
 from rmc_lib.support.times import SAME_TIME
 
 # Primes, so that no other axis of a model's draws has one of these lengths.
@@ -177,7 +176,7 @@ def model_with_returns(problem: Problem) -> HasForward | None:
     """
     dynamics = problem.dynamics
     trusted = dynamics.unchecked and declares(dynamics.model, "positive")
-    useful = not problem.stops_once or offered(dynamics.model, SubSteps)
+    useful = not problem.stops_once or offered(dynamics.model, SubSteps) is not None
     suited = useful and not problem.has_memory and problem.n_assets <= FEW_PRICES
     return offered(dynamics.model, HasForward) if trusted and suited else None
 

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property, reduce
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from rmc_lib.support import Array, checks, stored
+from rmc_lib.support import Array, ArrayLike, checks, stored
 
 _LONGEST = 2000
 _OPERATORS: dict[type, np.ufunc] = {

@@ -7,13 +7,12 @@ from dataclasses import KW_ONLY, dataclass, fields
 from typing import Final
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rmc_lib.simulator import payoff_adapter
 from rmc_lib.simulator.payoff_adapter import Binds, BoundPayoff, PayoffContext, fixings_by
 from rmc_lib.simulator.payoffs import highest
 from rmc_lib.simulator.protocols import Payoff, declared_events
-from rmc_lib.support import Array, Mask, assign, checks, offered, stored
+from rmc_lib.support import Array, ArrayLike, Mask, assign, checks, offered, stored
 from rmc_lib.support.arrays import columns
 from rmc_lib.support.times import TimeLike, listed, moment
 

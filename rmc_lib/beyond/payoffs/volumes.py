@@ -10,12 +10,11 @@ from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rmc_lib.simulator.payoff_adapter import Binds
 from rmc_lib.simulator.payoffs import StrikePayoff
 from rmc_lib.simulator.protocols import Payoff, Remembers, date_parameter, with_all_terms
-from rmc_lib.support import Array, Indices, assign, checks, curves, offered, stored
+from rmc_lib.support import Array, ArrayLike, Indices, assign, checks, curves, offered, stored
 from rmc_lib.support.curves import Curve, CurveLike, number_or_curve
 from rmc_lib.support.times import listed
 

@@ -123,6 +123,10 @@ class GrowingGap(Growing):
         return True
 
 
+Way = tuple[float, Growing, Callable[[], bool]]
+"""A part of an interval's width, the run that it comes from, and how to narrow it."""
+
+
 def _narrow(lower: Growing, gap: GrowingGap, width: float | None, fixed_price: bool) -> bool:
     """If the interval is too wide, grow the size that narrows it most cheaply. Whether any did."""
     bound = UpperBound.of(lower.estimate, cast(Gap, gap.estimate))
@@ -130,14 +134,12 @@ def _narrow(lower: Growing, gap: GrowingGap, width: float | None, fixed_price: b
     aim = max(width or BUDGETS.width * abs(bound.lower.value), _BESIDE_POLICY * parts["effort"])
     if bound.width <= aim:
         return False
-    ways = [(parts["n_inner"], gap, gap.grow_inner), (parts["n_outer"], gap, gap.grow)]
+    ways: list[Way] = [(parts["n_inner"], gap, gap.grow_inner), (parts["n_outer"], gap, gap.grow)]
     ways += [] if fixed_price else [(parts["n_paths"], lower, lower.grow)]
     # Each part falls as the root of its cost, so the next step gains in proportion to their ratio.
     ways.sort(key=lambda way: way[0] / way[1].cost, reverse=True)
-    for part, run, grow in ways:
-        if part > _NEGLIGIBLE * bound.width and run.can_reach(part, aim) and grow():
-            return True
-    return False
+    worthwhile = (way for way in ways if way[0] > _NEGLIGIBLE * bound.width)
+    return any(run.can_reach(part, aim) and grow() for part, run, grow in worthwhile)
 
 
 def bound_within(

@@ -1,20 +1,17 @@
-"""How far a policy's fits can be trusted: date by date, and at the states that are asked about."""
+"""How far a policy's fits can be trusted at the states that are asked about."""
 
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 import numpy as np
 
 from rmc_lib.beyond.learning.timing import PAYOFF_AND_STATE, Learnt
-from rmc_lib.beyond.levels.holders import MoveRule, exercises
+from rmc_lib.beyond.levels.holders import MoveRule
 from rmc_lib.designs.acquisition import local_loss
 from rmc_lib.designs.rules import Rule, Rules, featured, reach_of
 from rmc_lib.kriging.posterior import Posterior
 from rmc_lib.simulator.paths import stored_paths
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import Array, Mask, Purpose, checks
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 # A state is outside the design once it lies this share of its range beyond it.
 _BEYOND = 0.02
@@ -104,23 +101,3 @@ def expected_loss(rules: Rules, index: int, states: Array, rights: int) -> Array
     loss = local_loss(mean, rule.timing_sd(problem, index, states))
     deciding = problem.deciding(states, problem.reward(states, problem.dates[index]))
     return np.where(deciding, loss, 0.0)
-
-
-def date_table(rules: Rules, paths: Array, rights: int) -> "pd.DataFrame":
-    """A row for each fitted date, with averages over `paths` of shape (dates, n, dim)."""
-    rules.problem.needs_exercise("diagnostics")
-    with checks.needs_extra("plot"):
-        import pandas as pd
-
-    rows = []
-    for index, states in enumerate(paths[:-1]):
-        date = rules.problem.dates[index]
-        rule = rules.by_date[index].at(rights)
-        n_sites = len(rule.batches.sites) if rule.batches else rule.n_paths
-        in_the_money = np.mean(rules.problem.reward(states, date) > 0)
-        stopping = exercises(rules, index, states, rights).mean()
-        kriged = isinstance(rule.surface, Posterior)
-        loss = expected_loss(rules, index, states, rights).mean() if kriged else np.nan
-        rows.append((date, n_sites, rule.n_paths, in_the_money, stopping, loss))
-    columns = ["date", "sites", "paths", "in_the_money", "stopping", "integrated_loss"]
-    return pd.DataFrame(rows, columns=columns).set_index("date")

@@ -20,8 +20,7 @@ from rmc_lib.beyond.extensions.follow import Weighted, follow
 from rmc_lib.beyond.levels.holders import MoveRule, exercises, make_moves
 from rmc_lib.beyond.models.laws import tested_first_step
 from rmc_lib.beyond.models.shocks import Shocks, move_with_shocks
-from rmc_lib.beyond.risk.events import events_until
-from rmc_lib.beyond.risk.mid_step import control_since, warn_if_indivisible
+from rmc_lib.beyond.risk.between_dates import control_since, events_until, warn_if_indivisible
 from rmc_lib.designs.rules import Rule, Rules
 from rmc_lib.simulator.paths import block_size, sample_paths
 from rmc_lib.simulator.problem import START, Problem

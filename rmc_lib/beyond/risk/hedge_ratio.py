@@ -15,13 +15,13 @@ import numpy as np
 
 from rmc_lib.beyond.control.variate import Control
 from rmc_lib.beyond.extensions.follow import ValueSampler, follow
-from rmc_lib.beyond.extensions.tuning import TunedMetamodel
+from rmc_lib.beyond.extensions.options import TunedMetamodel
 from rmc_lib.beyond.features.maps import log_prices
 from rmc_lib.beyond.features.suggest import whole_state
 from rmc_lib.beyond.levels.holders import exercises
+from rmc_lib.beyond.risk.between_dates import coming_date, control_since, warn_if_indivisible
 from rmc_lib.beyond.risk.diagnostics import warn_if_outside
 from rmc_lib.beyond.risk.greeks import price_shifts
-from rmc_lib.beyond.risk.mid_step import coming_date, control_since, warn_if_indivisible
 from rmc_lib.designs.algorithm_1 import algorithm_1
 from rmc_lib.designs.rules import Rules
 from rmc_lib.designs.space_filling import GivenSites

@@ -6,8 +6,8 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import nbformat
 import yaml
@@ -18,8 +18,7 @@ from rmc_lib.tools.contracts.values import check_known, unknown
 from rmc_lib.tools.notebook.job import assigned_names
 
 
-@dataclass(frozen=True)
-class Executed:
+class Executed(NamedTuple):
     """The notebook with its outputs, as far as it ran, and the error that stopped it."""
 
     notebook: str

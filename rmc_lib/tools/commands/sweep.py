@@ -21,8 +21,7 @@ from rmc_lib.support.files import replacing, write_text
 from rmc_lib.tools.commands.execute import check_names, execute, find_notebook, parameter_names
 from rmc_lib.tools.contracts import values
 from rmc_lib.tools.contracts.user_file import read_mapping
-from rmc_lib.tools.notebook.cache import PACKAGE, code_key, digest, recall, remember
-from rmc_lib.tools.notebook.runner import as_finished
+from rmc_lib.tools.notebook.runs import PACKAGE, as_finished, code_key, digest, recall, remember
 from rmc_lib.tools.notebook.tables import csv_table
 from rmc_lib.tools.plots.results import literal
 

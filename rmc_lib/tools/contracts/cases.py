@@ -1,5 +1,7 @@
 """The benchmark contracts and their true prices, which are in data/cases.yaml."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path

@@ -10,7 +10,7 @@ import numpy as np
 
 import rmc_lib as rmc
 from rmc_lib.beyond.budgets import pricing_paths
-from rmc_lib.beyond.risk.events import EVE
+from rmc_lib.beyond.risk.between_dates import EVE
 from rmc_lib.beyond.risk.intervals import UpperBound
 from rmc_lib.pricing.american import extrapolated
 from rmc_lib.simulator.protocols import HasForward

@@ -16,9 +16,8 @@ from rmc_lib.pricing.least_squares import GlobalPaths
 from rmc_lib.simulator.paths import check_storable
 from rmc_lib.tools.contracts.cases import Case
 from rmc_lib.tools.contracts.values import Reader, optional, path_count, positive
-from rmc_lib.tools.notebook.cache import digest, settings_key
 from rmc_lib.tools.notebook.printed import printed_line, printed_names, printed_values
-from rmc_lib.tools.notebook.runner import run_all
+from rmc_lib.tools.notebook.runs import digest, run_all, settings_key
 from rmc_lib.tools.notebook.trial import Trial, price_trial
 
 

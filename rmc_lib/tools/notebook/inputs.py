@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from numpy.typing import ArrayLike
-
 import rmc_lib as rmc
 from rmc_lib.kriging.kernels import Kernel
-from rmc_lib.support import checks
+from rmc_lib.support import ArrayLike, checks
 from rmc_lib.tools.contracts import values
 from rmc_lib.tools.contracts.contract import BASIC, FURTHER, build_problem
 from rmc_lib.tools.contracts.values import Reader, count, number, numbers, optional, positive

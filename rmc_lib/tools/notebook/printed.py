@@ -1,4 +1,4 @@
-"""What the paper's tables print, and the test of whether a row of ours reproduces it."""
+"""The paper's tables: what they print, whether a row of ours reproduces it, and their layout."""
 
 import csv
 import math
@@ -6,7 +6,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from rmc_lib.tools.contracts.cases import Case
+from rmc_lib.tools.notebook.tables import markdown_table, text
 
 # The paper averages 100 runs on one test set of 100,000 paths.
 _RUNS = 100
@@ -66,3 +69,92 @@ def reproduction(distance: float) -> str:
     if abs(distance) <= REPRODUCED_WITHIN:
         return "reproduced"
     return "higher" if distance > 0 else "lower"
+
+
+# The tables that the paper prints as a grid: the corner's title, and each column's.
+_GRIDS = {
+    "table_1": ("Design/Batch Size", "M = {0.M:.0f}"),
+    "table_2": ("Design/Batch Size", "M = {0.M:.0f}"),
+    "table_3": ("Kernel", "{0.heading}"),
+}
+_POWERS = {"5": "⁵", "6": "⁶"}
+
+
+class _Digits:
+    """How the paper writes the numbers of a row's case. Another contract may need more digits."""
+
+    def __init__(self, table: str, row: Any) -> None:
+        lines = printed_lines(table, row.case)
+        line = lines[0] if lines else {"value": "", "sd": "", "simulations": ""}
+        four_digits = 3 - math.floor(math.log10(abs(row.fresh_value) or 1))
+        needed = four_digits if row.varied or not lines else 0
+        self.value = f".{max(decimals(line['value']), needed)}f"
+        self.sd = f".{max(decimals(line['sd']), needed)}f"
+        self.power = line["simulations"].partition("e")[2] or "6"
+
+    def mean(self, value: float, sd: float) -> str:
+        return text(value, self.value) + text(sd, self.sd, " ({})")
+
+    def count(self, simulations: float) -> str:
+        return text(simulations / 10 ** int(self.power), ".2f", "{}·10" + _POWERS[self.power])
+
+
+def _markdown(lines: list[dict[str, str]], blank: str = "") -> str:
+    """Without the columns that are empty."""
+    table = pd.DataFrame(lines).fillna(blank)
+    table = table.loc[:, ~table.isin(["", blank]).all()]
+    return markdown_table(list(table), table.values)
+
+
+def _grid(table: str, rows: list[Any], corner: str, title: str) -> str:
+    """A line for each method, with our columns and then the paper's."""
+    lines = {row.name: {corner: row.name} for row in rows}
+    for row in rows:
+        lines[row.name][title.format(row)] = _Digits(table, row).mean(row.value, row.sd)
+    for row in rows:
+        printed = _Digits(table, row).mean(row.paper_value, row.paper_sd)
+        lines[row.name][f"Paper: {title.format(row)}"] = printed
+    return _markdown(list(lines.values()), "N/A")
+
+
+def _shortfall(row: Any) -> str:
+    return text(row.shortfall_pct, ".2f") + text(row.shortfall_stderr_pct, ".2f", " ± {}")
+
+
+def _line(table: str, row: Any, full: Any) -> dict[str, str]:
+    """The four columns of Tables 4 and 5, then the printed ones, then those that we add."""
+    digits = _Digits(table, row)
+    by_batch = table.startswith(tuple(_GRIDS)) and pd.notna(row.M)
+    size = f"M = {row.M:.0f}" if by_batch else f"N = {row.N:,}"
+    distance = (row.value - row.paper_value) / difference_stderr(row, row.sd)
+    line = {
+        "Method": f"{row.name}, {size}",
+        "V̂(0, X₀)": text(row.value, digits.value),
+        "(StDev.)": text(row.sd, digits.sd, "({})"),
+        "#Sims": digits.count(row.simulations) or "N/A",
+        "Time (secs)": text(row.seconds, ".2f") or "N/A",
+        "Paper": digits.mean(row.paper_value, row.paper_sd),
+        "Paper's #Sims": digits.count(row.paper_simulations),
+        "Paper's time": text(row.paper_seconds, "g"),
+        "Test s.e.": text(row.test_stderr, ".3f"),
+        "Against the paper": text(distance, "+z.1f", reproduction(distance) + " ({})"),
+        "Fresh paths": text(row.fresh_value, digits.value) if pd.isna(row.true_price) else "",
+        "Shortfall, %": _shortfall(row),
+    }
+    if full is not None and full.runs > row.runs:
+        line[f"{full.runs} runs"] = digits.mean(full.value, full.sd)
+        line[f"{full.runs} runs: shortfall, %"] = _shortfall(full)
+    return line
+
+
+def as_printed(table: str, results: pd.DataFrame, full_size: pd.DataFrame) -> str:
+    """The paper's grid if it prints one, then a line for each row, beside any at `full_size`."""
+    known = {row.settings: row for row in full_size.itertuples()}
+    lines = []
+    for heading, rows in results.groupby("heading", sort=False):
+        truth = text(rows.true_price.iloc[0], "g", ": true price {}")
+        lines.append({"Method": f"**{heading}{truth}**"})
+        lines += [_line(table, row, known.get(row.settings)) for row in rows.itertuples()]
+    batched = list(results[results.M.notna()].itertuples())
+    grids = [_grid(table, batched, *_GRIDS[k]) for k in _GRIDS if batched and table.startswith(k)]
+    return "\n".join([*grids, _markdown(lines)])

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 import rmc_lib as rmc
-from rmc_lib.beyond.extensions.tuning import GuardedRules
+from rmc_lib.beyond.extensions.options import GuardedRules
 from rmc_lib.beyond.learning.values import learn_control
 from rmc_lib.pricing.fit import Method
 from rmc_lib.pricing.price import out_of_sample
 from rmc_lib.support import serial_blas
-from rmc_lib.tools.notebook.cache import settings_key
+from rmc_lib.tools.notebook.runs import settings_key
 
 _KEPT = 4
 _recent: dict[str, Any] = {}

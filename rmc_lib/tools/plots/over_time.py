@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from rmc_lib.pricing.policy import Policy
+from rmc_lib.pricing.solve import Policy
 from rmc_lib.support.times import TimeLike
 from rmc_lib.tools.plots.style import BLUE, COLOURS, PALE, RED, Span, axes, grid, slice_on
 

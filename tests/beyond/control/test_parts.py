@@ -14,6 +14,7 @@ from rmc_lib.beyond.control import factors, pilots
 from rmc_lib.beyond.control.hermite import CONSTANT, Term, charlier, hermite, hermite_terms
 from rmc_lib.beyond.control.regression import Regression
 from rmc_lib.beyond.learning.values import learn_control
+from rmc_lib.beyond.models.shocks import Shocks
 
 RNG = np.random.default_rng
 
@@ -34,7 +35,7 @@ def test_terms_that_the_shocks_lack_are_refused(term):
 
 
 def test_the_terms_grow_slowly_with_the_factors():
-    assert [len(hermite_terms(n)) for n in (1, 2, 3, 5, 8)] == [4, 7, 9, 13, 16]
+    assert [len(hermite_terms(n)) for n in (1, 2, 3, 5, 8)] == [4, 9, 10, 14, 17]
 
 
 def test_charliers_polynomials_are_orthogonal_under_the_poisson_law():
@@ -72,7 +73,7 @@ def test_the_fused_kernel_is_the_sum_of_positions_times_terms():
     z = (z - 3) / [1, 5]
     basis = blank.basis(points.clip(*blank.bounds))
     expected = np.einsum("skb,bi,ki->si", weights, basis, hermite(z, blank.terms))
-    np.testing.assert_allclose(positions.gains(points, z, None), expected, atol=1e-3)
+    np.testing.assert_allclose(positions.gains(points, z, Shocks(z)), expected, atol=1e-3)
 
 
 @pytest.mark.parametrize(

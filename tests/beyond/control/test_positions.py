@@ -12,6 +12,7 @@ from rmc_lib.beyond.control import regression
 from rmc_lib.beyond.control.factors import Ranked
 from rmc_lib.beyond.control.hermite import hermite, hermite_terms
 from rmc_lib.beyond.control.variate import Positions
+from rmc_lib.beyond.models.shocks import Shocks
 
 RNG = np.random.default_rng(0)
 POINTS, CENTRES = RNG.uniform(0, 4, (6000, 2)), RNG.uniform(0, 4, (70, 2))
@@ -41,7 +42,7 @@ def test_gains_are_positions_times_hermite_polynomials(n_factors):
     bumps = np.exp(-np.sum((x[:, None] - centres) ** 2, axis=2) / 2)
     basis = np.column_stack([bumps, np.ones(101), x - centres[0]])
     found = replace(positions, bumps=weights[..., :6], planes=weights[..., 6:]).gains(
-        POINTS[:101], z, None
+        POINTS[:101], z, Shocks(z)
     )
     np.testing.assert_allclose(
         found, np.einsum("skb,ib,ki->si", weights, basis, expected), atol=2e-3

@@ -6,7 +6,7 @@ from helpers import black_scholes_put, put
 
 import rmc_lib as rmc
 from rmc_lib.beyond.extensions.follow import Ending
-from rmc_lib.beyond.extensions.horizon import Horizons, _predicts_unseen
+from rmc_lib.beyond.extensions.options import Horizons, _predicts_unseen
 from rmc_lib.beyond.learning.values import learn_control
 from rmc_lib.pricing.price import never_early
 

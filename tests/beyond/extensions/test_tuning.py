@@ -7,7 +7,7 @@ import pytest
 from helpers import Flat, put
 
 import rmc_lib as rmc
-from rmc_lib.beyond.extensions.tuning import TunedMetamodel, waiting_floor
+from rmc_lib.beyond.extensions.options import TunedMetamodel, waiting_floor
 from rmc_lib.designs.batches import Batches
 from rmc_lib.kriging import likelihood
 
@@ -50,10 +50,10 @@ def test_a_warm_design_grows_on_the_later_kernel_and_then_fits_its_own(monkeypat
     assert len(searches) == 4 + 1  # The first date to be fitted has no kernel to borrow.
 
 
-def test_the_floor_is_the_discounted_payoff_at_the_forward_where_that_can_exceed_the_payoff():
+def test_the_floor_is_the_discounted_payoff_at_the_forward():
     states = np.array([[50.0], [30.0]])
     call = rmc.Problem(rmc.GBM(40, 0.06, 0.2, 0.02), rmc.Call(40), 1, 4)
     floor = np.exp(-0.015) * (50 * np.exp(0.01) - 40)
     np.testing.assert_allclose(waiting_floor(call, 0, states), [floor, 0])
-    assert waiting_floor(PROBLEM, 0, states) is None
+    assert (waiting_floor(PROBLEM, 0, states) <= PROBLEM.reward(states)).all()
     assert waiting_floor(put(rate=-0.01), 0, states)[1] > 10

@@ -108,3 +108,28 @@ def test_many_unlike_assets_are_hedged_by_their_leaders_vols():
     model = rmc.GBM([100] * 6, 0.03, [0.15, 0.2, 0.3, 0.4, 0.5, 0.6], 0.04, 0.2)
     policy = rmc.solve(rmc.Problem(model, rmc.MaxCall(100), 4, 12), effort=0.02)
     assert paths_saved(policy, 40_000) > 16
+
+
+def test_a_value_that_grows_need_not_vanish_with_the_price():
+    straddle = rmc.Problem(rmc.GBM(90, 0.07, 0.6, 0.03), rmc.Formula("abs(S - 100) - 10"), 7, 12)
+    assert paths_saved(rmc.solve(straddle, effort=0.02)) > 1000
+
+
+def test_a_call_is_hedged_by_the_asset_itself_if_the_vol_moves_within_a_step():
+    model = rmc.Heston(107, 0.15, 0.06, 0.55, 0.05, 0.64, 0.2, step=0.1)
+    policy = rmc.solve(rmc.Problem(model, rmc.Call(100), 4, 6), effort=0.02)
+    assert paths_saved(policy) > 60
+    assert_earns(policy.price(20_000), rmc.european(policy.problem, 50_000).value, 0.005)
+
+
+def test_the_first_factor_is_turned_towards_the_payoff():
+    model = rmc.HullWhite(0.03, [0.05, 0.1], 0.01)
+    problem = rmc.Problem(model, rmc.Swaption(0.05, [1, 2, 3, 4], 100), 3, 6)
+    assert paths_saved(rmc.solve(problem, effort=0.02)) > 60
+
+
+@pytest.mark.parametrize(("kind", "growing"), [(rmc.MaxCall, True), (rmc.MinPut, False)])
+def test_a_network_fits_in_units_of_the_payoff_only_if_that_grows(kind, growing):
+    problem = rmc.Problem(rmc.GBM([100] * 4, 0.04, 0.3, 0.05), kind(100), 2, 3, rights=2)
+    surface = rmc.solve(problem, effort=0.01).control_variate.steps[-1].surface
+    assert (surface.usual is not None) == growing

@@ -6,7 +6,7 @@ from helpers import put
 
 import rmc_lib as rmc
 from rmc_lib.beyond.learning import hedging, instruments, network, timing, values
-from rmc_lib.beyond.learning.positions import fit_positions
+from rmc_lib.beyond.learning.hedging import fit_positions
 from rmc_lib.beyond.models.shocks import Shocks
 from rmc_lib.lsmc.polynomial import Polynomial
 

@@ -6,7 +6,7 @@ from helpers import QUICK, assert_earns
 
 import rmc_lib as rmc
 from rmc_lib.beyond.extensions.follow import tried
-from rmc_lib.support import recording
+from rmc_lib.support import streams
 
 
 class Adding:
@@ -41,7 +41,7 @@ def test_the_mean_is_the_laws_own(draw, mean):
 
 
 def test_draws_whose_scores_are_not_normal_give_no_control(monkeypatch):
-    monkeypatch.setitem(recording.QUANTILES, "random", lambda x, *_: x**2)
+    monkeypatch.setitem(streams.QUANTILES, "random", lambda x, *_: x**2)
     with pytest.warns(UserWarning, match="do not follow their own law"):
         assert_earns(rmc.solve(problem_of(lambda rng, n: rng.random(n)), QUICK).price(20_000), 2)
 

@@ -9,7 +9,7 @@ from helpers import QUICK, Flat, assert_earns, put
 from scipy.stats import binom
 
 import rmc_lib as rmc
-from rmc_lib.beyond.risk.accuracy import Budget, bound_within
+from rmc_lib.beyond.risk.accuracy import Budget, Growing, GrowingGap, bound_within
 from rmc_lib.beyond.risk.intervals import Gap, UpperBound
 
 STEEP = rmc.Problem(rmc.GBM(40, 0.4, 0.6), rmc.Put(50), 2, 2)
@@ -123,6 +123,14 @@ def test_accuracy_on_demand(put_policy):
         poor.upper_bound(n_outer=200, n_inner=50, n_paths=5000, width=0.001)
 
 
+def grown(price, gap, budget, sizes=(100_000, 1000, 100), width=None):
+    """From trials of a tenth of the pricing and outer paths."""
+    n_paths, n_outer, n_inner = sizes
+    lower = Growing(lambda n, _: price(n), n_paths // 10, 0, budget)
+    above = GrowingGap(lambda n, m, _: gap(n, m), n_outer // 10, n_inner, 0, budget)
+    return bound_within(lower, above, n_paths, n_outer, width, False)
+
+
 def test_a_narrow_width_is_reached_by_more_inner_paths():
     """The gap here is all inner noise, which falls as the root of the inner paths."""
     asked = []
@@ -131,10 +139,8 @@ def test_a_narrow_width_is_reached_by_more_inner_paths():
         asked.append(n_inner)
         return Gap(n_inner**-0.5, 1e-9, noise=n_inner**-0.5)
 
-    bound = bound_within(
-        lambda n: rmc.Estimate(10, 1e-9), gap, (10, 10, 100), 0.03, Budget(), False
-    )
-    assert asked == [100, 400, 1600]
+    bound = grown(lambda n: rmc.Estimate(10, 1e-9), gap, Budget(), (100, 100, 100), width=0.03)
+    assert asked == [100, 100, 400, 1600]
     assert bound.gap.value == 0.025
 
 
@@ -149,10 +155,11 @@ def test_a_default_bound_spends_its_steps_where_they_narrow_it_most_and_no_more(
         spent["gap"].append(n_outer * n_inner)
         return Gap(1e-4, 1e-3 / np.sqrt(n_outer), steps=n_outer * n_inner)
 
-    budget = Budget(steps=5e7, path_steps=10)
-    bound = bound_within(price, gap, (100_000, 1000, 100), None, budget, False)
-    assert 0.8 * 5e7 < sum(spent["price"]) + sum(spent["gap"]) <= 5e7
+    bound = grown(price, gap, Budget(steps=5e7, path_steps=10))
+    assert 0.95 * 5e7 < sum(spent["price"]) + sum(spent["gap"]) <= 5e7 + 10
     assert sum(spent["gap"]) <= 1.1 * 1000 * 100
+    # No path was thrown away.
+    assert bound.lower.stderr == pytest.approx(30 / np.sqrt(sum(spent["price"]) / 10))
     assert f"{bound.relative_width:.2%} wide" in repr(bound) and "raise n_paths" in repr(bound)
 
 
@@ -162,9 +169,7 @@ def test_a_gap_that_a_small_trial_misses_still_gets_its_share_of_the_steps():
         return Gap(noise, 1e-9, noise=noise, steps=n_outer * n_inner)
 
     budget = Budget(steps=5e7, path_steps=10)
-    bound = bound_within(
-        lambda n: rmc.Estimate(10, 30 / np.sqrt(n)), gap, (100_000, 1000, 100), None, budget, False
-    )
+    bound = grown(lambda n: rmc.Estimate(10, 30 / np.sqrt(n)), gap, budget)
     assert 0 < bound.gap.value <= 10 / 1600
 
 
@@ -183,5 +188,5 @@ def test_paths_that_end_early_leave_their_steps_for_more_paths(monkeypatch):
     policy = rmc.solve(put(spot=20, n_dates=20), rmc.LongstaffSchwartz(n_paths=2000))
     monkeypatch.setattr("rmc_lib.pricing.price.bound_steps", lambda *_: 400_000)
     monkeypatch.setattr("rmc_lib.pricing.price.pricing_paths", lambda _: 120_000)
-    monkeypatch.setattr("rmc_lib.pricing.price.nested_gap", lambda *_, seed: Gap(0.0, 0.0))
-    assert policy.upper_bound().lower.value == policy.price(120_000).value
+    monkeypatch.setattr("rmc_lib.pricing.price.nested_gap", lambda *_: Gap(0.0, 0.0))
+    assert policy.upper_bound().lower.stderr == pytest.approx(policy.price(120_000).stderr, rel=0.1)

@@ -5,7 +5,7 @@ import pytest
 from helpers import QUICK, OwnGBM, assert_earns
 
 import rmc_lib as rmc
-from rmc_lib.beyond.risk.events import _jumps, events_until
+from rmc_lib.beyond.risk.between_dates import _jumps, events_until
 
 
 class Declaring(OwnGBM):

@@ -9,9 +9,9 @@ from scipy.stats import gamma
 
 import rmc_lib as rmc
 from rmc_lib.beyond.learning.timing import Learnt
-from rmc_lib.beyond.risk import accuracy, diagnostics, greeks, hedge_ratio, nested, relaxation
+from rmc_lib.beyond.risk import accuracy, diagnostics, gaps, greeks, hedge_ratio
+from rmc_lib.beyond.risk.between_dates import checked_time, control_since
 from rmc_lib.beyond.risk.intervals import Gap, UpperBound
-from rmc_lib.beyond.risk.mid_step import checked_time, control_since
 from rmc_lib.designs.rules import Rule, Rules
 from rmc_lib.lsmc.polynomial import Polynomial
 
@@ -41,36 +41,60 @@ def test_a_bounds_parts_and_ends():
     assert bound.relative_width == pytest.approx(np.ptp(bound.interval()) / 10)
 
 
-def test_the_budget_goes_where_it_narrows_most():
-    bound = UpperBound.of(rmc.Estimate(10, 0.4 / 3.92), Gap(0.9, 1e-9, noise=0.8))
-    wishes = accuracy._wishes(bound, 0.7, {"n_inner": 54, "n_outer": 54, "n_paths": 1})
-    names, needed, shares = zip(*wishes, strict=True)
-    # The policy's 0.1 leaves 0.6, of which the outer paths need none. The claims are as the cube
-    # roots of 0.16 and 34.56.
-    assert names == ("n_paths", "n_inner")
-    assert [*needed, *shares] == pytest.approx([1.1 * 16 / 9, 1.1 * 64 / 9, 1 / 7, 6 / 7], rel=1e-3)
-    assert accuracy._wishes(bound, 2.0, {"n_inner": 1}) == []
+def test_runs_pool_as_one_sample_would():
+    samples = {}
+
+    def run(n, seed):
+        x = samples[seed] = RNG(seed).normal(5, 2, n)
+        return rmc.Estimate(x.mean(), x.std() / n**0.5)
+
+    price = accuracy.Growing(run, 1000, 7, accuracy.Budget(steps=5000))
+    assert price.grow(3) and price.grow(9) and not price.grow(9)
+    everything = np.concatenate(list(samples.values()))
+    assert [len(x) for x in samples.values()] == [1000, 2000, 2000] and price.n == 5000
+    assert price.estimate.value == pytest.approx(everything.mean())
+    assert price.estimate.stderr == pytest.approx(everything.std() / 5000**0.5, rel=1e-3)
 
 
-def test_inner_paths_grow_at_the_cost_of_outer_ones_once_the_budget_is_short():
-    budget = accuracy.Budget(steps=3000)
-    run = accuracy._GrowingGap(lambda n, m: Gap(1, 1, steps=n * m), 100, 10, budget)
-    assert run.grow_inner(9, share=1) and (run.n, run.n_inner) in {(49, 40), (50, 40)}
-    assert not run.grow_inner(9, share=1)
+def test_gaps_pool_by_their_outer_paths():
+    old, new = Gap(1, 0.4, 0.5, unseen=0.8, steps=10), Gap(2, 0.1, 0.1, unseen=0.1, steps=30)
+    both = accuracy._pooled(old, new, share=0.75)
+    found = both.value, both.stderr, both.noise, both.unseen, both.steps
+    assert found == pytest.approx((1.75, np.hypot(0.1, 0.075), 0.2, 0.2, 40))
+
+
+@pytest.mark.parametrize(
+    ("gap_steps", "aim", "grown"),
+    [(1000, 0.7, (1500, 100, 10)), (100, 0.7, (1000, 100, 40)), (100, 2.0, (1000, 100, 10))],
+)
+def test_the_budget_goes_where_it_narrows_most(gap_steps, aim, grown):
+    """The price adds 0.4 for 1,000 steps, and the inner noise 0.3."""
+    budget = accuracy.Budget(steps=1e6)
+    lower = accuracy.Growing(lambda *_: rmc.Estimate(10, 0.4 / 3.92), 1000, 0, budget)
+    gap = accuracy.GrowingGap(lambda *_: Gap(0.4, 1e-9, 0.3, steps=gap_steps), 100, 10, 0, budget)
+    assert accuracy._narrow(lower, gap, aim, False) == (aim < 0.8)
+    assert (lower.n, gap.n, gap.n_inner) == grown
+
+
+def test_inner_paths_grow_at_the_cost_of_outer_ones_while_the_budget_lasts():
+    budget = accuracy.Budget(steps=15_000)
+    run = accuracy.GrowingGap(lambda n, m, _: Gap(1, 1, steps=n * m), 100, 10, 0, budget)
+    assert run.grow(4) and run.grow_inner() and (run.n, run.n_inner) == (200, 40)
+    assert budget.left == pytest.approx(0.2) and not run.grow_inner()
 
 
 def test_inner_paths_go_where_a_departure_could_pay():
     fitted = np.array([[1e-3, 1.0, 100.0, 1.0, 1.0]])
     choice, sd = np.array([[1, 1, 1, 0, 1]], bool), np.array([[0, 0, 0, 0, 2.0]])
-    paths = nested._Outer(np.empty(0), choice, choice & False, fitted, sd)
-    sizes = nested._inner_sizes(paths, np.array([1.0]), n_inner=1000)
+    paths = gaps._Outer(np.empty(0), choice, choice & False, fitted, sd)
+    sizes = gaps._inner_sizes(paths, np.array([1.0]), n_inner=1000)
     np.testing.assert_allclose(sizes, [[500, 36 + 60, 9, 0, 144 + 120]], atol=1)
 
 
 def test_the_inner_noise_is_the_sd_of_one_path():
     """A forward that is always in the money, and never exercised early."""
     problem = rmc.Problem(rmc.GBM(100, 0, 0.02), lambda s: s[:, 0], 3, 3)
-    noise = nested._noise(Rules(problem, [Rule()] * 2), None, 4000, RNG(0))
+    noise = gaps._noise(Rules(problem, [Rule()] * 2), None, 4000, RNG(0))
     near = np.exp(-0.5 / 0.7**2)
     variances = 4 * np.array([2 + near, 1 + 2 * near]) / (1 + near)
     np.testing.assert_allclose(noise, variances**0.5, rtol=4 * 16_000**-0.5)
@@ -79,8 +103,8 @@ def test_the_inner_noise_is_the_sd_of_one_path():
 def test_costly_problems_get_fewer_outer_paths():
     many = rmc.Problem(rmc.GBM([40] * 20, 0.06, 0.2), rmc.Put(40), 1, 4)
     problems = [put(n_dates=10), put(n_dates=100), put(n_dates=1000), many]
-    assert [nested.default_outer(problem) for problem in problems] == [2000, 250, 100, 1000]
-    assert relaxation.default_relaxed(replace(put(n_dates=100), rights=9)) == 750
+    assert [gaps.default_outer(problem) for problem in problems] == [2000, 250, 100, 1000]
+    assert gaps.default_relaxed(replace(put(n_dates=100), rights=9)) == 750
 
 
 def test_a_gap_counts_its_steps():
@@ -88,7 +112,7 @@ def test_a_gap_counts_its_steps():
     gap = policy.upper_bound(n_outer=10, n_inner=96, n_paths=2).gap
     assert gap.steps == 10 * 3 * (96 // 16 + 4)
     always = rmc.Problem(rmc.GBM(100, 0, 0.2), lambda s: s[:, 0], 2, 2)
-    gap = nested.nested_gap(Rules(always, [Rule()]), None, 10, 120, seed=0)
+    gap = gaps.nested_gap(Rules(always, [Rule()]), None, 10, 120, seed=0)
     assert gap.steps == 10 * 2 + 10 * 120  # Two outer steps, and one on each inner path.
 
 

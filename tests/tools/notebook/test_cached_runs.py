@@ -7,8 +7,8 @@ import pytest
 from helpers import Flat, put
 
 import rmc_lib as rmc
-from rmc_lib.tools.notebook import runner
-from rmc_lib.tools.notebook.cache import PACKAGE, cache_folder, code_key, settings_key, solve_once
+from rmc_lib.tools.notebook import runs
+from rmc_lib.tools.notebook.runs import PACKAGE, cache_folder, code_key, settings_key, solve_once
 from rmc_lib.tools.notebook.trial import Trial, price_trial
 
 METHOD = rmc.Batched(rmc.LHS(rmc.Box(25, 40)), rmc.Kriging(), 20, 50)
@@ -16,14 +16,14 @@ TRIALS = [Trial(put(n_dates=5), METHOD, 1, run, 2000, 2000) for run in range(4)]
 
 
 def prices(workers=1):
-    return [result["prices"] for result in runner.run_all(price_trial, TRIALS, workers)]
+    return [result["prices"] for result in runs.run_all(price_trial, TRIALS, workers)]
 
 
 @pytest.fixture
 def computed(monkeypatch):
     """The numbers of the runs that are computed in this process."""
-    seen, work = [], runner._work
-    monkeypatch.setattr(runner, "_work", lambda *given: seen.append(given[1]) or work(*given))
+    seen, work = [], runs._work
+    monkeypatch.setattr(runs, "_work", lambda *given: seen.append(given[1]) or work(*given))
     return seen
 
 
@@ -37,14 +37,14 @@ def test_one_worker_and_two_give_the_same_distinct_prices():
 def test_an_interrupted_job_resumes(computed, monkeypatch):
     whole = prices()
     shutil.rmtree(cache_folder())
-    remember = runner.remember
+    remember = runs.remember
 
     def die_after_two(key, result):
         remember(key, result)
         if len(list(cache_folder().iterdir())) == 2:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(runner, "remember", die_after_two)
+    monkeypatch.setattr(runs, "remember", die_after_two)
     with pytest.raises(KeyboardInterrupt):
         prices()
     computed.clear()
@@ -113,4 +113,4 @@ def test_a_file_at_any_depth_is_in_the_key(tmp_path):
 
 def test_a_worker_with_other_code_refuses():
     with pytest.raises(RuntimeError, match="another version"):
-        runner._work(price_trial, 0, TRIALS[0], "other code")
+        runs._work(price_trial, 0, TRIALS[0], "other code")

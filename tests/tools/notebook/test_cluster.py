@@ -8,8 +8,8 @@ import pytest
 from helpers import put
 
 import rmc_lib as rmc
-from rmc_lib.tools.notebook import runner
-from rmc_lib.tools.notebook.cache import cache_folder
+from rmc_lib.tools.notebook import runs
+from rmc_lib.tools.notebook.runs import cache_folder
 from rmc_lib.tools.notebook.trial import Trial, price_trial
 
 distributed = pytest.importorskip("distributed")
@@ -43,19 +43,19 @@ def cluster(tmp_path):
 
 def prices(**where):
     shutil.rmtree(cache_folder(), ignore_errors=True)
-    return [result["prices"] for result in runner.run_all(price_trial, TRIALS, **where)]
+    return [result["prices"] for result in runs.run_all(price_trial, TRIALS, **where)]
 
 
 def test_a_cluster_gives_the_local_numbers_even_if_a_worker_dies(cluster, monkeypatch):
     (address, workers), local = cluster, prices(workers=1)
     assert prices(scheduler=address) == local
-    remember = runner.remember
+    remember = runs.remember
 
     def kill_on_the_first_result(key, result):
         workers[0].kill()
         remember(key, result)
 
-    monkeypatch.setattr(runner, "remember", kill_on_the_first_result)
+    monkeypatch.setattr(runs, "remember", kill_on_the_first_result)
     monkeypatch.setenv("RMC_SCHEDULER", address)
     assert prices() == local
     assert workers[0].wait(10) != 0

@@ -12,7 +12,7 @@ from scipy import stats
 import rmc_lib as rmc
 from rmc_lib import notebook as nb
 from rmc_lib import plots
-from rmc_lib.tools.notebook.layout import as_printed
+from rmc_lib.tools.notebook.printed import as_printed
 
 TABLES = sorted(ROOT.glob("figures/paper/table_*.csv"))
 

@@ -1,13 +1,15 @@
-"""The duality gap of one right, by nested simulation (Andersen and Broadie, 2004).
+"""The duality gap: what a holder who sees the whole path, but pays a martingale, gains on a policy.
 
-Take as martingale that of the policy's own value. A holder who sees a whole path but pays that
-martingale can then beat the policy's price only by the sum of the advantages of departing from it:
+One right takes nested simulation (Andersen and Broadie, 2004). The martingale is that of the
+policy's own value. The holder then gains the sum of the advantages of departing from the policy:
 -T for exercising where it waits, and T for waiting where it exercises, with T its true timing
-value. The mean of the largest such sum bounds what the policy leaves on the table.
-
-Inner simulations estimate T without bias, so their noise can only raise the bound, however their
-numbers are chosen beforehand. They go where a departure could pay. States in which an optimal
+value. Inner simulations estimate T without bias, so their noise can only raise the bound, however
+their numbers are chosen beforehand. They go where a departure could pay. States in which an optimal
 holder surely waits are skipped, as in Broadie and Cao (2008).
+
+Levels take information relaxation (Brown, Smith and Sun, 2010), whose cost is linear in the dates.
+The holder solves a small dynamic programme over the levels. The martingale's move is that of the
+level's fitted value, less its mean over one-step inner paths.
 """
 
 import math
@@ -16,8 +18,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rmc_lib.beyond.control.variate import Control
-from rmc_lib.beyond.extensions.follow import follow
-from rmc_lib.beyond.extensions.tuning import worth_asking
+from rmc_lib.beyond.extensions.follow import follow, walk
+from rmc_lib.beyond.extensions.options import worth_asking
+from rmc_lib.beyond.learning.values import Values
+from rmc_lib.beyond.levels.ledger import best_moves, carried_back, final_values
+from rmc_lib.beyond.models.shocks import move_with_shocks
 from rmc_lib.beyond.risk.intervals import Gap
 from rmc_lib.designs.batches import Batches
 from rmc_lib.designs.metamodel import NoiseModel
@@ -26,8 +31,8 @@ from rmc_lib.kriging.posterior import Posterior
 from rmc_lib.simulator.paths import block_size, move
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.rollout import discounts_on
-from rmc_lib.support import Array, Generator, Indices, Mask, Purpose, blocks, in_threads, stream
-from rmc_lib.support.threads import progress
+from rmc_lib.support import Array, Generator, Indices, Mask, Purpose, blocks, stream
+from rmc_lib.support.threads import in_threads, progress
 
 # At the default n_inner, a departure that looks like a loss is simulated until that loss is this
 # many standard errors.
@@ -160,7 +165,7 @@ def _inner_sizes(paths: _Outer, noise: Array, n_inner: int) -> Indices:
     return np.ceil(n_inner / 2 * share).astype(np.int64) * paths.choice
 
 
-def _gaps(
+def _nested_gaps(
     rules: Rules, paths: _Outer, sizes: Indices, control: Control | None, rng: Generator
 ) -> tuple[Array, Array, int]:
     """Each path's gap, by all its inner paths and by either half; the stakes; and the steps."""
@@ -198,7 +203,7 @@ def nested_gap(rules: Rules, control: Control | None, n_outer: int, n_inner: int
     def sample(block: int) -> tuple[Array, Array, int]:
         rng = stream(seed, Purpose.DUAL, block)
         paths = _outer_paths(rules, parts[block].stop - parts[block].start, rng)
-        return _gaps(rules, paths, _inner_sizes(paths, noise, n_inner), control, rng)
+        return _nested_gaps(rules, paths, _inner_sizes(paths, noise, n_inner), control, rng)
 
     done = progress(in_threads(sample, range(len(parts))), len(parts), "upper bound")
     gaps, stakes, steps = zip(*done, strict=True)
@@ -206,3 +211,69 @@ def nested_gap(rules: Rules, control: Control | None, n_outer: int, n_inner: int
     # 4. One of the closer decisions, made wrongly, is the least that an unseen gap would be.
     typical = float(np.quantile(np.hstack(stakes), 0.1)) if any(map(len, stakes)) else 0.0
     return Gap.of(np.vstack(gaps), n_drawn, typical, sum(steps) + n_drawn * problem.n_dates)
+
+
+# The inner paths of a step are this share of n_inner, as each is worth a whole nested one.
+_INNER_SHARE = 1 / 16
+# What one block of outer paths may hold in memory.
+_RELAXED_NUMBERS = 400_000
+# An outer path's step costs as much as this many inner ones.
+_OUTER_STEPS = 4
+
+
+def _penalties(
+    values: Values, index: int, before: Array, after: Array, half: int, rng: Generator
+) -> Array:
+    """Of shape (levels, 3 n): with all the inner paths, and then with either `half` of them."""
+    problem = values.problem
+    starts = before.repeat(2 * half, axis=0)
+    moved, shocks = move_with_shocks(problem, index, starts, rng)
+    if shocks is None:
+        return np.zeros((len(problem.levels.values), 3 * len(before)))
+    means = values.arriving(index, starts, moved).reshape(-1, half) @ np.full(half, 1 / half)
+    means = means.reshape(-1, len(before), 2)
+    if values.instruments:
+        loadings, gains = values.combined_gains(index, starts, shocks)
+        means -= (loadings @ gains.reshape(len(gains), -1, half).mean(axis=2)).reshape(means.shape)
+    halves = values.arriving(index, before, after) - np.moveaxis(means, 2, 0)
+    return np.hstack([halves.mean(axis=0), *halves]) * np.tile(problem.alive(before), 3)
+
+
+def _relaxed_gaps(rules: Rules, values: Values, n: int, half: int, rng: Generator) -> Array:
+    """On `n` outer paths, of shape (n, 3). Each path is solved under its three penalties."""
+    problem = rules.problem
+    states, held, cash = zip(*walk(rules, rng, n), strict=True)
+
+    best = np.tile(final_values(problem, states[-1]), 3)
+    own = np.zeros(3 * n)
+    for index in reversed(range(problem.n_dates)):
+        penalties = _penalties(values, index, states[index], states[index + 1], half, rng)
+        before, after = np.tile(states[index], (3, 1)), np.tile(states[index + 1], (3, 1))
+        best = best_moves(problem, index, after, best)
+        best = carried_back(problem, index, before, after, best) - penalties
+        # The policy's own value goes through the same steps, at the level that it holds.
+        own += np.tile(cash[index + 1], 3)
+        own *= problem.discount(index, after) / problem.discount(index - 1, before)
+        own -= penalties[np.tile(held[index], 3), np.arange(3 * n)]
+    return (best[problem.levels.start] - own).reshape(3, n).T
+
+
+def default_relaxed(problem: Problem) -> int:
+    """Fewer outer paths for many dates and levels, where each is also less noisy."""
+    size = problem.n_dates * (len(problem.levels.values) + 30)
+    return int(np.clip(3_000_000 // size, 32, 1000))
+
+
+def relaxed_gap(rules: Rules, values: Values, n_outer: int, n_inner: int, seed: int) -> Gap:
+    """How far the true price can lie above that of the rules."""
+    half = math.ceil(n_inner * _INNER_SHARE / 2)
+    per_path = 2 * half * (len(rules.problem.levels.values) + rules.problem.dim)
+    parts = blocks(n_outer, min(_RELAXED_NUMBERS // per_path, -(-n_outer // 2)))
+
+    def sample(block: int) -> Array:
+        n = parts[block].stop - parts[block].start
+        return _relaxed_gaps(rules, values, n, half, stream(seed, Purpose.DUAL, block))
+
+    done = progress(in_threads(sample, range(len(parts))), len(parts), "upper bound")
+    steps = n_outer * rules.problem.n_dates * (2 * half + _OUTER_STEPS)
+    return Gap.of(np.concatenate(list(done)).clip(0), n_outer, steps=steps)
