@@ -31,27 +31,23 @@ class Regression:
         self.points = points
         self._rows = blocks(len(points), _BLOCK_ROWS)
         with_constant = np.vstack([CONSTANT, blank.terms])
-        self._variances = np.ones((len(with_constant), 1))
-        if (
-            returns is not None
-        ):  # They make the last term. The floor serves a price at a standstill.
-            self._variances[-1] = returns.var() + 1e-4
         self._shared = len(points) * len(blank.centres) > _WORTH_THREADS
+        degrees = with_constant[:, [1, 3]].sum(axis=1, keepdims=True)
+        per_degree = _PER_DEGREE if factors.shape[1] > 1 else 1
+        self._ridges = _RIDGE * per_degree ** (degrees - 1).clip(0)
+        # Each term's variance is 1, but for any returns, which make the last one and may be still.
+        self._variances = np.ones(degrees.shape)
+        self._variances[-1] = 1 if returns is None else returns.var() + 1e-4
 
         def made(block: int) -> tuple[Floats, Floats, Array]:
             rows = self._rows[block]
             basis = blank.basis(points[rows])
-            terms = hermite(
-                factors[rows], with_constant, None if returns is None else returns[rows].T
-            )
+            others = None if returns is None else returns[rows].T
+            terms = hermite(factors[rows], with_constant, others)
             return basis.astype(np.float32), terms, basis @ basis.T
 
         self._bases, self._terms, grams = zip(*self._each(made), strict=True)
         self._sizes, self._axes = np.linalg.eigh(sum(grams))
-        degrees = with_constant[:, [1, 3]].sum(axis=1, keepdims=True)
-        self._ridges = _RIDGE * (_PER_DEGREE if factors.shape[1] > 1 else 1) ** (degrees - 1).clip(
-            0
-        )
 
     def _each(self, work: Callable[[int], Result]) -> list[Result]:
         """The work on each block, in order. Two threads share the blocks if they are many."""
