@@ -15,7 +15,7 @@ from rmc_lib.tools.notebook.runs import code_key, digest, recall, remember
 
 N_CONTRACTS = 100
 # The solver was tuned on seeds below this one.
-FIRST_SEED = 60_000
+FIRST_SEED = 70_000
 # A width is a share of the price, which says little where that is next to nothing. So a contract
 # must be worth at least this much, beside its strike of 100.
 LEAST_VALUE = 1.0

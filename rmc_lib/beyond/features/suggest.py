@@ -83,6 +83,8 @@ def probed_twin(problem: Problem, law: Lognormal) -> tuple[StrikePayoff | None, 
 # Up to this many coordinates kriging needs no features, or one more for a single lognormal asset.
 _FEW_COORDINATES = 2
 _WHOLE_FOR_CONTROL = 6
+# The features of unlike assets hold the two leading prices, and the one nearest a barrier.
+_SEEN_PRICES = 3
 # Up to this many like assets, their ordered prices are features enough.
 FEW_ASSETS = 5
 
@@ -214,6 +216,10 @@ def _case_many_assets(problem: Problem) -> _Case | None:
     # An income that is no fixed amount may depend on the prices in some other way, as moves may.
     other_terms = averaged or callable(problem.income) or problem.switching
     if not law or not twin or problem.n_assets == 1 or other_terms:
+        return None
+    # The leading prices do not say which of many unlike assets is near a barrier.
+    hidden = problem.has_memory and not law.exchangeable and problem.n_assets > _SEEN_PRICES
+    if hidden and twin.depends_on == "extreme":
         return None
     features, for_control = _of_twin(problem, twin, law)
     just_like_twin = same_shape and not (problem.bound_payoff.context.signed or problem.has_memory)

@@ -18,8 +18,9 @@ from rmc_lib.support import Array, Floats, blocks, in_threads, stored
 from rmc_lib.support.arrays import thinned
 from rmc_lib.support.threads import summed
 
-# The instruments share this many columns, or one for every few paths.
-_MOST_COLUMNS = 400
+# Each instrument gets this many columns, within these limits on them all, and one for a few paths.
+_COLUMNS_EACH = 16
+_COLUMNS = (400, 1000)
 _PATHS_PER_COLUMN = 12
 # A part of the basis that rests on fewer paths than this counts for less.
 _FEW_PATHS = 1.0
@@ -45,7 +46,8 @@ def fit_positions(
     # 1. C has the whole basis, and the b_k its smoothest combinations. Far paths count in choosing
     # those as they do in the fit, or else not even a constant position would reach them.
     n, precise = basis.shape[1], basis.astype(float, copy=False)
-    rank = max(min(_MOST_COLUMNS, n // _PATHS_PER_COLUMN) // len(instruments), 1)
+    columns = min(np.clip(_COLUMNS_EACH * len(instruments), *_COLUMNS), n // _PATHS_PER_COLUMN)
+    rank = max(columns // len(instruments), 1)
     white = _whitening(precise) @ precise
     smoothest = _whitening(precise * scale)[:rank]
 

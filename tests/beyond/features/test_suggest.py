@@ -138,3 +138,18 @@ class TwoDraws(OwnGBM):
 def test_features_are_learnt_if_a_small_state_takes_more_shocks_than_it_has_coordinates():
     assert suggest(rmc.Problem(OwnGBM(), rmc.Put(40), 1, 4))
     assert suggest(rmc.Problem(TwoDraws(), rmc.Put(40), 1, 4)) is None
+
+
+@pytest.mark.parametrize(
+    ("vols", "payoff", "known"),
+    [
+        ([0.2, 0.3, 0.4, 0.5], rmc.MinPut(100), False),
+        ([0.2, 0.3, 0.4], rmc.MinPut(100), True),
+        ([0.3] * 4, rmc.MinPut(100), True),
+        ([0.2, 0.3, 0.4, 0.5], rmc.Put(100), True),
+    ],
+)
+def test_features_are_learnt_if_they_would_hide_which_asset_nears_a_barrier(vols, payoff, known):
+    """On six such assets, the leading prices alone lost 0.4% of a min-put."""
+    model = rmc.GBM([100] * len(vols), 0.05, vols)
+    assert (suggest(rmc.Problem(model, rmc.KnockOut(payoff, 140), 1, 4)) is not None) == known
