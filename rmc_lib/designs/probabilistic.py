@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rmc_lib.designs.design import Design
-from rmc_lib.simulator.paths import move_widely, revived, widenings
+from rmc_lib.simulator.paths import move_widely, revived, spread_spots, widenings
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import Array, Generator, checks, in_threads
 from rmc_lib.support.streams import RecordingGenerator
@@ -27,21 +27,11 @@ def _leaps(problem: Problem) -> bool:
     return problem.dynamics.exact_steps and not problem.has_memory
 
 
-def _other_spots(problem: Problem, n: int, rng: Generator, scales: Array) -> Array:
-    """States at time 0, with the prices that paths reach by the next date."""
-    first = int(problem.dates[0] == 0)
-    states = move_widely(problem, first, np.tile(problem.start, (n, 1)), rng, scales[first])
-    states[:, problem.n_assets :] = problem.start[problem.n_assets :]
-    own = states[:, : problem.dynamics.dim]
-    return np.array([problem.initial_state(row) for row in own]) if problem.has_memory else states
-
-
 def _walk(problem: Problem, last: int, n: int, rng: Generator, scales: Array) -> list[Array]:
     """`n` living states on each date up to index `last`, with the normals times `scales`."""
     states = np.tile(problem.start, (n, 1))
-    # A decision or a fixing at time 0 would otherwise tie every later site to the one spot.
-    if scales.max() > 1 and (problem.times[0] == 0 or problem.bound_payoff.needs_spot):
-        states = _other_spots(problem, n, rng, scales)
+    if scales.max() > 1:
+        states = spread_spots(problem, states, rng, scales[int(problem.dates[0] == 0)])
     visited = []
     for index in range(last + 1):
         states = revived(problem, move_widely(problem, index, states, rng, scales[index]), rng)

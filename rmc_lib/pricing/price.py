@@ -79,15 +79,15 @@ def _mean_steps(rules: Rules, seed: int) -> float:
 
 
 def warn_if_unpaid(problem: Problem, price: Estimate, n_paths: int) -> None:
-    """An error of zero proves nothing, if the paths are random and none of them was paid."""
-    # Two paths are asked for only where the gap alone is wanted.
-    if price.value or price.stderr or n_paths == 2:
+    """A standard error proves little, if the paths are random and hardly any of them was paid."""
+    # An error of a third is that of nine paid paths, unless gains and losses can cancel.
+    enough = abs(price.value) > 3 * price.stderr
+    if enough or (price.stderr and problem.bound_payoff.context.signed):
         return
-    if np.ptp(problem.prices(sample_paths(problem, 10)[-1]), axis=0).any():
-        checks.warn(
-            f"none of the {n_paths:,} paths was paid anything, so 0 ± 0 misses any payoff that is "
-            "rarer than that. If there can be one, use more paths"
-        )
+    # Two paths are asked for only where the gap alone is wanted.
+    if n_paths > 2 and np.ptp(problem.prices(sample_paths(problem, 10)[-1]), axis=0).any():
+        few = f"few or none of the {n_paths:,} paths were paid anything"
+        checks.warn(f"{few}, so {price} may miss a rare payoff, which more paths would show")
 
 
 def _trial(n: int) -> int:

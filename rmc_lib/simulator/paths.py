@@ -220,6 +220,19 @@ def move_widely(problem: Problem, index: int, states: Array, rng: Generator, sca
     return move(problem, index, states, rng)
 
 
+def spread_spots(problem: Problem, states: Array, rng: Generator, scale: float = 1) -> Array:
+    """These states at time 0, with the prices that paths reach by the next date if they matter.
+
+    A decision or a fixing at time 0 would otherwise tie all of a fit's data to the one spot.
+    """
+    if problem.times[0] > 0 and not problem.bound_payoff.needs_spot:
+        return states
+    states = move_widely(problem, int(problem.dates[0] == 0), states, rng, scale)
+    states[:, problem.n_assets :] = problem.start[problem.n_assets :]
+    own = states[:, : problem.dynamics.dim]
+    return np.array([problem.initial_state(row) for row in own]) if problem.has_memory else states
+
+
 def revived(problem: Problem, states: Array, rng: Generator) -> Array:
     """The states, with those of an ended contract replaced by copies of the living, if any."""
     alive = problem.alive(states)

@@ -31,7 +31,7 @@ class Trial:
         self.policy = rmc.solve(self.problem, effort=EFFORT)
         with warnings.catch_warnings(record=True, action="always") as raised:
             self.price = self.policy.price(PATHS)
-        self.unpaid = any("paths was paid" in str(warning.message) for warning in raised)
+        self.unpaid = any("paths were paid" in str(warning.message) for warning in raised)
 
     @cached_property
     def plain(self):

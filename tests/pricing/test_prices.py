@@ -134,7 +134,7 @@ FAR = put(spot=200, n_dates=3)
     ],
 )
 def test_a_price_that_no_path_was_paid_draws_a_warning(ask):
-    with pytest.warns(UserWarning, match="none of the .* paths was paid"):
+    with pytest.warns(UserWarning, match="none of the .* paths were paid"):
         assert ask(rmc.solve(FAR, effort=0.01)).value == 0
 
 
@@ -148,3 +148,9 @@ def test_a_price_that_no_path_was_paid_draws_a_warning(ask):
 )
 def test_a_price_that_is_surely_zero_draws_none(problem):
     assert rmc.solve(problem, effort=0.01).price(1000).value == 0
+
+
+def test_a_price_that_rests_on_a_few_paths_draws_a_warning():
+    policy = rmc.solve(put(spot=70, n_dates=1))
+    with pytest.warns(UserWarning, match="few or none"):
+        assert policy.price(3000, control=False).value > 0

@@ -145,8 +145,11 @@ class _ValueIteration:
         return (value + arrival.income) * arrival.surprise
 
     def _guess(self, points: Array) -> Array | None:
-        """The next step's fit. It is much like this one's, and has met other pilots."""
-        if self.latest is None or self.latest[1].points.shape[1] != points.shape[1]:
+        """The next step's fit. It is much like this one's, and has met other pilots.
+
+        The first step has a single state and no features, so that fit says nothing of it.
+        """
+        if self.latest is None or not points.any():
             return None
         blank, _, solution = self.latest
         return solution @ blank.basis(points)

@@ -16,9 +16,12 @@ from rmc_lib.beyond.levels.ledger import after_exercises, best_moves, carried_ba
 from rmc_lib.beyond.models.shocks import Shocks, move_with_shocks
 from rmc_lib.designs.rules import DateRule, Features, Rule, featured, reach_of
 from rmc_lib.kriging.emulator import Emulator, FitsColumns
-from rmc_lib.simulator.paths import block_size, move, stored_paths, widened_move
+from rmc_lib.simulator.paths import block_size, move, spread_spots, stored_paths, widened_move
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import Array, Generator, Mask, Purpose, Rows, blocks, in_threads, offered
+
+# A spot's memory is worked out on its own, which is slow. So a block of paths shares this many.
+_SPOTS = 499
 
 Decision = tuple[DateRule, Array]
 """A date's rule, and what each level earns under it from that date on."""
@@ -53,6 +56,8 @@ class BackwardPass:
 
         def mover(block: int, index: int, states: Array, rng: Generator) -> Array:
             if index == first and widen:
+                if problem.has_memory:
+                    states = np.resize(spread_spots(problem, states[:_SPOTS], rng), states.shape)
                 return widened_move(problem, index, states, rng, widen)
             if index == 0 or not self.hedges:
                 return move(problem, index, states, rng)

@@ -133,3 +133,8 @@ def test_a_network_fits_in_units_of_the_payoff_only_if_that_grows(kind, growing)
     problem = rmc.Problem(rmc.GBM([100] * 4, 0.04, 0.3, 0.05), kind(100), 2, 3, rights=2)
     surface = rmc.solve(problem, effort=0.01).control_variate.steps[-1].surface
     assert (surface.usual is not None) == growing
+
+
+def test_the_first_step_is_hedged_in_the_smallest_of_units():
+    call = rmc.Problem(rmc.GBM(115e-9, 0.02, 0.18, 0.05), rmc.Call(100e-9), 0.7, 4)
+    assert paths_saved(rmc.solve(call, effort=0.02)) > 300

@@ -236,3 +236,13 @@ def test_a_correlation_shifts_off_its_diagonal():
     found = policy.sensitivity("corr", 40_000)
     assert_earns(found, -100 * norm.pdf(width / 2) * 0.06 / width)
     assert found.stderr < 0.1
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_learnt_features_follow_a_spot_that_is_fixed_at_time_0(seed):
+    """Fitted on one spot, the first average is a function of the price, and its slope is free."""
+    paying = rmc.GBM(105, 0.0373, 0.449, 0.06, cash_dividends={0.225: 2.8, 0.297: 1.25})
+    dates = np.linspace(0, 0.363, 5)
+    problem = rmc.Problem(paying, rmc.Asian(rmc.Call(100), 2), dates=dates)
+    delta = rmc.solve(problem, effort=0.2, seed=seed).delta(20_000)
+    assert delta.stderr < 0.005 and 0.6 < delta.value < 0.75
