@@ -51,8 +51,9 @@ def _pooled(old: Estimate, new: Estimate, share: float) -> Estimate:
     if not (isinstance(old, Gap) and isinstance(new, Gap)):
         return Estimate(value, stderr)
     noise = rest * old.noise + share * new.noise
-    unseen = max(rest * old.unseen, share * new.unseen)
-    return Gap(value, stderr, noise, unseen, old.steps + new.steps)
+    largest = max(rest * old.largest, share * new.largest)
+    typical = max(rest * old.typical, share * new.typical)
+    return Gap(value, stderr, noise, largest, typical, old.steps + new.steps)
 
 
 class Growing:
@@ -123,10 +124,6 @@ class GrowingGap(Growing):
         return True
 
 
-Way = tuple[float, Growing, Callable[[], bool]]
-"""A part of an interval's width, the run that it comes from, and how to narrow it."""
-
-
 def _narrow(lower: Growing, gap: GrowingGap, width: float | None, fixed_price: bool) -> bool:
     """If the interval is too wide, grow the size that narrows it most cheaply. Whether any did."""
     bound = UpperBound.of(lower.estimate, cast(Gap, gap.estimate))
@@ -134,12 +131,12 @@ def _narrow(lower: Growing, gap: GrowingGap, width: float | None, fixed_price: b
     aim = max(width or BUDGETS.width * abs(bound.lower.value), _BESIDE_POLICY * parts["effort"])
     if bound.width <= aim:
         return False
-    ways: list[Way] = [(parts["n_inner"], gap, gap.grow_inner), (parts["n_outer"], gap, gap.grow)]
-    ways += [] if fixed_price else [(parts["n_paths"], lower, lower.grow)]
+    runs = {"n_inner": gap, "n_outer": gap} | ({} if fixed_price else {"n_paths": lower})
+    sizes = [size for size in runs if parts[size] > _NEGLIGIBLE * bound.width]
+    sizes = [size for size in sizes if runs[size].can_reach(parts[size], aim)]
     # Each part falls as the root of its cost, so the next step gains in proportion to their ratio.
-    ways.sort(key=lambda way: way[0] / way[1].cost, reverse=True)
-    worthwhile = (way for way in ways if way[0] > _NEGLIGIBLE * bound.width)
-    return any(run.can_reach(part, aim) and grow() for part, run, grow in worthwhile)
+    sizes.sort(key=lambda size: parts[size] / runs[size].cost, reverse=True)
+    return any(gap.grow_inner() if size == "n_inner" else runs[size].grow() for size in sizes)
 
 
 def bound_within(
@@ -156,5 +153,5 @@ def bound_within(
 
     fill_gap(share=0.1)  # A gap on few paths misleads, so it does not wait for its turn.
     while _narrow(lower, gap, width, fixed) or fill_gap(share=0.5) or lower.grow(n_paths / lower.n):
-        pass
+        continue  # The first of the three that can grow has grown.
     return UpperBound.of(lower.estimate, cast(Gap, gap.estimate))

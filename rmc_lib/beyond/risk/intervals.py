@@ -21,11 +21,14 @@ _CAUSES = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Gap(Estimate):
-    """A duality gap. About `noise` of it comes from the inner paths, and `unseen` is what one more
-    outer path with a large gap would add. It took that many inner `steps`."""
+    """A duality gap. About `noise` of it comes from the inner paths. It took that many `steps`.
+
+    The outer path with the `largest` gap adds that much to it, and a `typical` one would add that.
+    """
 
     noise: float = 0.0
-    unseen: float = 0.0
+    largest: float = 0.0
+    typical: float = 0.0
     steps: int = 0
 
     @staticmethod
@@ -36,10 +39,15 @@ class Gap(Estimate):
         variance = max(np.sum(gaps[:, 0] ** 2) / n - mean**2, 0) / (n - 1)
         # The noise's share falls at least as the root of the inner paths.
         noise = (gaps[:, 1:].sum() / (2 * n) - mean) / (math.sqrt(2) - 1)
+        noise, largest = float(np.clip(noise, 0, mean)), float(gaps[:, 0].max(initial=0))
+        return Gap(float(mean), math.sqrt(variance), noise, largest / n, typical / n, steps)
+
+    @property
+    def unseen(self) -> float:
+        """What one more outer path with a large gap would add."""
         # The fewer the gaps that count, the more the largest of them understates the next.
-        n_seen = gaps[:, 0].sum() ** 2 / np.sum(gaps[:, 0] ** 2) if mean > 0 else 1
-        unseen = float(max(gaps[:, 0].max(initial=0) * (1 + _FEW_GAPS / n_seen), typical) / n)
-        return Gap(float(mean), math.sqrt(variance), float(np.clip(noise, 0, mean)), unseen, steps)
+        per_gap_seen = (self.stderr / self.value) ** 2 if self.value else 0
+        return max(self.largest * (1 + _FEW_GAPS * per_gap_seen), self.typical)
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
         """Fay and Feuer's (1997) gamma interval for a sum of rare events of unequal size."""

@@ -24,12 +24,12 @@ def test_a_gap_from_a_few_outer_paths():
         (0.4, np.std([3, 1, *[0] * 8], ddof=1) / 10**0.5)
     )
     assert gap.noise * 2**0.5 - gap.noise == pytest.approx(0.04)
-    assert gap.unseen == pytest.approx(3 * (1 + 3 / 1.6) / 10)
+    assert gap.unseen == pytest.approx(0.3 * (1 + 3 * (gap.stderr / 0.4) ** 2))
     assert Gap.of(np.zeros((2, 3)), 10, typical=5).unseen == 0.5
 
 
 def test_a_gaps_high_end_is_a_gamma_quantile():
-    low, high = Gap(0.6, 0.3, unseen=0.4).interval(0.9)
+    low, high = Gap(0.6, 0.3, typical=0.4).interval(0.9)
     assert (low, high) == pytest.approx((0.6 - 1.64485363 * 0.3, gamma.ppf(0.95, 4, scale=0.25)))
 
 
@@ -57,10 +57,17 @@ def test_runs_pool_as_one_sample_would():
 
 
 def test_gaps_pool_by_their_outer_paths():
-    old, new = Gap(1, 0.4, 0.5, unseen=0.8, steps=10), Gap(2, 0.1, 0.1, unseen=0.1, steps=30)
+    old, new = Gap(1, 0.4, 0.5, 0.8, 0.04, steps=10), Gap(2, 0.1, 0.1, 0.1, 0.02, steps=30)
     both = accuracy._pooled(old, new, share=0.75)
-    found = both.value, both.stderr, both.noise, both.unseen, both.steps
-    assert found == pytest.approx((1.75, np.hypot(0.1, 0.075), 0.2, 0.2, 40))
+    found = both.value, both.stderr, both.noise, both.largest, both.typical, both.steps
+    assert found == pytest.approx((1.75, np.hypot(0.1, 0.075), 0.2, 0.2, 0.015, 40))
+
+
+def test_an_outlier_in_a_first_small_run_weighs_as_it_would_in_one_large_run():
+    gaps = RNG(0).exponential(size=(2000, 1)).repeat(3, axis=1)
+    gaps[0] = 300
+    pooled = accuracy._pooled(Gap.of(gaps[:100], 100), Gap.of(gaps[100:], 1900), share=0.95)
+    assert pooled.interval() == pytest.approx(Gap.of(gaps, 2000).interval(), rel=1e-3)
 
 
 @pytest.mark.parametrize(
