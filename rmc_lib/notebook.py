@@ -4,6 +4,7 @@ from rmc_lib.support.checks import exported, needs_extra
 
 with needs_extra("notebooks"):
     from rmc_lib.tools.contracts.cases import case as case
+    from rmc_lib.tools.contracts.contract import CONTRACT as CONTRACT
     from rmc_lib.tools.contracts.contract import SETTINGS as SETTINGS
     from rmc_lib.tools.contracts.quote import quote as quote
     from rmc_lib.tools.contracts.values import count as count
@@ -19,7 +20,6 @@ with needs_extra("notebooks"):
     from rmc_lib.tools.notebook.comparison import Row as Row
     from rmc_lib.tools.notebook.comparison import certify as certify
     from rmc_lib.tools.notebook.first_step import print_first_step as print_first_step
-    from rmc_lib.tools.notebook.inputs import CONTRACT as CONTRACT
     from rmc_lib.tools.notebook.inputs import KERNEL as KERNEL
     from rmc_lib.tools.notebook.inputs import TERMS as TERMS
     from rmc_lib.tools.notebook.inputs import exercise_date as exercise_date

@@ -15,6 +15,7 @@ Acquisition = Callable[[Array, Array, Array], Array]
 
 def local_loss(mean: ArrayLike, sd: ArrayLike) -> Array:
     """sd phi(z) - |mean| Phi(-z) with z = |mean| / sd, for a timing value's posterior (eq. 3.8)."""
+    # The floor on sd only keeps z finite, at 40 or less, where the posterior is certain.
     z = np.abs(mean) / np.maximum(sd, np.abs(mean) / 40 + 1e-300)
     per_sd = np.exp(-z * z / 2) / math.sqrt(2 * math.pi) - z * ndtr(-z)
     return np.where(z < 7, sd * per_sd, 0.0)  # Beyond 7 sd, the loss is below 1e-12 sd.

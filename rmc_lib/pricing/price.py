@@ -293,12 +293,11 @@ class Prices(Fit):
 
         control = self._control(seed)
         price = partial(out_of_sample, self._rules, control=control)
+        # A control's own values come near the true ones, however poor the policy is.
+        values = self.control_variate if isinstance(self.control_variate, Values) else None
         gap = partial(nested_gap, self._rules, control)
         if not problem.stops_once:
-            # The control's own values come near the true ones, however poor the policy is.
-            learnt = self.control_variate
-            best = learnt if isinstance(learnt, Values) else self._values
-            gap = partial(relaxed_gap, self._rules, best)
+            gap = partial(relaxed_gap, self._rules, values or self._values)
 
         if width is None and n_outer is not None:
             bound = UpperBound.of(price(n, seed), gap(outer, inner, seed))
@@ -308,8 +307,7 @@ class Prices(Fit):
         budget = Budget(seconds=checks.positive("max_seconds", max_seconds))
         fixed_price = width is None and n_paths is not None
         if width is None:
-            hedged = isinstance(self.control_variate, Values)
-            steps = bound_steps(problem, self.n_simulations, hedged)
+            steps = bound_steps(problem, self.n_simulations, hedged=values is not None)
             budget = Budget(steps, path_steps=0 if fixed_price else _mean_steps(self._rules, seed))
         lower = Growing(price, n if fixed_price else _trial(n), seed, budget)
         above = GrowingGap(gap, _trial(outer), inner, seed, budget)

@@ -16,20 +16,20 @@ _GROUP = 256
 class Term(NamedTuple):
     """The polynomial of that `degree` in one `factor`, times one in an `other` factor.
 
-    It is also multiplied by the `charlier` polynomial of degree `jumps` in the jump count. Under a
-    model without jumps, `RETURN` stands for the first asset's return less its mean. A table of
-    terms is an array with these as its rows.
+    If `extra` is 1 or 2, it is also multiplied by that one of the step's other variables of mean
+    zero. They are the `charlier` polynomials in the jump count or, under a model without jumps, the
+    first asset's return less its mean. A table of terms is an array with these as its rows.
     """
 
     factor: int
     degree: int
     other: int = 0
     other_degree: int = 0
-    jumps: int = 0
+    extra: int = 0
 
 
 CONSTANT = Term(factor=0, degree=0)
-RETURN = Term(factor=0, degree=0, jumps=1)
+RETURN = Term(factor=0, degree=0, extra=1)
 
 
 @cache
@@ -48,7 +48,7 @@ def hermite_terms(n_factors: int, top_degree: int = 4) -> Indices:
 
 def times_jumps(terms: Indices, degree: int = 1) -> Indices:
     """A polynomial of that degree in the jump count, alone and times each of the terms."""
-    return np.array([Term(*row)._replace(jumps=degree) for row in (CONSTANT, *terms)])
+    return np.array([Term(*row)._replace(extra=degree) for row in (CONSTANT, *terms)])
 
 
 def charlier(jumps: Array) -> Array:
@@ -58,7 +58,7 @@ def charlier(jumps: Array) -> Array:
 
 
 @compiled
-def _products(z: Array, jumps: Array, terms: Indices, table: Floats, out: Floats) -> None:
+def _products(z: Array, extras: Array, terms: Indices, table: Floats, out: Floats) -> None:
     for first in range(0, len(z), _GROUP):
         size = min(_GROUP, len(z) - first)
         for a in range(z.shape[1]):
@@ -75,23 +75,23 @@ def _products(z: Array, jumps: Array, terms: Indices, table: Floats, out: Floats
             for i in range(size):
                 row[i] = left[i] * right[i]
             for i in range(size if terms[k, 4] else 0):
-                row[i] *= jumps[terms[k, 4] - 1, first + i]
+                row[i] *= extras[terms[k, 4] - 1, first + i]
 
 
 def hermite(
-    z: Array, terms: Indices, jumps: Array | None = None, dtype: type = np.float32, pad: int = 1
+    z: Array, terms: Indices, extras: Array | None = None, dtype: type = np.float32, pad: int = 1
 ) -> Floats:
-    """The terms at normals `z` (n, factors) and rows of `charlier` polynomials in any `jumps`.
+    """The terms at normals `z` (n, factors), and at the rows of any `extras`: see `Term`.
 
     There is a row for each term, padded to a multiple of `pad`.
     """
-    jumps = np.zeros((2, len(z))) if jumps is None else jumps
-    factor, degree, other, other_degree, of_jumps = terms.max(axis=0).tolist()
+    extras = np.zeros((2, len(z))) if extras is None else extras
+    factor, degree, other, other_degree, extra = terms.max(axis=0).tolist()
     top = max(degree, other_degree, 1)
-    known = terms.min() >= 0 and top <= TOP_DEGREE and of_jumps <= len(jumps)
+    known = terms.min() >= 0 and top <= TOP_DEGREE and extra <= len(extras)
     if not known or max(factor, other) >= z.shape[1]:
         raise ValueError("the control variate was learnt for other shocks")
     table: Floats = np.ones((z.shape[1], top + 1, _GROUP), dtype)
     out: Floats = np.zeros((len(terms), len(z) + -len(z) % pad), dtype)
-    _products(z, jumps, terms, table, out)
+    _products(z, extras, terms, table, out)
     return out

@@ -42,8 +42,8 @@ class Regression:
         def made(block: int) -> tuple[Floats, Floats, Array]:
             rows = self._rows[block]
             basis = blank.basis(points[rows])
-            others = None if returns is None else returns[rows].T
-            terms = hermite(factors[rows], with_constant, others)
+            extras = None if returns is None else returns[rows].T
+            terms = hermite(factors[rows], with_constant, extras)
             return basis.astype(np.float32), terms, basis @ basis.T
 
         self._bases, self._terms, grams = zip(*self._each(made), strict=True)

@@ -102,9 +102,9 @@ class Positions:
         if points.shape[1] != self.centres.shape[1]:
             raise ValueError("the control variate was learnt for other features")
         out = np.empty((len(self.bumps), len(points)))
-        others = None if shocks.returns is None else shocks.returns.T
-        others = others if shocks.jumps is None else charlier(shocks.jumps)
-        _gains(points, *self._packed, hermite(factors, self.terms, others, pad=_WIDTH), out)
+        extras = None if shocks.returns is None else shocks.returns.T
+        extras = extras if shocks.jumps is None else charlier(shocks.jumps)
+        _gains(points, *self._packed, hermite(factors, self.terms, extras, pad=_WIDTH), out)
         return out
 
 

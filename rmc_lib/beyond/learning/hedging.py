@@ -166,24 +166,23 @@ def _ranges(points: Array, n_instruments: int, n_guides: int) -> tuple[Array, Ar
 
 
 def _fit_continuation(
-    step: HedgedStep, sites: Sites, values: Array, instruments: Floats | None, trained: bool
+    step: HedgedStep, points: Array, size: Array, values: Array, terms: Floats | None, trained: bool
 ) -> tuple[Array, Array]:
     """C's coefficients and its values at the points. The `values` lose the martingale's move.
 
-    Positions that were `trained` on these very points need not be held at the edge of the core,
-    which would leave the outermost values with all their noise.
+    The `terms` are the instruments' values. Positions that were `trained` on these very points need
+    not be held at the edge of the core, which would leave the outermost values all their noise.
     """
-    points, size, _ = sites
     parts = blocks(len(points), int(np.clip(_BLOCK_NUMBERS // len(values), 256, _BLOCK_ROWS)))
     bases = list(in_threads(lambda rows: step.surface.basis(points[rows]), parts))
     fitted = np.empty(values.shape)
 
     def hedged_sums(block: int) -> tuple[Array, Array]:
         rows, basis = parts[block], bases[block].astype(float, copy=False)
-        if instruments is not None and trained:
-            values[:, rows] -= step.loadings @ step.gains_on(bases[block], instruments[:, rows])
-        elif instruments is not None:
-            values[:, rows] -= step.loadings @ step.gains(points[rows], instruments[:, rows])
+        if terms is not None and trained:
+            values[:, rows] -= step.loadings @ step.gains_on(bases[block], terms[:, rows])
+        elif terms is not None:
+            values[:, rows] -= step.loadings @ step.gains(points[rows], terms[:, rows])
         weighted = basis / size[rows] ** 2
         return weighted @ basis.T, values[:, rows] @ weighted.T
 
@@ -202,7 +201,7 @@ def fit_step(
     sites: Sites, values: Array, instruments: Floats | None, guide: Guide, trainer: Trainer | None
 ) -> tuple[HedgedStep, Array]:
     """The fit to `values` (levels, n), which lose the martingale's move in place; and C there."""
-    points, size, stretch = sites
+    points, noise_size, stretch = sites
     n_guides = guide.values.shape[1]
     reach, core = _ranges(points, 0 if instruments is None else len(instruments), n_guides)
 
@@ -213,7 +212,7 @@ def fit_step(
     surface: BasisSurface
     if trainer and np.ptp(reach, axis=0).any():
         surface, positions = trainer.train_values(points, loadings.T[:3] @ values, instruments)
-        size = sizes(points, surface.usual)
+        noise_size = sizes(points, surface.usual)  # The instruments keep the `size` of the sites.
         surface = replace(surface, plane=loadings.shape[1] > 1)
     else:
         surface, positions = _bumps(points, stretch), np.zeros((loadings.shape[1], 0, 0))
@@ -221,12 +220,11 @@ def fit_step(
     # 3. The positions b_k. A network's own serve only where there is a single combination.
     trained = loadings.shape[1] == 1 and positions.size > 0
     if guide.instruments is not None and not trained:
-        basis = surface.basis(points[:n_guides]) / size[:n_guides]
-        targets = loadings.T @ guide.values / size[:n_guides]
+        basis = surface.basis(points[:n_guides]) / noise_size[:n_guides]
+        targets = loadings.T @ guide.values / noise_size[:n_guides]
         positions = fit_positions(basis, targets, guide.instruments, sites.size[:n_guides])
     step = HedgedStep(surface, reach, core, loadings, positions.astype(np.float32))
 
     # 4. The continuation value C, by least squares on what the martingale leaves.
-    weighted = sites._replace(size=size)
-    coefficients, fitted = _fit_continuation(step, weighted, values, instruments, trained)
+    coefficients, fitted = _fit_continuation(step, points, noise_size, values, instruments, trained)
     return replace(step, surface=surface.with_coefficients(coefficients)), fitted

@@ -21,6 +21,7 @@ from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import Array, Generator, Mask, Purpose, Rows, blocks, in_threads, offered
 
 # A spot's memory is worked out on its own, which is slow. So a block of paths shares this many.
+# It is odd, so that each of the widened groups, which take the rows in turn, meets every spot.
 _SPOTS = 499
 
 Decision = tuple[DateRule, Array]

@@ -27,6 +27,9 @@ from rmc_lib.simulator.paths import block_size, move, revived
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import Array, Indices, Purpose, blocks, checks, in_threads, progress, stream
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 _INNER_PATHS = 2_000_000
 _INNER_RANGE = (16, 50_000)
 
@@ -119,10 +122,6 @@ def check_feasible(problem: Problem, time: float, levels: Indices) -> None:
         raise ValueError(
             f"from a level of {value:g} at time {time:g}, no schedule meets the limits"
         )
-
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 def _value_after(valuation: Valuation, time: float) -> Callable[[Array, Indices], Array]:

@@ -24,7 +24,7 @@ from pathlib import Path
 from rmc_lib.pricing.solve import solve
 from rmc_lib.support.checks import needs_extra
 from rmc_lib.support.files import project_root
-from rmc_lib.tools.contracts.contract import BASIC, FURTHER, SETTINGS, read_contract
+from rmc_lib.tools.contracts.contract import CONTRACT, SETTINGS, read_contract
 from rmc_lib.tools.contracts.quote import quote
 
 
@@ -80,7 +80,7 @@ def _carry_out(args: argparse.Namespace, write_files: bool) -> int:
 
 def main(arguments: list[str] | None = None, write_files: bool = False) -> int:
     """The exit status. Warnings and a user's mistakes become single lines on stderr."""
-    names = ", ".join([*BASIC, *FURTHER, *SETTINGS, "seed"])
+    names = ", ".join([*CONTRACT, *SETTINGS, "seed"])
     parser = argparse.ArgumentParser(
         prog="rmc",
         description=__doc__,

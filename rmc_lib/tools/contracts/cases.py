@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.tools.contracts.contract import BASIC, DEFAULTS, FURTHER, build_problem
+from rmc_lib.tools.contracts.contract import CONTRACT, DEFAULTS, build_problem
 from rmc_lib.tools.contracts.user_file import read_mapping
 
 
@@ -33,7 +33,7 @@ def all_cases() -> dict[str, Case]:
     """Every benchmark, by name."""
     cases = {}
     for name, entry in read_mapping(Path(__file__).parent / "data" / "cases.yaml").items():
-        terms = {k: (BASIC | FURTHER)[k](k, value) for k, value in entry["terms"].items()}
+        terms = {k: CONTRACT[k](k, value) for k, value in entry["terms"].items()}
         if "assets" in entry:
             terms["spot"] = [terms["spot"]] * int(entry["assets"])
         problem = build_problem(DEFAULTS | terms, terms)[0]

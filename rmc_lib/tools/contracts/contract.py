@@ -100,7 +100,9 @@ SETTINGS: dict[str, Reader] = {
 # The paper's one-asset put.
 _ASSUMED = {"model": "GBM", "spot": 40.0, "rate": 0.06, "vol": 0.2, "payoff": "Put", "strike": 40.0}
 _ASSUMED |= {"maturity": 1.0, "n_dates": 25}
-DEFAULTS: dict[str, Any] = dict.fromkeys(BASIC | FURTHER | SETTINGS) | _ASSUMED
+CONTRACT: dict[str, Reader] = BASIC | FURTHER
+"""Readers for the parameters that `make_problem` needs. A notebook may omit further terms."""
+DEFAULTS: dict[str, Any] = dict.fromkeys(CONTRACT | SETTINGS) | _ASSUMED
 DEFAULTS |= {"dividend": 0.0, "corr": 0.0, "effort": 1.0, "seed": 1}
 DEFAULTS |= {"upper_bound": True, "greeks": True, "draw": True, "profile": "quick"}
 
@@ -337,7 +339,7 @@ def build_problem(
 
     It warns of those, unless no term at all was given.
     """
-    for name in parameters.keys() & {*BASIC, *FURTHER}:
+    for name in parameters.keys() & CONTRACT:
         _check_size(name, parameters[name])
     terms = _Statement(parameters, given)
     model, schedule = terms.model(), terms.schedule()
@@ -348,7 +350,7 @@ def build_problem(
     problem = rmc.Problem(model, payoff, **schedule, **rest)
     if terms["exercise"] == "american":
         problem = dense(problem, first=terms["first_date"] or 0)
-    if terms.assumed and terms.given & {*BASIC, *FURTHER}:
+    if terms.assumed and terms.given & CONTRACT.keys():
         listed = ", ".join(f"{name} = {value}" for name, value in terms.assumed.items())
         checks.warn(f"the contract does not state all its terms. Assumed: {listed}")
     return problem, terms.assumed
@@ -366,12 +368,12 @@ class ContractFile:
 
 def read_contract(path: PathLike) -> ContractFile:
     """Raises on any mistake in the file, before anything is simulated."""
-    readers = BASIC | FURTHER | SETTINGS | {"seed": values.whole, "profile": values.PROFILE}
+    readers = CONTRACT | SETTINGS | {"seed": values.whole, "profile": values.PROFILE}
     stated = read_mapping(path)
     if "output" in stated:
         raise ValueError("a contract file cannot choose where files are written")
     values.check_known("parameter", stated, readers)
-    if not stated.keys() & {*BASIC, *FURTHER}:
+    if not stated.keys() & CONTRACT:
         checks.warn(f"{path} states no term. Assumed: {_ASSUMED}")
     check_percentages(stated)
     parameters = DEFAULTS | {name: readers[name](name, value) for name, value in stated.items()}

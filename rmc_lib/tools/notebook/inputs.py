@@ -6,7 +6,7 @@ import rmc_lib as rmc
 from rmc_lib.kriging.kernels import Kernel
 from rmc_lib.support import ArrayLike, checks
 from rmc_lib.tools.contracts import values
-from rmc_lib.tools.contracts.contract import BASIC, FURTHER, build_problem
+from rmc_lib.tools.contracts.contract import build_problem
 from rmc_lib.tools.contracts.values import Reader, count, number, numbers, optional, positive
 from rmc_lib.tools.notebook.job import Job
 
@@ -26,9 +26,6 @@ TERMS: dict[str, Reader] = {
     "n_dates": lambda name, value: checks.count(name, count(name, value), 2),
 }
 """Readers for the terms of the paper's contracts on geometric Brownian motion."""
-
-CONTRACT: dict[str, Reader] = BASIC | FURTHER
-"""Readers for the parameters that `make_problem` needs. A notebook may omit further terms."""
 
 
 def make_kernel(kernel: str, lengths: ArrayLike | None = None, variance: float = 1.0) -> Kernel:

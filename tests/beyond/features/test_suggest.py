@@ -150,6 +150,6 @@ def test_features_are_learnt_if_a_small_state_takes_more_shocks_than_it_has_coor
     ],
 )
 def test_features_are_learnt_if_they_would_hide_which_asset_nears_a_barrier(vols, payoff, known):
-    """On six such assets, the leading prices alone lost 0.4% of a min-put."""
+    """The leading prices alone lost 0.1% of a min-put on four such assets, and 0.4% on five."""
     model = rmc.GBM([100] * len(vols), 0.05, vols)
     assert (suggest(rmc.Problem(model, rmc.KnockOut(payoff, 140), 1, 4)) is not None) == known
