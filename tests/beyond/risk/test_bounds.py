@@ -186,7 +186,7 @@ def test_a_default_bound_does_not_depend_on_the_clock(monkeypatch):
 def test_paths_that_end_early_leave_their_steps_for_more_paths(monkeypatch):
     """Nearly all paths stop on the first of 20 dates, so 400,000 steps buy all 120,000."""
     policy = rmc.solve(put(spot=20, n_dates=20), rmc.LongstaffSchwartz(n_paths=2000))
-    monkeypatch.setattr("rmc_lib.pricing.price.bound_steps", lambda *_: 400_000)
+    monkeypatch.setattr("rmc_lib.pricing.price.bound_steps", lambda *_, **__: 400_000)
     monkeypatch.setattr("rmc_lib.pricing.price.pricing_paths", lambda _: 120_000)
     monkeypatch.setattr("rmc_lib.pricing.price.nested_gap", lambda *_: Gap(0.0, 0.0))
     assert policy.upper_bound().lower.stderr == pytest.approx(policy.price(120_000).stderr, rel=0.1)
