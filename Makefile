@@ -43,8 +43,8 @@ outputs = $(OUT)/notebooks/$(1).ipynb $(addprefix $(OUT)/$(1).,png pdf csv md)
 
 vpath %.ipynb notebooks notebooks/tutorials notebooks/benchmarks notebooks/gallery
 MAKEFLAGS += --no-print-directory
-.PHONY: help figures gallery mutants crosscheck test test-browser lint lab site report price sweep bench \
-        notebooks install $(PAPER) $(OTHERS) $(GALLERY) $(NUMBERED)
+.PHONY: help figures gallery mutants crosscheck test test-slow test-browser lint lab site report price \
+        sweep bench notebooks install $(PAPER) $(OTHERS) $(GALLERY) $(NUMBERED)
 
 help:
 	@echo 'make figures              the six figures and five tables, into figures/quick'
@@ -57,6 +57,7 @@ help:
 	@echo 'make lab                  open notebooks/start_here.ipynb in JupyterLab'
 	@echo 'make site                 the README, the manual and the notebooks, into build/site'
 	@echo 'make test                 unit tests, then the numbers in the notebooks'
+	@echo 'make test-slow            the tests that take several seconds each'
 	@echo 'make test-browser         drive JupyterLab and the site in Chromium'
 	@echo 'make lint                 ruff and mypy'
 	@echo 'make mutants              how many wrong changes to the numerical core the tests catch'
@@ -117,8 +118,11 @@ test-browser: site
 	@echo 'The screenshots are in build/screenshots'
 
 test: $(ENV)
-	$(PYTEST) --dist worksteal
+	$(PYTEST) --dist worksteal -m "not slow"
 	$(PYTEST) --dist loadfile --no-loadscope-reorder --nbval --nbval-current-env notebooks
+
+test-slow: $(ENV)
+	$(PYTEST) --dist worksteal -m slow
 
 mutants: $(ENV)
 	PYTHONPATH=tests $(PY) -m mutation $(MUTANTS)

@@ -43,6 +43,7 @@ def test_an_item_of_the_paper_takes_its_contract_as_parameters(item):
     assert terms <= set(parameter_names(path.read_text("utf-8")))
 
 
+@pytest.mark.slow
 def test_a_varied_contract_gets_its_own_true_price_and_no_verdict(tmp_path):
     # Longstaff and Schwartz's put with a spot of 36 and 50 dates, in cents and in half the time.
     terms = {"spot": 3600, "strike": 4000, "rate": 0.12, "vol": 0.2 * 2**0.5, "maturity": 0.5}
@@ -58,6 +59,7 @@ def test_a_varied_contract_gets_its_own_true_price_and_no_verdict(tmp_path):
     assert "Against the paper" not in outputs
 
 
+@pytest.mark.slow
 def test_an_altered_price_fails_nbval(tmp_path):
     notebook = nbformat.read(ROOT / "notebooks" / "figure_4_timing_value_over_time.ipynb", 4)
     notebook.cells[1].source += f"\noutput = {str(tmp_path)!r}"
@@ -72,6 +74,7 @@ def test_an_altered_price_fails_nbval(tmp_path):
     assert "earns 2.3" in done.stdout
 
 
+@pytest.mark.slow
 def test_a_misspelt_parameter_fails_before_computing(tmp_path):
     notebook = ROOT / "notebooks" / "tutorials" / "price_your_option.ipynb"
     arguments = ["-p", "n_pahts", "1000", "-p", "output", "results"]

@@ -25,6 +25,7 @@ jobs:
           cache-dependency-path: constraints.txt
       - run: make lint
       - run: make test
+      - run: make test-slow
 
   sweep:
     runs-on: ubuntu-latest

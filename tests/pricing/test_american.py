@@ -20,6 +20,7 @@ def assert_estimates(found, truth, share):
     assert found.stderr < share * truth
 
 
+@pytest.mark.slow
 def test_the_american_put():
     assert_estimates(rmc.american(put()), 2.31957, 0.0005)
 
@@ -31,6 +32,7 @@ def rough(monkeypatch):
     monkeypatch.setattr(american, "_MOST_STEPS", 4_000_000)
 
 
+@pytest.mark.slow
 def test_a_put_near_its_boundary_waits_though_coarse_schedules_stop_at_once(rough):
     assert_estimates(rmc.american(put(83, 100, 0.08, maturity=10)), 17.2187, 0.002)
 
@@ -39,6 +41,7 @@ def cash(spot, rate, vol, by_day):
     return rmc.GBM(spot, rate, vol, cash_dividends={day / 365: x for day, x in by_day.items()})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "payoff", "maturity", "truth"),
     [
@@ -62,11 +65,13 @@ def test_a_knock_out_is_exercised_on_the_eve_of_a_listed_fixing():
     assert price.value == pytest.approx(10.469, abs=4 * price.stderr)
 
 
+@pytest.mark.slow
 def test_a_put_with_eight_dividends_settles(rough):
     model = cash(100, 0.05, 0.25, dict.fromkeys(range(30, 730, 91), 1.2))
     assert_estimates(rmc.american(rmc.Problem(model, rmc.Put(110), 2, 12)), 19.3145, 0.002)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the American estimate is poor")
 def test_a_knock_out_that_is_always_watched_owns_its_miss(rough):
     """Every coarse schedule stops at once, for 15."""
@@ -75,6 +80,7 @@ def test_a_knock_out_that_is_always_watched_owns_its_miss(rough):
     assert abs(found.value - 17.6) <= found.stderr < 1, found
 
 
+@pytest.mark.slow
 def test_a_swaption_opens_at_first(rough):
     assert_estimates(rmc.american(SWAPTION, first=5), 576.0, 0.003)
 
@@ -94,10 +100,12 @@ def test_too_many_events_are_thinned_with_a_warning():
     assert kept[0] and kept[-1] and sum(kept) == 200
 
 
+@pytest.mark.slow
 def test_a_put_deep_in_the_money_is_exercised_at_time_0(rough):
     assert rmc.american(put(spot=25)).value == pytest.approx(15)
 
 
+@pytest.mark.slow
 def test_a_digital_is_extrapolated_in_the_root_of_the_step(monkeypatch):
     monkeypatch.setattr(american, "EFFORT", 0.5)
     monkeypatch.setattr(american, "_MOST_STEPS", 30_000_000)

@@ -113,6 +113,7 @@ def test_the_default_solver_reaches_the_true_price(name):
     )
 
 
+@pytest.mark.slow
 def test_many_dates_cost_in_proportion_and_lose_nothing():
     few, many = (rmc.solve(put(n_dates=n), effort=0.3) for n in (70, 140))
     assert many.n_simulations < 2.4 * few.n_simulations
@@ -133,6 +134,7 @@ def test_a_users_parts_get_what_the_built_in_ones_get():
     assert policy.price(100_000, control=False).stderr > 5**0.5 * price.stderr
 
 
+@pytest.mark.slow
 def test_sv5_beats_never_exercising_early():
     premium = rmc.solve(case("sv5").problem).premium(100_000)
     assert premium.value > 4 * premium.stderr

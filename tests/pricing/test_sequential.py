@@ -24,6 +24,7 @@ OPTIONS = {
 }
 
 
+@pytest.mark.slow
 def test_every_pair_of_options_earns_most_of_the_premium():
     """Never exercising early earns 3.844 of the true 4.360. One path a site does little better."""
     problem = put(spot=36, n_dates=4)

@@ -86,6 +86,7 @@ def without_todays_prints(code, page):
     return "\n".join(line for line in code.splitlines() if line not in whole)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("release", "page"), [(r, page) for r in sorted(RECORDS) for page in RECORDS[r]["examples"]]
 )

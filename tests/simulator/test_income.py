@@ -30,6 +30,7 @@ def test_a_plant_s_interval_holds_its_value(plant):
     assert bound.gap.value < 0.001 * 253
 
 
+@pytest.mark.slow
 def test_greeks_and_values_count_the_income(plant):
     assert_earns(plant.delta(50_000), (plant_value(101) - plant_value(99)) / 2, rounding=0.01)
     vega = (plant_value(vol=0.305) - plant_value(vol=0.295)) / 0.01

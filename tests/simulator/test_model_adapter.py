@@ -28,6 +28,7 @@ class Tracking:
         return np.column_stack([price, np.minimum(lowest, price), total + price, count + 1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "model", "payoff", "european"),
     [

@@ -24,6 +24,7 @@ def test_reference_prices(name, tolerance):
     assert rmc.quadrature(known.problem).price == pytest.approx(known.price, abs=tolerance)
 
 
+@pytest.mark.slow
 def test_three_assets():
     known = case("max_call_3d")
     assert known.low < rmc.quadrature(known.problem).price < known.high

@@ -19,6 +19,7 @@ def test_an_interrupted_write_leaves_the_old_file(tmp_path):
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
 
 
+@pytest.mark.slow
 def test_it_works_where_no_cache_can_be_written(tmp_path):
     """A file stands where each cache folder would be, which stops even root."""
     shutil.copytree(

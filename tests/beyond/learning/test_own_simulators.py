@@ -78,6 +78,7 @@ def test_one_date_needs_no_rule():
     assert_earns(rmc.solve(problem, SMALL).price(50_000), put_value(early=False))
 
 
+@pytest.mark.slow
 def test_scenarios_are_learnt():
     paths = np.moveaxis(rmc.simulate(HIDDEN, 200_000).states, 0, 1)
     policy = rmc.solve(replace(HIDDEN, model=rmc.Scenarios(paths, rate=0.06)), SMALL)

@@ -44,6 +44,7 @@ def waiting_truth():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "method",
     [

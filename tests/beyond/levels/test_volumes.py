@@ -118,6 +118,7 @@ def test_rounding_that_changes_the_contract_is_announced():
         rmc.Problem(GAS, rmc.Storage(10, np.pi / 3, np.e), dates=DATES)
 
 
+@pytest.mark.slow
 def test_delta_and_vega_agree_with_the_grid(policy):
     def value(**shifted):
         return truth(store_moves(), empty, **shifted)

@@ -40,6 +40,7 @@ def test_a_european_swaption_agrees_with_jamshidian_s_formula():
         assert_earns(rmc.european(problem), truth, rounding=0)
 
 
+@pytest.mark.slow
 def test_a_bermudan_swaption_and_its_file(tmp_path):
     policy = rmc.solve(SWAPTION, seed=1)
     bound = policy.upper_bound(n_paths=200_000, n_outer=300)
@@ -58,6 +59,7 @@ def test_a_payoff_asks_the_model_for_bonds():
     assert_earns(rmc.solve(problem, QUICK).price(), 100 * np.exp(-0.4))
 
 
+@pytest.mark.slow
 def test_a_callable_bond():
     rates = rmc.HullWhite(2 * np.log(1.0275), 0.03, 0.01)
     dates = np.arange(1, 21) * 91 / 365

@@ -27,6 +27,7 @@ def test_averages_follow_their_window_and_past():
         assert price.value == pytest.approx((level - 1) * np.exp(-0.1)), payoff
 
 
+@pytest.mark.slow
 def test_a_moving_average_has_a_narrow_interval():
     problem = rmc.Problem(rmc.GBM(100, 0.05, 0.3), rmc.Asian(rmc.Call(100), window=4), 0.2, 12)
     bound = rmc.solve(problem, QUICK).upper_bound(n_outer=300, n_paths=20_000)

@@ -61,6 +61,7 @@ def test_rare_exercise_is_covered():
     assert bound.gap.value > 0 and low < rmc.quadrature(problem).price < high
 
 
+@pytest.mark.slow
 def test_a_swing_that_must_use_its_rights_gets_a_narrow_interval():
     gas = rmc.MeanReverting(20, 0, 4, 0.7)
     swing = rmc.Problem(gas, rmc.Formula("6 * (S - 20)"), 31 / 365, 31, rights=24, must_stop=True)

@@ -135,6 +135,7 @@ def test_the_vega_is_to_the_implied_vols_that_were_stated(tmp_path):
     assert_near(rmc.load(tmp_path / "put.npz").sensitivity("vol", 50_000), (high - low) / 0.002)
 
 
+@pytest.mark.slow
 def test_theta_of_the_paper_s_put(put_policy):
     theta = put_policy.theta()
     assert theta.value == pytest.approx(-0.8007, rel=0.01)

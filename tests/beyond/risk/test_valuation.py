@@ -66,6 +66,7 @@ def test_values_by_the_rights_left(effort):
         assert found == pytest.approx(truth, abs=price / 100 if effort == 1 else 0.03)
 
 
+@pytest.mark.slow
 def test_values_on_five_assets_agree_with_their_geometric_mean():
     model = rmc.GBM([100] * 5, 0.05, 0.2, 0, 0.3)
     problem = rmc.Problem(model, rmc.GeometricPut(100), 1, 4)

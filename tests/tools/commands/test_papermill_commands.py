@@ -44,6 +44,7 @@ def sweep_file(tmp_path, monkeypatch):
     return write
 
 
+@pytest.mark.slow
 def test_a_failed_point_keeps_the_others_and_text_stays_text(sweep_file, tmp_path, capsys):
     path = sweep_file(f"grid:\n  x: [2, 0, 4e0]\n  label: [{json.dumps(TEXT)}]\n")
     folder = tmp_path / "figures" / "sweeps" / "<b>"
@@ -119,6 +120,7 @@ def test_the_shipped_sweeps_are_valid():
     assert sizes == {"batch_size": 6, "longstaff_schwartz_puts": 20, "tiny": 2, "vol": 4}
 
 
+@pytest.mark.slow
 def test_a_contract_file_gives_a_price_and_a_policy(tmp_path):
     (path := tmp_path / "put.yaml").write_text("maturity: 0.3\nn_dates: 3\nrate: 6%\nn_paths: 1e5")
     assert main(["price", str(path), "--output", str(tmp_path / "my {put}")]) == 0

@@ -49,6 +49,7 @@ def test_a_store_s_quote_has_its_intrinsic_value(edited, capsys):
     assert record["intrinsic"]["value"] == pytest.approx(best)
 
 
+@pytest.mark.slow
 def test_an_american_quote_is_an_estimate_with_no_bound(edited, capsys):
     record = priced(edited("american", "effort: 0.1\nn_paths: 5000\ngreeks: no"), capsys)
     assert_earns(rmc.Estimate(**record["price"]), 2.31957)

@@ -46,6 +46,7 @@ def prices(**where):
     return [result["prices"] for result in runs.run_all(price_trial, TRIALS, **where)]
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_numbers_even_if_a_worker_dies(cluster, monkeypatch):
     (address, workers), local = cluster, prices(workers=1)
     assert prices(scheduler=address) == local
