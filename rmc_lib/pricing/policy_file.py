@@ -26,7 +26,7 @@ from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import Array, checks
 from rmc_lib.support.curves import has_curve
 from rmc_lib.support.files import PathLike, replacing
-from rmc_lib.support.records import STORED, is_stored, stored_name
+from rmc_lib.support.records import STORED, stored_name
 
 FORMAT = "rmc_lib policy"
 VERSION = 8
@@ -126,7 +126,7 @@ def _encode(value: Any, problem: Problem, arrays: dict[int, tuple[str, Array]]) 
         return {"map": {key: _encode(item, problem, arrays) for key, item in value.items()}}
     if value is problem:
         return {"given": "problem"}
-    if is_stored(value):
+    if type(value) in STORED.values():  # A subclass is code, until it too is marked `stored`.
         given = {f.name: getattr(value, f.name) for f in fields(value) if f.init}
         parts = {name: _encode(item, problem, arrays) for name, item in given.items()}
         return {"type": stored_name(type(value)), "fields": parts}

@@ -272,6 +272,11 @@ class Problem:
         return checks.vector("the start", self.initial_state(self.dynamics.start))
 
     @cached_property
+    def price_scale(self) -> Array:
+        """Each price's usual size, for features: its spot, before any shift by a sensitivity."""
+        return self.start[: self.n_assets]
+
+    @cached_property
     def steps(self) -> Array:
         """The time from the date before, or from 0, to each date."""
         return np.diff(self.dates, prepend=0.0)

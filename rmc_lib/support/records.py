@@ -57,8 +57,3 @@ def stored(kind: Kind) -> Kind:
         raise TypeError(f"only a dataclass can be stored, got {kind!r}")
     STORED[stored_name(kind)] = kind
     return kind
-
-
-def is_stored(value: object) -> bool:
-    """Whether a file can hold the value. A subclass is code, until it too is marked."""
-    return STORED.get(stored_name(type(value))) is type(value)

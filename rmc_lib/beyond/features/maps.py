@@ -22,10 +22,9 @@ _TAG = 2**14 - 1
 _STRETCH = 2.5
 
 
-@once_each
 def _least_price(problem: Problem) -> float:
     """A price so low that features need not tell it from zero."""
-    return max(1e-4 * float(np.abs(problem.start[: problem.n_assets]).min()), 1e-300)
+    return max(1e-4 * float(np.abs(problem.price_scale).min()), 1e-300)
 
 
 def log_prices(problem: Problem, prices: Array) -> Array:
@@ -98,9 +97,7 @@ class Logs:
 
     def __call__(self, problem: Problem, date: float, states: Array) -> Array:
         n, dim = problem.n_assets, problem.dynamics.dim
-        logs = np.log(problem.prices(states) + problem.start[:n] / 10)
-        if n == states.shape[1]:
-            return logs
+        logs = np.log(problem.prices(states) + problem.price_scale / 10)
         model = _factor_model(problem)
         factors = model.factor_features(states[:, n:dim]) if model else states[:, n:dim]
         return np.hstack([logs, factors, states[:, dim:]])

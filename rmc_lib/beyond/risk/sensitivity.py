@@ -15,7 +15,7 @@ from rmc_lib.beyond.extensions.follow import mover_from
 from rmc_lib.beyond.risk.greeks import differences, settled_at_time_0, smooth_shift
 from rmc_lib.designs.rules import Rules
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import Array, Estimate, Purpose, checks, stream
+from rmc_lib.support import Array, Estimate, Purpose, assign, checks, stream
 from rmc_lib.support.abilities import parameters
 from rmc_lib.support.arrays import robust_sd
 from rmc_lib.support.curves import Curve, levels
@@ -92,7 +92,9 @@ def shifted_problem(problem: Problem, name: str, asset: int | None, shift: float
     settings = _settings(problem.model)
     settings[name] = _moved(settings[name], shift, asset)
     with warnings.catch_warnings(action="ignore", category=UserWarning), np.errstate(all="ignore"):
-        return replace(problem, model=type(problem.model)(**settings))
+        shifted = replace(problem, model=type(problem.model)(**settings))
+    assign(shifted, price_scale=problem.price_scale)  # Or else fitted rules would decide otherwise.
+    return shifted
 
 
 def accepts(shifted: Callable[[float], object], shift: float) -> bool:

@@ -9,6 +9,7 @@ from helpers import QUICK, OwnGBM, assert_earns, black_scholes_put, put
 from scipy.stats import norm
 
 import rmc_lib as rmc
+from rmc_lib.beyond.risk.sensitivity import shifted_problem
 from rmc_lib.tools.contracts.cases import case
 
 
@@ -247,3 +248,13 @@ def test_learnt_features_follow_a_spot_that_is_fixed_at_time_0(seed):
     problem = rmc.Problem(paying, rmc.Asian(rmc.Call(100), 2), dates=dates)
     delta = rmc.solve(problem, effort=0.2, seed=seed).delta(20_000)
     assert delta.stderr < 0.005 and 0.6 < delta.value < 0.75
+
+
+def test_a_shift_of_the_spot_leaves_the_rules_moves_as_they_were():
+    """This store earns only the carry, so its moves are close calls. Features that followed the
+    shifted spot changed them, and one such sensitivity came out at twice the delta."""
+    model = rmc.Merton(87.8, 0.0215, 0.288, 0.619, -0.249, 0.13, 0.00113)
+    policy = rmc.solve(rmc.Problem(model, rmc.Storage(4, 1, 1, 1, 1), 1.73, 6), effort=0.2)
+    shifted = rmc.Policy(shifted_problem(policy.problem, "spot", None, -20), policy.rules)
+    found = shifted.price(5000, control=False)
+    assert found.value == policy.price(5000, spot=67.8, control=False).value
