@@ -116,7 +116,7 @@ def implied(problem: Problem, name: str, price: float, seed: int = 0) -> Estimat
     if abs(slope.value) <= 3 * slope.stderr:
         raise ValueError(
             f"the price hardly depends on {name} near {origin + root:.4g}, "
-            f"so {price:g} implies no value"
+            f"where its slope of {slope} is lost in noise, so {price:g} implies no value"
         )
     step = (price - found.value) / slope.value
     gap = policy.upper_bound(seed=seed, n_outer=100, n_paths=2).gap.value

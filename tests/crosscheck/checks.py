@@ -118,8 +118,8 @@ def implied(trial):
     if not rising or not isinstance(vol, float):
         return
     vega = trial.policy.sensitivity("vol", PATHS)
-    if vega.value * vol < 0.1 * trial.size:
-        return
+    if vega.value * vol < 0.1 * trial.size or vega.value < 3 * vega.stderr:
+        return  # `implied` rightly refuses a slope that is lost in noise.
     start = replace(trial.problem, model=replace(model, vol=0.6 * vol))
     made = rmc.Estimate(vol, trial.price.stderr / vega.value)
     agree(rmc.implied(start, "vol", trial.price.value), made, SHORTFALL * trial.size / vega.value)
