@@ -43,7 +43,7 @@ def _next_shift(
     while near != ends:
         far = [max(near[0] - step, ends[0]), min(near[1] + step, ends[1])]
         for side in (0, 1):
-            if excess(near[side]) * excess(far[side]) < 0:
+            if excess(near[side]) * excess(far[side]) <= 0:
                 return brentq(excess, near[side], far[side], xtol=step / 200)
         near = far
         step *= 3

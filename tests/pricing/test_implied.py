@@ -39,3 +39,10 @@ def test_a_basket_s_policy_serves_under_a_nearby_vol():
     own, other = (rmc.solve(basket(vol), effort=0.2) for vol in (0.265, 0.3))
     prices = [price_under(policy, basket(0.265), 20_000, 0).value for policy in (own, other)]
     assert prices[1] > 0.997 * prices[0]
+
+
+@pytest.mark.parametrize("spot", [24, 30])
+def test_a_price_that_the_search_meets_exactly_is_found(spot):
+    """The holder stops at once, so no noise moves the price off its target."""
+    problem = rmc.Problem(rmc.GBM(24, 0.1, 0.1), rmc.Put(40), dates=[0, 1])
+    assert rmc.implied(problem, "spot", 40 - spot).value == pytest.approx(spot)
