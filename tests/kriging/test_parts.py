@@ -7,6 +7,7 @@ from scipy.optimize import brentq, minimize_scalar
 import rmc_lib as rmc
 from rmc_lib.kriging.likelihood import Likelihood
 from rmc_lib.kriging.linear_system import LinearSystem
+from rmc_lib.kriging.posterior import IncrementalPosterior
 
 RNG = np.random.default_rng
 
@@ -58,3 +59,23 @@ def test_single_precision_never_changes_the_sign_of_the_mean(n_sites, dim):
     signed, exact = fit.signed(points), fit.predict(points)
     np.testing.assert_array_equal(np.sign(signed), np.sign(exact))
     assert 0 < abs(signed[-1] - exact[-1]) < 1e-4
+
+
+@pytest.mark.parametrize(("width", "height"), [(1e-6, 1e6), (1e6, 1e-6)])
+def test_a_fit_and_its_slope_are_the_same_in_any_units(width, height):
+    x = RNG(0).uniform(0, 6, 30)
+    y = np.sin(x) + 0.1 * RNG(1).normal(size=30)
+
+    def trend(points):
+        return np.c_[np.ones(len(points)), np.cos(points / unit)]
+
+    found = []
+    for unit, money in ((1, 1), (width, height)):
+        kriging = rmc.Kriging(rmc.Matern52(unit, money**2), trend)
+        fit, at = kriging.fit(unit * x, money * y), np.array([[2.0 * unit]])
+        growing = IncrementalPosterior(fit, at, 1)
+        growing.plan(0, 0.0)
+        slopes = np.ravel(fit.slope(at, [[unit]]))
+        found.append([*slopes / money, fit.nugget / money**2, growing.variance[0] ** 0.5 / money])
+        assert fit._rough is not None
+    np.testing.assert_allclose(*found, rtol=1e-3)

@@ -68,3 +68,13 @@ def test_every_emulator_recovers_a_plane(emulator):
 def test_identical_sites_give_their_mean(emulator, n):
     x, y = np.full((n, 2), 40.0), np.arange(n) % 2 + 1.0
     assert emulator.fit(x, y).predict(x[:1]) == pytest.approx(y.mean(), abs=1e-6)
+
+
+@pytest.mark.parametrize(("n", "splits"), [(80, 2), (81, 3)])
+def test_cells_are_as_many_as_leave_three_sites_for_each_coefficient(n, splits):
+    x = np.random.default_rng(0).normal(size=(n, 2))
+    assert len(rmc.BouchardWarin(8).fit(x, x[:, 0]).planes) == splits**2
+
+
+def test_a_polynomials_degree_is_lowered_until_the_sites_can_fix_it():
+    assert [rmc.Polynomial(5, tensor=True)._affordable_degree(n, 3) for n in (26, 27)] == [1, 2]

@@ -1,6 +1,8 @@
 """The schedules and limits of `american`, the search of `implied`, and the default sizes."""
 
 import importlib
+import time
+from contextlib import nullcontext
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -12,9 +14,12 @@ import rmc_lib as rmc
 from rmc_lib.beyond import budgets
 from rmc_lib.beyond.control.pilots import pilot_size
 from rmc_lib.beyond.risk.intervals import Gap
+from rmc_lib.pricing import auto
+from rmc_lib.support import checks
 
 american = importlib.import_module("rmc_lib.pricing.american")
 implied = importlib.import_module("rmc_lib.pricing.implied")
+price_module = importlib.import_module("rmc_lib.pricing.price")
 
 
 def prices(*values, error=1e-6):
@@ -184,3 +189,149 @@ def test_pilots_and_pricing_paths_by_the_dates():
         120_000,
     ]
     assert budgets.pricing_paths(replace(put(n_dates=100), rights=2)) == 80_000
+
+
+def test_each_event_has_a_date_and_an_eve_and_each_piece_its_share_of_the_steps():
+    model = rmc.GBM(40, 0.05, 0.2, cash_dividends={0.5: 1, 2: 1, 5: 1})
+    dates = american.dense(rmc.Problem(model, rmc.Put(40), 5, 1), 0, first=1).dates
+    # The first dividend's angle is a third of the whole, so 14 steps round up to 5 and 10.
+    angles = np.r_[np.linspace(0, 1, 6), np.linspace(1, 3, 11)[1:]] * np.pi / 6
+    expected = np.sort([*(1 + 4 * np.sin(angles) ** 2), 2 - american.EVE, 5 - american.EVE])
+    np.testing.assert_allclose(dates, expected, rtol=1e-12)
+
+
+def test_a_piece_that_is_a_little_too_long_gets_no_further_step():
+    event = np.sin(np.pi / 2 * 0.41) ** 2
+    assert len(american._grid(put(), 0, np.array([event]), 10, doublings=0)) == 5 + 7
+
+
+def test_the_noise_of_a_slow_limit_is_that_of_the_finest_price():
+    assert american._converges_slowly(prices(0, 1e6, 9, 9.1, 9.171))
+
+
+@pytest.mark.parametrize(("dates", "warns"), [([0.3, 0.5, 0.7], True), ([0.24, 0.44], False)])
+def test_a_late_first_date_draws_a_warning(monkeypatch, recwarn, dates, warns):
+    monkeypatch.setattr(american, "solve", lambda *_, **__: None)
+    monkeypatch.setattr(american, "extrapolated", lambda *_: None)
+    rmc.american(rmc.Problem(put().model, rmc.Put(40), dates=dates))
+    assert len(recwarn) == warns
+
+
+@pytest.mark.parametrize(("gap", "warns"), [(0.02, False), (0.03, True)])
+def test_an_error_above_half_a_percent_draws_a_warning(extrapolate, recwarn, gap, warns):
+    extrapolate(lambda h: 10 - h, gap=(gap, 0))
+    assert ["is poor" in str(w.message) for w in recwarn] == [True] * warns
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(("last", "refused"), [(0.2404, False), (0.241, True)])
+def test_a_price_is_refused_once_its_gains_clearly_grow(extrapolate, last, refused):
+    values = np.cumsum([5, 0.9, 3, 0.2, last])
+    with pytest.raises(ValueError, match="does not settle") if refused else nullcontext():
+        assert len(extrapolate(lambda h: values[round(-np.log2(h))])[1]) == 5
+
+
+def test_schedules_stop_doubling_at_the_limit_on_the_dates(extrapolate, monkeypatch):
+    monkeypatch.setattr(american.checks, "MAX_DATES", 100)
+    assert len(extrapolate(lambda h: 10 - h - 0.1 * h**2)[1]) == 3
+
+
+@pytest.fixture
+def imply(monkeypatch):
+    """`implied` for a made-up price, which is a function of the vol and of the vol of the fit."""
+
+    def run(price, target):
+        fitted = []
+
+        def solve(problem, seed):
+            fitted.append(vol := problem.model.vol[0])
+            bound, slope = SimpleNamespace(gap=Gap(0, 0)), rmc.Estimate(10, 0)
+            policy = SimpleNamespace(vol=vol, price=lambda **_: rmc.Estimate(price(vol, vol), 0))
+            policy.upper_bound, policy.sensitivity = lambda **_: bound, lambda *_, **__: slope
+            return policy
+
+        def under(policy, problem, *_):
+            return rmc.Estimate(price(problem.model.vol[0], policy.vol), 0)
+
+        monkeypatch.setattr(implied, "solve", solve)
+        monkeypatch.setattr(implied, "price_under", under)
+        return rmc.implied(put(n_dates=2), "vol", target), fitted
+
+    return run
+
+
+def test_implied_fits_again_unless_the_root_is_within_three_percent(imply):
+    assert len(imply(lambda vol, fit: 10 * vol, 2.1)[1]) == 2
+    assert imply(lambda vol, fit: 10 * vol + (fit > 0.3) / 20, 4)[1] == pytest.approx([0.2, 0.4])
+
+
+def test_a_search_that_never_settles_counts_its_last_move_as_error(imply):
+    found, fitted = imply(lambda vol, fit: 10 * (vol - fit), 1)
+    assert fitted == pytest.approx([0.2, 0.3, 0.4, 0.5, 0.6, 0.7])
+    assert (found.value, found.stderr) == pytest.approx((0.8, (0.1 - 0.006) / 10))
+
+
+def test_a_search_that_sticks_at_one_end_starts_again_from_the_middle(imply):
+    found, fitted = imply(lambda vol, fit: 10 * vol if fit > 1 else -vol, 15)
+    assert fitted == pytest.approx([0.2, 0, 4.2, 2.1, 1.5], abs=1e-6)
+    assert found.value == pytest.approx(1.5)
+
+
+def test_the_default_design_follows_the_features_the_price_and_the_noise(monkeypatch):
+    problem = rmc.Problem(rmc.GBM([30, 30], 0.1, 1e-9, 0.1), rmc.Put(40), 4, 4)
+    method = rmc.Auto().choose(problem)
+    assert (method.n_sites, method.control) == (30 + 2 * 40, True)
+    assert method.tolerance == pytest.approx(1e-4 * 10 * np.exp(-0.1) / 4)
+    monkeypatch.setattr(auto, "response", lambda _: (None, 0.5))
+    noisy = rmc.Auto().choose(replace(put(n_dates=4), model=OwnGBM()))
+    assert noisy.batch_size == round(4 * 40_000 / 70)
+
+
+def test_least_squares_grow_with_the_state_and_without_a_control():
+    given = rmc.Scenarios(np.random.default_rng(0).uniform(30, 50, (50, 4)), 0)
+    store = rmc.Problem(given, rmc.Storage(1, 1, 1), 1, 4)
+    assert rmc.Auto().choose(store).n_paths == 10 * 80_000 / 2
+    many = rmc.Problem(rmc.GBM([40] * 20, 0, 0.2), lambda s: s[:, 0] - s[:, 1], 1, 12)
+    usual, more = (rmc.Auto(effort).choose(many) for effort in (1, 100))
+    assert usual.n_steps == 4 * 500 and more.n_paths > usual.n_paths
+    assert budgets.Factor(0.5, one_at=4)(36) == 3
+
+
+def test_a_fit_counts_its_steps_and_its_seconds():
+    """Every path stops on the date after its start."""
+    problem = rmc.Problem(rmc.GBM(30, 0.1, 0.01), rmc.Put(40), 1, 2)
+    design, began = rmc.LHS(rmc.Box([25], [35])), time.perf_counter()
+    policy = rmc.solve(problem, rmc.Sequential(design, n_sites=9, batch_size=30, n_pilot=50))
+    assert policy.n_simulations == 9 * 30 + 50 * 2
+    finer = policy.refine(4)
+    pilots = rmc.Sequential(design).n_pilot * 2
+    assert finer.n_simulations == policy.n_simulations + 4 * 30 + pilots
+    assert finer.choices["refined sites"] == "4"
+    assert finer.rules[0].losses[:, 0].tolist() == list(range(3, 14))
+    assert 0 < policy.seconds < finer.seconds < time.perf_counter() - began
+    controlled = rmc.solve(problem, rmc.Batched(design, n_sites=9, batch_size=30, control=True))
+    assert controlled.n_simulations == 9 * 30 + 2 * pilot_size(problem)
+
+
+def test_sizes_are_limited_as_products(monkeypatch):
+    design = rmc.Probabilistic()
+    with pytest.raises(ValueError, match="n_sites x batch_size"):
+        rmc.Batched(design, n_sites=100, batch_size=checks.MAX_BATCH_PATHS // 50)
+    with pytest.raises(ValueError, match=r"n_initial \+ n_boundary"):
+        rmc.Sequential(design, n_initial=10, n_boundary=checks.MAX_SITES)
+    with pytest.raises(ValueError, match="horizon needs a problem with one right"):
+        rmc.solve(replace(put(n_dates=2), rights=2), rmc.Batched(design, horizon=2))
+    monkeypatch.setattr(checks, "MAX_STORED_NUMBERS", 1000)
+    pair = rmc.Problem(rmc.GBM([40, 40], 0, 0.2), rmc.Put(40), 1, 2)
+    with pytest.raises(ValueError, match="paths x coordinates"):
+        rmc.solve(pair, rmc.Batched(design, n_sites=20, batch_size=30))
+
+
+def test_the_last_dates_timing_value_is_the_payoff_given_up():
+    problem = rmc.Problem(rmc.GBM(30, 0.1, 0.01), rmc.Put(40), 1, 2)
+    policy = rmc.solve(problem, rmc.LongstaffSchwartz(n_paths=100))
+    assert policy.timing_value(1, [[33.0]]) == -7
+    assert policy.diagnostics(10).in_the_money.tolist() == [1]
+    assert price_module._mean_steps(policy._rules, 0) == 2
+    with pytest.warns(UserWarning, match="wide, not 1e-09"):
+        policy.upper_bound(width=1e-9, n_outer=4, n_inner=4, n_paths=100, max_seconds=1e-3)

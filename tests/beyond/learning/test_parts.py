@@ -1,8 +1,10 @@
 """The network, the instruments and the fits of one step, each against a known answer."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from helpers import put
+from helpers import OwnGBM, put
 
 import rmc_lib as rmc
 from rmc_lib.beyond.learning import hedging, instruments, network, timing, values
@@ -153,3 +155,165 @@ def test_the_timing_fit_that_earns_more_on_held_out_paths_wins(n, shape, winner)
     exercises = learner.fit(x, x[:, 0], waiting, waiting)[1]
     assert learner.wins == {winner: 1}
     assert np.mean(exercises == (shape(x.T) <= 0)) > 0.9
+
+
+def test_the_learning_rate_warms_up_and_then_falls_to_zero(monkeypatch):
+    rates, x = [], RNG(0).normal(size=(50, 1))
+    monkeypatch.setattr(network, "_adam", lambda *arguments: rates.append(arguments[-1]))
+    network.Trainer(33, RNG(0)).train(x, x.T)
+    steps = np.arange(1, 100)
+    expected = np.interp(steps, [0, 50], [0, 0.006]) * (100 - steps) / 100
+    np.testing.assert_allclose(rates / np.sqrt(1 - 0.99**steps), expected)
+
+
+def test_first_weights_are_small_but_for_the_payoffs_and_the_biases():
+    trainer = network.Trainer(1, RNG(0), width=400)
+    trainer._begin(3, 2)
+    first, _, last = trainer._layers(trainer.weights)
+    spreads = [*first.std(axis=0), last.std()]
+    np.testing.assert_allclose(spreads, [0.5, 0.15, 0.15, 0.5, 0.005], rtol=4 / 800**0.5)
+
+
+def test_a_networks_fit_moves_with_its_targets():
+    x = RNG(0).normal(size=(300, 1))
+    targets, lift = np.array([x[:, 0], x[:, 0] ** 2]), np.array([[0], [1000]])
+    fits = [network.Trainer(20, RNG(0)).train(x, targets + up)[0] for up in (0, lift)]
+    np.testing.assert_allclose(fits[1].table(x) - lift, fits[0].table(x), atol=1e-3)
+
+
+def test_a_whitened_basis_is_orthonormal_with_its_largest_part_first():
+    basis = 1e4 * np.array([[1], [30], [1e-8]]) * RNG(0).normal(size=(3, 5000))
+    white = hedging._whitening(basis) @ basis
+    np.testing.assert_allclose(white @ white.T / 5000, np.eye(2), atol=1e-6)
+    assert abs(np.corrcoef(white[0], basis[1])[0, 1]) > 0.999
+
+
+def test_a_position_without_noise_is_not_shrunk_however_large_the_level():
+    x, h = RNG(0).normal(size=(2, 2000))
+    basis, target = np.array([x**0, x]), 1e5 + 1e3 * x + (2 + 0.1 * x) * h
+    found = fit_positions(basis, target[None], h[None].astype(np.float32))
+    np.testing.assert_allclose(found.ravel(), [2, 0.1], atol=0.02)
+
+
+def test_loadings_span_the_levels_variation_and_not_their_means():
+    moves = RNG(0).normal(size=(20, 8)) @ RNG(1).normal(size=(8, 500))
+    loadings = hedging._loadings(moves + 1000 * RNG(2).normal(size=(20, 1)))
+    np.testing.assert_allclose(loadings @ loadings.T @ moves, moves, atol=1e-8)
+
+
+@pytest.mark.parametrize("trained", [False, True])
+def test_a_continuation_is_the_weighted_mean_of_what_the_hedge_leaves(trained):
+    points, ends = np.zeros((2, 1)), np.zeros((2, 1))
+    surface = Polynomial(0).fit_surface(points, np.zeros((1, 2)))
+    step = hedging.HedgedStep(surface, ends, ends, np.ones((1, 1)), np.float32([[[2]]]))
+    earned, terms = np.array([[12.0, 18]]), np.float32([[1, -1]])
+    fitted = hedging._fit_continuation(step, points, np.array([1.0, 3]), earned, terms, trained)[1]
+    np.testing.assert_allclose(fitted, (10 + 20 / 9) / (1 + 1 / 9))
+
+
+def test_far_paths_do_not_swamp_the_positions_near_the_spot():
+    h = RNG(0).normal(size=8000)
+    size = np.where(np.arange(8000) % 2, 1.0, 100)
+    sites = hedging.Sites(np.zeros((8000, 1)), size, np.ones(1))
+    earned, terms = (size * (2 * h + (size > 1) * h / 2))[None], np.float32([size * h])
+    step = hedging.fit_step(sites, earned.copy(), terms, hedging.Guide(earned, terms), None)[0]
+    gain = step.loadings @ step.gains(sites.points[:1], np.float32([[1]]))
+    assert gain == pytest.approx(2.25, abs=0.02)
+
+
+def test_a_refit_weighs_its_paths():
+    surface = Polynomial(0).fit_surface(np.zeros((2, 1)), np.zeros((1, 2)))
+    refit = timing._refitted(surface, np.zeros((2, 1)), np.array([[10.0, 20]]), np.array([3.0, 1]))
+    assert refit.predict(np.zeros((1, 1))) == pytest.approx(12.5)
+
+
+def test_a_quadratic_competes_on_a_fifth_of_the_paths(monkeypatch):
+    seen, learner = [], timing.TimingLearner(1, 0)
+
+    def flat(points, realised, guide):
+        seen.append(guide)
+        return Polynomial(0).fit_surface(points, realised)
+
+    monkeypatch.setattr(learner, "_network", flat)
+    x = RNG(0).uniform(-2, 2, (500, 1))
+    waiting, reward = np.array([x[:, 0] ** 2 - 1, x[:, 0]]), np.full(500, 0.5)
+    rule, exercises = learner.fit(x, reward, waiting, np.full((2, 500), 2.0))
+    np.testing.assert_array_equal(seen[0], np.full((2, 400), 1.5))
+    np.testing.assert_array_equal(exercises, waiting <= 0.5)
+    assert isinstance(rule, timing.SharedFit)
+
+
+@pytest.mark.parametrize(("n", "flat"), [(30, True), (50, False)])
+def test_a_plane_needs_twenty_paths_for_each_input(n, flat):
+    x = RNG(0).normal(size=(n, 2))
+    assert (np.ptp(timing.TimingLearner(1, 0)._surface(x, x.T[:1], x.T).table(x)) < 1) == flat
+
+
+def test_prices_that_move_alike_share_their_directions():
+    assert instruments._directions(np.diag([10, 1.0]), n_assets=2)[1] == 0
+
+
+def test_curvature_leaves_out_noise_in_any_units():
+    z = RNG(0).normal(size=(20_000, 4))
+    found = instruments._curvature(z, 1e3 * (z[:, 0] * z[:, 1] + RNG(1).normal(size=20_000)))
+    assert np.argwhere(found).tolist() == [[0, 1], [1, 0]]
+
+
+def test_a_price_that_bends_in_its_shocks_gets_a_form_and_a_further_direction():
+    class Bending(OwnGBM):
+        def advance(self, states, dt, rng):
+            z = rng.normal(size=(len(states), 6))
+            return states + z[:, :1] * (1 + 0.5 * z[:, 1:2])
+
+    found = instruments.instruments_of(replace(put(n_dates=2), model=Bending()))
+    assert len(found.curvature) == 1
+    np.testing.assert_allclose(np.abs(found.directions), np.eye(6, 2), atol=0.1)
+
+
+def test_returns_are_scaled_by_their_spread():
+    found = instruments.instruments_of(replace(put(rate=0, vol=0.05, n_dates=4), rights=2))
+    assert found.returns_sd == pytest.approx([0.025], rel=0.05)
+
+
+def test_values_read_their_features_on_the_date_and_size_their_terms():
+    problem = replace(put(n_dates=4), rights=2)
+    hedges = instruments.instruments_of(problem)
+    own = values.Values(problem, lambda p, t, x: 0 * x + t, hedges, [], per_price=True)
+    assert [own.points(index, np.ones((1, 1))).item() for index in (-1, 1)] == [0, 0.5]
+    assert own.terms(np.array([[280.0]]), Shocks(np.ones((1, 1))))[0] == pytest.approx(5, rel=1e-6)
+
+
+def test_arriving_follows_the_rules_if_there_are_any(monkeypatch):
+    monkeypatch.setattr(values.Values, "continuation", lambda *_: np.array([[0.0], [3]]))
+    problem, at = put(rate=0, n_dates=2), np.array([[30.0]])
+    own, waiting = values.Values(problem, None, None, []), values.Rules(problem, [values.Rule()])
+    assert [own.arriving(0, at, at, rules)[1, 0] for rules in (None, waiting)] == [10, 3]
+
+
+def test_the_values_features_suit_the_contract():
+    def width(model, payoff, **terms):
+        problem = rmc.Problem(model, payoff, 1, 2, **terms)
+        return values.value_features(problem)(problem, 1.0, problem.start[None]).shape[1]
+
+    one, two, six = (rmc.GBM([40] * n, 0, 0.2) for n in (1, 2, 6))
+    assert [width(one, rmc.Put(40)), width(two, rmc.MaxCall(40))] == [2, 3]
+    assert [width(one, rmc.Storage(2, 1, 1)), width(two, rmc.Storage(2, 1, 1))] == [2, 4]
+    assert [width(one, rmc.Put(40), income=1), width(six, rmc.Put(40)) > 6] == [3, True]
+
+
+def test_a_pass_for_values_shrinks_with_the_dates_and_the_levels(monkeypatch):
+    asked = []
+
+    class Spy(values.ValuePass):
+        def __init__(self, problem, start, seed, n_steps):
+            asked.append(n_steps)
+            self.trainer = None
+
+        def simulate(self, start, n, *_):
+            asked.append(n)
+            raise InterruptedError
+
+    monkeypatch.setattr(values, "ValuePass", Spy)
+    with pytest.raises(InterruptedError):
+        values.learn_values(replace(put(n_dates=48), rights=15), None, 0, effort=0.5)
+    assert asked == [1200 / 4, 150_000 / 4 / 2]

@@ -87,3 +87,111 @@ def test_returns_are_each_prices_gain_on_its_forward():
     moved, drawn = shocks.move_with_shocks(problem, 0, np.tile(model.start, (5, 1)), RNG(0))
     forwards = np.array([10, 30 * np.exp(-0.05)])
     np.testing.assert_allclose(drawn.returns, (moved - forwards) / forwards.mean())
+
+
+@dataclass(frozen=True)
+class Bent(OwnGBM):
+    """Its log return has a square of the shock, of `bend` times the line's size."""
+
+    bend: float = 0.0
+
+    def advance(self, states, dt, rng):
+        z = rng.standard_normal(states.shape)
+        return states * np.exp(self.vol * dt**0.5 * (z + self.bend * (z**2 - 1) / 2**0.5))
+
+
+@pytest.mark.parametrize(("bend", "passes"), [(0.2, True), (0.4, False)])
+def test_a_model_passes_for_lognormal_if_a_line_explains_most_of_it(bend, passes):
+    problem = replace(put(n_dates=2), model=Bent(bend=bend))
+    assert (laws.fitted_lognormal(problem) is not None) is passes
+    assert laws.response(problem)[1] == pytest.approx(1 / (1 + 2 * bend**2), abs=0.1)
+
+
+def test_given_paths_with_one_still_asset_have_no_law():
+    problem = rmc.Problem(rmc.GBM([40] * 4, 0, [0.2, 0.2, 0.2, 0]), rmc.Put(40), 3, 3)
+    paths = rmc.simulate(problem, 100).states.swapaxes(0, 1)
+    assert laws.fitted_lognormal(replace(problem, model=rmc.Scenarios(paths, 0))) is None
+
+
+@pytest.mark.parametrize("spot", [1e-8, 1e8])
+def test_surprises_have_variance_one_in_any_units_or_else_are_zero(spot):
+    problem = rmc.Problem(rmc.GBM([spot] * 2, 0.05, [0.2, 0]), rmc.Put(spot), 1, 2)
+    np.testing.assert_allclose(laws.surprises(problem).std(axis=0), [1, 0])
+
+
+def test_jumps_count_among_what_explains_a_move():
+    model = rmc.Merton(40, 0, 0.001, 5, -0.01, 0)
+    problem = rmc.Problem(model, rmc.Put(40), dates=[0.2, 1])
+    assert laws.response(problem)[1] == pytest.approx(1, abs=0.01)
+
+
+def test_a_first_step_is_believed_only_if_it_is_right_for_every_asset():
+    class Wrong(rmc.GBM):
+        def first_step(self, dt):
+            return super().first_step(dt) * [1, 2]
+
+    right = rmc.Problem(rmc.GBM([40, 40], 0, 0.2), rmc.Put(40), 1, 4)
+    np.testing.assert_allclose(laws.tested_first_step(right), 0.1 * np.eye(2))
+    assert laws.tested_first_step(replace(right, model=Wrong([40, 40], 0, 0.2))) is None
+
+
+def test_paths_that_end_within_a_step_still_have_standard_shocks():
+    barrier = rmc.KnockOut(rmc.Put(40), above=1, fixings=[0.25, 0.5, 1])
+    problem = rmc.Problem(put().model, barrier, 1, 1)
+    drawn = shocks.move_with_shocks(problem, 0, np.tile(problem.start, (8000, 1)), RNG(0))[1]
+    assert drawn.normals.std() == pytest.approx(1, abs=4 / 16_000**0.5)
+
+
+def test_one_extra_jump_is_added_however_many_fixings_a_step_has():
+    asian = rmc.Asian(rmc.Put(40), fixings=[0.25, 0.5, 1])
+    problem = rmc.Problem(rmc.Merton(40, 0, 0, 1e-9, -1, 0), asian, 1, 1)
+    moved = shocks.move_with_shocks(problem, 0, problem.start[None], RNG(0), extra_jumps=1)[0]
+    assert moved[0, 0] == pytest.approx(40 / np.e)
+
+
+def test_a_model_that_draws_in_blocks_is_moved_in_blocks():
+    class InBlocks(OwnGBM):
+        def advance(self, states, dt, rng):
+            parts = np.split(states, range(500, len(states), 500))
+            return np.vstack([OwnGBM.advance(self, part, dt, rng) for part in parts])
+
+    models = InBlocks(), OwnGBM()
+    sizes = [shocks.shock_source(replace(put(n_dates=1), model=m)).most_rows for m in models]
+    assert sizes == [251, 25_013]
+
+
+def test_a_curve_of_vols_is_read_over_the_step_itself():
+    vols, starts = rmc.Curve({1: 0.5, 2: 0.1, 3: 0.9}), np.full((8000, 1), 40.0)
+    models = [
+        rmc.GBM(40, 0, vols),
+        rmc.Merton(40, 0, vols, 0, 0, 0),
+        rmc.MeanReverting(40, 0, 1e-6, vols),
+    ]
+    spreads = [np.log(model.advance(starts, 1, RNG(0), t=1)).std() for model in models]
+    np.testing.assert_allclose(spreads, 0.1, rtol=4 / 16_000**0.5)
+
+
+def test_a_second_factor_is_not_counted_twice():
+    model = rmc.MeanReverting(20, 0, [1e-9, 1e-9], [0, 0])
+    np.testing.assert_allclose(model.advance(np.array([[30.0, 0.2]]), 1, RNG(0), 1), [[30, 0.2]])
+
+
+def test_impossible_parameters_and_states_are_refused_and_no_others():
+    assert rmc.Heston(40, 0.04, 0, 1, 0.04, 0.5, 0.5, step=3).step == 3
+    with pytest.raises(ValueError, match="step must be below"):
+        rmc.Heston(40, 0.04, 0, 1, 0.04, 4, 0.5, step=0.5)
+    with pytest.raises(ValueError, match="variances of at least 0"):
+        rmc.Heston(40, 0.04, 0, 1, 0.04, 1, 0).check_states("x", np.array([[9.0, 1], [9, -1]]))
+    with pytest.raises(ValueError, match="forward"):
+        rmc.MeanReverting(rmc.Curve({1: 20, 2: -1}), 0, 1, 0.2)
+
+
+def test_given_paths_are_split_whatever_their_order_and_may_be_negative():
+    paths = RNG(0).normal(size=(10, 2))
+    dynamics = rmc.Problem(rmc.Scenarios(paths, 0, held_out=0.3), rmc.Put(1), 1, 2).dynamics
+    assert [len(dynamics.given_paths(held)) for held in (True, False)] == [3, 7]
+    assert not dynamics.positive_paths
+    with pytest.raises(ValueError, match="counts the rows"):
+        rmc.Problem(rmc.Scenarios(np.c_[np.arange(10), paths], 0), rmc.Put(1), 1, 3)
+    with pytest.raises(ValueError, match="transposed"):
+        rmc.Problem(rmc.Scenarios(np.c_[np.ones(10), paths].T, 0), rmc.Put(1), 1, 2)

@@ -1,16 +1,16 @@
 """The sizes, shifts and error bars behind bounds and Greeks, each against a worked example."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
-from helpers import put
+from helpers import OwnGBM, put
 from scipy.stats import gamma
 
 import rmc_lib as rmc
 from rmc_lib.beyond.learning.timing import Learnt
-from rmc_lib.beyond.risk import accuracy, diagnostics, gaps, greeks, hedge_ratio
-from rmc_lib.beyond.risk.between_dates import checked_time, control_since
+from rmc_lib.beyond.risk import accuracy, diagnostics, gaps, greeks, hedge_ratio, sensitivity
+from rmc_lib.beyond.risk.between_dates import checked_time, control_since, events_until
 from rmc_lib.beyond.risk.intervals import Gap, UpperBound
 from rmc_lib.designs.rules import Rule, Rules
 from rmc_lib.lsmc.polynomial import Polynomial
@@ -177,3 +177,84 @@ def test_slopes_by_a_nudge():
     problem = rmc.Problem(rmc.GBM([1, 1], 0, 0.2), rmc.Put(1), 1, 1)
     found = hedge_ratio._slopes(lambda x: x[:, 0] ** 3 + 5 * x[:, 1], problem, np.array([[1e3, 0]]))
     np.testing.assert_allclose(np.ravel(found), [3e6, 5], rtol=1e-3)
+
+
+@pytest.mark.parametrize(("numbers", "sizes"), [(400_000, [5, 5]), (4 * 5 * 2, [2] * 5)])
+def test_a_relaxed_gap_takes_its_paths_in_blocks_that_fit(monkeypatch, numbers, sizes):
+    """An outer path has 4 inner ones, each with 4 levels and 1 coordinate."""
+    seen = []
+    monkeypatch.setattr(gaps, "_RELAXED_NUMBERS", numbers)
+    monkeypatch.setattr(gaps, "_relaxed_gaps", lambda *a: seen.append(a[2]) or np.ones((a[2], 3)))
+    gaps.relaxed_gap(Rules(replace(put(), rights=3), []), None, 10, n_inner=64, seed=0)
+    assert seen == sizes
+
+
+@pytest.mark.parametrize(
+    ("limit", "most", "size"),
+    [("_BLOCK_STEPS", 10**9, 5), ("_BLOCK_STEPS", 2 * 6 * 3, 2), ("_BLOCK_NUMBERS", 3 * 2 * 4, 4)],
+)
+def test_a_nested_gap_takes_its_paths_in_blocks_that_fit(monkeypatch, limit, most, size):
+    seen, real = [], gaps._inner_sizes
+    monkeypatch.setattr(gaps, limit, most)
+    monkeypatch.setattr(gaps, "_inner_sizes", lambda *a: seen.append(a[0].sd.shape[1]) or real(*a))
+    always = rmc.Problem(rmc.GBM([100, 100], 0, 0.2), lambda s: s[:, 0], 3, 3)
+    gaps.nested_gap(Rules(always, [Rule()] * 2), None, 20, n_inner=6, seed=0)
+    assert seen == [size] * (20 // size)
+
+
+def test_a_departure_must_also_make_up_for_the_stops_that_it_passes():
+    everywhere = np.ones((2, 1), bool)
+    paths = gaps._Outer(np.empty(0), everywhere, everywhere, -np.ones((2, 1)), np.zeros((2, 1)))
+    sizes = gaps._inner_sizes(paths, np.ones(2), n_inner=1000)
+    np.testing.assert_allclose(sizes[:, 0], [36 + 60, 9 + 30], atol=1)
+
+
+def test_paths_are_added_only_until_the_error_is_met():
+    def run(n, seed):
+        return rmc.Estimate(10, n**-0.5)
+
+    price = accuracy.Growing(run, 100, 0, accuracy.Budget(seconds=600))
+    assert accuracy.price_within(price, 0.05).stderr == pytest.approx(440**-0.5, rel=0.01)
+    assert price.can_reach(1e-3, 1e-4) and not price.can_reach(1, 1e-5)
+    half_spent = accuracy.Growing(run, 100, 0, accuracy.Budget(steps=200))
+    assert half_spent.can_reach(17, 1) and not half_spent.can_reach(18, 1)
+
+
+def test_a_parameter_is_shifted_for_one_asset_or_off_the_diagonal():
+    model = rmc.GBM([40, 40], 0, [0.2, 0.3], corr=[[1, 0.5], [0.5, 1]])
+    assert sensitivity._moved([0.25, 0.5], 0.25, asset=1) == [0.25, 0.75]
+    assert sensitivity.numeric_parameter(model, "vol", 1).tolist() == [0.2, 0.3]
+    assert sensitivity.numeric_parameter(model, "corr").tolist() == [0.5]
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "step", "one_sided"),
+    [(0, 99, 0.1, False), (0.9, 99, 0.1, True), (0, 1, -0.1, True), (0.95, 1.05, 0.01, False)],
+)
+def test_a_parameter_is_shifted_the_way_that_its_model_allows(
+    monkeypatch, low, high, step, one_sided
+):
+    @dataclass(frozen=True)
+    class Bounded(OwnGBM):
+        idle: tuple = (0.0, 1.0)
+
+        def __post_init__(self):
+            if not low <= self.idle[1] <= high:
+                raise ValueError("out of range")
+
+    def differences(rules, control, shifts, order, n, seed, one_sided):
+        return rmc.Estimate(shifts[0][1], one_sided)
+
+    monkeypatch.setattr(sensitivity, "differences", differences)
+    rules = Rules(replace(put(n_dates=1), model=Bounded()), [])
+    found = sensitivity.parameter_derivative(rules, None, "idle", None, 2, 0)
+    assert (found.value, found.stderr) == pytest.approx((step, float(one_sided)))
+
+
+def test_a_jump_is_an_event_once_whether_or_not_it_is_declared():
+    def payoff(prices, t):
+        return prices[:, 0] + (t >= 0.3) + (t >= 0.6)
+
+    payoff.event_times = lambda: [0.3, 0.9]
+    found = events_until(replace(put(n_dates=1), payoff=payoff), 0.9)
+    np.testing.assert_allclose(found, [0.3, 0.6, 0.9], atol=1e-7)
