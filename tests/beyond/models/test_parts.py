@@ -161,14 +161,14 @@ def test_a_model_that_draws_in_blocks_is_moved_in_blocks():
 
 
 def test_a_curve_of_vols_is_read_over_the_step_itself():
-    vols, starts = rmc.Curve({1: 0.5, 2: 0.1, 3: 0.9}), np.full((8000, 1), 40.0)
+    vols, starts = rmc.Curve({1: 0.2, 1.5: 0.1, 2: 0.7, 3: 0.9}), np.full((8000, 1), 40.0)
     models = [
         rmc.GBM(40, 0, vols),
         rmc.Merton(40, 0, vols, 0, 0, 0),
         rmc.MeanReverting(40, 0, 1e-6, vols),
     ]
     spreads = [np.log(model.advance(starts, 1, RNG(0), t=1)).std() for model in models]
-    np.testing.assert_allclose(spreads, 0.1, rtol=4 / 16_000**0.5)
+    np.testing.assert_allclose(spreads, 0.5, rtol=4 / 16_000**0.5)
 
 
 def test_a_second_factor_is_not_counted_twice():
