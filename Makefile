@@ -39,6 +39,8 @@ LIBRARY := $(shell find rmc_lib -name '[!.]*.py' -o -name '[!.]*.csv' -o -name '
 # The workers fill the cores, and idle BLAS threads would spin against them. Each notebook's kernel
 # starts sooner from cached bytecode.
 PYTEST := OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(PY) -m pytest -q -n auto --maxprocesses 4
+NBVAL := $(PYTEST) --dist loadfile --no-loadscope-reorder --nbval --nbval-current-env
+SLOW_NOTEBOOKS := notebooks/benchmarks notebooks/gallery
 outputs = $(OUT)/notebooks/$(1).ipynb $(addprefix $(OUT)/$(1).,png pdf csv md)
 
 vpath %.ipynb notebooks notebooks/tutorials notebooks/benchmarks notebooks/gallery
@@ -56,8 +58,8 @@ help:
 	@echo 'make report               one HTML page of all results'
 	@echo 'make lab                  open notebooks/start_here.ipynb in JupyterLab'
 	@echo 'make site                 the README, the manual and the notebooks, into build/site'
-	@echo 'make test                 unit tests, then the numbers in the notebooks'
-	@echo 'make test-slow            the tests that take several seconds each'
+	@echo 'make test                 unit tests, then the notebooks of the paper and the tutorials'
+	@echo 'make test-slow            the tests of several seconds each, then the other notebooks'
 	@echo 'make test-browser         drive JupyterLab and the site in Chromium'
 	@echo 'make lint                 ruff and mypy'
 	@echo 'make mutants              how many wrong changes to the numerical core the tests catch'
@@ -119,10 +121,11 @@ test-browser: site
 
 test: $(ENV)
 	$(PYTEST) --dist worksteal -m "not slow"
-	$(PYTEST) --dist loadfile --no-loadscope-reorder --nbval --nbval-current-env notebooks
+	$(NBVAL) notebooks $(addprefix --ignore=,$(SLOW_NOTEBOOKS))
 
 test-slow: $(ENV)
 	$(PYTEST) --dist worksteal -m slow
+	$(NBVAL) $(SLOW_NOTEBOOKS)
 
 mutants: $(ENV)
 	PYTHONPATH=tests $(PY) -m mutation $(MUTANTS)

@@ -1,4 +1,4 @@
-"""The notebooks as files, and the checks around them. nbval itself runs in `make test`."""
+"""The notebooks as files, and the checks around them. The Makefile runs nbval itself."""
 
 import re
 import shutil
