@@ -7,6 +7,7 @@ import numpy as np
 from scipy.stats import norm
 
 import rmc_lib as rmc
+from rmc_lib.designs.rules import Rule
 
 ROOT = Path(__file__).parent.parent
 PAPER_LAYERS = ["simulator", "kriging", "designs", "lsmc"]
@@ -17,6 +18,11 @@ QUICK = rmc.Auto(effort=0.2)
 def put(spot=40.0, strike=40.0, rate=0.06, vol=0.2, maturity=1.0, n_dates=25):
     """The paper's one-asset put, worth 2.3087 as it stands."""
     return rmc.Problem(rmc.GBM(spot, rate, vol), rmc.Put(strike), maturity, n_dates)
+
+
+def still(payoff, rate=0.1, dates=(1, 2, 3), **terms):
+    """A contract on a price that stays at 30, so that each value is a short sum."""
+    return rmc.Problem(rmc.GBM(30, rate, 0, rate), payoff, dates=dates, **terms)
 
 
 def black_scholes_put(spot, strike, rate, vol, maturity):
@@ -48,6 +54,22 @@ class Flat:
 
     def predict(self, points):
         return np.full(len(points), self.level)
+
+
+WAIT, STOP = Rule(), Rule(Flat(-1))
+
+
+class Lookback:
+    """A user's payoff with memory: the price less its lowest so far."""
+
+    def initial_memory(self, prices):
+        return prices
+
+    def remember(self, memory, prices, t):
+        return np.minimum(memory, prices)
+
+    def __call__(self, prices, memory):
+        return prices[:, 0] - memory[:, 0]
 
 
 @dataclass(frozen=True)

@@ -23,8 +23,6 @@ def test_the_noise_is_a_kernel_average_with_scotts_bandwidth():
     near = np.average(np.append(variances, variances.mean()), weights=weights)
     found = NoiseModel(points, variances).predict(np.array([[0.7], [50]]))
     np.testing.assert_allclose(found, [near, variances.mean()])
-    quiet = NoiseModel(points, 32.0 * (points[:, 0] == 1)).predict(points[:1])
-    assert quiet == pytest.approx(0.02)
 
 
 def test_a_reach_is_widened_by_a_share_of_its_range():

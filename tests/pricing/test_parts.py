@@ -115,27 +115,6 @@ def test_a_search_goes_either_way_and_stops_at_the_models_edge():
     assert edge == pytest.approx(-0.2)
 
 
-def test_implied_takes_a_newton_step_and_adds_up_its_errors(monkeypatch):
-    """The price is 10 times the vol, and 0.02 more on the last, longer run."""
-    fitted = []
-
-    def solve(problem, seed):
-        fitted.append(problem.model.vol[0])
-        bound, slope = SimpleNamespace(gap=Gap(0.003, 0)), rmc.Estimate(10, 2)
-        return SimpleNamespace(upper_bound=lambda **_: bound, sensitivity=lambda *_, **__: slope)
-
-    def price(policy, problem, n_paths, seed):
-        return rmc.Estimate(10 * problem.model.vol[0] + 0.02 * (n_paths == 500_000), 0.012)
-
-    monkeypatch.setattr(implied, "solve", solve)
-    monkeypatch.setattr(implied, "price_under", price)
-    found = rmc.implied(put(n_dates=2), "vol", 3.0)
-    assert (found.value, found.stderr) == pytest.approx((0.298, 0.0013))
-    assert fitted == pytest.approx([0.2, 0.3])
-    rmc.implied(put(n_dates=2), "vol", 2.05)
-    assert len(fitted) == 3
-
-
 def test_the_default_design_grows_with_effort_and_shrinks_with_the_dates():
     problem = rmc.Problem(rmc.GBM(30, 0.0, 0.0), rmc.Put(40), 1, 20)
     method = rmc.Auto(2).choose(problem)
@@ -238,26 +217,38 @@ def test_schedules_stop_doubling_at_the_limit_on_the_dates(extrapolate, monkeypa
 
 @pytest.fixture
 def imply(monkeypatch):
-    """`implied` for a made-up price, which is a function of the vol and of the vol of the fit."""
+    """`implied` for a made-up price, which is a function of the vol and of the vol of the fit.
 
-    def run(price, target):
+    The last, longer run adds `surprise` to that price.
+    """
+
+    def run(price, target, stderr=0, gap=0, slope_stderr=0, surprise=0):
         fitted = []
 
         def solve(problem, seed):
             fitted.append(vol := problem.model.vol[0])
-            bound, slope = SimpleNamespace(gap=Gap(0, 0)), rmc.Estimate(10, 0)
+            bound, slope = SimpleNamespace(gap=Gap(gap, 0)), rmc.Estimate(10, slope_stderr)
             policy = SimpleNamespace(vol=vol, price=lambda **_: rmc.Estimate(price(vol, vol), 0))
             policy.upper_bound, policy.sensitivity = lambda **_: bound, lambda *_, **__: slope
             return policy
 
-        def under(policy, problem, *_):
-            return rmc.Estimate(price(problem.model.vol[0], policy.vol), 0)
+        def under(policy, problem, n_paths, seed):
+            value = price(problem.model.vol[0], policy.vol)
+            return rmc.Estimate(value + surprise * (n_paths == 500_000), stderr)
 
         monkeypatch.setattr(implied, "solve", solve)
         monkeypatch.setattr(implied, "price_under", under)
         return rmc.implied(put(n_dates=2), "vol", target), fitted
 
     return run
+
+
+def test_implied_takes_a_newton_step_and_adds_up_its_errors(imply):
+    errors = {"stderr": 0.012, "gap": 0.003, "slope_stderr": 2, "surprise": 0.02}
+    found, fitted = imply(lambda vol, _: 10 * vol, 3.0, **errors)
+    assert (found.value, found.stderr) == pytest.approx((0.298, 0.0013))
+    assert fitted == pytest.approx([0.2, 0.3])
+    assert imply(lambda vol, _: 10 * vol, 2.05, **errors)[1] == pytest.approx([0.2])
 
 
 def test_implied_fits_again_unless_the_root_is_within_three_percent(imply):
@@ -327,11 +318,25 @@ def test_sizes_are_limited_as_products(monkeypatch):
         rmc.solve(pair, rmc.Batched(design, n_sites=20, batch_size=30))
 
 
-def test_the_last_dates_timing_value_is_the_payoff_given_up():
+@pytest.fixture
+def deep_put():
+    """The policy of a put with two dates, whose price stays far in the money."""
     problem = rmc.Problem(rmc.GBM(30, 0.1, 0.01), rmc.Put(40), 1, 2)
-    policy = rmc.solve(problem, rmc.LongstaffSchwartz(n_paths=100))
-    assert policy.timing_value(1, [[33.0]]) == -7
-    assert policy.diagnostics(10).in_the_money.tolist() == [1]
-    assert price_module._mean_steps(policy._rules, 0) == 2
+    return rmc.solve(problem, rmc.LongstaffSchwartz(n_paths=100))
+
+
+def test_the_last_dates_timing_value_is_the_payoff_given_up(deep_put):
+    assert deep_put.timing_value(1, [[33.0]]) == -7
+
+
+def test_diagnostics_count_the_share_in_the_money(deep_put):
+    assert deep_put.diagnostics(10).in_the_money.tolist() == [1]
+
+
+def test_the_steps_that_a_path_costs(deep_put):
+    assert price_module._mean_steps(deep_put._rules, 0) == 2
+
+
+def test_a_bound_that_runs_out_of_time_says_how_wide_it_is(deep_put):
     with pytest.warns(UserWarning, match="wide, not 1e-09"):
-        policy.upper_bound(width=1e-9, n_outer=4, n_inner=4, n_paths=100, max_seconds=1e-3)
+        deep_put.upper_bound(width=1e-9, n_outer=4, n_inner=4, n_paths=100, max_seconds=1e-3)

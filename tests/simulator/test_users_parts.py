@@ -4,23 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import QUICK, OwnGBM, assert_earns, put
+from helpers import QUICK, Lookback, OwnGBM, assert_earns, put
 
 import rmc_lib as rmc
 
 pytestmark = pytest.mark.filterwarnings("error")
 SHORT = put(n_dates=4)
-
-
-class Lookback:
-    def initial_memory(self, prices):
-        return prices
-
-    def remember(self, memory, prices, t):
-        return np.minimum(memory, prices)
-
-    def __call__(self, prices, memory):
-        return prices[:, 0] - memory[:, 0]
 
 
 def test_memory_under_another_name_is_refused():

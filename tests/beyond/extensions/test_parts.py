@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from helpers import Flat, put
+from helpers import STOP, WAIT, put, still
 
 import rmc_lib as rmc
 from rmc_lib.beyond.extensions import options
@@ -14,9 +14,7 @@ from rmc_lib.designs.batches import Batches, Sampler
 from rmc_lib.designs.rules import Rule, Rules
 
 RNG = np.random.default_rng
-# The price stays at 30, and the dates are 1, 2, 3 and 4.
-STILL = rmc.Problem(rmc.GBM(30, 0.1, 0, 0.1), rmc.Put(40), 4, 4)
-WAIT, STOP = Rule(), Rule(Flat(-1))
+STILL = still(rmc.Put(40), dates=[1, 2, 3, 4])
 YEAR = np.exp(-0.1)
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import OwnGBM, put
+from helpers import Lookback, OwnGBM, put
 
 import rmc_lib as rmc
 from rmc_lib.beyond.features import maps, outlook
@@ -47,24 +47,15 @@ def test_a_put_that_pays_only_far_out_is_found_in_any_units(unit):
     assert twin(lambda s: np.maximum(unit - s @ [0.51, 0.49], 0)) is None
 
 
-class Lookback:
-    def initial_memory(self, prices):
-        return prices
-
-    def remember(self, memory, prices, t):
-        return np.maximum(memory, prices)
-
-    def __call__(self, prices, memory):
-        return memory[:, 0] - prices[:, 0]
-
+class Relative(Lookback):
     def features(self, problem, date, states):
         return states[:, -1:] / states[:, :1]
 
 
 def test_a_payoffs_own_features_cover_its_memory_but_not_that_of_a_wrapper():
-    for payoff, state in ((Lookback(), [40, 60]), (rmc.KnockIn(Lookback(), 50), [40, 60, 7])):
+    for payoff, state in ((Relative(), [40, 30]), (rmc.KnockIn(Relative(), 50), [40, 30, 7])):
         problem = rmc.Problem(OwnGBM(), payoff, 1, 2)
-        assert seen(suggest(problem).features, problem, state).tolist() == [1.5, *state[2:]]
+        assert seen(suggest(problem).features, problem, state).tolist() == [0.75, *state[2:]]
 
 
 def test_the_control_leads_with_the_price_that_the_payoff_follows():

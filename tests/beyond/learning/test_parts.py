@@ -317,3 +317,14 @@ def test_a_pass_for_values_shrinks_with_the_dates_and_the_levels(monkeypatch):
     with pytest.raises(InterruptedError):
         values.learn_values(replace(put(n_dates=48), rights=15), None, 0, effort=0.5)
     assert asked == [1200 / 4, 150_000 / 4 / 2]
+
+
+@pytest.mark.parametrize(("sign", "growing"), [(1, True), (-1, False)])
+def test_a_network_grows_with_the_price_unless_the_income_cancels_the_payoff(sign, growing):
+    def call(prices):
+        return np.maximum(prices.mean(axis=1) - 100, 0)
+
+    model = rmc.GBM([100] * 5, 0.05, 0.4)
+    problem = rmc.Problem(model, call, 1, 2, income=lambda prices: sign * call(prices))
+    trainer = values.trainer_for(problem, lambda problem, t, states: states, 10, 0)
+    assert trainer.growing is growing

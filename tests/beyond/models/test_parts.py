@@ -104,7 +104,16 @@ class Bent(OwnGBM):
 def test_a_model_passes_for_lognormal_if_a_line_explains_most_of_it(bend, passes):
     problem = replace(put(n_dates=2), model=Bent(bend=bend))
     assert (laws.fitted_lognormal(problem) is not None) is passes
-    assert laws.response(problem)[1] == pytest.approx(1 / (1 + 2 * bend**2), abs=0.1)
+
+
+def test_the_share_that_a_shock_explains_is_its_squared_correlation_with_the_price():
+    problem = replace(put(n_dates=1), model=Bent(bend=0.4))
+    source = shocks.shock_source(problem)
+    (step,) = source.steps
+    z = source.trial_normals[:, 0]
+    # The line has no intercept, which moves the share by about the square of the shocks' mean.
+    share = np.corrcoef(z, step.after[:, 0])[0, 1] ** 2
+    assert laws.response(problem)[1] == pytest.approx(share, abs=z.mean() ** 2 + 1e-6)
 
 
 def test_given_paths_with_one_still_asset_have_no_law():
@@ -188,9 +197,17 @@ def test_impossible_parameters_and_states_are_refused_and_no_others():
 
 def test_given_paths_are_split_whatever_their_order_and_may_be_negative():
     paths = RNG(0).normal(size=(10, 2))
-    dynamics = rmc.Problem(rmc.Scenarios(paths, 0, held_out=0.3), rmc.Put(1), 1, 2).dynamics
+    dynamics, backwards = (
+        rmc.Problem(rmc.Scenarios(rows, 0, held_out=0.3), rmc.Put(1), 1, 2).dynamics
+        for rows in (paths, paths[::-1])
+    )
     assert [len(dynamics.given_paths(held)) for held in (True, False)] == [3, 7]
+    np.testing.assert_array_equal(backwards.given_paths(True), dynamics.given_paths(True)[::-1])
     assert not dynamics.positive_paths
+
+
+def test_given_paths_with_an_index_column_or_on_their_side_are_refused():
+    paths = RNG(0).normal(size=(10, 2))
     with pytest.raises(ValueError, match="counts the rows"):
         rmc.Problem(rmc.Scenarios(np.c_[np.arange(10), paths], 0), rmc.Put(1), 1, 3)
     with pytest.raises(ValueError, match="transposed"):

@@ -4,18 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import Flat
+from helpers import STOP, WAIT, Flat, still
 
 import rmc_lib as rmc
 from rmc_lib.beyond.risk import gaps, greeks, hedge_ratio, valuation
 from rmc_lib.designs.rules import Rule, Rules
 
 RNG = np.random.default_rng
-WAIT, STOP = Rule(), Rule(Flat(-1))
-
-
-def still(payoff, rate=0.1, dates=(1, 2, 3), **terms):
-    return rmc.Problem(rmc.GBM(30, rate, 0, rate), payoff, dates=dates, **terms)
 
 
 def cube(prices):
@@ -52,11 +47,13 @@ def test_a_theta_that_bends_is_corrected_and_counts_half_of_that_as_error():
     rules = Rules(still(rmc.Put(40), rate=0.5, dates=[6]), [])
     times = 0.12 * np.arange(4)
     values = 10 * np.exp((times - 6) / 2)
-    slopes = [np.polyfit(times, values, degree)[-2] for degree in (2, 3)]
+    cubic = np.polyfit(times, values, 3)
     found = greeks.time_derivative(rules, None, 2, 0)
     assert found.value == pytest.approx(values[0] / 2, rel=1e-4)
-    assert found.value == pytest.approx(slopes[1])
-    assert found.stderr == pytest.approx(abs(slopes[1] - slopes[0]) / 2, rel=0.25)
+    assert found.value == pytest.approx(cubic[-2])
+    # The plain stencil is exact for a parabola, and gives t^3 a slope of -4.5 h^2 at 0.
+    correction = 4.5 * 0.12**2 * cubic[0]
+    assert found.stderr == pytest.approx(correction / 2)
 
 
 def test_a_hedge_ratio_on_the_last_date_adds_the_slope_of_the_income():
