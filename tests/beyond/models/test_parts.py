@@ -104,6 +104,7 @@ class Bent(OwnGBM):
 def test_a_model_passes_for_lognormal_if_a_line_explains_most_of_it(bend, passes):
     problem = replace(put(n_dates=2), model=Bent(bend=bend))
     assert (laws.fitted_lognormal(problem) is not None) is passes
+    assert laws.response(problem)[1] == pytest.approx(1 / (1 + 2 * bend**2), abs=0.1)
 
 
 def test_the_share_that_a_shock_explains_is_its_squared_correlation_with_the_price():
