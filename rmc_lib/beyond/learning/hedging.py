@@ -36,23 +36,28 @@ def _whitening(basis: Array) -> Array:
 
 
 def fit_positions(
-    basis: Floats, targets: Array, instruments: Floats, scale: Array | float = 1.0
+    basis: Floats,
+    targets: Array,
+    instruments: Floats,
+    scale: Array | float = 1.0,
+    noise_size: Array | float = 1.0,
 ) -> Array:
     """The b_k in a fit of each row of `targets` by C(x) + sum_k b_k(x) H_k.
 
     They are coefficients on the `basis`, of shape (targets, instruments, basis). Each path's
-    instruments are of the given `scale`.
+    instruments are of the given `scale`, and its misfit counts as a share of its `noise_size`.
     """
     # 1. C has the whole basis, and the b_k its smoothest combinations. Far paths count in choosing
     # those as they do in the fit, or else not even a constant position would reach them.
-    n, precise = basis.shape[1], basis.astype(float, copy=False)
+    n, precise = basis.shape[1], basis.astype(float, copy=False) / noise_size
     columns = min(np.clip(_COLUMNS_EACH * len(instruments), *_COLUMNS), n // _PATHS_PER_COLUMN)
     rank = max(columns // len(instruments), 1)
     white = _whitening(precise) @ precise
     smoothest = _whitening(precise * scale)[:rank]
 
-    # 2. C is taken out in full precision, since it dwarfs the moves.
-    centred = targets - targets.mean(axis=1, keepdims=True)
+    # 2. C is taken out in full precision, since it dwarfs the moves. Its mean goes before the
+    # weights come in, because the basis holds a constant exactly but not a size.
+    centred = (targets - targets.mean(axis=1, keepdims=True)) / noise_size
     centred -= centred @ white.T @ white / n
     unit = np.abs(centred).max() or 1.0
     moves, white = (centred / unit).astype(np.float32), white.astype(np.float32)
@@ -220,9 +225,9 @@ def fit_step(
     # 3. The positions b_k. A network's own serve only where there is a single combination.
     trained = loadings.shape[1] == 1 and positions.size > 0
     if guide.instruments is not None and not trained:
-        basis = surface.basis(points[:n_guides]) / noise_size[:n_guides]
-        targets = loadings.T @ guide.values / noise_size[:n_guides]
-        positions = fit_positions(basis, targets, guide.instruments, sites.size[:n_guides])
+        basis, targets = surface.basis(points[:n_guides]), loadings.T @ guide.values
+        scale = sites.size[:n_guides]
+        positions = fit_positions(basis, targets, guide.instruments, scale, noise_size[:n_guides])
     step = HedgedStep(surface, reach, core, loadings, positions.astype(np.float32))
 
     # 4. The continuation value C, by least squares on what the martingale leaves.

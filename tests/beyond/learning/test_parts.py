@@ -195,6 +195,14 @@ def test_a_position_without_noise_is_not_shrunk_however_large_the_level():
     np.testing.assert_allclose(found.ravel(), [2, 0.1], atol=0.02)
 
 
+def test_nor_does_the_level_matter_where_paths_differ_in_size():
+    x, h = RNG(0).normal(size=(2, 2000))
+    basis, size = np.array([x**0, x]), np.exp(x / 2)
+    target, terms = 1e5 + (2 + 0.1 * x) * h, h[None].astype(np.float32)
+    found = fit_positions(basis, target[None], terms, noise_size=size)
+    np.testing.assert_allclose(found.ravel(), [2, 0.1], atol=0.02)
+
+
 def test_loadings_span_the_levels_variation_and_not_their_means():
     moves = RNG(0).normal(size=(20, 8)) @ RNG(1).normal(size=(8, 500))
     loadings = hedging._loadings(moves + 1000 * RNG(2).normal(size=(20, 1)))
