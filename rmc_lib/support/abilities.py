@@ -86,9 +86,8 @@ def offered(part: object, protocol: type[Ability], inherited: bool = False) -> A
     Pass `inherited` for an ability that stays true however a subclass moves or pays.
     """
     for name, (fewest, most) in _wanted_calls(cast(type, protocol)).items():
-        if not (inherited or _claimed(part, name)):
-            return None
-        if not _can_be_called(getattr(part, name, None), fewest, most):
+        claimed = inherited or _claimed(part, name)
+        if not (claimed and _can_be_called(getattr(part, name, None), fewest, most)):
             return None
     return cast(Ability, part)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -149,21 +150,19 @@ def _of_twin(
     return for_rules, leaders if law.full_rank else None
 
 
-def _of_memory(problem: Problem, block: MemoryBlock, of_prices: Features) -> list[Features]:
+def _of_memory(problem: Problem, block: MemoryBlock, of_prices: Features) -> Iterator[Features]:
     """Features of one block of the memory, beside some `of_prices`."""
     first, stop = block.first, block.first + len(block.names)
-    found: list[Features] = []
     if block.kind == "average" and len(block.names) == 1:
-        found.append(maps.Lead(first, stop, in_logs=_has_logs(problem)))
+        yield maps.Lead(first, stop, in_logs=_has_logs(problem))
     elif block.kind == "own" and _payoff_has_features(problem):
-        return []
+        return
     elif block.kind != "knock-out":
-        found.append(maps.Within(first, stop))
+        yield maps.Within(first, stop)
     # A barrier on several assets watches the highest or the lowest, unless that is a feature.
     for side in block.sides if problem.n_assets > 1 else ():
         if getattr(of_prices, "lowest", None) != (side < 0):
-            found.append(maps.Ordered(1, lowest=side < 0))
-    return found
+            yield maps.Ordered(1, lowest=side < 0)
 
 
 def _payoff_has_features(problem: Problem) -> bool:

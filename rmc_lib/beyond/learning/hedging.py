@@ -36,11 +36,7 @@ def _whitening(basis: Array) -> Array:
 
 
 def fit_positions(
-    basis: Floats,
-    targets: Array,
-    instruments: Floats,
-    scale: Array | float = 1.0,
-    noise_size: Array | float = 1.0,
+    basis: Floats, targets: Array, instruments: Floats, scale: Array, noise_size: Array
 ) -> Array:
     """The b_k in a fit of each row of `targets` by C(x) + sum_k b_k(x) H_k.
 
@@ -139,10 +135,12 @@ class Guide(NamedTuple):
     instruments: Floats | None
 
 
-def _bumps(points: Array, stretch: Array) -> RadialSurface:
+def _bumps(points: Array, stretch: Array, levels: bool) -> RadialSurface:
     n, n_features = points.shape
     count = min(24 * n_features, math.ceil(math.sqrt(n * n_features) / 5))
-    if n_features > 2:  # One feature is the payoff, so the state has two directions or more.
+    # With levels, an upper bound is only as tight as these values are good. One feature is the
+    # payoff, so with three the state has two directions.
+    if levels and n_features > 2:
         count += count // 2
     sample = bulk_of(points, 1500)
     tail = min(_OUTERMOST / n, 0.02)
@@ -153,9 +151,9 @@ def _bumps(points: Array, stretch: Array) -> RadialSurface:
 
 def _loadings(values: Array) -> Array:
     """Orthonormal combinations of the levels that carry nearly all of their variation."""
-    sample = thinned(values.T, 40).T
     if len(values) == 2 and not values[0].any():
         return np.array([[0.0], [1.0]])
+    sample = thinned(values.T, 40).T
     centred = sample - sample.mean(axis=1, keepdims=True)
     leading = np.linalg.eigh(centred.T @ centred)[1][:, ::-1][:, :_MOST_COMBINATIONS]
     return np.linalg.qr(centred @ leading)[0]
@@ -181,15 +179,17 @@ def _fit_continuation(
     parts = blocks(len(points), int(np.clip(_BLOCK_NUMBERS // len(values), 256, _BLOCK_ROWS)))
     bases = list(in_threads(lambda rows: step.surface.basis(points[rows]), parts))
     fitted = np.empty(values.shape)
+    held = (points != points.clip(*step.core)).any(axis=1) & (not trained)
 
     def hedged_sums(block: int) -> tuple[Array, Array]:
-        rows, basis = parts[block], bases[block].astype(float, copy=False)
-        if terms is not None and trained:
-            values[:, rows] -= step.loadings @ step.gains_on(bases[block], terms[:, rows])
-        elif terms is not None:
-            values[:, rows] -= step.loadings @ step.gains(points[rows], terms[:, rows])
-        weighted = basis / size[rows] ** 2
-        return weighted @ basis.T, values[:, rows] @ weighted.T
+        rows, basis = parts[block], bases[block]
+        if terms is not None:
+            gains = step.gains_on(basis, terms[:, rows])
+            far = rows.start + np.flatnonzero(held[rows])
+            gains[:, held[rows]] = step.gains(points[far], terms[:, far])
+            values[:, rows] -= step.loadings @ gains
+        weighted = np.divide(basis, size[rows], dtype=float)
+        return weighted @ weighted.T, values[:, rows] / size[rows] @ weighted.T
 
     def fill(block: int) -> None:
         np.matmul(coefficients, bases[block], out=fitted[:, parts[block]])
@@ -212,18 +212,19 @@ def fit_step(
 
     # 1. A few combinations of the levels stand for them all.
     loadings = _loadings(guide.values)
+    levels = loadings.shape[1] > 1
 
     # 2. The basis: bumps, or the last layer of a network, which learns positions as it trains.
     surface: BasisSurface
     if trainer and np.ptp(reach, axis=0).any():
         surface, positions = trainer.train_values(points, loadings.T[:3] @ values, instruments)
         noise_size = sizes(points, surface.usual)  # The instruments keep the `size` of the sites.
-        surface = replace(surface, plane=loadings.shape[1] > 1)
+        surface = replace(surface, plane=levels)
     else:
-        surface, positions = _bumps(points, stretch), np.zeros((loadings.shape[1], 0, 0))
+        surface, positions = _bumps(points, stretch, levels), np.zeros((loadings.shape[1], 0, 0))
 
     # 3. The positions b_k. A network's own serve only where there is a single combination.
-    trained = loadings.shape[1] == 1 and positions.size > 0
+    trained = not levels and positions.size > 0
     if guide.instruments is not None and not trained:
         basis, targets = surface.basis(points[:n_guides]), loadings.T @ guide.values
         scale = sites.size[:n_guides]

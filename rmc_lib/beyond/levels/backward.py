@@ -97,14 +97,12 @@ class BackwardPass:
 
     def step_back(self, index: int, decide: Decide) -> DateRule:
         """The rule for date `index`, once all later dates are done."""
-        problem = self.problem
-
         # 1. What each level goes on to earn, if it leaves this date.
         states, following = self.paths[index : index + 2]
-        realised = carried_back(problem, index + 1, states, following, self.earned)
+        realised = carried_back(self.problem, index + 1, states, following, self.earned)
 
         # 2. Only paths whose contract has not ended take part.
-        alive = problem.alive(states)
+        alive = self.problem.alive(states)
         rows: Rows = slice(None) if alive.all() or not alive.any() else alive.nonzero()[0]
         living = np.ascontiguousarray(realised[:, rows])
 

@@ -217,6 +217,8 @@ def nested_gap(rules: Rules, control: Control | None, n_outer: int, n_inner: int
 _INNER_SHARE = 1 / 16
 # What one block of outer paths may hold in memory.
 _RELAXED_NUMBERS = 400_000
+# With fewer inner paths than this in all, a block's time would go on Python's calls.
+_FEWEST_ROWS = 4096
 # An outer path's step costs as much as this many inner ones.
 _OUTER_STEPS = 4
 
@@ -268,7 +270,8 @@ def relaxed_gap(rules: Rules, values: Values, n_outer: int, n_inner: int, seed: 
     """How far the true price can lie above that of the rules."""
     half = math.ceil(n_inner * _INNER_SHARE / 2)
     per_path = 2 * half * (len(rules.problem.levels.values) + rules.problem.dim)
-    parts = blocks(n_outer, min(_RELAXED_NUMBERS // per_path, -(-n_outer // 2)))
+    for_two_threads = max(math.ceil(n_outer / 2), _FEWEST_ROWS // (2 * half))
+    parts = blocks(n_outer, min(_RELAXED_NUMBERS // per_path, for_two_threads))
 
     def sample(block: int) -> Array:
         n = parts[block].stop - parts[block].start

@@ -81,8 +81,7 @@ def _deciding_at_time_0(rules: Rules, stop: bool) -> Rules:
 
 def choices_at_time_0(rules: Rules) -> list[Rules]:
     """The rules that wait at time 0 and those that exercise; or, with no such choice, the rules."""
-    problem = rules.problem
-    if problem.dates[0] > 0 or problem.switching:
+    if rules.problem.dates[0] > 0 or rules.problem.switching:
         return [rules]
     return [_deciding_at_time_0(rules, stop) for stop in (False, True)]
 

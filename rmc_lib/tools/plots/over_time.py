@@ -73,9 +73,8 @@ def action(
     states = slice_on(problem, date, prices)
     values = problem.levels.values
     drawn = np.arange(len(values))[:: -(-len(values) // _MOST_LEVELS_DRAWN)]
-    feasible = problem.levels.moves(index).feasible
     moves = np.full((len(drawn), len(prices)), np.nan)
-    for row in np.flatnonzero(feasible[drawn]):
+    for row in np.flatnonzero(problem.levels.moves(index).feasible[drawn]):
         moves[row] = policy.action(date, states, values[drawn[row]], warn=False)
 
     ax = axes(ax)

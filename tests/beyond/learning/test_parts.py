@@ -57,7 +57,7 @@ def test_positions_are_recovered_and_noise_is_shrunk_away():
     x, noise, *terms = RNG(0).normal(size=(22, 20_000))
     basis, terms = np.array([x**0, x, x**2]), np.array(terms, np.float32)
     target = 1e6 * (1000 + 50 * x**2 + (2 - x) * terms[0] + noise)
-    found = fit_positions(basis, target[None], terms)[0] / 1e6
+    found = fit_positions(basis, target[None], terms, 1, 1)[0] / 1e6
     error = 20_000**-0.5
     np.testing.assert_allclose(found[0], [2, -1, 0], atol=4 * 1.3 * error)
     # Plain least squares would leave each of the others a mean square of 3 errors squared.
@@ -70,10 +70,13 @@ def test_a_steps_ranges_leave_out_its_tails():
     np.testing.assert_allclose(np.ravel([reach, core]), [0.001, 0.999, 0.01, 0.99], atol=2e-4)
 
 
-@pytest.mark.parametrize(("n", "dim", "count"), [(2500, 1, 10), (40_000, 2, 48), (3000, 3, 28)])
-def test_bumps_grow_with_the_paths_and_the_features(n, dim, count):
+@pytest.mark.parametrize(
+    ("n", "dim", "levels", "count"),
+    [(2500, 1, True, 10), (40_000, 2, True, 48), (3000, 3, True, 28), (3000, 3, False, 19)],
+)
+def test_bumps_grow_with_the_paths_and_the_features(n, dim, levels, count):
     points = RNG(0).uniform(size=(n, dim))
-    centres = hedging._bumps(points, np.ones(dim)).centres
+    centres = hedging._bumps(points, np.ones(dim), levels).centres
     assert len(centres) == count and np.ptp(centres, axis=0).min() > 0.8
 
 
@@ -191,7 +194,7 @@ def test_a_whitened_basis_is_orthonormal_with_its_largest_part_first():
 def test_a_position_without_noise_is_not_shrunk_however_large_the_level():
     x, h = RNG(0).normal(size=(2, 2000))
     basis, target = np.array([x**0, x]), 1e5 + 1e3 * x + (2 + 0.1 * x) * h
-    found = fit_positions(basis, target[None], h[None].astype(np.float32))
+    found = fit_positions(basis, target[None], h[None].astype(np.float32), 1, 1)
     np.testing.assert_allclose(found.ravel(), [2, 0.1], atol=0.02)
 
 
@@ -199,7 +202,7 @@ def test_nor_does_the_level_matter_where_paths_differ_in_size():
     x, h = RNG(0).normal(size=(2, 2000))
     basis, size = np.array([x**0, x]), np.exp(x / 2)
     target, terms = 1e5 + (2 + 0.1 * x) * h, h[None].astype(np.float32)
-    found = fit_positions(basis, target[None], terms, noise_size=size)
+    found = fit_positions(basis, target[None], terms, 1, size)
     np.testing.assert_allclose(found.ravel(), [2, 0.1], atol=0.02)
 
 
@@ -217,6 +220,18 @@ def test_a_continuation_is_the_weighted_mean_of_what_the_hedge_leaves(trained):
     earned, terms = np.array([[12.0, 18]]), np.float32([[1, -1]])
     fitted = hedging._fit_continuation(step, points, np.array([1.0, 3]), earned, terms, trained)[1]
     np.testing.assert_allclose(fitted, (10 + 20 / 9) / (1 + 1 / 9))
+
+
+@pytest.mark.parametrize(("trained", "edge"), [(False, 1), (True, np.inf)])
+def test_positions_are_held_at_the_edge_of_the_core_unless_trained_beyond(trained, edge):
+    x, h = RNG(0).normal(size=(2, 10_000))
+    points, core = x[:, None], np.array([[-1.0], [1.0]])
+    surface = Polynomial(1).fit_surface(points, x[None])
+    as_x = np.linalg.lstsq(surface.basis(points).T, x, rcond=None)[0]
+    step = hedging.HedgedStep(surface, core, core, np.ones((1, 1)), np.float32([[as_x]]))
+    earned = np.zeros((1, len(x)))
+    hedging._fit_continuation(step, points, np.ones(len(x)), earned, np.float32([h]), trained)
+    np.testing.assert_allclose(-earned[0], x.clip(-edge, edge) * h, atol=1e-5)
 
 
 def test_far_paths_do_not_swamp_the_positions_near_the_spot():

@@ -179,14 +179,18 @@ def test_slopes_by_a_nudge():
     np.testing.assert_allclose(np.ravel(found), [3e6, 5], rtol=1e-3)
 
 
-@pytest.mark.parametrize(("numbers", "sizes"), [(400_000, [5, 5]), (4 * 5 * 2, [2] * 5)])
-def test_a_relaxed_gap_takes_its_paths_in_blocks_that_fit(monkeypatch, numbers, sizes):
+@pytest.mark.parametrize(
+    ("numbers", "rows", "sizes"),
+    [(400_000, 4, [5, 5]), (400_000, 4 * 7, [7, 3]), (4 * 5 * 2, 4 * 7, [2] * 5)],
+)
+def test_a_relaxed_gap_takes_its_paths_in_blocks_that_fit(monkeypatch, numbers, rows, sizes):
     """An outer path has 4 inner ones, each with 4 levels and 1 coordinate."""
     seen = []
     monkeypatch.setattr(gaps, "_RELAXED_NUMBERS", numbers)
+    monkeypatch.setattr(gaps, "_FEWEST_ROWS", rows)
     monkeypatch.setattr(gaps, "_relaxed_gaps", lambda *a: seen.append(a[2]) or np.ones((a[2], 3)))
     gaps.relaxed_gap(Rules(replace(put(), rights=3), []), None, 10, n_inner=64, seed=0)
-    assert seen == sizes
+    assert sorted(seen, reverse=True) == sizes
 
 
 @pytest.mark.parametrize(
