@@ -65,6 +65,7 @@ help:
 	@echo 'make mutants              how many wrong changes to the numerical core the tests catch'
 	@echo 'make crosscheck           two routes to each number, on 300 random contracts'
 	@echo '     CONTRACTS="50 1000"  on 50, from seed 1000'
+	@echo '     CASES="40 1000"      then kernels, Heston prices and values, on 40 from seed 1000'
 	@echo 'make bench                time and accuracy, into docs/performance.md and benchmarks.md'
 	@echo 'make notebooks            run the committed notebooks and store their new outputs'
 	@echo 'make install              only create .venv, as the other targets do when needed'
@@ -132,6 +133,7 @@ mutants: $(ENV)
 
 crosscheck: $(ENV)
 	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(PY) -m crosscheck $(CONTRACTS)
+	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(PY) -m crosscheck.populations $(CASES)
 
 lint: $(ENV)
 	$(PY) -m ruff check .

@@ -99,6 +99,8 @@ class Budgets:
     most_learning: float = 3
     # With volumes, every path holds hundreds of levels. This is for one date and one coordinate.
     volume_paths: int = 80_000
+    # Each path tries every move from every level. Where those are very many, fewer paths must do.
+    volume_paths_by_moves: Factor = Factor(-0.5, one_at=5000, least=0.25, most=1)
     # The basis grows with the coordinates.
     volume_paths_by_dim: Factor = Factor(1.5, most=6)
     # A network's training steps on each date, and more for a larger state.

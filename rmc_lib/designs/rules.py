@@ -59,7 +59,8 @@ class Rule:
     The surface maps `features` to the timing value, or to that plus the payoff if
     `fits_continuation`. Its inputs are held within `bounds`, a low and a high row, if there are
     any. The other fields record the data: the `batches`, their `n_paths`, the `reach` of the
-    inputs, and `losses` as rows of (design size, integrated loss).
+    inputs, and `losses` as rows of (design size, integrated loss). A fit with no batches saw only
+    states in the money, unless it `saw_all_states`.
     """
 
     surface: Surface | None = None
@@ -70,6 +71,7 @@ class Rule:
     losses: Array | None = None
     n_paths: int = 0
     reach: Array | None = None
+    saw_all_states: bool = False
 
     def __repr__(self) -> str:
         return f"Rule({'continue' if self.surface is None else self.surface})"
@@ -113,7 +115,8 @@ class Rule:
         """The posterior standard deviation of a timing value that kriging has fitted."""
         if not isinstance(self.surface, Posterior):
             raise ValueError(f"date {problem.dates[index]:.4g} has no kriging fit, but {self}")
-        return self.surface.sd(self.inputs(problem, index, states))
+        # Beyond any `bounds` the mean is held flat, but it is no better known for that.
+        return self.surface.sd(featured(self.features, problem, problem.dates[index], states))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from rmc_lib.designs.design import Design
+from rmc_lib.simulator.paths import with_memory
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import Array, ArrayLike, Generator, Mask, assign, checks
+from rmc_lib.support import Array, ArrayLike, Generator, Mask, assign, checks, offered
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +22,8 @@ class Box:
     Parameters
     ----------
     low, high : float or array of shape (dim,)
-        The corners.
+        The corners. A box may leave out the payoff's memory, which then comes from simulated paths.
+        Two single numbers serve for all prices and their averages.
     keep : callable, optional
         Cuts the box down: maps states of shape (n, dim) to a mask of shape (n,).
     """
@@ -37,6 +40,20 @@ class Box:
                 f"got {checks.shown(low)} and {checks.shown(high)}"
             )
         assign(self, low=low, high=high)
+
+    def n_coordinates(self, problem: Problem) -> int:
+        """How many coordinates of that `problem` it covers: the model's, or the memory too."""
+        stated = max(np.size(self.low), np.size(self.high))
+        if stated > 1:
+            return problem.dynamics.dim if stated == problem.dynamics.dim else problem.dim
+        if problem.dynamics.dim > problem.n_assets:
+            names = ", ".join(problem.coordinates[: problem.dynamics.dim])
+            raise ValueError(
+                f"the box gives one range to unlike coordinates: {names}. Give low and high as "
+                "lists, with an entry for each"
+            )
+        all_prices = all(block.kind == "average" for block in problem.bound_payoff.blocks)
+        return problem.dim if all_prices else problem.dynamics.dim
 
     def accept(self, unit: Array) -> Array:
         """Map `unit`, points (n, dim) of the unit cube, into the box, less any that it rejects."""
@@ -88,6 +105,11 @@ class GivenSites(Design):
         return np.asarray(self.points)
 
 
+class _SomeCoordinates(Protocol):
+    def n_coordinates(self, problem: Problem) -> int:
+        """How many of the problem's coordinates a region covers."""
+
+
 @dataclass(frozen=True)
 class _Filling(Design):
     """Acceptance-rejection: propose more points of the unit cube until `n` land in the region."""
@@ -104,11 +126,13 @@ class _Filling(Design):
         return accepted[:n]
 
     def sites(self, problem: Problem, date: float, n: int, rng: Generator) -> Array:
+        region = offered(self.region, _SomeCoordinates)
+        dim = region.n_coordinates(problem) if region else problem.dim
         proposed = n
-        while proposed * problem.dim <= _MAX_PROPOSED_NUMBERS:
-            accepted = self.region.accept(self._propose(problem.dim, proposed, rng))
+        while proposed * dim <= _MAX_PROPOSED_NUMBERS:
+            accepted = self.region.accept(self._propose(dim, proposed, rng))
             if len(accepted) >= n:
-                return self._thin(accepted, n)
+                return with_memory(problem, date, self._thin(accepted, n), rng)
             proposed = math.ceil(proposed * min(1.05 * n / max(len(accepted), 0.5), 8))
         raise ValueError(f"could not place {n} sites in {self.region}: `keep` rejects nearly all")
 

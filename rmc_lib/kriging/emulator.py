@@ -36,17 +36,29 @@ class Emulator(Protocol):
         """
 
 
+class SuitsManyDates(Protocol):
+    def for_every_date(self) -> Emulator:
+        """The emulator with the settings that suit a fit on every date."""
+
+
+def _flat(array: Array) -> Array:
+    """A number, a list or a single column, as a list."""
+    if array.ndim == 2 and array.shape[1] == 1:
+        return array[:, 0]
+    return np.atleast_1d(array)
+
+
 def training_data(
     sites: ArrayLike, values: ArrayLike, noise: ArrayLike | None = None
 ) -> tuple[Array, Array, Array | None]:
     """The arguments of `fit` as checked arrays."""
     x = checks.points("sites", sites)
-    y = np.atleast_1d(checks.finite("values", values))
+    y = _flat(checks.finite("values", values))
     if y.shape != (len(x),) or not len(x):
         raise ValueError(f"values must have one entry for each of {len(x)} sites, got {y.shape}")
     if noise is None:
         return x, y, None
-    variances = checks.vector("noise", noise, 0)
+    variances = checks.vector("noise", _flat(checks.finite("noise", noise)), 0)
     if len(variances) not in (1, len(x)):
         raise ValueError(f"noise must be one number or {len(x)}, got {len(variances)}")
     return x, y, np.broadcast_to(variances, len(x)).copy()

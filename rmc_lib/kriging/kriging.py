@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -34,6 +34,9 @@ class Kriging(Emulator):
         Whether the values count as free of noise.
     tolerance : float, default 0.001
         The likelihood search ends once its gradient in the parameters' logs is below this.
+    restarts : bool, optional
+        Whether the search climbs from many starts, since the likelihood may have several peaks.
+        By default it does, except in `Batched` and `Sequential`, which fit a kernel on every date.
 
     Examples
     --------
@@ -46,12 +49,18 @@ class Kriging(Emulator):
     trend: Trend | None = None
     interpolate: bool = False
     tolerance: float = 1e-3
+    restarts: bool | None = None
 
     def __post_init__(self) -> None:
         checks.offers("kernel", self.kernel, "lengths", "matrix")
         if self.trend is not None:
             checks.offers("trend", self.trend, "__call__")
         checks.positive("tolerance", self.tolerance)
+        checks.field(self, "restarts", checks.flag)
+
+    def for_every_date(self) -> Kriging:
+        """The emulator as a batched design uses it: with no restarts, unless they are asked for."""
+        return self if self.restarts else replace(self, restarts=False)
 
     def fit(
         self,
@@ -67,7 +76,7 @@ class Kriging(Emulator):
         ----------
         sites : array of shape (n, dim)
             Where the values were observed.
-        values : array of shape (n,)
+        values : array of shape (n,) or (n, 1)
             The observations.
         noise : float or array of shape (n,), optional
             Each value's variance. Without it, one common variance (a nugget) is fitted.
@@ -91,7 +100,8 @@ class Kriging(Emulator):
             if fixed:
                 variances = likelihood.best_nugget() if given is None else given
             else:
-                kernel, variances = likelihood.maximise(guess, self.tolerance)
+                restarts = self.restarts is not False
+                kernel, variances = likelihood.maximise(guess, self.tolerance, restarts)
             # Only the solution is kept, since most policies need the mean alone.
             solution = factorise(kernel, trend, x, y, variances).solution
         nugget = float(variances[0]) if given is None else None

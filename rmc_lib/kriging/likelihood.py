@@ -9,13 +9,27 @@ from scipy.linalg import lapack
 from scipy.optimize import minimize
 
 from rmc_lib.kriging.kernels import Kernel
-from rmc_lib.kriging.linear_system import JITTERS, LinearSystem, cholesky
-from rmc_lib.support import Array
+from rmc_lib.kriging.linear_system import LinearSystem, cholesky
+from rmc_lib.support import Array, ArrayLike
 
 # Search bounds, as multiples of the sites' range and of the values' variance.
-_LENGTHS = (0.01, 100.0)
+_LENGTHS = (1e-3, 1e4)
 _VARIANCES = (1e-6, 1e5)
 _NUGGETS = (1e-8, 10.0)
+# A jitter that grew with the kernel's variance would count against the long lengths of smooth data.
+_LEAST_NOISE = 1e-10
+# The length and the variance of each start of a single search.
+_PLAIN_STARTS = ((0.3, 2), (1.0, 10), (0.1, 1), (0.025, 1))
+# Restarts try lengths that double from one to the next, with little noise or with much.
+_START_LENGTHS = 2.0 ** np.arange(-7, 2)
+_START_NUGGETS = (1e-4, 0.2)
+# Others give each coordinate a length of its own, from this range.
+_MIXED_LENGTHS = (0.03, 10.0)
+_MIXED_STARTS_PER_COORDINATE = 12
+# The search climbs from this many of the likeliest starts of each kind.
+_CLIMBS = 3
+# Those climbs end at this gradient, and only the best goes on.
+_ROUGH_TOLERANCE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +60,9 @@ class Likelihood:
         n, dim = self.sites.shape
         sizes = np.exp(logs) * self._units
         kernel = replace(self.family, lengths=sizes[:dim], variance=float(sizes[dim]))
-        return kernel, np.full(n, sizes[-1]) if self.noise is None else self.noise
+        if self.noise is None:
+            return kernel, np.full(n, sizes[-1])
+        return kernel, np.maximum(self.noise, _LEAST_NOISE * self._units[dim])
 
     def _system(self, covariance: Array, noise: Array, variance: float) -> LinearSystem:
         return LinearSystem(cholesky(covariance, noise, variance), self.basis, self.values)
@@ -67,38 +83,76 @@ class Likelihood:
         weighted *= covariance
         # Scaling the kernel and the noise together scales C, whose effect is known.
         residual = self.values - self.basis @ system.coefficients
-        by_noise = diagonal @ np.where(noise > JITTERS[0] * kernel.variance, noise, 0) / 2
+        by_noise = diagonal @ noise / 2
         by_variance = (system.weights @ residual - len(noise)) / 2 - by_noise
         rest = [by_variance, by_noise] if self.noise is None else [by_variance]
         return system.log_likelihood, np.append(kernel.length_gradient(self.sites, weighted), rest)
 
-    def _starts(self, guess: Kernel | None) -> list[Array]:
+    @cached_property
+    def _bounds(self) -> Array:
+        """A low and a high column, with a row for each parameter."""
         dim = self.sites.shape[1]
-        nugget = [math.log(0.2)] if self.noise is None else []
-        starts = [
-            np.array([math.log(length * math.sqrt(dim))] * dim + [math.log(variance), *nugget])
-            for length, variance in ((0.1, 1), (0.3, 2), (1.0, 10))
-        ]
+        return np.log([_LENGTHS] * dim + [_VARIANCES, _NUGGETS])[: len(self._units)]
+
+    def _start(self, lengths: ArrayLike, variance: float, nugget: float) -> Array:
+        """The parameters for these sizes, which are relative to the data's own scales."""
+        dim = self.sites.shape[1]
+        sizes = [*np.broadcast_to(lengths, dim), variance, nugget]
+        return np.clip(np.log(sizes[: len(self._units)]), *self._bounds.T)
+
+    def _likeliest(self, starts: list[Array], count: int) -> list[Array]:
+        return sorted(starts, key=self.value, reverse=True)[:count]
+
+    def _further_starts(self) -> list[Array]:
+        """The likelihood has several peaks: a wave can pass for noise, or noise for a wave."""
+        dim = self.sites.shape[1]
+        nuggets = _START_NUGGETS if self.noise is None else _START_NUGGETS[:1]
+        lengths = _START_LENGTHS * math.sqrt(dim)
+        n_mixed = _MIXED_STARTS_PER_COORDINATE * (min(dim, 5) - 1)
+        low, high = np.log(_MIXED_LENGTHS)
+        mixed = np.exp(np.random.default_rng(0).uniform(low, high, (n_mixed, dim)))
+        starts = []
+        for nugget in nuggets:
+            starts += self._likeliest([self._start(x, 1, nugget) for x in lengths], _CLIMBS)
+            starts += self._likeliest([self._start(x, 1, nugget) for x in mixed], _CLIMBS)
+        return starts
+
+    def _single_start(self, guess: Kernel | None) -> Array:
+        """The likeliest of a few plain starts, and of any guess."""
+        dim = self.sites.shape[1]
+        plain = [self._start(length * math.sqrt(dim), size, 0.2) for length, size in _PLAIN_STARTS]
         if guess is None or len(guess.length_scales) != dim:
-            return starts
-        logs = np.log(np.append(guess.length_scales, guess.variance) / self._units[: dim + 1])
-        # One cold start stays in the race, so that a bad kernel is not handed down for ever.
-        return [np.append(logs, nugget), starts[1]]
+            return self._likeliest(plain, 1)[0]
+        lengths = guess.length_scales / self._units[:dim]
+        guessed = self._start(lengths, float(guess.variance / self._units[dim]), 0.2)
+        # One plain start stays in the race, so that a bad kernel is not handed down for ever.
+        return self._likeliest([guessed, plain[0]], 1)[0]
 
-    def maximise(self, guess: Kernel | None, tolerance: float) -> tuple[Kernel, Array]:
-        """Climb from the likeliest of a few starts until the gradient is below `tolerance`."""
-        n, dim = self.sites.shape
-        bounds = np.log([_LENGTHS] * dim + [_VARIANCES, _NUGGETS])[: len(self._units)]
-        start = max((np.clip(s, *bounds.T) for s in self._starts(guess)), key=self.value)
+    def _climb(self, start: Array, tolerance: float) -> Array:
+        """The peak above a start, by L-BFGS-B. It ends once the gradient is below `tolerance`."""
+        n = len(self.sites)
 
-        # Dividing by n makes L-BFGS-B's first step, which is the gradient itself, a modest one.
+        # Dividing by n makes the first step, which is the gradient itself, a modest one.
         def loss(logs: Array) -> tuple[float, Array]:
             value, gradient = self.value_and_gradient(logs)
             return -value / n, -gradient / n
 
         options = {"gtol": tolerance / n, "ftol": 1e-3 * tolerance**2 / n, "maxfun": 200}
-        best = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-        return self.unpack(best.x)
+        found = minimize(
+            loss, start, jac=True, method="L-BFGS-B", bounds=self._bounds, options=options
+        )
+        return found.x
+
+    def maximise(
+        self, guess: Kernel | None, tolerance: float, restarts: bool
+    ) -> tuple[Kernel, Array]:
+        """The likeliest kernel and noise: from one start or, with `restarts`, from many."""
+        start = self._single_start(guess)
+        if restarts:
+            rough = max(tolerance, _ROUGH_TOLERANCE)
+            peaks = [self._climb(other, rough) for other in [start, *self._further_starts()]]
+            start = max(peaks, key=self.value)
+        return self.unpack(self._climb(start, tolerance))
 
     def best_nugget(self) -> Array:
         """The likeliest common noise variance s when `family` is a fixed kernel.

@@ -9,15 +9,21 @@ from scipy.linalg import lapack
 
 from rmc_lib.support import Array
 
+# A noise variance below this fraction of the kernel's is lost in rounding, and counts as none.
+ROUNDING = 5e-16
 # Least noise variances to try, as fractions of the kernel's variance.
 JITTERS = (1e-10, 1e-8, 1e-6, 1e-4)
 
 
 def cholesky(covariance: Array, noise: Array, variance: float) -> Array:
-    """The upper factor U of covariance + diag(noise) = U'U, in Fortran order."""
-    for jitter in JITTERS:
+    """The upper factor U of covariance + diag(noise) = U'U, in Fortran order.
+
+    Sites without noise get a jitter, and the others only if the matrix is singular without it.
+    """
+    as_given = np.where(noise > ROUNDING * variance, noise, JITTERS[0] * variance)
+    for jitter in (0, 1e-14, 1e-12, *JITTERS):
         total = covariance.copy()
-        total.flat[:: len(total) + 1] += np.maximum(noise, jitter * variance)
+        total.flat[:: len(total) + 1] += np.maximum(as_given, jitter * variance)
         factor, failed = lapack.dpotrf(total.T, overwrite_a=True)
         if not failed:
             return factor

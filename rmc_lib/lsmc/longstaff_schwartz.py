@@ -7,6 +7,7 @@ that date, in money of time 0, and is updated in place to what it earns from tha
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -73,4 +74,4 @@ def tsitsiklis_van_roy(
     reward = problem.reward(living, problem.dates[index])
     stops = (continuation <= reward) & problem.deciding(living, reward)
     cash_flows[rows] = discount * np.where(stops, reward, continuation)
-    return rule
+    return replace(rule.at(1), saw_all_states=True)

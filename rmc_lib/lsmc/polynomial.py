@@ -9,14 +9,17 @@ from functools import cache
 from typing import Self
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebvander
 from numpy.typing import ArrayLike
 
 from rmc_lib.kriging.emulator import Emulator, training_data
-from rmc_lib.support import Array, Floats, Indices, assign, blocks, checks, compiled, stored
+from rmc_lib.support import Array, Floats, Indices, Mask, assign, blocks, checks, compiled, stored
 from rmc_lib.support.arrays import spread
 from rmc_lib.support.threads import summed
 
 _BLOCK_ROWS = 2048
+# A matrix product gives about this many functions in the time that a loop takes for one.
+_FEW_PICKED = 16
 
 
 @compiled
@@ -70,19 +73,39 @@ class BasisSurface:
             basis = np.ascontiguousarray(self.basis(points[rows]), dtype=float)
             if len(basis) != self.coefficients.shape[1]:
                 raise ValueError("the surface's coefficients do not match its basis")
-            _pick(self.coefficients, basis, np.ascontiguousarray(which[rows], np.int64), out[rows])
+            wanted = np.ascontiguousarray(which[rows], np.int64)
+            if wanted.shape[1] > max(_FEW_PICKED, len(self.coefficients) / _FEW_PICKED):
+                picked = np.take_along_axis(basis.T @ self.coefficients.T, wanted, axis=1)
+                out[rows] = np.where(wanted >= 0, picked, 0.0)
+            else:
+                _pick(self.coefficients, basis, wanted, out[rows])
         return out
 
 
 _MAX_TERMS = 5_000
 
 
+def _column_norms(gram: Array) -> Array:
+    """Infinite for a column that is zero up to rounding, so that dividing by it drops that one."""
+    norms = np.sqrt(np.einsum("...ii->...i", gram))
+    return np.where(norms > 1e-9 * norms.max(axis=-1, keepdims=True), norms, np.inf)
+
+
 def solve_normal_equations(gram: Array, moments: Array) -> Array:
     """Solve one system or a stack of them, ignoring directions that the data leave open."""
-    norms = np.sqrt(np.einsum("...ii->...i", gram))
-    norms = np.where(norms > 1e-9 * norms.max(axis=-1, keepdims=True), norms, np.inf)
+    norms = _column_norms(gram)
     inverse = np.linalg.pinv(gram / norms[..., None] / norms[..., None, :], 1e-12, hermitian=True)
     return np.einsum("...ij,...j->...i", inverse, moments / norms) / norms
+
+
+def _well_conditioned(gram: Array, used: Mask) -> bool:
+    """Whether the normal equations of the `used` terms keep enough digits."""
+    gram = gram[np.ix_(used, used)]
+    norms = _column_norms(gram)
+    if not np.isfinite(gram).all():
+        return False
+    eigenvalues = np.linalg.eigvalsh(gram / np.outer(norms, norms))
+    return bool(eigenvalues[0] > 1e-11 * eigenvalues[-1])
 
 
 @cache
@@ -114,6 +137,15 @@ def _monomials(x: Array, degree: int, tensor: bool) -> Array:
     return _products(x, _recipe(len(x), degree, tensor)[1])
 
 
+def _chebyshev_terms(x: Array, degree: int, tensor: bool) -> Array:
+    """The same terms, with the Chebyshev polynomial of each degree in place of that power."""
+    powers = _recipe(len(x), degree, tensor)[0]
+    terms = np.ones((len(powers), x.shape[1]))
+    for coordinate, degrees in zip(x, powers.T, strict=True):
+        terms *= chebvander(coordinate, degree).T[degrees]
+    return terms
+
+
 def _halves(x: Array, degree: int, tensor: bool) -> tuple[Array, Array]:
     """Two small bases whose products make up the whole one; a tensor basis splits in the middle."""
     split = len(x) // 2 if tensor else 0
@@ -127,19 +159,26 @@ def _standardised(points: Array, centre: Array, scale: Array) -> Array:
 @stored
 @dataclass(frozen=True, eq=False, repr=False)
 class PolynomialSurface(BasisSurface):
-    """A polynomial in (x - centre) / scale, with `coefficients` in the lexical order of powers."""
+    """A polynomial in (x - centre) / scale, with `coefficients` in the lexical order of powers.
+
+    They multiply monomials, or else products of `chebyshev` polynomials.
+    """
 
     centre: Array
     scale: Array
     degree: int
     tensor: bool
     coefficients: Array
+    chebyshev: bool = False
 
     def basis(self, points: Array) -> Array:
-        return _monomials(_standardised(points, self.centre, self.scale), self.degree, self.tensor)
+        terms = _chebyshev_terms if self.chebyshev else _monomials
+        return terms(_standardised(points, self.centre, self.scale), self.degree, self.tensor)
 
     def predict(self, points: ArrayLike) -> Array:
         points = checks.points("points", points, len(self.centre))
+        if self.chebyshev:
+            return self.with_coefficients(np.atleast_2d(self.coefficients)).table(points)[0]
         out = np.empty(len(points))
         for rows in blocks(len(points), _BLOCK_ROWS):
             x = _standardised(points[rows], self.centre, self.scale)
@@ -147,6 +186,26 @@ class PolynomialSurface(BasisSurface):
             partial = np.atleast_2d(self.coefficients)[0].reshape(len(left), -1) @ right
             out[rows] = np.einsum("ki,ki->i", left, partial)
         return out
+
+
+def _fit_by_qr(points: Array, targets: Array, degree: int, tensor: bool) -> PolynomialSurface:
+    """Least squares that keeps its digits at any degree: by Chebyshev terms and a QR factor."""
+    low, high = points.min(axis=0), points.max(axis=0)
+    scale = np.maximum((high - low) / 2, spread(points))
+    surface = PolynomialSurface((low + high) / 2, scale, degree, tensor, np.empty(0), True)
+    n_terms = len(_recipe(points.shape[1], degree, tensor)[0])
+
+    # The triangular factor of [terms, targets] takes in one block of rows at a time.
+    triangle = np.empty((0, n_terms + len(targets)))
+    for rows in blocks(len(points), max(_BLOCK_ROWS, 4 * n_terms)):
+        block = np.vstack([surface.basis(points[rows]), targets[:, rows]]).T
+        triangle = np.asarray(np.linalg.qr(np.vstack([triangle, block]), mode="r"))
+
+    terms, projected = triangle[:n_terms, :n_terms], triangle[:n_terms, n_terms:]
+    norms = _column_norms(terms.T @ terms)
+    rounding = len(points) * np.finfo(float).eps
+    solution = np.linalg.lstsq(terms / norms, projected, rounding)[0]
+    return surface.with_coefficients(np.ascontiguousarray(solution.T / norms))
 
 
 @dataclass(frozen=True)
@@ -206,5 +265,11 @@ class Polynomial(Emulator):
         if tensor:
             place = powers @ (2 * degree + 1) ** np.arange(dim)[::-1]
             gram = gram.take(place[:, None] + place)
+
+        # The normal equations are quick, but high powers are too nearly alike for them.
+        constant = scale > 1e10 * np.ptp(sample, axis=0)
+        used = powers[:, constant].sum(axis=1) == 0
+        if degree > 2 and not _well_conditioned(gram, used):
+            return _fit_by_qr(points, targets, degree, tensor)
         coefficients = solve_normal_equations(gram, moments.reshape(len(targets), -1))
         return PolynomialSurface(centre, scale, degree, tensor, coefficients)

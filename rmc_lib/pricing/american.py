@@ -10,8 +10,9 @@ from itertools import pairwise
 import numpy as np
 
 from rmc_lib.beyond.risk.accuracy import Budget, Growing
-from rmc_lib.beyond.risk.between_dates import EVE, events_until
-from rmc_lib.pricing.price import pricers, warn_if_unpaid
+from rmc_lib.beyond.risk.between_dates import EVE, events_until, honours_step_length, jumps_among
+from rmc_lib.beyond.risk.greeks import choices_at_time_0
+from rmc_lib.pricing.price import pricers, with_tails
 from rmc_lib.pricing.solve import Policy, solve
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.schedule import checked_wait
@@ -58,6 +59,11 @@ def _fewest_steps(problem: Problem, span: float) -> int:
     for reason in filter(reasons.get, reasons):
         raise ValueError(f"this contract has no American limit, as {reason}")
     problem.needs_simulator("american")
+    if not honours_step_length(problem):
+        raise ValueError(
+            "american needs steps of any length, and this model's step is fixed. If it is not, "
+            "give the model a method substeps(dt) that returns 1"
+        )
     if problem.rights == 1:
         return _FEWEST
     for n in range(_FEWEST - 4, 5 * _FEWEST):
@@ -93,12 +99,12 @@ def dense(problem: Problem, doublings: int = 2, first: TimeLike = 0) -> Problem:
     n = _fewest_steps(problem, end - begin)
     events = events_until(problem, end)
     events = events[events > begin + SAME_TIME]
-    if len(events) > _MOST_EVENTS:
-        checks.warn(
-            f"american can stop beside only {_MOST_EVENTS} of the {len(events)} fixings, dividends "
-            "and knots, so its estimate may be low"
-        )
-        events = events[np.linspace(0, len(events) - 1, _MOST_EVENTS).round().astype(int)]
+    if len(events) > _MOST_EVENTS:  # A rate or a vol that changes needs no date of its own.
+        events = jumps_among(problem, events)
+    remedy = "price it on a schedule with `solve`, or leave fixings out to have them continuous"
+    checks.within_limit(
+        "american's number of fixings and dividends", len(events), _MOST_EVENTS, remedy
+    )
     inner = np.unique([*_grid(problem, begin, events, n, doublings), *events, *(events - EVE)])
     inner = inner[(inner > begin + SAME_TIME) & (inner < end - SAME_TIME)]
     dates = np.array([begin, *inner[np.diff(inner, prepend=0) > SAME_TIME], end])
@@ -117,6 +123,13 @@ def _prices(policy: Policy, seed: int, share: float, noise: float) -> list[Estim
     return prices
 
 
+@serial_blas()
+def _with_tails(policy: Policy, price: Estimate, seed: int) -> Estimate:
+    """The price, with an error that covers what waiting may earn on paths too rare to be seen."""
+    waits = choices_at_time_0(policy._rules)[0]
+    return with_tails(waits, policy._control(seed), price, _FIRST_PATHS)
+
+
 def _fitted_limit(prices: Sequence[Estimate], powers: Sequence[float]) -> Estimate:
     """The constant in a least-squares fit of the prices, on powers of a step that halves."""
     steps = 0.5 ** np.arange(len(prices))
@@ -128,7 +141,8 @@ def _fitted_limit(prices: Sequence[Estimate], powers: Sequence[float]) -> Estima
 def _converges_slowly(prices: Sequence[Estimate]) -> bool:
     """A barrier or a digital is met too late by an amount that falls as the root of the step."""
     first, second = np.diff([price.value for price in prices[-3:]])
-    sampling = 3 * math.hypot(*(price.stderr for price in prices[-3:]))
+    coarse, middle, fine = (price.stderr for price in prices[-3:])
+    sampling = 2 * math.hypot(coarse, 3 * middle, 2 * fine)  # Two errors of 2 * second - first.
     noise = max(sampling, _SETTLED[2] * abs(prices[-1].value))
     return bool(abs(second) > _SLOW * abs(first) and abs(2 * second - first) > noise)
 
@@ -143,7 +157,21 @@ def _limit(prices: Sequence[Estimate]) -> tuple[Estimate, float]:
     return Estimate(limit.value, math.hypot(2 * limit.stderr, change)), change - limit.stderr
 
 
-def american(problem: Problem, seed: int = 0, first: TimeLike = 0) -> Estimate:
+def check_opening(dates: Array, remedy: str) -> None:
+    """Refuse dates that start late, which leave in doubt when American exercise opens."""
+    opening, steps = dates[0], np.diff(dates)
+    if not len(steps):
+        return
+    # A short wait may be a weekend, so it must stand out from all the steps.
+    usual = min(steps[0], np.median(steps)) if opening > 0.05 * dates[-1] else steps.max()
+    if opening > 1.25 * usual:
+        raise ValueError(
+            f"the dates start at {opening:g}, so American exercise might open then or at time 0: "
+            f"state which, by {remedy}"
+        )
+
+
+def american(problem: Problem, seed: int = 0, first: TimeLike | None = None) -> Estimate:
     """The price with exercise at any time up to maturity: an estimate, and not a bound.
 
     It is extrapolated from policies on three to five nested schedules. Fixings that were left to
@@ -155,26 +183,24 @@ def american(problem: Problem, seed: int = 0, first: TimeLike = 0) -> Estimate:
         Of its dates, only the last is used.
     seed : int, default 0
         Of the random numbers.
-    first : time, default 0
-        When exercise opens. If that is 0 and the problem's dates start late, there is a warning.
+    first : time, optional
+        When exercise opens; by default at time 0. It must be stated if the dates start late.
 
     Returns
     -------
     Estimate
         In money of time 0. Its error includes those of the extrapolation and of the policies.
     """
-    finest = dense(problem, first=first)
-    opening, *later = problem.steps
-    if finest.dates[0] == 0 and opening > 1.25 * max(later, default=math.inf):
-        checks.warn(
-            f"the dates start at {opening:g}, but american opens exercise at time 0: give `first`, "
-            "or else state the problem by maturity and n_dates"
-        )
+    if first is None:
+        check_opening(problem.dates, f"first={problem.dates[0]:g} or first=0")
+    finest = dense(problem, first=first or 0)
     return extrapolated(solve(finest, seed=seed, effort=EFFORT), seed, finest.dates[0])
 
 
 def extrapolated(fitted: Policy, seed: int, first: TimeLike) -> Estimate:
     """`american`, given a policy that serves as the third schedule's if it has those dates."""
+    if not fitted.problem.alive(fitted.problem.start[None])[0]:
+        return fitted.price(100)
     by_schedule: list[list[Estimate]] = []
     noise = 0.0
     for doublings in range(max(_SETTLED) + 1):
@@ -208,7 +234,7 @@ def extrapolated(fitted: Policy, seed: int, first: TimeLike) -> Estimate:
     gap = policy.upper_bound(seed=seed, n_outer=100, n_inner=200, n_paths=2).gap
     shortfall = gap.value - gap.noise + min(gap.noise, _HIDDEN_SHORTFALL * abs(best.value))
     found = Estimate(best.value, math.hypot(best.stderr, 2 * shortfall))
-    warn_if_unpaid(problem, found, _FIRST_PATHS)
+    found = _with_tails(policy, found, seed)
     if found.stderr > 0.005 * abs(found.value):
         checks.warn(f"the American estimate is poor: {found}")
     return found

@@ -59,6 +59,8 @@ class Auto(Method):
         Sequential or LongstaffSchwartz
             A sequential design, or else least squares: for levels, given paths or learnt features.
         """
+        if not problem.alive(problem.start[None])[0]:  # It is over, so there is nothing to fit.
+            return LongstaffSchwartz(n_paths=BUDGETS.fewest_paths)
         known = suggest(problem)
         if known is None:
             return _hedged(problem, None, self.effort)
@@ -126,6 +128,7 @@ def _global_paths(problem: Problem, features: Features | None) -> float:
     b, controlled = BUDGETS, shock_source(problem).count > 0
     if problem.switching:
         n = b.volume_paths * b.volume_paths_by_dim(problem.dim) / math.sqrt(problem.n_dates)
+        n *= b.volume_paths_by_moves(problem.switching.moves(0).reached.size)
         return n if controlled else n * b.without_control
     n = b.global_paths * b.paths_by_decisions(problem.n_dates * problem.rights)
     if problem.rights > 1 and problem.dim < FEW_FEATURES and controlled:

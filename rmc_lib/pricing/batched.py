@@ -15,11 +15,11 @@ from rmc_lib.designs.batches import Sampler
 from rmc_lib.designs.design import Design, prepared
 from rmc_lib.designs.metamodel import Metamodel
 from rmc_lib.designs.rules import DateRule, Features, Rule, Rules
-from rmc_lib.kriging.emulator import Emulator
+from rmc_lib.kriging.emulator import Emulator, SuitsManyDates
 from rmc_lib.kriging.kriging import Kriging
 from rmc_lib.pricing.fit import Method, Run
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import Generator, Purpose, checks, stream
+from rmc_lib.support import Generator, Purpose, checks, offered, stream
 
 
 @dataclass(frozen=True)
@@ -129,6 +129,8 @@ class BatchedRun(Run):
         method = self.method
         date = float(self.problem.dates[index])
         emulator = method.emulator if hasattr(method.emulator, "fit") else method.emulator(date)
+        if adjustable := offered(emulator, SuitsManyDates):
+            emulator = adjustable.for_every_date()
         plain = self.problem, date, cast(Emulator, emulator), method.batch_size, method.features
         options = method.smooth_noise, method.adaptive_batches, method.warm_start, method.guard
         if any(options):

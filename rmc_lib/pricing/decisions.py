@@ -8,8 +8,9 @@ import numpy as np
 
 from rmc_lib.beyond.extensions.follow import ExtendedSampler, walk
 from rmc_lib.beyond.levels.holders import exercises, make_moves
-from rmc_lib.beyond.risk.diagnostics import expected_loss, warn_if_outside
+from rmc_lib.beyond.risk.coverage import REMEDY, described, outside_design, warn_if_guessed
 from rmc_lib.beyond.risk.valuation import check_feasible
+from rmc_lib.designs.acquisition import local_loss
 from rmc_lib.designs.rules import Rule
 from rmc_lib.kriging.posterior import Posterior
 from rmc_lib.pricing.fit import Fit
@@ -25,18 +26,23 @@ class Decisions(Fit):
     """The methods of `Policy` that say what it does, and how sure it is."""
 
     def _asked(
-        self, date: TimeLike, states: ArrayLike, rights: int | None, warn: bool, anywhere: bool
+        self, date: TimeLike, states: ArrayLike, rights: int | None, warn: bool
     ) -> tuple[int, Array, int]:
-        """The checked date's index, states and rights of a question about exercise.
-
-        It can `warn` of unseen states: `anywhere`, or only where there is a decision.
-        """
+        """The checked date's index, states and rights of a question about exercise."""
         self.problem.needs_exercise("this question, unlike action and value,")
         x = self.problem.checked_states("states", states)
         asked = self.problem.date_index(date), x, self._rights(rights)
         if warn:
-            warn_if_outside(self._rules, *asked, deciding_only=not anywhere)
+            warn_if_guessed(self._rules, *asked)
         return asked
+
+    def _expected_loss(self, index: int, states: Array, rights: int) -> Array:
+        """Eq. 3.8 where there is a decision, and zero elsewhere."""
+        problem, rule = self.problem, self.rules[index].at(rights)
+        mean = rule.timing_value(problem, index, states)
+        loss = local_loss(mean, rule.timing_sd(problem, index, states))
+        deciding = problem.deciding(states, problem.reward(states, problem.dates[index]))
+        return np.where(deciding, loss, 0.0)
 
     def should_exercise(
         self, date: TimeLike, states: ArrayLike, *, rights: int | None = None, warn: bool = True
@@ -65,7 +71,7 @@ class Decisions(Fit):
         >>> rmc.solve(put).should_exercise(0.4, [[32.0], [39.0]])
         array([ True, False])
         """
-        asked = self._asked(date, states, rights, warn, anywhere=False)
+        asked = self._asked(date, states, rights, warn)
         return exercises(self._rules, *asked)
 
     def action(
@@ -101,7 +107,7 @@ class Decisions(Fit):
         before = self._levels(len(x), None, level)
         check_feasible(problem, problem.dates[index], before)
         if warn and len(x):
-            warn_if_outside(self._rules, index, x, int(before[0]))
+            warn_if_guessed(self._rules, index, x, int(before[0]))
         after = make_moves(self._rules, index, x, before[:, None])[0][:, 0]
         change = problem.levels.values[after] - problem.levels.values[before]
         return change if problem.switching else np.abs(change)
@@ -145,7 +151,7 @@ class Decisions(Fit):
             In that date's money.
         """
         self.problem.needs_simulator("pathwise_payoffs")
-        index, x, _ = self._asked(date, states, None, warn=False, anywhere=False)
+        index, x, _ = self._asked(date, states, None, warn=False)
         sampler = ExtendedSampler(self.problem, self._rules, index)
         return sampler.sample(x, stream(seed, Purpose.PATHWISE))[0]
 
@@ -185,14 +191,20 @@ class Decisions(Fit):
         rights : int, optional
             How many the holder has left, with any wait over; by default all.
         warn : bool, default True
-            Whether to warn of states that the fit never saw.
+            Whether to refuse states outside the design. With False, the fit is read as it stands,
+            and is infinite on a date that has none.
 
         Returns
         -------
         ndarray of shape (n,)
-            In that date's money; infinite on a date without a fit.
+            In that date's money.
         """
-        index, x, left = self._asked(date, states, rights, warn, anywhere=True)
+        index, x, left = self._asked(date, states, rights, warn=False)
+        if warn and (far := outside_design(self._rules, index, x, left)).any():
+            raise ValueError(
+                f"{described(x, far, self.problem.dates[index])}, where the fit says nothing. Ask "
+                f"for `value` instead. {REMEDY}. To read the fit as it stands, pass warn=False"
+            )
         if index == len(self.rules):
             return -self.problem.reward(x, self.problem.maturity)
         return self.rules[index].at(left).timing_value(self.problem, index, x)
@@ -218,7 +230,7 @@ class Decisions(Fit):
         ndarray of shape (n,)
             In that date's money.
         """
-        index, x, left = self._asked(date, states, rights, warn, anywhere=True)
+        index, x, left = self._asked(date, states, rights, warn)
         return self.rule(date, rights=left).timing_sd(self.problem, index, x)
 
     def local_loss(
@@ -243,8 +255,8 @@ class Decisions(Fit):
             In that date's money; zero where there is no decision to make.
         """
         self.rule(date)
-        asked = self._asked(date, states, rights, warn, anywhere=False)
-        return expected_loss(self._rules, *asked)
+        asked = self._asked(date, states, rights, warn)
+        return self._expected_loss(*asked)
 
     def diagnostics(
         self, n_paths: int = 5_000, *, seed: int = 0, rights: int | None = None
@@ -280,7 +292,7 @@ class Decisions(Fit):
             in_the_money = np.mean(problem.reward(states, date) > 0)
             stopping = exercises(self._rules, index, states, left).mean()
             kriged = isinstance(rule.surface, Posterior)
-            loss = expected_loss(self._rules, index, states, left).mean() if kriged else np.nan
+            loss = self._expected_loss(index, states, left).mean() if kriged else np.nan
             rows.append((date, n_sites, rule.n_paths, in_the_money, stopping, loss))
         columns = ["date", "sites", "paths", "in_the_money", "stopping", "integrated_loss"]
         return pd.DataFrame(rows, columns=columns).set_index("date")

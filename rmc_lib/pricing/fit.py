@@ -105,6 +105,12 @@ class Fit:
             learnt = self._fitted_control or learn_control(problem, problem.start, self.seed)
         return learnt if shock_source(problem).count else None
 
+    @property
+    def _usual_loss(self) -> float:
+        """The share of a price that a fit of this kind may lose, even where it had data."""
+        by_default = self.choices.get("method", "").startswith("Auto")
+        return 3e-4 if by_default else 5e-3
+
     @cached_property
     def _values(self) -> Values:
         """What each level is worth under this policy."""

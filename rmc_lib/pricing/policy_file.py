@@ -11,7 +11,7 @@ import zipfile
 import zlib
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,16 +20,18 @@ from numpy.lib import format as npy
 from rmc_lib.beyond.features.suggest import own_features
 from rmc_lib.beyond.learning.values import Values
 from rmc_lib.beyond.models.shocks import shock_source
+from rmc_lib.beyond.payoffs.volumes import Storage, Swing, lot_of
 from rmc_lib.pricing.fit import Fit
 from rmc_lib.simulator.paths import sample_paths
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import Array, checks
+from rmc_lib.simulator.protocols import RevealsShocks
+from rmc_lib.support import Array, checks, offered
 from rmc_lib.support.curves import has_curve
 from rmc_lib.support.files import PathLike, replacing
 from rmc_lib.support.records import STORED, stored_name
 
 FORMAT = "rmc_lib policy"
-VERSION = 8
+VERSION = 9
 
 _FREE_BYTES = 20_000_000
 _MOST_RATIO = 50
@@ -143,6 +145,9 @@ def _encode(value: Any, problem: Problem, arrays: dict[int, tuple[str, Array]]) 
 
 def _migrated(kind: str, parts: dict[str, Any]) -> Any:
     """An object from its name and fields in any version."""
+    known = {field.name for field in fields(STORED[kind])} if kind in STORED else set()
+    if "meant" in known - parts.keys():  # Before version 9, no unusual value was refused.
+        parts["meant"] = tuple(parts)
     if kind == "Positions" and parts["bumps"].ndim == 2:  # Version 1: one right, and no jumps.
         parts |= {name: parts[name][None] for name in ("bumps", "planes")}
         parts["terms"] = np.pad(parts["terms"], [(0, 0), (0, 1)])
@@ -231,6 +236,8 @@ def write(path: PathLike, fit: Fit) -> None:
     probe = sample_paths(problem, 64)[-1]
     arrays: dict[int, tuple[str, Array]] = {}
     terms = {name: getattr(problem, name) for name in ("dates", *_TERMS)}
+    if problem._calendar:
+        terms |= problem._calendar[1]._asdict()
     today = problem.today and problem.today.isoformat()
     sections = {
         "problem": terms | {"today": today, "wait": problem.wait.stated},
@@ -253,6 +260,20 @@ def _same(own: Any, saved: Any) -> bool:
     return np.shape(own) == np.shape(saved) and np.allclose(own, saved, rtol=1e-9, atol=1e-12)
 
 
+def _in_lots(payoff: Any, header: dict[str, Any], arrays: Mapping[str, Array]) -> Any:
+    """A contract with volumes on the levels of a file before version 9, which rounded freely."""
+    if header["version"] >= 9 or not isinstance(payoff, Storage | Swing) or payoff.lot:
+        return payoff
+    traits = header["traits"]["map"]
+    if "levels" not in traits:
+        return payoff
+    saved, dates = arrays[traits["levels"]["array"]][:-1], arrays[traits["dates"]["array"]]
+    with suppress(ValueError):
+        if _same(payoff.levels(dates)[0], saved):
+            return payoff
+    return replace(payoff, lot=lot_of(saved))
+
+
 def read(path: PathLike, problem: Problem | None) -> dict[str, Any]:
     """The fields that `write` was given, by name."""
     header, arrays = read_archive(path)
@@ -271,7 +292,10 @@ def read(path: PathLike, problem: Problem | None) -> dict[str, Any]:
                 f"{path} was fitted with your own {' and '.join(own)}, which a file cannot hold: "
                 "call load(path, problem)"
             )
-        problem = Problem(**section("problem"))
+        terms = section("problem")
+        problem = Problem(**terms | {"payoff": _in_lots(terms["payoff"], header, arrays)})
+    elif (payoff := _in_lots(problem.payoff, header, arrays)) is not problem.payoff:
+        problem = replace(problem, payoff=payoff)
     given = _traits(problem, section("probe"), version)
     # What earlier versions could not state had these values.
     plain = {"must_stop": False, "rights": 1, "wait": 0, "fixings": np.empty(0)}
@@ -289,6 +313,10 @@ def read(path: PathLike, problem: Problem | None) -> dict[str, Any]:
         raise ValueError(f"{path} is damaged: it does not hold a rule for each date")
     if version > 1:
         control = section("control")
+        # Before version 9, a control could rest on shocks that the model merely claimed.
+        claims = version < 9 and offered(problem.model, RevealsShocks)
+        if claims and not shock_source(problem).revealed and not shock_source(problem).has_jumps:
+            control = None
     else:  # Version 1 knew only the shocks that a model revealed, and did not test them.
         control = section("hedge") if shock_source(problem).revealed else None
     # By the format, this entry marks values that were learnt under the policy's own decisions.

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from copy import deepcopy
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 
@@ -15,17 +16,27 @@ from rmc_lib.beyond.control.variate import Control
 from rmc_lib.beyond.extensions.follow import Source, follow, tried, walk
 from rmc_lib.beyond.extensions.options import GuardedRules
 from rmc_lib.beyond.learning.values import Values
-from rmc_lib.beyond.risk.accuracy import Budget, Growing, GrowingGap, bound_within, price_within
-from rmc_lib.beyond.risk.diagnostics import warn_if_far
+from rmc_lib.beyond.risk.accuracy import (
+    Budget,
+    Growing,
+    GrowingGap,
+    RunPrice,
+    bound_within,
+    price_within,
+)
+from rmc_lib.beyond.risk.coverage import check_covered
 from rmc_lib.beyond.risk.gaps import default_outer, default_relaxed, nested_gap, relaxed_gap
 from rmc_lib.beyond.risk.greeks import choices_at_time_0
 from rmc_lib.beyond.risk.intervals import UpperBound
+from rmc_lib.beyond.risk.tails import covering, tails_of
+from rmc_lib.beyond.risk.valuation import contract_size
 from rmc_lib.designs.rules import Rule, Rules
 from rmc_lib.pricing.fit import Fit
-from rmc_lib.simulator.paths import Paths, block_size, sample_paths, states_for
+from rmc_lib.simulator.paths import Paths, block_size, states_for
 from rmc_lib.simulator.problem import START, Problem
 from rmc_lib.support import Array, ArrayLike, Indices, Purpose, checks, stream
 from rmc_lib.support.estimate import Estimate, sample_mean
+
 
 
 def _mean_over(
@@ -78,16 +89,38 @@ def _mean_steps(rules: Rules, seed: int) -> float:
     return follow(rules, START, starts, stream(seed, Purpose.PILOT)).rollout.steps.mean() + 1
 
 
-def warn_if_unpaid(problem: Problem, price: Estimate, n_paths: int) -> None:
-    """A standard error proves little, if the paths are random and hardly any of them was paid."""
+def _warn_if_unpaid(problem: Problem, price: Estimate, paths: Array) -> None:
+    """Given paths cannot be widened, so nothing shows what lies beyond the few that were paid."""
     # An error of a third is that of nine paid paths, unless gains and losses can cancel.
     enough = abs(price.value) > 3 * price.stderr
     if enough or (price.stderr and problem.bound_payoff.context.signed):
         return
-    # Two paths are asked for only where the gap alone is wanted.
-    if n_paths > 2 and np.ptp(problem.prices(sample_paths(problem, 10)[-1]), axis=0).any():
-        few = f"few or none of the {n_paths:,} paths were paid anything"
-        checks.warn(f"{few}, so {price} may miss a rare payoff, which more paths would show")
+    if np.ptp(problem.prices(paths[-1]), axis=0).any():
+        checks.warn(
+            f"few or none of the {paths.shape[1]:,} paths were paid anything, and {price} is the "
+            "mean over these alone"
+        )
+
+
+def with_tails(
+    rules: Rules, control: Control | None, price: Estimate, n_paths: int, start: Array | None = None
+) -> Estimate:
+    """A price from so many paths, with an error that covers any value which they cannot see."""
+    return covering(price, tails_of(rules, control, start).hidden(n_paths, price.stderr).value)
+
+
+def _bound_with_tails(
+    rules: Rules, control: Control | None, bound: UpperBound, n_paths: int
+) -> UpperBound:
+    """The same for a bound. On paths that it cannot see, the policy may also miss an exercise."""
+    if n_paths == 2:  # Only the gap is wanted.
+        return bound
+    tails, gap = tails_of(rules, control), bound.gap
+    lower = covering(bound.lower, tails.hidden(n_paths, bound.lower.stderr).value)
+    missed = tails.missed_value(n_paths)
+    if missed > UpperBound.of(lower, gap).width:
+        gap = replace(gap, typical=max(gap.typical, missed))
+    return UpperBound.of(lower, gap)
 
 
 def _trial(n: int) -> int:
@@ -118,6 +151,7 @@ class Prices(Fit):
         paths: Paths | None = None,
         stderr: float | None = None,
         max_seconds: float = 600,
+        extrapolate: bool = False,
     ) -> Estimate:
         """What the policy earns out of sample (eq. 2.9): a lower bound on the true price.
 
@@ -128,7 +162,8 @@ class Prices(Fit):
         seed : int, default 0
             Of the random numbers.
         spot : float or array of shape (assets,), optional
-            Start the paths from these prices, with no new fit.
+            Start the paths from these prices, with no new fit. A spot is refused if the policy
+            loses value from there because it was not fitted for those paths.
         control : bool, default True
             Subtract a martingale, which lowers the error and adds no bias.
         paths : Paths, optional
@@ -137,6 +172,8 @@ class Prices(Fit):
             Add paths until the standard error is this low, in money.
         max_seconds : float, default 600
             When to give that up, with a warning that says why.
+        extrapolate : bool, default False
+            Whether to accept any `spot`, and report what the policy earns from there as it stands.
 
         Returns
         -------
@@ -158,17 +195,34 @@ class Prices(Fit):
             raise ValueError("stderr needs a simulator to add paths, and these paths are fixed")
         if isinstance(paths, Paths):
             start = self.problem.start_from(paths.spot)
-        if spot is not None:
-            warn_if_far(self._rules, start)
-        if given is None:
-            martingale = self._control(seed, start) if control else None
-            run = partial(out_of_sample, self._rules, control=martingale, start=start)
-            budget = Budget(seconds=checks.positive("max_seconds", max_seconds))
-            price = price_within(Growing(run, n, seed, budget), stderr or math.inf)
-        else:
-            price, n = out_of_sample(self._rules, given, start=start), given.shape[1]
-        warn_if_unpaid(self.problem, price, n)
-        return price
+        if given is not None:
+            price = out_of_sample(self._rules, given, start=start)
+            if not self.problem.dynamics.simulates:
+                _warn_if_unpaid(self.problem, price, given)
+            return with_tails(self._rules, None, price, given.shape[1], start)
+
+        martingale = self._control(seed, start) if control else None
+        run = partial(out_of_sample, self._rules, control=martingale, start=start)
+        if spot is not None and not extrapolate:
+            self._check_spot(start, martingale, run)
+        budget = Budget(seconds=checks.positive("max_seconds", max_seconds))
+        growing = Growing(run, n, seed, budget)
+        price = price_within(growing, stderr or math.inf)
+        covered = with_tails(self._rules, martingale, price, growing.n, start)
+        if stderr and price.stderr <= stderr < covered.stderr:
+            checks.warn(
+                f"the standard error is {covered.stderr:.2g}, not {stderr:g}: raise n_paths"
+            )
+        return covered
+
+    def _check_spot(self, start: Array, control: Control | None, run: RunPrice) -> None:
+        """Refuse another start, if the policy's guesses from there cost more than a fit loses."""
+
+        def allowed(row: int) -> float:
+            return self._usual_loss * (abs(run(5000, 0).value) + 0.01 * contract_size(self.problem))
+
+        levels = np.array([self.problem.levels.start])
+        check_covered(self._rules, control, 0.0, start[None], levels, allowed)
 
     def price_by_rights(self, n_paths: int = 100_000, *, seed: int = 0) -> Estimate:
         """The price with one right, with two, and so on, all on the same paths.
@@ -188,7 +242,11 @@ class Prices(Fit):
         paths = self._paths(n_paths)
         self.problem.needs_exercise("price_by_rights")
         levels = np.arange(1, self.problem.rights + 1)
-        return out_of_sample(self._rules, paths, seed, self._control(seed), levels=levels)
+        control = self._control(seed)
+        prices = out_of_sample(self._rules, paths, seed, control, levels=levels)
+        return covering(
+            prices, tails_of(self._rules, control).hidden(n_paths, np.max(prices.stderr)).value
+        )
 
     def premium(self, n_paths: int = 200_000, *, seed: int = 0) -> Estimate:
         """What the policy earns over one exercise at maturity, from paired paths.
@@ -215,7 +273,14 @@ class Prices(Fit):
             held = follow(european, START, starts, source, control, common=True, levels=[1])
             return own.controlled - held.advantage
 
-        return _mean_over(sample, paths, seed, block_size(problem), "premium")
+        found = _mean_over(sample, paths, seed, block_size(problem), "premium")
+        # Only the rare paths on which the two holders differ can hide a premium.
+        own = tails_of(self._rules, control)
+        held = tails_of(european, control) if problem.stops_once else None
+        if held is None or len(held.payoffs) != len(own.payoffs):
+            return covering(found, own.hidden(n_paths, found.stderr).value)
+        difference = replace(own, payoffs=own.payoffs - held.payoffs)
+        return covering(found, difference.hidden(n_paths, found.stderr).value)
 
     def exercise_probabilities(self, n_paths: int = 100_000, *, seed: int = 0) -> Estimate:
         """The probability that a right is exercised on each date.
@@ -237,7 +302,13 @@ class Prices(Fit):
             held = (self.problem.levels.values[at] for _, at, _ in walk(self._rules, source, n))
             return np.transpose([before != after for before, after in pairwise(held)])
 
-        return _mean_over(sample, self._paths(n_paths), seed, block_size(self.problem), "exercises")
+        found = _mean_over(
+            sample, self._paths(n_paths), seed, block_size(self.problem), "exercises"
+        )
+        if not np.any(found.stderr):
+            return found
+        # A date on which no path exercised may still have the chance of about one.
+        return Estimate(found.value, np.maximum(found.stderr, 1 / n_paths))
 
     def upper_bound(
         self,
@@ -301,8 +372,7 @@ class Prices(Fit):
 
         if width is None and n_outer is not None:
             bound = UpperBound.of(price(n, seed), gap(outer, inner, seed))
-            warn_if_unpaid(problem, bound.lower, n)
-            return bound
+            return _bound_with_tails(self._rules, control, bound, n)
 
         budget = Budget(seconds=checks.positive("max_seconds", max_seconds))
         fixed_price = width is None and n_paths is not None
@@ -313,7 +383,7 @@ class Prices(Fit):
         above = GrowingGap(gap, _trial(outer), inner, seed, budget)
         bound = bound_within(lower, above, n, outer, width, fixed_price)
 
-        warn_if_unpaid(problem, bound.lower, lower.n)
+        bound = _bound_with_tails(self._rules, control, bound, lower.n)
         if width and bound.width > width:
             more = ", and max_seconds with it" if bound.parts["effort"] < width else ""
             found = f"the interval is {bound.width:.2g} wide, not {width:g}"

@@ -3,16 +3,35 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import TYPE_CHECKING
 
-from rmc_lib.beyond.risk.between_dates import checked_time, warn_if_indivisible
-from rmc_lib.beyond.risk.greeks import spot_derivative, time_derivative
+import numpy as np
+
+from rmc_lib.beyond.risk.between_dates import check_divisible, checked_time
+from rmc_lib.beyond.risk.coverage import check_covered
+from rmc_lib.beyond.risk.exposure import Exposure, fitted_value_after
+from rmc_lib.beyond.risk.greeks import (
+    hidden_in_spot,
+    hidden_in_time,
+    spot_derivative,
+    time_derivative,
+)
 from rmc_lib.beyond.risk.hedge_ratio import hedge_ratios
 from rmc_lib.beyond.risk.sensitivity import parameter_derivative
-from rmc_lib.beyond.risk.valuation import Valuation, check_feasible, exposure_table
+from rmc_lib.beyond.risk.tails import Hidden, Tails, covering, tails_of
+from rmc_lib.beyond.risk.valuation import (
+    USUAL_SHARE,
+    Valuation,
+    ValueAfter,
+    check_feasible,
+    first_paths,
+    tolerance,
+    value_at,
+)
 from rmc_lib.pricing.fit import Fit
-from rmc_lib.support import Array, ArrayLike, Estimate, checks
-from rmc_lib.support.times import TimeLike, listed
+from rmc_lib.support import Array, ArrayLike, Estimate, Indices, checks
+from rmc_lib.support.times import SAME_TIME, TimeLike, listed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,6 +43,35 @@ class Risks(Fit):
     def _greek_paths(self, name: str, n_paths: int) -> int:
         self.problem.needs_simulator(name)
         return checks.path_count("n_paths", n_paths)
+
+    def _hidden(self, n_paths: int, seed: int) -> Hidden:
+        """The value that so many paths miss. Their derivatives miss its derivatives."""
+        return tails_of(self._rules, self._control(seed)).hidden(n_paths)
+
+    def _spot_derivative(self, order: int, n_paths: int, seed: int) -> Estimate:
+        found = spot_derivative(self._rules, self._control(seed), order, n_paths, seed)
+        return covering(found, hidden_in_spot(self.problem, self._hidden(n_paths, seed), order))
+
+    def _value_after(self, time: float, rtol: float) -> ValueAfter:
+        """By simulation or, where there are only given paths, by their regression."""
+        if not self.problem.dynamics.simulates:
+            return fitted_value_after(self._rules, self._values, time)
+        n = first_paths(self.problem, self._tails, rtol)
+        return Valuation(self._rules, self.control_variate, time, rtol, n).after
+
+    @cached_property
+    def _tails(self) -> Tails:
+        return tails_of(self._rules, self._control(0))
+
+    def _check_covered(self, time: float, states: Array, levels: Indices, rtol: float) -> None:
+        """Refuse states from which the policy loses over half the tolerance on their values."""
+
+        def allowed(row: int) -> float:
+            rough = self._value_after(time, max(rtol, 0.05))
+            value = value_at(self._rules, rough, time, states[[row]], levels[[row]])
+            return tolerance(self.problem, value, rtol)[0] / 2
+
+        check_covered(self._rules, self.control_variate, time, states, levels, allowed)
 
     def delta(self, n_paths: int = 500_000, *, seed: int = 0) -> Estimate:
         """The derivative of the policy's price in each asset's spot.
@@ -41,7 +89,7 @@ class Risks(Fit):
             Of shape (assets,), in units of each asset.
         """
         n = self._greek_paths("delta", n_paths)
-        return spot_derivative(self._rules, self._control(seed), 1, n, seed)
+        return self._spot_derivative(1, n, seed)
 
     def gamma(self, n_paths: int = 500_000, *, seed: int = 0) -> Estimate:
         """The second derivative of the policy's price in each asset's spot.
@@ -59,7 +107,7 @@ class Risks(Fit):
             Of shape (assets,): the change in delta per unit of money.
         """
         n = self._greek_paths("gamma", n_paths)
-        return spot_derivative(self._rules, self._control(seed), 2, n, seed)
+        return self._spot_derivative(2, n, seed)
 
     def sensitivity(
         self, name: str, n_paths: int = 200_000, *, seed: int = 0, asset: int | None = None
@@ -84,7 +132,8 @@ class Risks(Fit):
             In money per unit of the parameter: divide a vega by 100 for one point of vol.
         """
         n = self._greek_paths("sensitivity", n_paths)
-        return parameter_derivative(self._rules, self._control(seed), name, asset, n, seed)
+        control, hidden = self._control(seed), self._hidden(n, seed)
+        return parameter_derivative(self._rules, control, name, asset, n, seed, hidden.value)
 
     def theta(self, n_paths: int = 1_000_000, *, seed: int = 0) -> Estimate:
         """The derivative of the policy's price in time, with the dates staying in the calendar.
@@ -102,7 +151,8 @@ class Risks(Fit):
             In money a year: divide by 365 for one day.
         """
         n = self._greek_paths("theta", n_paths)
-        return time_derivative(self._rules, self._control(seed), n, seed)
+        found = time_derivative(self._rules, self._control(seed), n, seed)
+        return covering(found, hidden_in_time(self._hidden(n, seed)))
 
     def hedge_ratio(
         self,
@@ -112,6 +162,7 @@ class Risks(Fit):
         n_paths: int = 400_000,
         seed: int = 0,
         rights: int | None = None,
+        extrapolate: bool = False,
     ) -> Estimate:
         """The value's derivative in each price, with the memory held fixed (section 7).
 
@@ -127,6 +178,8 @@ class Risks(Fit):
             Of the random numbers.
         rights : int, optional
             How many the holder has left, with any wait over; by default all.
+        extrapolate : bool, default False
+            Whether to accept states that the policy was not fitted for, and use it as it stands.
 
         Returns
         -------
@@ -141,6 +194,10 @@ class Risks(Fit):
         limit = min(checks.MAX_BATCH_PATHS, checks.MAX_STORED_NUMBERS // problem.dim)
         n = checks.within_limit("n_paths", checks.count("n_paths", n_paths), limit, "use fewer")
         x, left = problem.checked_states("states", states), self._rights(rights)
+        check_divisible(problem, time)
+        first_paths(problem, self._tails, USUAL_SHARE)
+        if not extrapolate:
+            self._check_covered(time, x, np.full(len(x), left), USUAL_SHARE)
         return hedge_ratios(self._rules, self.control_variate, time, x, left, n, seed)
 
     def value(
@@ -150,11 +207,13 @@ class Risks(Fit):
         *,
         rights: int | None = None,
         level: ArrayLike | None = None,
+        rtol: float = USUAL_SHARE,
+        extrapolate: bool = False,
     ) -> Array:
         """What the contract is worth under this policy, in or out of the money.
 
-        The first call may have to fit the values, which takes about as long as `solve`. States
-        beyond that fit draw a warning.
+        Paths are simulated from each state, which takes some milliseconds. `Scenarios` cannot be,
+        so there the value is only that of a regression on their paths.
 
         Parameters
         ----------
@@ -166,6 +225,11 @@ class Risks(Fit):
             How many the holder has left, with any wait over; by default all.
         level : float or array of shape (n,), optional
             The holder's level, for a contract such as `Storage`; by default the first.
+        rtol : float, default 0.005
+            Each value is accurate to this share of itself plus 4% of the strike. The time grows as
+            1 / rtol^2.
+        extrapolate : bool, default False
+            Whether to accept states that the policy was not fitted for, and use it as it stands.
 
         Returns
         -------
@@ -182,7 +246,11 @@ class Risks(Fit):
         x = self.problem.checked_states("states", states)
         levels = self._levels(len(x), rights, level)
         check_feasible(self.problem, time, levels)
-        return Valuation(self._rules, self._values).at(time, x, levels)
+        check_divisible(self.problem, time)
+        rtol = checks.number("rtol", rtol, 1e-5, 1)
+        if not extrapolate:
+            self._check_covered(time, x, levels, rtol)
+        return value_at(self._rules, self._value_after(time, rtol), time, x, levels)
 
     def exposure(
         self,
@@ -190,19 +258,22 @@ class Risks(Fit):
         n_paths: int = 200_000,
         level: float = 0.95,
         seed: int = 0,
+        cash_settled: bool = False,
     ) -> pd.DataFrame:
-        """The holder's exposure over time, after each date's exercise has settled in cash.
+        """The holder's exposure over time, after each date's exercise.
 
         Parameters
         ----------
         times : list of times, optional
-            Any up to maturity; by default the dates.
+            Any up to maturity, or up to a swaption's last payment; by default the dates.
         n_paths : int, default 200_000
             Paths to simulate. `Scenarios` use those held out instead.
         level : float, default 0.95
             The quantile for `pfe`.
         seed : int, default 0
             Of the random numbers.
+        cash_settled : bool, default False
+            Whether a swaption's exercise pays cash. Otherwise the swap that it enters counts too.
 
         Returns
         -------
@@ -213,10 +284,19 @@ class Risks(Fit):
         """
         problem = self.problem
         asked = listed(problem.dates if times is None else times)
-        when = checks.vector("times", [checked_time(problem, t) for t in asked])
+        delivery = (
+            None if checks.flag("cash_settled", cash_settled) else problem.bound_payoff.delivery
+        )
+        end = delivery.times(problem.dates[0]).max(initial=0) if delivery else 0.0
+        when = checks.vector("times", [checked_time(problem, t, end) for t in asked])
         n = checks.path_count("n_paths", n_paths)
         level = checks.number("level", level, 0, 1)
-        for t in when:
-            warn_if_indivisible(problem, t)
-        valuation = Valuation(self._rules, self._values)
-        return exposure_table(valuation, when.copy(), self._held_out, n, level, seed)
+        resets = delivery.times(problem.dates[0]) if delivery else when[:0]
+        for t in [*when, *resets[resets < when.max()]]:
+            on_a_reset = (np.abs(resets - t) <= SAME_TIME).any()
+            if t <= problem.maturity or not on_a_reset:
+                check_divisible(problem, t)
+        first_paths(problem, self._tails, USUAL_SHARE)
+        control = self.control_variate
+        exposure = Exposure(self._rules, self._values, control, self._held_out, delivery, seed)
+        return exposure.table(when.copy(), n, level)

@@ -202,7 +202,8 @@ def european(problem: Problem, n_paths: int = 200_000, *, seed: int = 0) -> Esti
     if not problem.dynamics.simulates:
         return out_of_sample(never_early(problem), scenario_paths(problem, None))
     on_the_way = problem.has_memory or problem.has_income or problem.dynamics.discounting
-    if problem.dynamics.exact_steps and not on_the_way:
+    # A user's claim of exact steps is only tested roughly, so no price rests on it.
+    if problem.dynamics.built_in and problem.dynamics.exact_steps and not on_the_way:
         problem = replace(problem, n_dates=1, dates=problem.dates[-1:])
     return Policy(problem, tuple(never_early(problem).by_date), seed).price(n_paths, seed=seed)
 

@@ -69,14 +69,15 @@ class SubSteppedModel(BuiltInModel):
 
     def _check(self) -> None:
         checks.field(self, "spot", checks.positive)
-        checks.field(self, "rate", rate_or_yield)
+        rate_or_yield(self, "rate")
         checks.field(self, "mean_reversion", checks.number, 0)
         checks.field(self, "vol_of_vol", checks.number, 0)
         checks.field(self, "corr", checks.number, -1, 1)
         checks.field(self, "step", checks.positive)
-        checks.field(self, "dividend", rate_or_yield)
+        rate_or_yield(self, "dividend")
+        checks.fraction(self, "vol_of_vol", self.vol_of_vol, 9.9)
 
-    def _default_step(self) -> float:
+    def _default_step(self, maturity: float) -> float:
         raise NotImplementedError
 
     def _move(self, states: Array, draws: Array, h: float, out: Array, shocks: Array) -> None:
@@ -88,15 +89,16 @@ class SubSteppedModel(BuiltInModel):
 
     def for_maturity(self, maturity: float) -> Self:
         """The model with a default `step` that is short enough for a contract of this length."""
-        if self.step is not None or self._default_step() * _LEAST_SUBSTEPS <= maturity:
+        if self.step is not None:
             return self
-        finer = copy.copy(self)
-        assign(finer, step=maturity / _LEAST_SUBSTEPS, _known={})
-        return finer
+        stepped = copy.copy(self)
+        step = min(self._default_step(maturity), maturity / _LEAST_SUBSTEPS)
+        assign(stepped, step=step, _known={})
+        return stepped
 
     def substeps(self, dt: float) -> int:
         """How many equal sub-steps, none longer than `step`, make up `dt`."""
-        n = max(math.ceil(dt / (self.step or self._default_step()) - 1e-6), 1)
+        n = max(math.ceil(dt / (self.step or self._default_step(maturity=1.0)) - 1e-6), 1)
         name = "the number of sub-steps between dates"
         return checks.within_limit(name, n, checks.MAX_SUBSTEPS, "use a longer step")
 

@@ -14,7 +14,18 @@ from numpy.typing import ArrayLike
 from rmc_lib.simulator.built_in import BuiltInModel
 from rmc_lib.simulator.lognormal import LEAST_EIGENVALUE, Lognormal, correlation_matrix, matrix_root
 from rmc_lib.simulator.protocols import check_prices
-from rmc_lib.support import Array, Generator, assign, checks, compiled, curves, once_each, stored
+from rmc_lib.support import (
+    Array,
+    Generator,
+    Meant,
+    assign,
+    checks,
+    compiled,
+    curves,
+    once_each,
+    stored,
+    unlisted,
+)
 from rmc_lib.support.curves import CashDividends, CurveLike
 from rmc_lib.support.streams import normals
 from rmc_lib.support.times import SAME_TIME, TimeLike, listed
@@ -37,12 +48,10 @@ def _cash_dividends(given: Any, n: int) -> CashDividends | None:
         if len(own) != n:
             raise ValueError(f"cash_dividends must list {n} assets' dividends, got {len(own)}")
         given = {time: [each.get(time, 0) for each in own] for part in own for time in part}
-    points = given.points if isinstance(given, CashDividends) else given
-    points = () if points is None else CashDividends(points).pairs
-    if any(np.size(amounts) not in (1, n) for _, amounts in points):
-        raise ValueError(f"cash_dividends must be one amount or {n} a time, got {points}")
-    spread = [(time, np.resize(amounts, n)) for time, amounts in points]
-    return CashDividends(spread) if spread else None
+    if given is None:
+        return None
+    paid = given if isinstance(given, CashDividends) else CashDividends(given)
+    return paid.for_each(n) if paid or paid._stated else None
 
 
 class _Piece(NamedTuple):
@@ -78,7 +87,9 @@ class GBM(BuiltInModel):
         The correlation of every pair, or the whole matrix.
     cash_dividends : mapping or list of mappings, optional
         From times to amounts of money, for all assets or for each. A dividend drops the price at
-        its time, never below zero.
+        its time, never below zero. One on a calendar date before `today` drops out.
+    meant : str or list of str, optional
+        Parameters whose large values are right, and were not typed as percentages.
 
     Examples
     --------
@@ -92,6 +103,7 @@ class GBM(BuiltInModel):
     dividend: PerAsset = 0.0
     corr: ArrayLike = 0.0
     cash_dividends: CashLike | None = None
+    meant: Meant = unlisted(())
 
     exact_steps = True
     unchecked = True
@@ -114,11 +126,11 @@ class GBM(BuiltInModel):
         for name, values in per_asset.items():
             for_all = list(values) * (n // len(values))
             assign(self, **{name: curves.numbers_or_curves(name, for_all)})
-        checks.field(self, "rate", curves.rate_or_yield)
+        curves.rate_or_yield(self, "rate")
         assign(self, corr=correlation_matrix(self.corr, n))
         assign(self, cash_dividends=_cash_dividends(self.cash_dividends, n))
-        checks.warn_if_percent("vol", curves.levels(self.vol), 3)
-        checks.warn_if_percent("dividend", curves.levels(self.dividend), 0.99)
+        checks.fraction(self, "vol", curves.levels(self.vol), 3)
+        checks.fraction(self, "dividend", curves.levels(self.dividend), 0.99)
 
     def __repr__(self) -> str:
         def brief(values: object) -> str:
@@ -192,7 +204,7 @@ class GBM(BuiltInModel):
         carry = curves.average(self.rate, begin, end) - curves.averages(self.dividend, begin, end)
         cash = None
         paid = self.cash_dividends
-        if isinstance(paid, CashDividends):
+        if isinstance(paid, CashDividends) and paid:
             due = (begin + SAME_TIME <= paid.times) & (paid.times < end + SAME_TIME)
             cash = paid.values[due].sum(axis=0) if due.any() else None
         return _Piece((carry - variance / 2) * length, np.sqrt(variance * length), cash)

@@ -1,23 +1,20 @@
 """Any model behind one interface.
 
-What it declares is tested on a few paths before it is used, and `validate_model` looks for the
-faults that would give a wrong price with a small error bar.
+What it declares is tested on a few paths before it is used.
 """
 
 import math
-from collections import Counter
 from collections.abc import Callable
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from rmc_lib.simulator import protocols
 from rmc_lib.simulator.lognormal import Lognormal
 from rmc_lib.support import Array, ArrayLike, Generator, Purpose, checks, stream
-from rmc_lib.support.abilities import DATE_NAMES, declares, offered, parameters
-from rmc_lib.support.arrays import differ
+from rmc_lib.support.abilities import declares, is_built_in, offered, parameters
 from rmc_lib.support.curves import CurveLike
 from rmc_lib.support.streams import RecordingGenerator
 
@@ -57,6 +54,17 @@ def mean_strays(samples: Array) -> bool:
     return bool((np.abs(samples.mean(axis=0)) > SIGMAS * error + 1e-9).any())
 
 
+def same_law(states: Array, others: Array) -> bool:
+    """Whether as many of each lie below the others' deciles: a test that any tails allow."""
+    edges = np.quantile(others, [0.1, 0.5, 0.9], axis=0)[:, None]
+    slack = 1e-9 * np.abs(edges)
+
+    def below(sample: Array) -> Array:
+        return np.hstack([*(sample < edges - slack), *(sample <= edges + slack)]).astype(float)
+
+    return not mean_strays(below(states) - below(others))
+
+
 def checked_move(moved: object, states: Array) -> Array:
     """What a model returned, if it can be the new `states`."""
     new = checks.finite("model.advance(...)", moved)
@@ -69,6 +77,9 @@ class ModelAdapter:
     """A model on the steps between a contract's `times`, which are all after time 0."""
 
     simulates = True
+    knows_spot = True
+    built_in = False
+    """Whether the model moves by the library's own code. If not, its claims are not proven."""
     discounting: protocols.Discounts | None = None
 
     def __init__(self, model: protocols.Model, times: Array) -> None:
@@ -82,6 +93,8 @@ class ModelAdapter:
         if self.n_assets > self.dim:
             raise ValueError(f"n_assets is {self.n_assets}, but start has {self.dim} entries")
         self.unchecked = declares(model, "unchecked")
+        moves = [getattr(model, name, model.advance) for name in ("advance", "advance_with_shocks")]
+        self.built_in = self.unchecked and all(map(is_built_in, moves))
         self.discounting = offered(model, protocols.Discounts, inherited=True)
         self._advance = with_time(model.advance)
 
@@ -101,6 +114,9 @@ class ModelAdapter:
             checker.check_states(name, states)
         elif declares(self.model, "positive"):
             protocols.check_prices(name, states[:, : self.n_assets])
+
+    def check_prices_are_alike(self) -> None:
+        """Refuse to pool coordinates that may not all be prices. A model says how many are."""
 
     @cached_property
     def trial_steps(self) -> list[TrialStep]:
@@ -129,14 +145,7 @@ class ModelAdapter:
             return False
         first, last = self.trial_steps[0], self.trial_steps[-1]
         long = self.advance(first.before, 0.0, last.t + last.dt, stream(1, Purpose.PROBE))
-        # Each sample's share below the other's deciles tests the whole law, whatever its tails.
-        edges = np.quantile(last.after, [0.1, 0.5, 0.9], axis=0)[:, None]
-        slack = 1e-9 * np.abs(edges)
-
-        def below(states: Array) -> Array:
-            return np.hstack([*(states < edges - slack), *(states <= edges + slack)]).astype(float)
-
-        if mean_strays(below(long) - below(last.after)):
+        if not same_law(long, last.after):
             checks.warn("the model's exact_steps does not hold: a long step has another law")
             return False
         return True
@@ -171,108 +180,3 @@ def offered_law(model: object, start: float, end: float) -> Lognormal | None:
 def offered_density(model: object) -> protocols.HasDensity | None:
     """The model, if it has a density that may be used."""
     return offered(model, protocols.HasDensity) if declares(model, "has_density") else None
-
-
-_ROWS = 401
-_STEPS = 3
-# So few draws are nudged that most rows have none, even if the model loops over the rows.
-_NUDGED_DRAWS = 40
-_NUDGE = 1e-3
-# Numbers of rows on which the draws are counted.
-_COUNTED_ROWS = (61, 2003, 127, 1009)
-_REMEDY = "Draw with size=len(states), and never centre or rescale by the mean of the rows"
-
-
-class _Watched(Generator):
-    """Counts the numbers drawn by each method, and can `nudge` the first of each early call."""
-
-    def __init__(self, seed: int, nudge: float = 0.0) -> None:
-        self._plain = np.random.default_rng(seed)
-        super().__init__(self._plain.bit_generator)
-        self._nudge = nudge
-        self._calls = 0
-        self._counts: Counter[str] = Counter()
-
-    def __getattribute__(self, name: str) -> Any:
-        if name.startswith("_") or name in ("bit_generator", "spawn", "shuffle"):
-            return super().__getattribute__(name)
-
-        def draw(*arguments: object, **keywords: object) -> object:
-            drawn = getattr(self._plain, name)(*arguments, **keywords)
-            self._calls += 1
-            self._counts[name] += np.size(drawn)
-            if self._calls > _NUDGED_DRAWS or np.asarray(drawn).dtype.kind != "f":
-                return drawn
-            if not np.ndim(drawn):
-                return drawn * (1 - self._nudge)
-            drawn.flat[:1] *= 1 - self._nudge
-            return drawn
-
-        return draw
-
-
-def _walk(model: ModelAdapter, n: int, rng: Generator, n_steps: int = _STEPS) -> Array:
-    states = np.tile(model.start, (n, 1))
-    for begin, end in pairwise([0.0, *model.times[:n_steps].tolist()]):
-        states = model.advance(states, begin, end - begin, rng)
-    return states
-
-
-def _check_repeats(model: ModelAdapter) -> bool:
-    """Whether a step follows from its arguments. It must also vary with the generator."""
-    first, other, again = (_walk(model, _ROWS, np.random.default_rng(s), 1) for s in (0, 1, 0))
-    if differ(first, first[::-1]) and np.array_equal(first, other):
-        raise ValueError(
-            "model.advance makes the same random moves on every call, so its steps are not "
-            "independent: draw from the generator that it is given, and set no seed"
-        )
-    if differ(first, other) and np.array_equal(first, first[::-1]):
-        raise ValueError(
-            f"model.advance gives all rows one move: they are not independent. {_REMEDY}"
-        )
-    if differ(first, again):
-        checks.warn(
-            "model.advance gave two results for the same arguments. If it keeps a clock or a "
-            "history of its own, prices will be wrong: take `t`, and put the history in the state. "
-            "If it draws from elsewhere, use the generator that it is given"
-        )
-    return np.array_equal(first, again)
-
-
-def _check_rows_apart(model: ModelAdapter) -> None:
-    """A small change to a few draws must leave most rows alone. Antithetic pairs pass."""
-    plain = _walk(model, _ROWS, _Watched(0))
-    change = np.abs(_walk(model, _ROWS, _Watched(0, _NUDGE)) - plain)
-    # A draw that seeds another generator changes every row too, but by far more.
-    slight = (change <= 100 * _NUDGE * plain.std(axis=0) + 1e-9 * np.abs(plain)).all(axis=1)
-    if np.mean(change.any(axis=1) & slight) > 0.6:
-        raise ValueError(
-            "the rows of model.advance are not independent: a draw for one moves the others, as "
-            f"when a shock is shared or moments are matched, so no error would be honest. {_REMEDY}"
-        )
-
-
-def _check_shared_draws(model: ModelAdapter) -> None:
-    """Each kind of draw must grow in number with the rows, unless it can be a seed."""
-    shared: dict[str, int] | None = None
-    for seed, n in enumerate(_COUNTED_ROWS):
-        rng = _Watched(seed)
-        _walk(model, n, rng)
-        counts = {name: k for name, k in rng._counts.items() if k and name != "integers"}
-        shared = {name: k for name, k in counts.items() if shared is None or shared.get(name) == k}
-        if not shared:
-            return
-    checks.warn(
-        f"model.advance draws as many numbers by rng.{min(shared or {})} for few "
-        f"rows as for many. If they share them, the rows are not independent. {_REMEDY}"
-    )
-
-
-def validate_model(model: ModelAdapter, advance: Callable[..., object]) -> None:
-    """Raise or warn if a model, whose own method is `advance`, breaks its protocol."""
-    names = [p.name for p in parameters(advance)[3:] if p.default is not p.empty]
-    for name in set(names) & set(DATE_NAMES) - {"t", "time"}:
-        checks.warn(f"model.advance keeps its default {name}. To receive the time, name it `t`")
-    if _check_repeats(model):
-        _check_rows_apart(model)
-        _check_shared_draws(model)

@@ -8,10 +8,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
 
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import Array, Generator, Purpose, Rows, blocks, checks, in_threads, stream
-from rmc_lib.support.arrays import columns
+from rmc_lib.support.arrays import columns, spread
 from rmc_lib.support.streams import RecordingGenerator
 from rmc_lib.support.threads import serial_blas
 
@@ -241,6 +242,46 @@ def revived(problem: Problem, states: Array, rng: Generator) -> Array:
     rows = np.arange(len(states))
     rows[~alive] = rng.choice(rows[alive], int(np.sum(~alive)))
     return states[rows]
+
+
+def _with_whole_flags(problem: Problem, states: Array) -> Array:
+    """A barrier has been hit or has not, so its flag becomes 0 or 1."""
+    states = states.copy()
+    for block in problem.bound_payoff.blocks:
+        flags = states[:, block.first]
+        if block.sides and not (flags.min() >= 0 and flags.max() <= 1):
+            raise ValueError(
+                f"the design gives the barrier's flag values up to {flags.max():g}, but it is 0 or "
+                "1: leave the memory out of the box"
+            )
+        if block.sides:
+            states[:, block.first] = flags.round()
+    return states
+
+
+def with_memory(problem: Problem, date: float, sites: Array, rng: Generator) -> Array:
+    """States on a date, from `sites` that may lack the payoff's memory.
+
+    Each takes the memory of a living path that ends near it, and then meets that date's fixing.
+    """
+    if not problem.has_memory:
+        return sites
+    if sites.shape[1] == problem.dim:
+        return _with_whole_flags(problem, sites)
+    dim, last = problem.dynamics.dim, problem.date_index(date)
+    states = before = np.tile(problem.start, (max(4 * len(sites), 1000), 1))
+    for legs in problem.legs[: last + 1]:
+        for begin, end in legs:
+            before = revived(problem, states, rng)
+            own = problem.dynamics.advance(columns(before, 0, dim), begin, end - begin, rng)
+            states = problem.apply_fixing(np.hstack([own, problem.memory(before)]), end)
+    if not problem.legs[last]:
+        return np.array([problem.initial_state(site) for site in sites])
+    scale = spread(own)
+    nearest = KDTree(own / scale).query(sites / scale)[1]
+    return problem.apply_fixing(
+        np.hstack([sites, problem.memory(before[nearest])]), problem.dates[last]
+    )
 
 
 def widened_move(

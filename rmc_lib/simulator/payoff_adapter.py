@@ -12,9 +12,8 @@ import numpy as np
 
 from rmc_lib.simulator import protocols
 from rmc_lib.simulator.protocols import Payoff
-from rmc_lib.support import Array, ArrayLike, Mask, Rows, checks
+from rmc_lib.support import Array, ArrayLike, Mask, checks
 from rmc_lib.support.abilities import declares, offered
-from rmc_lib.support.arrays import differ
 from rmc_lib.support.times import SAME_TIME, TimeLike, schedule
 
 
@@ -29,12 +28,17 @@ class PayoffContext:
     signed: bool
     """Whether a negative payoff stands as it is, and is not floored at zero."""
     model: object = None
+    passed: Sequence[TimeLike] = ()
+    """The exercise dates that were stated, but lie before today."""
 
     def fixings(self, given: object) -> Array:
         """Checked times, by default the exercise dates. One that meets a date is put onto it."""
+        remedy = "leave it out, and state what it showed by `past` or `hit`, or in the memory"
+        if given is None and self.passed:
+            raise ValueError(f"the date {self.passed[0]} is past, and was also a fixing: {remedy}")
         if given is None:
             return self.dates
-        times = schedule("fixings", given, self.today, "state it as the contract's past")
+        times = schedule("fixings", given, self.today, remedy)
         checks.within_limit("the number of fixings", len(times), checks.MAX_FIXINGS, "use fewer")
         last = self.dates[-1]
         if times[-1] > last + SAME_TIME:
@@ -62,6 +66,16 @@ class MemoryBlock(NamedTuple):
     sides: tuple[float, ...] = ()
 
 
+class Delivery(Protocol):
+    """What an exercise leaves the holder with, such as a swap."""
+
+    def times(self, exercise: float) -> Array:
+        """If it is entered at that time: when its first period begins, and when each one ends."""
+
+    def value(self, prices: Array, t: float, times: Array, at_reset: Array) -> Array:
+        """The value at time t of its later payments. Its period began at the prices `at_reset`."""
+
+
 class BoundPayoff:
     """A payoff as the solver sees it. A wrapper subclasses this, around the payoff inside.
 
@@ -82,6 +96,8 @@ class BoundPayoff:
     has_rebate = False
     counts_dates = False
     """Whether its terms change with the number of dates, as a window of default fixings does."""
+    delivery: Delivery | None = None
+    """What an exercise delivers, if that is not cash."""
 
     def __init__(self, payoff: Payoff, context: PayoffContext) -> None:
         checks.offers("payoff", payoff, "__call__")
@@ -116,6 +132,9 @@ class BoundPayoff:
         """Whether the prices at time 0 enter the memory."""
         spot = self.context.spot
         return not np.array_equal(self.start(spot), self.start(1.1 * spot + 0.1))
+
+    def check_spot(self, prices: Array) -> None:
+        """Refuse prices at time 0 that leave in doubt what the memory should be."""
 
     def start(self, prices: Array) -> Array:
         """The memory before any fixing, given the prices at time 0."""
@@ -186,27 +205,6 @@ def checked_values(name: str, returned: ArrayLike, prices: Array) -> Array:
         row = np.flatnonzero(~np.isfinite(values))[0]
         raise ValueError(f"{name} returned {values[row]} at prices {checks.shown(prices[row])}")
     return values
-
-
-def check_rows_apart(payoff: BoundPayoff, prices: Array, memory: Array) -> None:
-    """Warn if a path's payoff or memory depends on the other paths, or on earlier calls."""
-    maturity = payoff.context.dates[-1]
-    fixing = payoff.fixings.max(initial=0)
-
-    def seen(rows: Rows) -> Array:
-        paid = payoff.pay(prices[rows], maturity, memory[rows])
-        return np.column_stack([paid, payoff.remember(memory[rows], prices[rows], fixing)])
-
-    together = seen(slice(None))
-    for row in (prices[:, 0].argmin(), prices[:, 0].argmax()):
-        alone = together.copy()
-        alone[row] = seen(np.array([row, row]))[0]
-        if differ(together, alone):
-            checks.warn(
-                "the payoff of one path changes with the other rows or with earlier calls, so "
-                "prices will be wrong: reduce with axis=1, and keep any history with `remember`"
-            )
-            return
 
 
 class Binds(Protocol):

@@ -14,14 +14,25 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from rmc_lib.simulator import payoff_adapter, schedule
-from rmc_lib.simulator.model_adapter import GivesPaths, ModelAdapter, validate_model
+from rmc_lib.simulator.model_adapter import GivesPaths, ModelAdapter
 from rmc_lib.simulator.payoff_adapter import Binds, BoundPayoff, PayoffContext, bind
+from rmc_lib.simulator.payoffs import Resembles
 from rmc_lib.simulator.protocols import FollowsCalendar, Model, Payoff, Switching, declared_events
-from rmc_lib.simulator.schedule import ContractLevels, RightsLevels, Wait
+from rmc_lib.simulator.schedule import ContractLevels, RightsLevels, StatedDates, Wait
+from rmc_lib.simulator.validation import validate
 from rmc_lib.support import Array, ArrayLike, Indices, Mask, assign, checks, offered
 from rmc_lib.support.arrays import columns
-from rmc_lib.support.curves import Parameter, average, dated, number_or_curve
-from rmc_lib.support.times import SAME_TIME, DateLike, TimeLike, checked_today, listed, years
+from rmc_lib.support.curves import Parameter, average, dated, levels, number_or_curve
+from rmc_lib.support.times import (
+    SAME_TIME,
+    DateLike,
+    TimeLike,
+    after,
+    calendar_date,
+    checked_today,
+    listed,
+    years,
+)
 
 START = -1
 """The date index of time 0, which comes before every exercise date."""
@@ -29,7 +40,6 @@ START = -1
 DATE_TOLERANCE = 1e-4
 """A time in years that is this near to a date stands for it."""
 
-_TRIAL_STEPS = 8
 # The default of a field that always has a value once the problem is built.
 _DERIVED: Any = None
 Part = TypeVar("Part")
@@ -56,7 +66,8 @@ class Problem:
     dates : list of times, optional
         In place of `maturity` and `n_dates`. Time 0 is an exercise date only if it is listed.
     today : date or str, optional
-        The date from which calendar dates count, as days / 365.
+        The date from which calendar dates count, as days / 365, with hours as fractions of a day.
+        Exercise dates and dividends before it drop out.
     must_stop : bool, default False
         Whether every right must be used. Otherwise a negative payoff counts as zero.
     rights : int, default 1
@@ -86,6 +97,8 @@ class Problem:
     rights: int = 1
     wait: Wait = _DERIVED
     income: Payoff | float | None = None
+    # The dates in years, and the calendar that they came from, for `replace(problem, today=...)`.
+    _calendar: tuple[Array, StatedDates] | None = None
 
     def __init__(
         self,
@@ -100,27 +113,32 @@ class Problem:
         rights: int = 1,
         wait: TimeLike = 0.0,
         income: Payoff | float | None = None,
+        _calendar: tuple[Array, StatedDates] | None = None,
     ) -> None:
         assign(self, model=model, payoff=payoff, maturity=maturity, n_dates=n_dates, dates=dates)
         assign(self, today=today, must_stop=must_stop, rights=rights, wait=wait, income=income)
+        assign(self, _calendar=_calendar)
         self.__post_init__()
 
     def __post_init__(self) -> None:
         needs = [] if self._given_paths else ["start", "advance"]
         checks.offers("model", self.model, "rate", "n_assets", *needs)
-        number_or_curve("rate", self.model.rate)
+        rate = number_or_curve("rate", self.model.rate)
+        checks.fraction(self.model, "rate", levels(rate), 0.99)
         today = checked_today(self.today)
-        dates = schedule.exercise_dates(self.maturity, self.n_dates, self.dates, today)
+        stated = self._stated_dates()
+        dates = stated.in_years(today)
+        assign(self, _calendar=(dates, stated) if stated.counts_from_today else None)
         rights = checks.count("rights", self.rights)
         checks.within_limit("rights", rights, checks.MAX_RIGHTS, "group them in lots")
         assign(self, today=today, dates=dates, maturity=float(dates[-1]), n_dates=len(dates))
         assign(self, rights=rights, wait=schedule.checked_wait(self.wait or 0.0))
         checks.field(self, "must_stop", checks.flag)
-        model = _in_years(self.model, today, self.maturity)
+        model = _in_years(self.model, today)
         calendar = offered(model, FollowsCalendar, inherited=True)
         assign(self, model=calendar.on_calendar(today) if calendar else model)
         if offered(self.payoff, Switching, inherited=True):
-            assign(self, payoff=_in_years(self.payoff, today, self.maturity))
+            assign(self, payoff=_in_years(self.payoff, today))
         if self.switching and (rights > 1 or self.must_stop):
             raise ValueError(
                 "a contract with levels states its own limits: leave out rights and must_stop"
@@ -130,40 +148,19 @@ class Problem:
                 f"must_stop forces all {rights} rights, but the dates and the wait leave room for "
                 f"{self.max_exercises[0]}"
             )
-        self._validate_parts()
+        validate(self)
+
+    def _stated_dates(self) -> StatedDates:
+        """The dates as they were first stated, unless `replace` has changed them since."""
+        if self._calendar:
+            dates, stated = self._calendar
+            if self.dates is dates and (self.maturity, self.n_dates) == (dates[-1], len(dates)):
+                return stated
+        return StatedDates.of(self.maturity, self.n_dates, self.dates)
 
     @property
     def _given_paths(self) -> GivesPaths | None:
         return None if hasattr(self.model, "advance") else offered(self.model, GivesPaths, True)
-
-    def _validate_parts(self) -> None:
-        """Run the model and the payoff on a few paths, so that a fault shows before long work."""
-        dynamics = self.dynamics
-        states = np.tile(self.start, (self.dim + 61, 1))
-        self.reward(states, self.maturity)
-        self._check_discounting(states)
-        if dynamics.simulates:
-            if not dynamics.unchecked:
-                validate_model(dynamics, cast(Model, self.model).advance)
-            rng = np.random.default_rng(0)
-            for begin, end in pairwise([0.0, *dynamics.times[:_TRIAL_STEPS]]):
-                own = dynamics.advance(columns(states, 0, dynamics.dim), begin, end - begin, rng)
-                states = self.apply_fixing(np.hstack([own, self.memory(states)]), end)
-        for time in (*self.dates[:: max(self.n_dates // _TRIAL_STEPS, 1)], self.maturity):
-            self.reward(states, time)
-        self.earnings(self.n_dates - 1, states)
-        for part in filter(None, (self.bound_payoff, self._bound_income)):
-            payoff_adapter.check_rows_apart(part, self.prices(states), self.memory(states))
-        if self.switching:
-            self.switching.rewards(self.prices(states), self.maturity)
-            self.switching.final_values(self.prices(states))
-
-    def _check_discounting(self, starts: Array) -> None:
-        if not np.allclose(self.discount_at(0.0, starts), 1):
-            raise ValueError("the model's path_discount must be 1 at time 0, in its start state")
-        between = len(self.times[self.times > 0]) > len(self.dates[self.dates > 0])
-        if self.dynamics.discounting and self.bound_payoff.has_rebate and between:
-            raise ValueError("under random rates, a rebate needs its fixings among the dates")
 
     @cached_property
     def switching(self) -> ContractLevels | None:
@@ -188,7 +185,8 @@ class Problem:
         return self.rights == 1 and not self.switching
 
     @cached_property
-    def _bound_income(self) -> BoundPayoff | None:
+    def bound_income(self) -> BoundPayoff | None:
+        """The income, bound to the dates."""
         if self.income is None:
             return None
         income = self.income
@@ -213,7 +211,10 @@ class Problem:
         start = checks.vector("model.start", first)
         spot = start[: checks.count("n_assets", self.model.n_assets)].copy()
         signed = self.must_stop or self.income is not None or self.switching is not None
-        context = PayoffContext(self.dates, self.today, spot, len(start), signed, self.model)
+        passed = self._calendar[1].passed(self.today) if self._calendar else ()
+        context = PayoffContext(
+            self.dates, self.today, spot, len(start), signed, self.model, passed
+        )
         # What a unit of a switching contract pays only serves as a feature.
         unit = getattr(self.payoff, "payoff", None)
         stand_in = unit if callable(unit) else _first_price
@@ -308,7 +309,9 @@ class Problem:
     @cached_property
     def next_allowed(self) -> Indices:
         """After an exercise on each date, the index of the next date that allows one."""
-        free = self.dates + schedule.waits_from(self.dates, self.wait, self.today)
+        listed_dates = self._calendar[1].dates if self._calendar else None
+        on_calendar = any(calendar_date("dates", time) for time in listed_dates or ())
+        free = self.dates + schedule.waits_from(self.dates, self.wait, self.today, on_calendar)
         return np.maximum(self.dates.searchsorted(free - SAME_TIME), np.arange(self.n_dates) + 1)
 
     @cached_property
@@ -345,6 +348,7 @@ class Problem:
         prices = checks.vector("spot", spot, 0 if own[:n].min() > 0 else -math.inf, strict=True)
         if len(prices) not in (1, n):
             raise ValueError(f"spot must be one number or {n}, got {checks.shown(spot)}")
+        self.bound_payoff.check_spot(np.resize(prices, n))
         return self.initial_state(np.concatenate([np.resize(prices, n), own[n:]]))
 
     def checked_states(self, name: str, value: ArrayLike) -> Array:
@@ -359,9 +363,14 @@ class Problem:
 
     def date_index(self, date: TimeLike) -> int:
         """The position of an exercise `date`, from 0. In years, four decimals are enough."""
-        gaps = np.abs(self.dates - years("date", date, self.today))
-        index = int(gaps.argmin())
-        if gaps[index] > DATE_TOLERANCE:
+        time = years("date", date, self.today)
+        index = int(np.abs(self.dates - time).argmin())
+        if abs(self.dates[index] - time) > DATE_TOLERANCE:
+            # A time of day may stand for the one date that falls on its day.
+            if self.today and (asked := calendar_date("date", date)):
+                days = [after(self.today, t).toordinal() for t in self.dates.tolist()]
+                if days.count(asked.toordinal()) == 1:
+                    return days.index(asked.toordinal())
             nearest = self.dates[index]
             raise ValueError(f"date {date} is not an exercise date; the nearest is {nearest:.6g}")
         return index
@@ -435,8 +444,8 @@ class Problem:
         """The income and any rebate of a holder who reaches these `states` on date `index`."""
         t = self.dates[index]
         earned = np.zeros(len(states))
-        if self._bound_income:
-            paid = self._bound_income.pay(self.prices(states), t, self.memory(states))
+        if self.bound_income:
+            paid = self.bound_income.pay(self.prices(states), t, self.memory(states))
             earned += np.where(self.alive(states), paid, 0.0)
         since = self.dates[index - 1] if index else -math.inf
         for amounts, times in self.bound_payoff.rebates(self.memory(states), since, t):
@@ -455,6 +464,8 @@ class Problem:
             "payoff": checks.payoff_name(self.payoff),
             "dates": f"{self.n_dates} from {self.dates[0]:.4g} to {self.maturity:.4g}{since}",
         }
+        if remarks := self._remarks_on_payoff():
+            lines["pays"] = ", ".join(remarks)
         if self.income is not None:
             lines["income"] = checks.payoff_name(self.income)
         if self.rights > 1:
@@ -462,10 +473,27 @@ class Problem:
             lines["rights"] = f"{self.rights}, {wait} apart" if self.wait else str(self.rights)
         return lines | ({"must stop": "yes"} if self.must_stop else {})
 
-    def __repr__(self) -> str:
+    def _remarks_on_payoff(self) -> list[str]:
+        """What the payoff's name does not say."""
+        remarks = []
+        core = offered(self.bound_payoff.core, Resembles)
+        if core and self.n_assets > 1 and core.resembles().depends_on == "mean":
+            remarks.append(f"on the average of the {self.n_assets} prices")
+        if not core and not self.bound_payoff.context.signed:
+            remarks.append("at least 0")
+        return remarks
+
+    def _one_line(self, left_out: tuple[str, ...]) -> str:
         lines = self.describe()
-        rest = "".join(f", {k}: {v}" for k, v in lines.items() if k not in ("model", "payoff"))
-        return f"Problem({lines['model']}, {lines['payoff']}{rest})"
+        model, payoff = lines.pop("model"), lines.pop("payoff")
+        rest = "".join(f", {name}: {text}" for name, text in lines.items() if name not in left_out)
+        return f"Problem({model}, {payoff}{rest})"
+
+    def __repr__(self) -> str:
+        return self._one_line(left_out=("pays",))
+
+    def __str__(self) -> str:
+        return self._one_line(left_out=())
 
     def _repr_html_(self) -> str:
         return checks.html_table("Problem", self.describe())
@@ -476,12 +504,12 @@ class Problem:
     present = property(attrgetter("discount_factors"))
 
 
-def _in_years(part: Part, today: date | None, maturity: float) -> Part:
+def _in_years(part: Part, today: date | None) -> Part:
     """A model or a contract, with the calendar dates of its curves and dividends in years."""
     if not is_dataclass(part) or isinstance(part, type):
         return part
     given = {f.name: getattr(part, f.name, None) for f in fields(part)}
-    in_years = {name: dated(value, today, maturity) for name, value in given.items()}
+    in_years = {name: dated(value, today) for name, value in given.items()}
     changed = {name: value for name, value in in_years.items() if value is not given[name]}
     return replace(part, **changed) if changed else part
 

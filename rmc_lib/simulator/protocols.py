@@ -16,15 +16,15 @@ unchecked: its `pay(prices)` leaves the prices alone, and returns finite values 
 import inspect
 from collections.abc import Callable, Iterable
 from datetime import date
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from rmc_lib.simulator.lognormal import Lognormal
-from rmc_lib.support import Array, ArrayLike, Floats, Generator, Mask, checks
-from rmc_lib.support.abilities import DATE_NAMES, offered, parameters
+from rmc_lib.support import Array, ArrayLike, Floats, Generator, Mask
+from rmc_lib.support.abilities import check_time_parameter, names_a_time, offered, parameters
 from rmc_lib.support.curves import CurveLike
-from rmc_lib.support.times import TimeLike
+from rmc_lib.support.times import TimeLike, listed
 
 
 class Model(Protocol):
@@ -122,8 +122,13 @@ def declared_events(part: object) -> list[TimeLike]:
     found = [part]
     for value in getattr(part, "__dict__", {}).values():
         found += value if isinstance(value, list | tuple) else [value]
-    declaring = filter(None, (offered(x, HasEvents, inherited=True) for x in found))
-    return [time for x in declaring for time in x.event_times()]
+    times: list[Any] = []
+    for holder in found:
+        if declaring := offered(holder, HasEvents, inherited=True):
+            times += declaring.event_times()
+        elif isinstance(stated := getattr(holder, "event_times", None), Iterable | float):
+            times += listed(stated)
+    return times
 
 
 class FollowsCalendar(Protocol):
@@ -195,8 +200,6 @@ class HasFinalValue(Protocol):
 
 
 _NAMED = ("memory", "model")
-# Terms of a contract, which a required second parameter is unlikely to mean as the date.
-_TERM_NAMES = ("k", "strike", "barrier", "coupon", "notional")
 
 
 def takes(payoff: Payoff, name: str) -> bool:
@@ -226,27 +229,21 @@ def with_all_terms(payoff: Payoff) -> Callable[[Array, float, Array, object], Ar
 
 
 def check_signature(payoff: Payoff, remembers: Remembers | None, can_end: bool) -> None:
-    """Raise or warn where the payoff would receive something other than it seems to expect."""
-    listed = parameters(payoff)
-    names = [p.name for p in listed]
-    required = [p.name for p in listed[1:] if p.default is p.empty and p.name not in _NAMED]
-    not_a_date = [name for name in required if name.lower() not in (*DATE_NAMES, "tau")]
-    unread = hasattr(payoff, "remember") and callable(payoff.remember) and "memory" not in names
-    misplaced = "memory" in names and (remembers is None or names[0] == "memory")
+    """Refuse a payoff that would receive something other than it seems to expect."""
+    own = parameters(payoff)
+    names = [p.name for p in own]
+    required = [p.name for p in own[1:] if p.default is p.empty and p.name not in _NAMED]
     rule = (
         "a payoff takes prices, the date if it has a required second parameter, and a parameter "
         f"named `memory` if it also has initial_memory and remember; got ({', '.join(names)})"
     )
-    if len(required) > 1 or misplaced or (unread and not_a_date and not can_end):
+    misplaced = "memory" in names and (remembers is None or names[0] == "memory")
+    unread = callable(getattr(payoff, "remember", None)) and "memory" not in names
+    misnamed = unread and not all(map(names_a_time, required))
+    if len(required) > 1 or misplaced or misnamed:
         raise TypeError(rule)
-    if unread and (not_a_date or not can_end):
-        checks.warn(f"the payoff never sees its memory: {rule}")
-    elif not_a_date and not_a_date[0].lower() in _TERM_NAMES:
-        checks.warn(f"the payoff's {not_a_date[0]} receives the date: {rule}")
+    if unread and not can_end:
+        raise ValueError(f"the payoff never sees its memory: {rule}")
     if remembers and "memory" in [p.name for p in parameters(remembers.remember)][1:]:
         raise TypeError("remember takes (memory, prices, t), in that order")
-    for name in [] if required else set(names[1:]) & set(DATE_NAMES):
-        checks.warn(
-            f"the payoff's {name} has a default, so it keeps that value. If it is the date, remove "
-            "the default; if it is a constant, give it another name"
-        )
+    check_time_parameter("the payoff", [p for p in own[1:] if p.name not in _NAMED])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cache
 
@@ -19,6 +20,9 @@ _NODES = {1: 2001, 2: 501, 3: 141}
 # The trapezoid rule's error at a kink vanishes when the kink lies this far between two nodes.
 # Staggering the axes by it puts the kinks of a maximum or a minimum there.
 _STAGGER = (3 - 3**0.5) / 6
+# In standard deviations of the time that is left, how far inside the grid a state must lie.
+_CLEARANCE = 3
+_MOST_WIDENED_NODES = 10_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,15 +38,29 @@ class Quadrature:
         return f"Quadrature(price={self.price:.4f})"
 
     def timing_value(self, date: TimeLike, states: ArrayLike) -> Array:
-        """The true T = C - h on an exercise date, in that date's money (eq. 2.4)."""
+        """The true T = C - h on an exercise date, in that date's money (eq. 2.4).
+
+        States near the edge of the grid are solved on a wider one.
+        """
         index = self.problem.date_index(date)
         states = self.problem.checked_states("states", states)
         time = self.problem.dates[index]
         motions = np.log(states / _medians(self.problem, time)) / _plain_law(self.problem, time).vol
+
+        # Paths from the states must not run into the edge of the grid.
+        needed = np.abs(motions).max(initial=0) + _CLEARANCE * np.sqrt(self.problem.maturity - time)
+        reach = self.axes[0][-1]
+        if needed > reach:
+            n_nodes = math.ceil(len(self.axes[0]) * 1.01 * needed / reach)
+            if n_nodes**self.problem.dim > _MOST_WIDENED_NODES or needed > 4 * reach:
+                far = checks.shown(states[np.abs(motions).max(axis=1).argmax()])
+                raise ValueError(
+                    f"the state {far} lies far beyond the grid: run quadrature with a spot near it"
+                )
+            return _solve(self.problem, n_nodes, 1.01 * needed).timing_value(date, states)
+
         first, second = np.array(self.axes)[:, :2].T
         position = ((motions - first) / (second - first)).T
-        if position.min() < 0 or position.max() >= len(self.axes[0]):
-            checks.warn("some states lie beyond the grid, so their timing values are guesses")
         later = map_coordinates(self.continuation[index], position, order=3, mode="nearest")
         return later - self.problem.reward(states, time)
 
@@ -105,9 +123,14 @@ def quadrature(problem: Problem, n_nodes: int | None = None) -> Quadrature:
     """
     law = _plain_law(problem, problem.maturity)
     n = _NODES[problem.dim] if n_nodes is None else checks.count("n_nodes", n_nodes, 11)
+    return _solve(problem, n, 6 * np.sqrt(problem.maturity) + law.vol.max() * problem.maturity)
+
+
+def _solve(problem: Problem, n: int, reach: float) -> Quadrature:
+    """On `n` nodes an axis, over Brownian motions from -`reach` to `reach`."""
+    law = _plain_law(problem, problem.maturity)
     stored = max(n**problem.dim * problem.n_dates, n**2)
     checks.within_limit("the grid's size", stored, checks.MAX_STORED_NUMBERS, "lower n_nodes")
-    reach = 6 * np.sqrt(problem.maturity) + law.vol.max() * problem.maturity
     nodes, gap = np.linspace(-reach, reach, n, retstep=True)
     if gap**2 > problem.steps[problem.steps > 0].min():
         raise ValueError(f"n_nodes={n} is too coarse for dates this close together: raise it")

@@ -10,7 +10,7 @@ Where two moves tie, the first is made.
 
 import math
 from collections.abc import Callable
-from datetime import date, timedelta
+from datetime import date
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -20,7 +20,53 @@ from rmc_lib.simulator.payoff_adapter import checked_values
 from rmc_lib.simulator.protocols import HasFinalValue, Switching
 from rmc_lib.support import Array, ArrayLike, Indices, Mask, checks
 from rmc_lib.support.abilities import declares, offered, parameters
-from rmc_lib.support.times import TimeLike, calendar_date, moment, schedule, years
+from rmc_lib.support.times import (
+    TimeLike,
+    after,
+    calendar_date,
+    has_passed,
+    listed,
+    moment,
+    schedule,
+    years,
+)
+
+
+class StatedDates(NamedTuple):
+    """A problem's `maturity`, `n_dates` and `dates`, with any calendar dates and tenors as text."""
+
+    maturity: float | str | None
+    n_dates: int | None
+    dates: tuple[float | str, ...] | None
+
+    @staticmethod
+    def of(maturity: TimeLike | None, n_dates: int | None, dates: object) -> "StatedDates":
+        end = None if maturity is None else moment("maturity", maturity)
+        if dates is None:
+            return StatedDates(end, n_dates, None)
+        return StatedDates(end, n_dates, tuple(moment("dates", time) for time in listed(dates)))
+
+    @property
+    def counts_from_today(self) -> bool:
+        return any(isinstance(time, str) for time in (self.maturity, *(self.dates or ())))
+
+    def passed(self, today: date | None) -> list[float | str]:
+        """The listed dates that lie before `today`."""
+        return [time for time in self.dates or () if has_passed(time, today)]
+
+    def in_years(self, today: date | None) -> Array:
+        """The exercise dates that are still to come."""
+        passed = self.passed(today)
+        last = self.dates[-1] if self.dates else self.maturity
+        if has_passed(last, today):
+            raise ValueError(f"the contract ended on {last}, which is before today, {today}")
+        if not passed or self.dates is None:
+            return exercise_dates(*self, today)
+        coming = self.dates[len(passed) :]
+        if passed != list(self.dates[: len(passed)]):
+            raise ValueError(f"dates must be strictly increasing, got {checks.shown(self.dates)}")
+        n_dates = self.n_dates and self.n_dates - len(passed)
+        return exercise_dates(self.maturity, n_dates, coming, today)
 
 
 def exercise_dates(
@@ -62,12 +108,15 @@ def checked_wait(given: TimeLike) -> Wait:
     return wait
 
 
-def waits_from(dates: Array, wait: Wait, today: date | None) -> Array | float:
-    """The wait after each date, in years. A tenor runs on the calendar if the dates are days."""
+def waits_from(dates: Array, wait: Wait, today: date | None, on_calendar: bool) -> Array | float:
+    """The wait after each date, in years.
+
+    A tenor runs on the calendar if the dates are whole days, or were stated `on_calendar`.
+    """
     days = 365 * dates
-    if today is None or not np.allclose(days, days.round(), rtol=0, atol=1e-6):
+    if today is None or not (on_calendar or np.allclose(days, days.round(), rtol=0, atol=1e-6)):
         return wait
-    return np.array([years("wait", wait.stated, today + timedelta(n)) for n in days.round()])
+    return np.array([years("wait", wait.stated, after(today, t)) for t in dates.tolist()])
 
 
 _MOST_KINDS = 2000

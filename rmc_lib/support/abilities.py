@@ -16,6 +16,7 @@ These claim nothing, though they have the right name:
 """
 
 import inspect
+import re
 from collections.abc import Callable
 from functools import cache
 from typing import TypeVar, cast
@@ -29,8 +30,12 @@ Ability = TypeVar("Ability")
 # The methods by which a part moves or pays.
 _BEHAVIOUR = {"advance", "advance_with_shocks", "growth", "__call__", "pay", "remember", "bind"}
 
-DATE_NAMES = ("t", "time", "date", "now", "when", "t0")
-"""Parameters with these names look as if they were meant to receive the time."""
+# An optional parameter with one of these names was probably meant to receive the time.
+_TIME_NAMES = {"t", "time", "date", "now", "when", "t0", "today", "t_now", "current_time"}
+# A required one that receives it may be named with these words, and with none of the others.
+_TIME_WORDS = {"t", "tt", "ti", "tk", "time", "date", "now", "when", "today", "moment", "at", "on"}
+_TIME_WORDS |= {"year", "years", "elapsed", "age", "clock", "begin", "start", "u", "d", "s", "y"}
+_OTHER_WORDS = {"to", "until", "left", "remaining", "maturity", "expiry", "step", "strike", "index"}
 
 
 def _claimed(part: object, name: str) -> bool:
@@ -52,6 +57,33 @@ def parameters(function: Callable[..., object]) -> list[inspect.Parameter]:
     except (TypeError, ValueError):
         return []
     return [p for p in listed if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
+
+
+def names_a_time(name: str) -> bool:
+    """Whether a parameter's name suits the time in years from 0, or marks it as unused."""
+    words = set(re.findall("[a-z]+", name.lower()))
+    return name.startswith("_") or bool(words & _TIME_WORDS and not words & _OTHER_WORDS)
+
+
+def check_time_parameter(owner: str, further: list[inspect.Parameter]) -> None:
+    """Refuse parameters, after a function's usual ones, that leave in doubt which gets the time."""
+    required = [p.name for p in further if p.default is p.empty]
+    if required and not names_a_time(required[0]):
+        raise ValueError(
+            f"{owner}'s parameter {required[0]} would receive the date, in years from time 0. If "
+            "that is meant, name it `t`. If it is a constant, give it a default"
+        )
+    optional = [p.name for p in further if p.name.lower() in _TIME_NAMES and p.name != "T"]
+    if optional and not required:
+        raise ValueError(
+            f"{owner}'s parameter {optional[0]} has a default, so it would keep that value. If it "
+            "is the date, name it `t` and remove the default. If it is a constant, rename it"
+        )
+
+
+def is_built_in(method: object) -> bool:
+    """Whether a method is the library's own, whose claims its tests prove."""
+    return getattr(method, "__module__", "").startswith("rmc_lib.")
 
 
 def _argument_counts(function: Callable[..., object]) -> tuple[int, float]:

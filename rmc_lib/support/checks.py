@@ -150,18 +150,29 @@ def warn(message: str) -> None:
     warnings.warn(message, stacklevel=level)
 
 
-def warn_if_percent(name: str, value: Array | float, above: float) -> None:
-    """Warn about a fraction so large that it was probably typed as a percentage.
+def names(name: str, value: object) -> tuple[str, ...]:
+    """One name or a list of them, as a tuple."""
+    given = (value,) if isinstance(value, str) else value
+    if not isinstance(given, list | tuple | set) or not all(isinstance(x, str) for x in given):
+        raise ValueError(f"{name} must be a parameter's name or a list of them, got {shown(value)}")
+    return tuple(sorted(given))
 
-    One that is too large even for that is refused.
-    """
+
+def is_meant(part: object, name: str) -> bool:
+    """Whether a model or a payoff says that this parameter, however unusual, is no mistake."""
+    return name in names("meant", getattr(part, "meant", ()))
+
+
+def fraction(part: object, name: str, value: Array | float, above: float) -> None:
+    """Refuse a parameter so large that it was probably a percentage, unless it is meant."""
     largest = float(np.abs(value).max())
     if largest > 200 * above:
         raise ValueError(f"{name} is a fraction, and {largest:g} is too large to compute with")
-    if largest > above:
-        warn(
-            f"{name} is a fraction: {largest:g} means {100 * largest:g}%. "
-            f"For {largest:g}% write {largest / 100:g}."
+    if largest > above and not is_meant(part, name):
+        raise ValueError(
+            f"{name} is a fraction: {largest:g} means {100 * largest:g}%. For {largest:g}% write "
+            f"{largest / 100:g}. If {100 * largest:g}% is right, add meant={name!r}, or in a file "
+            "write it with its percent sign"
         )
 
 

@@ -18,22 +18,27 @@ from numpy.typing import ArrayLike
 
 from rmc_lib.support import checks
 from rmc_lib.support.arrays import Array
-from rmc_lib.support.records import assign, stored
+from rmc_lib.support.records import assign, stored, unlisted
 from rmc_lib.support.times import (
     SAME_TIME,
     DateLike,
     TimeLike,
     calendar_date,
     checked_today,
+    has_passed,
     moment,
     years,
 )
 
 Value = TypeVar("Value")
 Points = Mapping[Any, Any] | Iterable[tuple[TimeLike, Any]]
+Pairs = tuple[tuple[Any, Any], ...]
 
 
 _MONTH_OR_QUARTER = re.compile(r"(\d{4})(?:-(0[1-9]|1[0-2])|-?q([1-4]))", re.IGNORECASE)
+
+
+_UNTIL = re.compile(r"until[ _](.*)", re.IGNORECASE)
 
 
 def _period(label: Any) -> tuple[date, date] | None:
@@ -56,14 +61,37 @@ def until(labels: Iterable[Any]) -> list[Any]:
                 f"a curve's periods must follow each other, but one ends before {end} and the "
                 f"next begins on {begin}"
             )
-    return [period[1] if period else label for period, label in periods]
+    return [period[1] if period else _without_until(label) for period, label in periods]
+
+
+def _without_until(label: Any) -> Any:
+    """The date of a label such as "until 2027-04-01". A file's reader has put _ for its dashes."""
+    found = _UNTIL.fullmatch(label.strip()) if isinstance(label, str) else None
+    return found[1].replace("_", "-") if found else label
+
+
+def check_delivery_labels(name: str, prices: object) -> None:
+    """Refuse forward prices by plain dates, which might begin their periods or end them."""
+    if isinstance(prices, Curve) or not is_curve(prices):
+        return
+    days = [calendar_date(name, label) for label in cast(Mapping, prices).keys()]  # noqa: SIM118
+    if len(days) > 1 and (day := next(filter(None, days), None)):
+        raise ValueError(
+            f"{name} has the key {day}, which might begin its price's delivery or end it. Give "
+            f"delivery periods, as a PeriodIndex or as keys such as {day:%Y-%m}. For a price that "
+            f"holds until that date, use a Curve or the key 'until {day}'"
+        )
 
 
 @dataclass(frozen=True, repr=False)
 class _Timed:
-    """`points` maps times to values. Calendar dates and tenors count from the problem's `today`."""
+    """`points` maps times to values. Calendar dates and tenors count from the problem's `today`.
+
+    Once they have become years, `_stated` keeps them as they were, for any other `today`.
+    """
 
     points: Points
+    _stated: Points | None = unlisted(None)
 
     # The least time that may be given.
     _earliest: ClassVar[float] = SAME_TIME
@@ -93,7 +121,7 @@ class _Timed:
         assign(self, points=tuple(points))
 
     @property
-    def pairs(self) -> tuple[tuple[float | str, Any], ...]:
+    def pairs(self) -> Pairs:
         """The checked times and values."""
         return cast(tuple, self.points)
 
@@ -103,8 +131,20 @@ class _Timed:
     def dated(self, today: DateLike | None) -> Self:
         """A copy with every time in years, counted from `today`."""
         day = checked_today(today)
-        points = tuple((years(type(self).__name__, t, day), value) for t, value in self.pairs)
-        return self if points == self.points else replace(self, points=points)
+        stated = self.pairs if day is None or self._stated is None else tuple(self._stated)
+        if not any(isinstance(time, str) for time, _ in stated):
+            return self
+        name = type(self).__name__
+        points = tuple(
+            (years(name, time, day), value) for time, value in self._to_come(stated, day)
+        )
+        if self._stated is not None and points == self.points:
+            return self
+        return replace(self, points=points, _stated=stated)
+
+    def _to_come(self, stated: Pairs, today: date | None) -> Pairs:
+        """The points that are not yet past."""
+        return tuple(point for point in stated if not has_passed(point[0], today))
 
     @cached_property
     def times(self) -> Array:
@@ -148,6 +188,14 @@ class Curve(_Timed):
 
     def _checked(self, value: object) -> float:
         return checks.number("a value of Curve", value)
+
+    def _to_come(self, stated: Pairs, today: date | None) -> Pairs:
+        # A new curve whose first date is past was probably keyed by the starts of its periods.
+        if self._stated is None:
+            return stated
+        in_order = sorted(stated, key=lambda point: years("Curve", point[0], today))
+        coming = tuple(point for point in in_order if years("Curve", point[0], today) > 0)
+        return coming or ((1.0, in_order[-1][1]),)
 
     @classmethod
     def from_zero_rates(
@@ -195,13 +243,20 @@ class Curve(_Timed):
                 f"the total variance falls on the way to {quoted.times[variances.argmin()]:g} "
                 f"years, which no vol can do: got {quoted._text()}"
             )
-        return ImpliedVolCurve(quoted._with(np.sqrt(variances.clip(0))).points)
+        forward = quoted._with(np.sqrt(variances.clip(0)))
+        return ImpliedVolCurve(forward.points, _stated=forward._stated)
 
     def _forward(self, averages: Array) -> Array:
         return np.diff(averages * self.times, prepend=0) / np.diff(self.times, prepend=0)
 
     def _with(self, values: Array) -> Curve:
-        return Curve(zip(self.times.tolist(), values.tolist(), strict=True))
+        """Other values on the same times, and on the same calendar dates if it has any."""
+        points = tuple(zip(self.times.tolist(), values.tolist(), strict=True))
+        days = [calendar_date("Curve", time) for time, _ in self._stated or ()]
+        if not days or not all(days):
+            return Curve(points)
+        labels = sorted(map(str, days))[-len(points) :]
+        return Curve(points, _stated=tuple(zip(labels, values.tolist(), strict=True)))
 
     def __call__(self, t: TimeLike | ArrayLike) -> Array:
         """The value that holds from time `t` on, or from each of an array of times."""
@@ -244,6 +299,15 @@ class CashDividends(_Timed):
     def _checked(self, value: object) -> float | tuple[float, ...]:
         amounts = checks.vector("cash_dividends", value, 0).tolist()
         return tuple(amounts) if len(amounts) > 1 else amounts[0]
+
+    def __bool__(self) -> bool:
+        return bool(self.points)
+
+    def for_each(self, n: int) -> CashDividends:
+        """With an amount for each of `n` assets."""
+        if any(np.size(amounts) not in (1, n) for _, amounts in self.pairs):
+            raise ValueError(f"cash_dividends must be one amount or {n} a time, got {self}")
+        return replace(self, points=[(time, np.resize(paid, n)) for time, paid in self.pairs])
 
     def __repr__(self) -> str:
         return self._text()
@@ -319,11 +383,11 @@ def levels(value: object) -> Array:
     return np.ravel(np.asarray(value))
 
 
-def rate_or_yield(name: str, value: object) -> Parameter:
-    """A checked rate, with a warning if it looks like a percentage."""
-    checked = number_or_curve(name, value)
-    checks.warn_if_percent(name, levels(checked), 0.99)
-    return checked
+def rate_or_yield(part: object, name: str) -> None:
+    """Check that field of a model, which must not look like a percentage."""
+    checked = number_or_curve(name, getattr(part, name))
+    checks.fraction(part, name, levels(checked), 0.99)
+    assign(part, **{name: checked})
 
 
 def average(value: CurveLike, start: float, end: float, power: int = 1) -> float:
@@ -347,24 +411,13 @@ def pieces(values: Iterable[object], t: float, dt: float) -> list[tuple[float, f
     return [(t + begin, end - begin) for begin, end in pairwise([0.0, *inside, dt])]
 
 
-def dated(value: Value, today: date | None, maturity: float = 0.0) -> Value:
-    """A parameter with its calendar dates in years; the same object if it has none.
-
-    It warns if a curve's calendar dates end before the `maturity`.
-    """
+def dated(value: Value, today: date | None) -> Value:
+    """A parameter with its calendar dates in years; the same object if it has none."""
     if isinstance(value, tuple):
-        items = tuple(dated(item, today, maturity) for item in value)
+        items = tuple(dated(item, today) for item in value)
         unchanged = all(new is old for new, old in zip(items, value, strict=True))
         return cast(Value, value if unchanged else items)
-    if not isinstance(value, _Timed):
-        return value
-    in_years, days = value.dated(today), [calendar_date("time", t) for t in value.event_times()]
-    if isinstance(value, Curve) and len(days) > 1 and all(days) and in_years.times[-1] < maturity:
-        checks.warn(
-            f"the contract runs on past the last date of {value}. Each value holds until its "
-            "date, and not from it: for delivery periods, use a PeriodIndex or keys such as 2027-04"
-        )
-    return cast(Value, in_years)
+    return cast(Value, value.dated(today)) if isinstance(value, _Timed) else value
 
 
 def start_time(t: float | None, varying: bool) -> float:

@@ -1,9 +1,9 @@
 """Frozen dataclasses: setting their checked fields, caching on them, and marking them as stored."""
 
-from collections.abc import Callable
-from dataclasses import is_dataclass
+from collections.abc import Callable, Collection
+from dataclasses import field, is_dataclass
 from functools import wraps
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -12,6 +12,15 @@ def assign(instance: object, **values: object) -> None:
     """Set a frozen dataclass's fields."""
     for name, value in values.items():
         object.__setattr__(instance, name, value)
+
+
+Meant = str | Collection[str]
+"""The names of parameters whose unusual values are no mistake."""
+
+
+def unlisted(default: Any) -> Any:
+    """A dataclass field that is given by keyword, and is neither shown nor compared."""
+    return field(default=default, kw_only=True, repr=False, compare=False)
 
 
 def once_each(function: Function) -> Function:

@@ -50,6 +50,8 @@ class Purpose(IntEnum):
     REFINE = 12
     NETWORK = 13
     EXPOSURE = 14
+    TAILS = 15
+    VALUE = 16
 
 
 def stream(seed: int, purpose: Purpose, *index: int) -> np.random.Generator:
@@ -168,8 +170,14 @@ def _integers(
 
 
 def _binomial(x: Array, rng: Generator, n: Array, p: Array, size: object = None) -> Array:
+    n = np.asarray(n).astype(np.int64)
     below = np.where(x > 0, special.bdtr(np.maximum(x - 1, 0), n, p), 0.0)
     return below + rng.random(x.shape) * (special.bdtr(x, n, p) - below)
+
+
+def _poisson(x: Array, rng: Generator, lam: Array, size: object = None) -> Array:
+    below = np.where(x > 0, special.pdtr(np.maximum(x - 1, 0), lam), 0.0)
+    return below + rng.random(x.shape) * (special.pdtr(x, lam) - below)
 
 
 def _choice(
@@ -206,6 +214,7 @@ QUANTILES: dict[str, Callable[..., Array | None]] = {
     "wald": _wald,
     "integers": _integers,
     "binomial": _binomial,
+    "poisson": _poisson,
     "choice": _choice,
 }
 
@@ -234,8 +243,9 @@ def _poisson_quantiles(uniforms: Array, means: Array) -> Indices:
 class RecordingGenerator(Generator):
     """Draws from `source`, and keeps the draws that have `rows` rows.
 
-    Poisson counts are kept with their means. Any other draw is kept as its normal score: the
-    standard normal with the same quantile. The scores are independent, whatever the parameters.
+    Poisson counts with a mean of up to 30 are kept with it. Any other draw is kept as its normal
+    score: the standard normal with the same quantile. The scores are independent, whatever the
+    parameters.
 
     `scale` multiplies every normal. Any value is a possible draw, so a model that is moved this
     way only reaches states that it could reach anyway. `extra_jumps` are added to each row's first
@@ -246,7 +256,7 @@ class RecordingGenerator(Generator):
         self, source: Generator, rows: int = 0, scale: float = 1.0, extra_jumps: int = 0
     ) -> None:
         super().__init__(source.bit_generator)
-        self._plain = Generator(source.bit_generator)
+        self._plain = source
         self._rows = rows
         self._scale = scale
         self._extra_jumps = extra_jumps
@@ -267,14 +277,16 @@ class RecordingGenerator(Generator):
             self._normals.append(columns)
             self._kept += columns.shape[1]
 
+    def _keep_quantiles(self, quantiles: Array | None) -> None:
+        if quantiles is not None:
+            self._keep(special.ndtri(np.clip(quantiles, 1e-15, 1 - 1e-15)))
+
     def _scored(self, name: str, *arguments: Any, **keywords: Any) -> Any:
         """What the method of that name draws. Its scores are kept."""
         draws = getattr(self._plain, name)(*arguments, **keywords)
         if self._rows in np.shape(draws):
             law = QUANTILES[name]
-            quantiles = law(np.asarray(draws), self._plain, *arguments, **keywords)
-            if quantiles is not None:
-                self._keep(special.ndtri(np.clip(quantiles, 1e-15, 1 - 1e-15)))
+            self._keep_quantiles(law(np.asarray(draws), self._plain, *arguments, **keywords))
         return draws
 
     def standard_normal(self, size: Any = None, dtype: Any = np.float64, out: Any = None) -> Any:
@@ -287,10 +299,34 @@ class RecordingGenerator(Generator):
         return np.multiply(draws, self._scale, out=out, dtype=dtype)
 
     def normal(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
-        if np.any(np.less(scale, 0)):
+        loc, scale = np.asarray(loc, dtype=float), np.asarray(scale, dtype=float)
+        if np.any(scale < 0):
             raise ValueError("scale < 0")
-        shape = np.broadcast(loc, scale).shape or None if size is None else size
-        return loc + self.standard_normal(shape) * scale
+        if size is None:
+            size = np.broadcast(loc, scale).shape or None
+        else:  # As in NumPy, the parameters must not enlarge the shape that was asked for.
+            loc, scale = np.broadcast_to(loc, size), np.broadcast_to(scale, size)
+        return loc + self.standard_normal(size) * scale
+
+    def choice(
+        self,
+        a: Any,
+        size: Any = None,
+        replace: bool = True,
+        p: Any = None,
+        axis: int = 0,
+        shuffle: bool = True,
+    ) -> Any:
+        if np.ndim(a) < 2 or not replace or np.asarray(a).dtype.kind not in "biuf":
+            return self._scored("choice", a, size, replace, p, axis, shuffle)
+        # Rows of a table are drawn by their rank in the sum of their entries.
+        table = np.moveaxis(np.asarray(a), axis, 0)
+        order = table.reshape(len(table), -1).sum(axis=1).argsort()
+        rows = self._plain.choice(len(table), size, p=p)
+        odds = None if p is None else np.asarray(p)[order]
+        if self._rows in np.shape(rows):
+            self._keep_quantiles(_choice(order.argsort()[rows], self._plain, len(table), p=odds))
+        return np.take(a, rows, axis=axis)
 
     def lognormal(self, mean: Any = 0.0, sigma: Any = 1.0, size: Any = None) -> Any:
         return np.exp(self.normal(mean, sigma, size))
@@ -299,7 +335,7 @@ class RecordingGenerator(Generator):
         means = np.broadcast_to(lam, np.shape(lam) if size is None else size)
         small = means.size and 0 <= np.min(lam) <= np.max(lam) <= _LARGEST_INVERTED_MEAN
         if not small or not means.ndim:
-            return self._plain.poisson(lam, size)
+            return self._scored("poisson", lam, size)
         counts = _poisson_quantiles(self._plain.random(means.shape), np.asarray(lam, float))
         if self._by_row(counts) is None:
             return counts
@@ -323,5 +359,5 @@ class RecordingGenerator(Generator):
         return np.ascontiguousarray((parts[0] if len(parts) == 1 else np.hstack(parts))[:, :count])
 
 
-for _name in QUANTILES:
+for _name in QUANTILES.keys() - {"poisson", "choice"}:
     setattr(RecordingGenerator, _name, partialmethod(RecordingGenerator._scored, _name))

@@ -188,7 +188,12 @@ def progress(items: Iterable[Item], total: int, label: str) -> Iterator[Item]:
     """
     setting = os.environ.get("RMC_PROGRESS")
     cell = _CellDisplay() if setting is None and "ipykernel" in sys.modules else None
-    wanted = setting == "1" or (setting is None and (cell is not None or sys.stderr.isatty()))
+    if sys.stderr is None:  # As under pythonw.
+        wanted = False
+    elif setting is None:
+        wanted = cell is not None or sys.stderr.isatty()
+    else:
+        wanted = setting == "1"
     if not wanted or getattr(_local, "quiet", False):
         yield from items
         return

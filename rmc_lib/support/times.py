@@ -11,7 +11,7 @@ from rmc_lib.support import checks
 from rmc_lib.support.arrays import Array
 
 DateLike = date | np.datetime64 | str
-"""A calendar date, as an object or as text such as "2027-06-18"."""
+"""A calendar date, with or without a time of day: an object, or text such as "2027-06-18"."""
 TimeLike = float | DateLike | timedelta | np.timedelta64
 """Years from today, a tenor such as "6M", a calendar date or a span of time."""
 
@@ -21,10 +21,11 @@ YEAR = timedelta(days=365)
 
 # No contract runs this many years, but dates written as 20270618 or 46556 would.
 _MOST_YEARS = 20_000
-_CALENDAR_YEARS = range(2020, 2200)
+_CALENDAR_YEARS = (2001, 2200)
 _MONTHS = "january february march april may june july august september october november december"
-_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})([t ]00:00(:00(\.0+)?)?)?")
-_YEAR_LAST = re.compile(r"(\d{1,2})[-/.] ?(\d{1,2})[-/.] ?(\d{2,4})( 00:00(:00)?)?")
+_TIME_OF_DAY = re.compile(r"(.*\d)[t ] ?(\d\d?)(:\d\d[\d:.]*(?:z|[+-][\d:]+)?)")
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})")
+_YEAR_LAST = re.compile(r"(\d{1,2})[-/.] ?(\d{1,2})[-/.] ?(\d{2,4})")
 _ORDINAL = re.compile(r"(?<=\d)(st|nd|rd|th)")
 _TENOR = re.compile(r"(\d+\.?\d*) ?(d|w|m|y)(?:ays?|eeks?|onths?|ears?)?", re.IGNORECASE)
 _YEARS = {"d": 1 / 365, "w": 7 / 365, "m": 1 / 12, "y": 1.0}
@@ -48,17 +49,50 @@ def _year_month_day(name: str, text: str) -> tuple[int, int, int] | None:
     return None
 
 
-def calendar_date(name: str, value: object) -> date | None:
-    """The day that a date object or text stands for; None for anything else."""
-    if isinstance(value, np.datetime64):
-        value = str(value.astype("datetime64[D]"))
-    if isinstance(value, date) and value == value:  # pandas' missing date equals nothing.
-        return value.date() if isinstance(value, datetime) else value
-    numbers = _year_month_day(name, value.strip().lower()) if isinstance(value, str) else None
+def _read_date(name: str, given: str) -> date | None:
+    text, clock = given.strip().lower(), None
+    if found := _TIME_OF_DAY.fullmatch(text):
+        text, clock = found[1], f"{found[2]:0>2}{found[3].upper()}"
+    numbers = _year_month_day(name, text)
+    if numbers is None:
+        return None
     try:
-        return None if numbers is None else date(*numbers)
+        day = date(*numbers)
+        return day if clock is None else datetime.fromisoformat(f"{day}T{clock}")
     except ValueError as error:
-        raise ValueError(f"{name}={value!r} is not a date: {error}") from None
+        raise ValueError(f"{name}={given!r} is not a date: {error}") from None
+
+
+def calendar_date(name: str, value: object) -> date | None:
+    """The date that an object or text stands for, with any time of day; None for anything else."""
+    if isinstance(value, np.datetime64):
+        value = str(value.astype("datetime64[us]"))
+    if isinstance(value, date) and value == value:  # pandas' missing date equals nothing.
+        value = value.isoformat()
+    found = _read_date(name, value) if isinstance(value, str) else None
+    # Midnight stands for the day itself, in whatever time zone.
+    if isinstance(found, datetime) and found.time() == datetime.min.time():
+        return found.date()
+    return found
+
+
+def _instant(day: date) -> datetime:
+    return datetime.fromisoformat(day.isoformat())
+
+
+def years_between(today: date, day: date) -> float:
+    """Hours count as fractions of a day. A date with no time of day begins at midnight."""
+    begin, end = _instant(today), _instant(day)
+    if begin.date() == day:  # That whole day is today, however late it is.
+        return 0.0
+    if not (begin.tzinfo and end.tzinfo):  # A time with no zone is in that of the other.
+        begin, end = begin.replace(tzinfo=None), end.replace(tzinfo=None)
+    return (end - begin) / YEAR
+
+
+def after(today: date, time: float) -> datetime:
+    """The moment that lies so many years after `today`, to the second."""
+    return _instant(today) + timedelta(seconds=round(time * YEAR.total_seconds()))
 
 
 def checked_today(value: object) -> date | None:
@@ -75,7 +109,7 @@ def _tenor_years(count: float, unit: str, today: date | None) -> float:
         return count * _YEARS[unit]
     year, month = divmod(today.year * 12 + today.month - 1 + int(months), 12)
     day = min(today.day, monthrange(year, month + 1)[1])
-    return (date(year, month + 1, day) - today) / YEAR
+    return (today.replace(year, month + 1, day) - today) / YEAR
 
 
 def moment(name: str, value: object) -> float | str:
@@ -98,11 +132,11 @@ def moment(name: str, value: object) -> float | str:
             )
         return value.strip()
     time = checks.number(name, value)
-    doubt = f"{name} is {time:.0f} years: write a date with hyphens, as in 2027-06-18"
-    if time > _MOST_YEARS:
-        raise ValueError(doubt)
-    if time.is_integer() and int(time) in _CALENDAR_YEARS:
-        checks.warn(doubt)
+    if time > _MOST_YEARS or _CALENDAR_YEARS[0] <= time <= _CALENDAR_YEARS[1]:
+        raise ValueError(
+            f"{name} is {time:.0f} years: write a date with hyphens, as in 2027-06-18, and give "
+            "`today`. So many years, if they are meant, can be written as a tenor such as 2027Y"
+        )
     return time
 
 
@@ -113,9 +147,16 @@ def years(name: str, value: object, today: date | None = None) -> float:
         return time
     if found := _TENOR.fullmatch(time):
         return _tenor_years(float(found[1]), found[2].lower(), today)
-    if today is None:
+    day = calendar_date(name, time)
+    if today is None or day is None:
         raise ValueError(f"{name} holds the calendar date {time}: give `today` too")
-    return (date.fromisoformat(time) - today) / YEAR
+    return years_between(today, day)
+
+
+def has_passed(value: object, today: date | None) -> bool:
+    """Whether a time is a calendar date before `today`."""
+    day = calendar_date("a time", value)
+    return day is not None and today is not None and years_between(today, day) < 0
 
 
 def listed(value: object) -> list[object]:

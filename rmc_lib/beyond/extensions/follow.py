@@ -20,11 +20,12 @@ from rmc_lib.support import Array, ArrayLike, Generator, Indices, Purpose, check
 
 _TRIAL_PATHS = 2000
 _LARGEST_WEIGHT = 1.5
+_FEW_PATHS = 10
 
 ShockMover = Callable[[int, Indices, Array], tuple[Array, Shocks | None]]
 """A `Mover` that also returns the shocks, if they are wanted."""
-Source = Generator | Array
-"""Where moves come from: new random numbers, or given paths of shape (dates, n, dim)."""
+Source = Generator | Array | ShockMover
+"""Where moves come from: new random numbers, given paths of shape (dates, n, dim), or a mover."""
 
 
 def mover_from(
@@ -41,6 +42,8 @@ def mover_from(
     """
     if isinstance(source, np.ndarray):
         return lambda index, live, _: (source[index].take(live, axis=0), None)
+    if not isinstance(source, Generator):
+        return source
     streams = [source] * problem.n_dates if common is None else source.spawn(problem.n_dates)
 
     def step(index: int, states: Array) -> tuple[Array, Shocks | None]:
@@ -211,6 +214,11 @@ class Weighted:
         return self.weights[index] * self.control.increment(lender, states, shocks, levels)
 
 
+def _deviation(values: Array) -> float:
+    """The mean absolute deviation, on which a few large values weigh less than on the variance."""
+    return float(np.abs(values - values.mean()).mean())
+
+
 def tried(rules: Rules, start: Array, control: Control | None, seed: int) -> Control | None:
     """The control at the weight that helps most on separate trial paths, or None if none does."""
     if control is None:
@@ -224,5 +232,11 @@ def tried(rules: Rules, start: Array, control: Control | None, seed: int) -> Con
     (_, shared), (_, own) = np.cov(trial.rollout.payoffs, trial.martingale)
     if own == 0:  # Every path stopped at time 0. Inner and shifted paths may still go on.
         return control
-    weights = np.full(rules.problem.n_dates, min(shared / own, _LARGEST_WEIGHT))
-    return Weighted(control, weights, np.arange(len(weights))) if shared > 1e-9 * own else None
+    weight = min(shared / own, _LARGEST_WEIGHT)
+    # In a heavy tail a few paths decide that weight, and so it is mostly noise.
+    squares = trial.martingale**2 / own
+    heavy = squares.sum() ** 2 < _FEW_PATHS * np.sum(squares**2)
+    if heavy and _deviation(trial.controlled) < _deviation(trial.rollout.payoffs) / 2:
+        weight = 1.0
+    weights = np.full(rules.problem.n_dates, weight)
+    return Weighted(control, weights, np.arange(len(weights))) if weight > 1e-9 else None

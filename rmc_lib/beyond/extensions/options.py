@@ -184,7 +184,7 @@ class PrefetchedCandidates(Candidates):
         return Batches.join(taken)
 
 
-_KRIGING = Kriging(Matern52(), LinearTrend(), tolerance=0.2)
+_KRIGING = Kriging(Matern52(), LinearTrend(), tolerance=0.2, restarts=False)
 _POOL = 4000
 _LEAST_POOL = 200
 _LEAST_SITES = 20

@@ -272,8 +272,8 @@ def learn_values(
 def learn_control(
     problem: Problem, start: Array, seed: int, widen: float = 0.0
 ) -> ControlVariate | Values | None:
-    """The control variate for paths from `start`; None if the model shows no shocks."""
-    if not shock_source(problem).count:
+    """The control variate for paths from `start`; None with no shocks, or no contract left."""
+    if not shock_source(problem).count or not problem.alive(start[None])[0]:
         return None
     if problem.stops_once and suggest(problem):
         return learn_positions(problem, start, seed, widen)

@@ -9,7 +9,10 @@ from rmc_lib.beyond.models.laws import tested_forward
 from rmc_lib.simulator.paths import sample_paths
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.protocols import HasMeanPrice
-from rmc_lib.support import Array, Indices, Mask, compiled, offered
+from rmc_lib.support import Array, Indices, Mask, blocks, compiled, in_threads, offered
+
+_FEW_MOVES = 16
+_CACHED_PATHS = 256
 
 
 @compiled
@@ -51,7 +54,18 @@ def best_moves(
     later = fitted if realised is None else realised
     out = np.empty(fitted.shape)
     cash = reward_table(problem, index, states)
-    _best_moves(reached, kind, cash, fitted, later, np.empty(len(states)), out)
+    if reached.shape[1] <= _FEW_MOVES:
+        _best_moves(reached, kind, cash, fitted, later, np.empty(len(states)), out)
+        return out
+
+    # Many moves read each row many times, so the paths go in blocks that stay in the cache.
+    def fill(rows: slice) -> None:
+        tables = [np.ascontiguousarray(table[:, rows]) for table in (cash, fitted, later)]
+        part = np.empty(tables[1].shape)
+        _best_moves(reached, kind, *tables, np.empty(part.shape[1]), part)
+        out[:, rows] = part
+
+    list(in_threads(fill, blocks(len(states), _CACHED_PATHS)))
     return out
 
 

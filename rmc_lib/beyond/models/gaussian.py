@@ -18,7 +18,18 @@ import numpy as np
 from rmc_lib.simulator.built_in import BuiltInModel, decay_time
 from rmc_lib.simulator.gbm import PerAsset
 from rmc_lib.simulator.lognormal import correlation_matrix, matrix_root
-from rmc_lib.support import Array, ArrayLike, Generator, assign, checks, curves, once_each, stored
+from rmc_lib.support import (
+    Array,
+    ArrayLike,
+    Generator,
+    Meant,
+    assign,
+    checks,
+    curves,
+    once_each,
+    stored,
+    unlisted,
+)
 from rmc_lib.support.curves import Curve, CurveLike
 from rmc_lib.support.streams import normals
 from rmc_lib.support.times import SAME_TIME, TimeLike, listed, years
@@ -119,7 +130,8 @@ class FactorModel(BuiltInModel):
         vol = curves.unlabelled("vol", self.vol, self.mean_reversion, "factor")
         if vol is self.vol and curves.has_curve(self.mean_reversion):
             raise ValueError("mean_reversion cannot be a curve: give a number, or one a factor")
-        assign(self, rate=curves.rate_or_yield("rate", self.rate), vol=vol)
+        curves.rate_or_yield(self, "rate")
+        assign(self, vol=vol)
         vols = self._factors.vols
         for name in ("mean_reversion", "corr"):
             assign(self, **{name: _plain(getattr(self, name))})
@@ -127,7 +139,7 @@ class FactorModel(BuiltInModel):
             assign(self, vol=vols[0] if curves.is_curve(vol) else vols)
         else:
             assign(self, vol=_plain(vol))
-        checks.warn_if_percent("vol", curves.levels(self.vol), largest_vol)
+        checks.fraction(self, "vol", curves.levels(self.vol), largest_vol)
 
     @cached_property
     def _factors(self) -> GaussianFactors:
@@ -157,6 +169,8 @@ class HullWhite(FactorModel):
         Each factor's absolute volatility: 0.01 is one point of interest over a year.
     corr : float or array of shape (factors, factors), default 0
         The correlation of every pair of factors, or the whole matrix.
+    meant : str or list of str, optional
+        Parameters whose large values are right, and were not typed as percentages.
 
     Examples
     --------
@@ -169,6 +183,7 @@ class HullWhite(FactorModel):
     mean_reversion: ArrayLike
     vol: PerAsset
     corr: ArrayLike = 0.0
+    meant: Meant = unlisted(())
 
     exact_steps = unchecked = True
     _today = None
@@ -260,7 +275,8 @@ class MeanReverting(FactorModel):
     ----------
     forward : float, Curve or callable
         F(t), the mean price at each time. At one of a curve's times, its next value holds. In a
-        Series with a PeriodIndex, each value holds on its period's days.
+        Series with a PeriodIndex, each value holds on its period's days. Plain dates as keys are
+        refused outside a `Curve`, since they might begin a delivery or end it.
     rate : float or Curve
         The continuously compounded interest rate, as a fraction a year.
     mean_reversion : float or list of floats
@@ -269,6 +285,8 @@ class MeanReverting(FactorModel):
         Each factor's volatility, as a fraction a year.
     corr : float or array of shape (factors, factors), default 0
         The correlation of every pair of factors, or the whole matrix.
+    meant : str or list of str, optional
+        Parameters whose large values are right, and were not typed as percentages.
     """
 
     forward: CurveLike | Callable[[float], float]
@@ -276,12 +294,14 @@ class MeanReverting(FactorModel):
     mean_reversion: ArrayLike
     vol: PerAsset
     corr: ArrayLike = 0.0
+    meant: Meant = unlisted(())
 
     n_assets = 1
     exact_steps = unchecked = positive = True
 
     def __post_init__(self) -> None:
         if isinstance(self.forward, Curve) or not callable(self.forward):
+            curves.check_delivery_labels("forward", self.forward)
             checks.field(self, "forward", curves.number_or_curve)
             checks.positive("forward", curves.levels(self.forward).min())
         self._check(largest_vol=15)

@@ -9,8 +9,10 @@ import numpy as np
 
 from rmc_lib.simulator.built_in import SubSteppedModel, decay_time
 from rmc_lib.simulator.protocols import check_prices
-from rmc_lib.support import Array, checks, compiled, stored
+from rmc_lib.support import Array, Meant, checks, compiled, stored, unlisted
 from rmc_lib.support.curves import CurveLike
+
+_SHORTEST_STEP = 2.5e-4
 
 
 @compiled
@@ -78,10 +80,12 @@ class Heston(SubSteppedModel):
     corr : float
         The correlation of dW and dB.
     step : float, optional
-        The longest sub-step, in years. By default it is 0.02, or less for a fast or wild variance,
-        and a contract's life has at least 20.
+        The longest sub-step, in years. By default it is 0.02, or less if that is needed to keep
+        the bias of a European price under 0.05%.
     dividend : float or Curve, default 0
         The dividend yield, as a fraction a year.
+    meant : str or list of str, optional
+        Parameters whose large values are right, and were not typed as percentages.
     """
 
     spot: float
@@ -93,11 +97,14 @@ class Heston(SubSteppedModel):
     corr: float
     step: float | None = None
     dividend: CurveLike = 0.0
+    meant: Meant = unlisted(())
 
     def __post_init__(self) -> None:
         self._check()
         checks.field(self, "variance", checks.number, 0)
         checks.field(self, "mean_level", checks.number, 0)
+        checks.fraction(self, "variance", self.variance, 1.99)
+        checks.fraction(self, "mean_level", self.mean_level, 1.99)
         if self.step is not None and self.step * self.corr * self.vol_of_vol >= 1:
             raise ValueError(
                 f"step must be below 1 / (corr * vol_of_vol) for the price to have a mean, "
@@ -120,8 +127,16 @@ class Heston(SubSteppedModel):
         if (lowest := states[:, 1].min(initial=0)) < 0:
             raise ValueError(f"{name} must have variances of at least 0, got {lowest:g}")
 
-    def _default_step(self) -> float:
-        return 0.02 / max(1, self.vol_of_vol, self.mean_reversion / 2.5)
+    def _default_step(self, maturity: float) -> float:
+        """The bias grows as the square of the step, and fastest where the variance nears zero.
+
+        These limits keep it under 0.05% of a European price.
+        """
+        kappa, theta = self.mean_reversion, self.mean_level
+        usual = 0.02 / max(1, self.vol_of_vol, kappa / 2.5)
+        mean_variance = theta + (self.variance - theta) * float(decay_time(maturity, kappa)) / maturity
+        near_zero = 0.1 * mean_variance * (1 + kappa / 2) / max(self.vol_of_vol**2, 1e-300)
+        return min(usual, max(near_zero, _SHORTEST_STEP))
 
     def _move(self, states: Array, draws: Array, h: float, out: Array, shocks: Array) -> None:
         kappa = self.mean_reversion

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rmc_lib.simulator.built_in import BuiltInModel, mean_growth
-from rmc_lib.support import Array, Generator, checks, curves, stored
+from rmc_lib.support import Array, Generator, Meant, checks, curves, stored, unlisted
 from rmc_lib.support.curves import CurveLike
 from rmc_lib.support.streams import normals
 
@@ -32,6 +32,8 @@ class Merton(BuiltInModel):
         The mean and standard deviation of a jump's log, which is normal. The drift makes up for it.
     dividend : float or Curve, default 0
         The dividend yield, as a fraction a year.
+    meant : str or list of str, optional
+        Parameters whose large values are right, and were not typed as percentages.
     """
 
     spot: float
@@ -41,6 +43,7 @@ class Merton(BuiltInModel):
     jump_mean: float
     jump_sd: float
     dividend: CurveLike = 0.0
+    meant: Meant = unlisted(())
 
     n_assets = 1
     exact_steps = True
@@ -49,14 +52,15 @@ class Merton(BuiltInModel):
 
     def __post_init__(self) -> None:
         checks.field(self, "spot", checks.positive)
-        checks.field(self, "rate", curves.rate_or_yield)
+        curves.rate_or_yield(self, "rate")
         checks.field(self, "vol", curves.number_or_curve, 0)
         checks.field(self, "intensity", checks.number, 0)
         checks.field(self, "jump_mean", checks.number, -10, 10)
         checks.field(self, "jump_sd", checks.number, 0, 10)
-        checks.field(self, "dividend", curves.rate_or_yield)
-        checks.warn_if_percent("vol", curves.levels(self.vol), 3)
-        checks.warn_if_percent("jump_sd", self.jump_sd, 3)
+        curves.rate_or_yield(self, "dividend")
+        checks.fraction(self, "vol", curves.levels(self.vol), 3)
+        checks.fraction(self, "jump_mean", self.jump_mean, 3)
+        checks.fraction(self, "jump_sd", self.jump_sd, 3)
 
     @property
     def start(self) -> Array:

@@ -9,8 +9,9 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from rmc_lib.beyond.models.scenario_checks import check_alike, check_labels, check_not_copied
 from rmc_lib.simulator.model_adapter import ModelAdapter
-from rmc_lib.support import Array, Mask, assign, checks
+from rmc_lib.support import Array, Mask, Meant, assign, checks, unlisted
 from rmc_lib.support.curves import CurveLike, rate_or_yield
 
 
@@ -47,14 +48,22 @@ class Scenarios:
         The share of the paths that is kept from the fit, for pricing.
     n_assets : int, optional
         How many of the coordinates are prices; by default all. The others still inform the fit.
+    meant : str or list of str, optional
+        "rate" allows one above 99%. "paths" allows equal paths that look like copies.
     """
 
     paths: ArrayLike
     rate: CurveLike
     held_out: float = 0.5
     n_assets: int | None = None
+    meant: Meant = unlisted(())
+    # A DataFrame's column labels, and whether `n_assets` was left out. `replace` keeps both.
+    _labels: tuple[object, ...] = unlisted(())
+    _assets_assumed: bool = unlisted(False)
 
     def __post_init__(self) -> None:
+        if hasattr(self.paths, "columns"):
+            assign(self, _labels=tuple(self.paths.columns))
         paths = _numbers(self.paths)
         if paths.ndim not in (2, 3) or not paths.size:
             raise ValueError(
@@ -70,7 +79,11 @@ class Scenarios:
         paths.flags.writeable = False
         n = paths.shape[2] if self.n_assets is None else checks.count("n_assets", self.n_assets)
         share = checks.number("held_out", self.held_out, 0, 0.99)
-        assign(self, paths=paths, rate=rate_or_yield("rate", self.rate), held_out=share, n_assets=n)
+        assumed = self.n_assets is None or (self._assets_assumed and n == paths.shape[2])
+        assign(self, paths=paths, held_out=share, n_assets=n, _assets_assumed=assumed)
+        rate_or_yield(self, "rate")
+        if not checks.is_meant(self, "paths"):
+            check_not_copied(paths)
 
     def __repr__(self) -> str:
         return f"Scenarios({len(np.asarray(self.paths)):,} paths, rate={self.rate})"
@@ -124,6 +137,9 @@ class _GivenPaths(ModelAdapter):
         paths = np.asarray(model.paths)
         has_spot = len(paths) > 1 and _shared(paths[:, 0])
         _check_shape(paths, len(times), has_spot, needs_spot)
+        check_labels(model._labels, np.append(0, times) if has_spot else times)
+        self.knows_spot = has_spot
+        self._assets_assumed = model._assets_assumed
         self.model = model
         self.times = times
         self.dim = paths.shape[2]
@@ -136,6 +152,10 @@ class _GivenPaths(ModelAdapter):
         self._share = model.held_out
         self.trial_steps = []
         self.positive_paths = bool(self._paths[:, :, : self.n_assets].min() > 0)
+
+    def check_prices_are_alike(self) -> None:
+        if self._assets_assumed:
+            check_alike(self._paths)
 
     def advance(self, *_: object) -> NoReturn:
         raise ValueError("this needs a simulator, and Scenarios holds only fixed paths")

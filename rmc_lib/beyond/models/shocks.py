@@ -1,6 +1,7 @@
-"""The shocks behind a model's moves: its own account of them, or else what it drew."""
+"""The shocks behind a model's moves: what it drew, or a summary of that."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -23,6 +24,10 @@ _BLOCK_SIZES = (25_013, 8191, TRIAL_PATHS, 997, 251, 61)
 _FREQUENT_JUMPS = 0.045
 FEW_PRICES = 8
 """Up to this many prices, each has a hedge of its own."""
+
+
+Reveal = Callable[[Array, float, Generator, float], tuple[Array, Array]]
+"""A model's `advance_with_shocks`."""
 
 
 class Shocks(NamedTuple):
@@ -52,21 +57,20 @@ def _standard_normal(z: Array) -> bool:
     return all(np.abs(m).max(initial=0) * math.sqrt(len(z)) < SIGMAS for m in misfits)
 
 
-def _recorded(dynamics: ModelAdapter, step: TrialStep, n: int) -> RecordingGenerator:
+def recorded(dynamics: ModelAdapter, step: TrialStep, n: int) -> RecordingGenerator:
     """What the model draws on a trial step, for `n` rows."""
     draws = RecordingGenerator(stream(0, Purpose.PROBE), n)
     dynamics.advance(np.resize(step.before, (n, dynamics.dim)), step.t, step.dt, draws)
     return draws
 
 
-def _rows_drawn_at_once(dynamics: ModelAdapter) -> int | None:
-    """How many rows to move in one call, if the model cuts larger calls into blocks of its own."""
-    if offered(dynamics.model, RevealsShocks) and dynamics.unchecked:
-        return None
+@once_each
+def rows_drawn_at_once(dynamics: ModelAdapter) -> int:
+    """How many rows to move in one call, since a model may cut larger calls into blocks."""
     longest = max(dynamics.trial_steps, key=lambda step: step.dt)
 
     def seen(n: int) -> int:
-        draws = _recorded(dynamics, longest, n)
+        draws = recorded(dynamics, longest, n)
         return draws.shocks().shape[1] + (draws.jumps is not None)
 
     sizes = [n for n in _BLOCK_SIZES if n * dynamics.dim < 600_000 or n <= TRIAL_PATHS]
@@ -79,65 +83,73 @@ class ShockSource:
 
     def __init__(self, dynamics: ModelAdapter) -> None:
         self.dynamics = dynamics
-        self.most_rows = _rows_drawn_at_once(dynamics) if dynamics.simulates else None
         self.steps = dynamics.trial_steps
         self.has_jumps = any(step.jumps is not None for step in self.steps)
-        own = None if self.has_jumps else offered(dynamics.model, RevealsShocks)
-        self._reveal = model_adapter.with_time(own.advance_with_shocks) if own else None
-        revealed = self._revealed_steps() if own else None
-        self.revealed = revealed is not None
-        self.steps = revealed or self.steps
         self.count = max((step.normals.shape[1] for step in self.steps), default=0)
         """The normals of a step. With none there is no control variate."""
-        if not self.revealed and (self.most_rows or TRIAL_PATHS) < TRIAL_PATHS:
-            self._retake_in_blocks()
-        if not self.revealed and not all(_standard_normal(step.normals) for step in self.steps):
-            checks.warn("the model's draws do not follow their own law, so it gets no control")
-            self.count = 0
-            self.steps = [step._replace(normals=step.normals[:, :0]) for step in self.steps]
+        self.most_rows: int | None = None
+        self._summary: Array | None = None
+        own = None if self.has_jumps else offered(dynamics.model, RevealsShocks)
+        self._reveal = model_adapter.with_time(own.advance_with_shocks) if own else None
+        if self._reveal and dynamics.built_in:
+            self._retake()
+        elif dynamics.simulates:
+            self._record(self._reveal)
+        self.revealed = bool(self._reveal) or self._summary is not None
+        """Whether the shocks are those that the model's `advance_with_shocks` names."""
 
-    def _retake_in_blocks(self) -> None:
-        """Take the trial steps again, in blocks so small that the model's draws are seen."""
+    def _retake(self) -> None:
+        """Take the trial steps again, as `step` now takes them."""
         rng = stream(0, Purpose.PROBE)
-        small = [_recorded(self.dynamics, step, self.most_rows or 0) for step in self.steps]
-        self.count = max(draws.shocks().shape[1] for draws in small)
-        self.has_jumps = any(draws.jumps is not None for draws in small)
         again = [self.step(step.before, step.t, step.dt, rng) for step in self.steps]
         pairs = zip(self.steps, again, strict=True)
         self.steps = [TrialStep(*step[:3], after, *shocks[:2]) for step, (after, shocks) in pairs]
+        self.count = self.steps[0].normals.shape[1]
 
-    def _own_step(self, states: Array, t: float, dt: float, rng: Generator) -> tuple[Array, Array]:
-        assert self._reveal is not None
-        if self.dynamics.unchecked:
-            return self._reveal(states, dt, rng, t)
-        moved, z = self._reveal(states.copy(), dt, rng, t)
-        return model_adapter.checked_move(moved, states), checks.points("shocks", z)
+    def _record(self, claim: Reveal | None) -> None:
+        """Take the shocks from the model's draws. Its own `claim` can only say how to sum them."""
+        self._reveal = None
+        self.most_rows = rows_drawn_at_once(self.dynamics)
+        if self.most_rows < TRIAL_PATHS:
+            small = [recorded(self.dynamics, step, self.most_rows) for step in self.steps]
+            self.count = max(draws.shocks().shape[1] for draws in small)
+            self.has_jumps = any(draws.jumps is not None for draws in small)
+            self._retake()
+        if not all(_standard_normal(step.normals) for step in self.steps):
+            checks.warn("the model's draws do not follow their own law, so it gets no control")
+            self.count = 0
+            self.steps = [step._replace(normals=step.normals[:, :0]) for step in self.steps]
+        if claim and not self.has_jumps and 0 < self.count < TRIAL_PATHS / 2:
+            self._summary = self._proven_summary(claim)
+        if self._summary is not None:
+            self._retake()
 
-    def _revealed_steps(self) -> list[TrialStep] | None:
-        """The trial steps by `advance_with_shocks`, if that agrees with `advance` and is sound."""
-        rng = RecordingGenerator(stream(0, Purpose.PROBE))
-        steps = []
-        for step in self.dynamics.trial_steps:
-            after, z = self._own_step(step.before, step.t, step.dt, rng)
-            if len(z) != len(after) or not np.allclose(after, step.after):
-                return None
-            steps.append(step._replace(normals=z))
-        if len({step.normals.shape for step in steps}) > 1:
+    def _proven_summary(self, claim: Reveal) -> Array | None:
+        """Orthonormal columns that turn the draws into the claimed shocks, if any do exactly."""
+        rng = stream(0, Purpose.PROBE)
+        drawn, claimed = [], []
+        for step in self.steps:
+            for rows in blocks(TRIAL_PATHS, self.most_rows or TRIAL_PATHS):
+                states = step.before[rows].copy()
+                draws = RecordingGenerator(rng, len(states))
+                claimed.append(checks.points("shocks", claim(states, step.dt, draws, step.t)[1]))
+                drawn.append(draws.shocks(self.count))
+        shapes = [(len(z), claimed[0].shape[1]) for z in drawn]
+        if [z.shape for z in claimed] != shapes:
             return None
-        if _standard_normal(np.vstack([step.normals for step in steps])):
-            return steps
-        checks.warn(
-            "the model's advance_with_shocks gives shocks that are not independent standard "
-            "normals, so they are ignored"
-        )
-        return None
+        draws_made, shocks = np.vstack(drawn), np.vstack(claimed)
+        matrix = np.linalg.lstsq(draws_made, shocks)[0].astype(float)
+        linear = np.allclose(draws_made @ matrix, shocks, atol=1e-6)
+        if not linear or not np.allclose(matrix.T @ matrix, np.eye(shocks.shape[1]), atol=1e-6):
+            return None
+        return matrix
 
     def step(
         self, states: Array, t: float, dt: float, rng: Generator, extra_jumps: int = 0
     ) -> tuple[Array, Shocks]:
         """One step of the model, and its shocks."""
-        if self.revealed:
-            moved, z = self._own_step(states, t, dt, rng)
+        if self._reveal:
+            moved, z = self._reveal(states, dt, rng, t)
             return moved, Shocks(z)
         if self.most_rows and len(states) > self.most_rows:
             parts = blocks(len(states), self.most_rows)
@@ -145,6 +157,8 @@ class ShockSource:
             return stacked(list(steps))
         draws = RecordingGenerator(rng, len(states), extra_jumps=extra_jumps)
         moved = self.dynamics.advance(states, t, dt, draws)
+        if self._summary is not None:
+            return moved, Shocks(draws.shocks(len(self._summary)) @ self._summary)
         jumps = np.zeros((len(states), 2)) if draws.jumps is None else draws.jumps
         return moved, Shocks(draws.shocks(self.count), jumps if self.has_jumps else None)
 
@@ -175,7 +189,7 @@ def model_with_returns(problem: Problem) -> HasForward | None:
     the volatility moves within a step, so that the step's normals do not determine them.
     """
     dynamics = problem.dynamics
-    trusted = dynamics.unchecked and declares(dynamics.model, "positive")
+    trusted = dynamics.built_in and declares(dynamics.model, "positive")
     useful = not problem.stops_once or offered(dynamics.model, SubSteps) is not None
     suited = useful and not problem.has_memory and problem.n_assets <= FEW_PRICES
     return offered(dynamics.model, HasForward) if trusted and suited else None

@@ -4,12 +4,16 @@ import ast
 import re
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from typing import cast
 
 import numpy as np
 
 from rmc_lib.support import Array, ArrayLike, checks, stored
+from rmc_lib.support.times import SAME_TIME
 
 _LONGEST = 2000
+_TRIAL_TIMES = np.append(0, np.geomspace(1e-3, 200, 1000))
+_JUST_AFTER = 4 * SAME_TIME
 _OPERATORS: dict[type, np.ufunc] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
@@ -61,6 +65,36 @@ def _value(node: ast.AST, prices: Array, t: float) -> Array | float:
     )
 
 
+def _names(node: ast.AST) -> set[str]:
+    """The variables in a part of a formula."""
+    found = {part.id for part in ast.walk(node) if isinstance(part, ast.Name)}
+    return found - _OF_ONE.keys() - _OF_MANY.keys()
+
+
+def _switches(comparison: ast.Compare) -> list[float]:
+    """The first time after each change in a comparison that depends on the date alone."""
+
+    def holds(t: float) -> bool:
+        return bool(np.all(_value(comparison, np.ones((1, 1)), t)))
+
+    # A narrow window lies at one of the comparison's own numbers, or else spans a trial time.
+    parts = [part for part in ast.walk(comparison) if isinstance(part, ast.Constant)]
+    constants = {float(cast(float, part.value)) for part in parts}
+    ratios = [a / b for a in constants for b in constants if b]
+    times = np.unique([*_TRIAL_TIMES, *constants, *ratios]).tolist()
+    answers = [holds(t) for t in times]
+    switches = []
+    for k in np.flatnonzero(np.diff(answers)).tolist():
+        low, high = times[k : k + 2]
+        for _ in range(60):
+            middle = (low + high) / 2
+            low, high = (middle, high) if holds(middle) == answers[k] else (low, middle)
+        # With `t > 1` the change comes just after 1, and with `t >= 1` at 1 itself.
+        time = round(high, 12)
+        switches.append(time if holds(time) != answers[k] else time + _JUST_AFTER)
+    return switches
+
+
 @stored
 @dataclass(frozen=True)
 class Formula:
@@ -101,6 +135,13 @@ class Formula:
         text = self.text.strip().lower().replace("^", "**")
         text = re.sub("[\u2212\u2013]", "-", text)  # As word processors write a minus.
         return ast.parse(text, "formula", "eval").body
+
+    def event_times(self) -> list[float]:
+        """The times at which a comparison of `t` with numbers changes its answer."""
+        comparisons = [node for node in ast.walk(self._tree) if isinstance(node, ast.Compare)]
+        with np.errstate(all="ignore"):
+            found = [_switches(node) for node in comparisons if _names(node) == {"t"}]
+        return sorted(time for times in found for time in times)
 
     def __call__(self, prices: ArrayLike, t: float) -> Array:
         points = checks.points("prices", prices)

@@ -12,9 +12,13 @@ from rmc_lib.simulator import payoff_adapter
 from rmc_lib.simulator.payoff_adapter import Binds, BoundPayoff, PayoffContext, fixings_by
 from rmc_lib.simulator.payoffs import highest
 from rmc_lib.simulator.protocols import Payoff, declared_events
-from rmc_lib.support import Array, ArrayLike, Mask, assign, checks, offered, stored
+from rmc_lib.support import Array, ArrayLike, Mask, Meant, assign, checks, offered, stored, unlisted
 from rmc_lib.support.arrays import columns
 from rmc_lib.support.times import TimeLike, listed, moment
+
+# The most prices that a moving average keeps, and the most places for them that stay empty.
+_MOST_IN_WINDOW = 300
+_MOST_IDLE = 50
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,7 +35,7 @@ class Wrapper:
             assign(self, fixings=tuple(moment("fixings", t) for t in listed(self.fixings)))
 
     def __repr__(self) -> str:
-        given = [(f.name, getattr(self, f.name)) for f in fields(self)[1:]]
+        given = [(f.name, getattr(self, f.name)) for f in fields(self)[1:] if f.repr]
         shown = [f", {k}={checks.shown(v)}" for k, v in given if v is not None and v is not False]
         return f"{type(self).__name__}({checks.payoff_name(self.payoff)}{''.join(shown)})"
 
@@ -58,6 +62,9 @@ class BoundWrapper(BoundPayoff):
     @property
     def needs_spot(self) -> bool:
         return self.inner.needs_spot
+
+    def check_spot(self, prices: Array) -> None:
+        self.inner.check_spot(prices)
 
     def whole_memory(self, memory: Array, own: Array, seen: Array, t: float) -> Array:
         """The memory after time t, from the wrapper's `own` and the prices `seen` inside it."""
@@ -93,6 +100,8 @@ class Asian(Wrapper):
         In place of `past`, their average.
     past_count : int, optional
         With `past_average`, their number.
+    meant : str, optional
+        "window" allows one that is very long, and so makes the fit slow.
 
     Examples
     --------
@@ -105,6 +114,7 @@ class Asian(Wrapper):
     past: ArrayLike | None = None
     past_average: ArrayLike | None = None
     past_count: int | None = None
+    meant: Meant = unlisted(())
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -138,6 +148,23 @@ def _past(asian: Asian, n_assets: int) -> tuple[Array, int]:
     return np.resize(average, (1, n_assets)), asian.past_count
 
 
+def _check_window(asian: Asian, n_fixings: int, n_assets: int) -> None:
+    """Each fixing in the window is a coordinate of the state, and a fit slows down with them."""
+    if asian.window is None or checks.is_meant(asian, "window"):
+        return
+    if (asian.window - n_fixings) * n_assets > _MOST_IDLE:
+        raise ValueError(
+            f"window is {asian.window}, but there are only {n_fixings} fixings: it counts fixings, "
+            "and not days. To average them all, leave it out"
+        )
+    if asian.window * n_assets > _MOST_IN_WINDOW:
+        raise ValueError(
+            f"a window of {asian.window} puts {asian.window * n_assets} prices into the state, and "
+            f"beyond {_MOST_IN_WINDOW} a fit takes minutes: average fewer fixings, or add "
+            "meant='window'"
+        )
+
+
 class _Averaging(BoundWrapper):
     def __init__(self, asian: Asian, context: PayoffContext) -> None:
         super().__init__(asian, context)
@@ -145,6 +172,7 @@ class _Averaging(BoundWrapper):
         self.window = asian.window or 0
         past, self.n_past = _past(asian, n)
         self.past = past[-self.window :]
+        _check_window(asian, self.n_past + len(self.own_fixings), n)
         self.counts_dates |= asian.fixings is None and bool(self.window or self.n_past)
         if not self.n_past and not fixings_by(self.own_fixings, context.dates[0])[0]:
             raise ValueError(
@@ -155,6 +183,9 @@ class _Averaging(BoundWrapper):
         kinds = ["Average", *(f"Fixing {k + 1} from the end" for k in range(self.window))]
         names = tuple(kind + asset for kind in kinds for asset in assets)
         self.blocks = (*self.inner.blocks, payoff_adapter.MemoryBlock("average", self.first, names))
+
+    def check_spot(self, prices: Array) -> None:
+        self.inner.check_spot(self.past.mean(axis=0) if len(self.past) else prices)
 
     def start(self, prices: Array) -> Array:
         average = self.past.mean(axis=0) if len(self.past) else prices
@@ -186,7 +217,7 @@ class _Barrier(Wrapper):
     above: float | Sequence[float] | None = None
     below: float | Sequence[float] | None = None
     _: KW_ONLY
-    hit: bool = False
+    hit: bool | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -215,8 +246,8 @@ class KnockOut(_Barrier):
         The barrier is hit when a fixing finds any asset at or beyond one of these prices.
     fixings : list of times, optional
         When the prices are looked at; by default on the exercise dates. Time 0 counts if listed.
-    hit : bool, default False
-        Whether it has been hit already.
+    hit : bool, optional
+        Whether it has been hit already. It must be stated if the spot is beyond the barrier.
     rebate : float, optional
         Money that is paid when the barrier is hit. The memory then holds that time too.
     """
@@ -247,8 +278,8 @@ class KnockIn(_Barrier):
         The barrier is hit when a fixing finds any asset at or beyond one of these prices.
     fixings : list of times, optional
         When the prices are looked at; by default on the exercise dates. Time 0 counts if listed.
-    hit : bool, default False
-        Whether it has been hit already.
+    hit : bool, optional
+        Whether it has been hit already. It must be stated if the spot is beyond the barrier.
     """
 
     def bind(self, setting: PayoffContext) -> BoundPayoff:
@@ -263,6 +294,7 @@ class _Knocking(BoundWrapper):
         super().__init__(barrier, context)
         self.ends = ends
         self.hit = barrier.hit
+        self.delivery = self.inner.delivery
         self.can_end = self.can_end or ends
         self.convex = not ends and not context.signed and self.inner.convex
         sides = {1.0: barrier.above, -1.0: barrier.below}
@@ -275,15 +307,31 @@ class _Knocking(BoundWrapper):
         block = payoff_adapter.MemoryBlock(kind, self.first, ("Barrier hit",), tuple(self.levels))
         self.blocks = (*self.inner.blocks, block)
 
+    def _beyond(self, prices: Array) -> Mask:
+        """The rows in which some price is at or beyond a barrier."""
+        beyond = np.zeros(len(prices), dtype=bool)
+        for side, level in self.levels.items():
+            gap = highest(prices - level, side) if level.ndim else highest(prices, side) - level
+            beyond |= side * gap >= 0
+        return beyond
+
+    def check_spot(self, prices: Array) -> None:
+        super().check_spot(prices)
+        fixed_today = fixings_by(self.own_fixings, 0.0)[1]
+        if self.hit is None and not fixed_today and self._beyond(np.array([prices]))[0]:
+            flag = "knocked_out" if self.ends else "knocked_in"
+            raise ValueError(
+                f"the spot, {checks.shown(prices)}, is at or beyond the barrier. State hit=True if "
+                f"a fixing has found it there, and hit=False if none has yet; in a file, `{flag}`"
+            )
+
     def start(self, prices: Array) -> Array:
-        return np.append(self.inner.start(prices), self.hit)
+        return np.append(self.inner.start(prices), bool(self.hit))
 
     def remember(self, memory: Array, prices: Array, t: float) -> Array:
         hit = memory[:, self.split]
         if fixings_by(self.own_fixings, t)[1]:
-            for side, level in self.levels.items():
-                gap = highest(prices - level, side) if level.ndim else highest(prices, side) - level
-                hit = np.maximum(hit, side * gap >= 0)
+            hit = np.maximum(hit, self._beyond(prices))
         return self.whole_memory(memory, hit[:, None], prices, t)
 
     def alive(self, memory: Array) -> Mask:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Protocol
@@ -10,8 +9,11 @@ from typing import Protocol
 import numpy as np
 
 from rmc_lib.simulator.payoff_adapter import BoundPayoff, PayoffContext
-from rmc_lib.support import Array, assign, checks, offered, stored
+from rmc_lib.support import Array, Meant, assign, checks, offered, stored, unlisted
 from rmc_lib.support.times import SAME_TIME, TimeLike, listed, moment, schedule, years
+
+# A first period that is this many times the others is no mere stub.
+_LONG = 1.25
 
 
 class PricesBonds(Protocol):
@@ -40,6 +42,9 @@ class Swaption:
     start : time, optional
         When the first period begins. An exercise then enters the periods that begin on its date or
         later, which states a notice. Without it, the swap runs from the exercise.
+    meant : str or list of str, optional
+        "strike" allows one above 99%. "payments" allows a first period that is much longer than
+        the others, or a swap that is over by the first date.
 
     Examples
     --------
@@ -54,6 +59,7 @@ class Swaption:
     notional: float = 1.0
     payer: bool = True
     start: TimeLike | None = None
+    meant: Meant = unlisted(())
 
     def __post_init__(self) -> None:
         checks.field(self, "strike", checks.number)
@@ -63,7 +69,7 @@ class Swaption:
         checks.field(self, "start", moment)
         checks.field(self, "notional", checks.positive)
         checks.field(self, "payer", checks.flag)
-        checks.warn_if_percent("strike", self.strike, 0.99)
+        checks.fraction(self, "strike", self.strike, 0.99)
 
     def event_times(self) -> list[TimeLike]:
         """Any start, and the payments."""
@@ -77,27 +83,67 @@ class Swaption:
                 f"a Swaption needs a model with bonds, such as HullWhite, got {setting.model}"
             )
         payments = schedule("payments", self.payments, setting.today, past=None)
-        start = -math.inf if self.start is None else years("start", self.start, setting.today)
-        edges = np.append(start, payments[payments > start + SAME_TIME])
+        start = None if self.start is None else years("start", self.start, setting.today)
+        swap = _Swap(self, model, payments, start)
+        if not checks.is_meant(self, "payments"):
+            swap.check_first_period(setting.dates[0])
+        bound = BoundPayoff(swap.when_entered, setting)
+        bound.delivery = swap
+        return bound
 
-        def periods(t: float) -> Array:
-            """The beginning of the swap that is entered at time t, and its payments."""
-            if self.start is None:
-                return np.append(t, payments[payments > t + SAME_TIME])
-            return edges[edges > t - SAME_TIME]
 
-        if len(periods(setting.dates[0])) < 2:
-            checks.warn(
-                f"no period of the swap is left on the first date, {setting.dates[0]:g}: its "
-                f"payments end at {payments[-1]:g}"
+@dataclass(frozen=True, eq=False)
+class _Swap:
+    """The swap behind a swaption, with its `payments` and its `start` in years."""
+
+    terms: Swaption
+    model: PricesBonds
+    payments: Array
+    start: float | None
+
+    def times(self, exercise: float) -> Array:
+        """The beginning of the swap that is entered at that time, and its payments."""
+        if self.start is None:
+            return np.append(exercise, self.payments[self.payments > exercise + SAME_TIME])
+        edges = np.append(self.start, self.payments[self.payments > self.start + SAME_TIME])
+        return edges[edges > exercise - SAME_TIME]
+
+    def check_first_period(self, exercise: float) -> None:
+        """Refuse a swap that, entered on the first date, is probably not the one that was meant."""
+        lengths = np.diff(self.times(exercise))
+        if not len(lengths):
+            raise ValueError(
+                f"no period of the swap is left on the first date, {exercise:g}: its payments end "
+                f"at {self.payments[-1]:g}. They count from today, and not from the exercise"
+            )
+        if self.start is None and len(lengths) > 1 and lengths[0] > _LONG * lengths[1:].max():
+            start = exercise + lengths[0] - lengths[1]
+            raise ValueError(
+                f"an exercise at {exercise:g} would enter a swap whose first period is "
+                f"{lengths[0]:.3g} years long. If the swap begins at {start:.4g}, give that as "
+                "`start`. If it does run from the exercise, add meant='payments'"
             )
 
-        def swap(prices: Array, t: float) -> Array:
-            left = periods(t)
-            if len(left) < 2:
-                return np.zeros(len(prices))
-            bonds = model.bond(prices, t, left)
-            value = bonds[:, 0] - bonds[:, -1] - self.strike * bonds[:, 1:] @ np.diff(left)
-            return self.notional * (value if self.payer else -value)
+    def _worth(self, floating: Array, bonds: Array, times: Array) -> Array:
+        """From the floating leg with its notional, and the `bonds` of the payments at `times`."""
+        fixed = self.terms.strike * bonds @ np.diff(times)
+        value = floating - bonds[:, -1] - fixed
+        return self.terms.notional * (value if self.terms.payer else -value)
 
-        return BoundPayoff(swap, setting)
+    def when_entered(self, prices: Array, t: float) -> Array:
+        """The payoff of an exercise at time t."""
+        return self.value(prices, t, self.times(t), prices)
+
+    def value(self, prices: Array, t: float, times: Array, at_reset: Array) -> Array:
+        """What the swap on these `times` pays after time t is worth then."""
+        begun = max(int(times.searchsorted(t + SAME_TIME)) - 1, 0)
+        times = times[begun:]
+        if len(times) < 2:
+            return np.zeros(len(prices))
+        if times[0] > t - SAME_TIME:
+            bonds = self.model.bond(prices, t, times)
+            return self._worth(bonds[:, 0], bonds[:, 1:], times)
+        # The coming floating payment was fixed when its period began.
+        bonds = self.model.bond(prices, t, times[1:])
+        fixed_at = self.model.bond(at_reset, times[0], times[1:2])[:, 0]
+        return self._worth(bonds[:, 0] / fixed_at, bonds, times)

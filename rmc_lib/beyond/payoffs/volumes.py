@@ -2,24 +2,43 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, fields
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from rmc_lib.simulator.payoff_adapter import Binds
 from rmc_lib.simulator.payoffs import StrikePayoff
 from rmc_lib.simulator.protocols import Payoff, Remembers, date_parameter, with_all_terms
-from rmc_lib.support import Array, ArrayLike, Indices, assign, checks, curves, offered, stored
+from rmc_lib.support import (
+    Array,
+    ArrayLike,
+    Indices,
+    Meant,
+    assign,
+    checks,
+    curves,
+    offered,
+    stored,
+    unlisted,
+)
+from rmc_lib.support.abilities import check_time_parameter, parameters
 from rmc_lib.support.curves import Curve, CurveLike, number_or_curve
 from rmc_lib.support.times import listed
 
-# A lot that must round the volumes gives at most this many levels, if it can.
-_ROUNDED_LEVELS = 400
+# A lot that must round the volumes changes none by more than this share, and gives at most this
+# many levels. A fit's time grows with the levels times the moves from each.
+_ROUNDING = 0.001
+_MOST_ROUNDED_LEVELS = 1000
+# With more moves from all the levels than this, a lot that rounds is better than an exact one.
+_MANY_MOVES = 100_000
+# A level just beside a ratchet lies this share of a lot away from it.
+_BESIDE = 1e-3
+_LARGER_LOTS = "state the volumes in larger lots"
 SLACK = 1e-9
 """In lots, what rounding in floating point may cost."""
 
@@ -33,35 +52,46 @@ def _common_lot(volumes: Array) -> float:
     return unit / math.lcm(*(fraction.denominator for fraction in fractions))
 
 
-def choose_lot(volumes: ArrayLike, span: float, exact: float = 0.0) -> float:
-    """A lot that divides all the volumes, if `span` then has few enough levels.
-
-    Otherwise, with a warning, it is the one that rounds them least and divides the volume `exact`.
-    """
-    amounts = np.unique(np.append(volumes, exact))
-    amounts = amounts[amounts > SLACK * span]
-    if not len(amounts):
-        return span or 1.0
-    lot = _common_lot(amounts) if len(amounts) < 50 else 0.0
-    if lot * (checks.MAX_LEVELS - 1) >= span:
-        return lot
-    typical = amounts[0] if len(amounts) < 50 else np.quantile(amounts, 0.25)
-    remedy = f"the volume {typical:g} is tiny beside {span:g}: use fewer dates and larger moves"
-    needed = math.ceil(span / typical) + 1
-    checks.within_limit("the number of levels", needed, checks.MAX_LEVELS, remedy)
-    counts = np.arange(1, min(max(_ROUNDED_LEVELS, 4 * needed), checks.MAX_LEVELS))
-    sample = amounts[:: max(len(amounts) // 50, 1)]
-    lots = np.divide.outer([exact] if exact else sample, counts).ravel()
-    lots = lots[lots * counts[-1] >= span]
-    if not len(lots):
-        raise ValueError(f"the volume {exact:g} is too small beside {span:g}: round it")
-    losses = 1 - np.floor(sample / lots[:, None] + SLACK) * lots[:, None] / sample
-    best = int(losses.mean(axis=1).argmin())
-    checks.warn(
-        f"the volumes are rounded to lots of {lots[best]:.6g}, within their limits. That changes "
-        f"them by up to {losses[best].max():.2%}, and lowers the value: state rounder ones"
+def _too_fine(volumes: Array, span: float) -> ValueError:
+    lot = float(f"{min(span / 100, np.median(volumes)):.1g}")
+    return ValueError(
+        f"the volumes {checks.shown(volumes)} have no common lot that is large enough to compute "
+        f"with, even if they are rounded by {_ROUNDING:.1%}. State rounder ones, or give the `lot` "
+        f"in which the contract trades, such as {lot:g}: moves are then whole lots"
     )
-    return float(lots[best])
+
+
+def choose_lot(
+    upper: ArrayLike,
+    span: float,
+    exact: float = 0.0,
+    lower: ArrayLike = (),
+    most_levels: int = checks.MAX_LEVELS,
+) -> float:
+    """A lot that divides all the volumes, if `span` then has no more than the `most_levels`.
+
+    Otherwise it is the largest that divides the volume `exact`, and that comes near the others when
+    the `upper` limits are rounded down and the `lower` ones up.
+    """
+    upper, lower = (np.unique(x[x > SLACK * span]) for x in map(np.ravel, (upper, lower)))
+    volumes = np.unique([*upper, *lower, *([exact] if exact > SLACK * span else [])])
+    if not len(volumes):
+        return span or 1.0
+    lot = _common_lot(volumes) if len(volumes) < 50 else 0.0
+    if lot * (most_levels - 1) >= span:
+        return lot
+    remedy = f"the volume {volumes[0]:g} is tiny beside {span:g}: use fewer dates and larger moves"
+    if len(volumes) < 50:
+        needed = math.ceil(span / volumes[0]) + 1
+        checks.within_limit("the number of levels", needed, checks.MAX_LEVELS, remedy)
+    divided = [exact] if exact else volumes[:: max(len(volumes) // 50, 1)]
+    lots = np.divide.outer(divided, np.arange(1, _MOST_ROUNDED_LEVELS)).ravel()
+    for lot in sorted(lots[lots * _MOST_ROUNDED_LEVELS > span].tolist(), reverse=True):
+        rounded_down = np.floor(upper / lot + SLACK) * lot >= (1 - _ROUNDING) * upper
+        rounded_up = np.ceil(lower / lot - SLACK) * lot <= (1 + _ROUNDING) * lower
+        if rounded_down.all() and rounded_up.all():
+            return lot
+    raise _too_fine(volumes, span)
 
 
 def whole_lots(volume: ArrayLike, levels: Array) -> Indices:
@@ -87,8 +117,10 @@ def _checked_rate(name: str, rate: Rate) -> object:
                 f"{name} must map levels from 0 up to volumes of at least 0, got {rate}"
             )
         return steps
-    is_function = callable(rate) and not isinstance(rate, Curve)
-    return rate if is_function else number_or_curve(name, rate, 0)
+    if isinstance(rate, Curve) or not callable(rate):
+        return number_or_curve(name, rate, 0)
+    check_time_parameter(name, parameters(rate)[1:])
+    return rate
 
 
 def _rates(name: str, rate: object, levels: Array, t: float) -> Array:
@@ -106,13 +138,21 @@ def _rates(name: str, rate: object, levels: Array, t: float) -> Array:
     return np.broadcast_to(checks.vector(name, rate, 0), len(levels))
 
 
+def _described(contract: Storage | Swing) -> str:
+    """As a dataclass shows itself, but with `lot` only where it is stated."""
+    terms = [f"{f.name}={getattr(contract, f.name)!r}" for f in fields(contract) if f.repr]
+    terms += [] if contract.lot is None else [f"lot={contract.lot:g}"]
+    return f"{type(contract).__name__}({', '.join(terms)})"
+
+
 @stored
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Storage:
     """A store that is filled and emptied at the price, by one move on each date.
 
     Volumes are counted in the largest lot that divides them all. If that needs too many levels,
-    they are rounded within their limits, with a warning.
+    they are rounded by at most 0.1%, or else refused. The holder may also stop just beside a
+    ratchet, where that keeps the better rate.
 
     Parameters
     ----------
@@ -129,6 +169,8 @@ class Storage:
         Money for each unit that is moved, either way.
     minimum : float or Curve, default 0
         The least level after each date's move.
+    lot : float, optional
+        If it is given, every move is a whole number of these, within the limits.
 
     Examples
     --------
@@ -145,6 +187,7 @@ class Storage:
     end: float | None = None
     cost: float = 0.0
     minimum: CurveLike = 0.0
+    lot: float | None = unlisted(None)
 
     pays_by_change = True
 
@@ -157,48 +200,67 @@ class Storage:
         checks.field(self, "minimum", number_or_curve, 0)
         checks.number("minimum", curves.levels(self.minimum).max(), 0, capacity)
         checks.field(self, "end", checks.number, 0, capacity)
+        checks.field(self, "lot", checks.positive)
+
+    __repr__ = _described
 
     def _limits(self, levels: Array, t: float) -> tuple[Array, Array]:
         inject = _rates("inject", self.inject, levels, t)
         return inject, _rates("withdraw", self.withdraw, levels, t)
 
-    def levels(self, dates: Array) -> tuple[Array, float]:
-        """The levels over these `dates`, and the first one."""
+    def _chosen_lot(self, dates: Array) -> float:
         trial = np.linspace(0, self.capacity, 101)
         rates = np.minimum([self._limits(trial, t) for t in dates.tolist()], self.capacity)
         given: list[object] = [self.inject, self.withdraw]
         ratchets = [np.ravel(x) for x in given if isinstance(x, np.ndarray)]
-        room = np.array([self.start, self.capacity - self.start])
-        volumes = np.concatenate([rates.ravel(), *ratchets, room, curves.levels(self.minimum)])
+        room = [self.start, self.capacity - self.start]
+        upper = np.concatenate([rates.ravel(), *ratchets, room])
         required = 0 if self.end is None else abs(self.end - self.start)
-        lot = choose_lot(volumes, self.capacity, required)
-        below, above = np.floor(room / lot + SLACK)
-        levels = (self.start + lot * np.arange(-below, above + 1)).clip(0, self.capacity)
-        self._warn_of_steps(levels, dates)
-        return levels, self.start
+        choose = partial(choose_lot, upper, self.capacity, required, curves.levels(self.minimum))
+        lot = choose()
+        n_levels, n_moves = self.capacity / lot, rates.sum(axis=1).max() / lot
+        if n_levels * n_moves > _MANY_MOVES:
+            with suppress(ValueError):
+                lot = max(lot, choose(most_levels=1))
+        return lot
 
-    def _warn_of_steps(self, levels: Array, dates: Array) -> None:
-        """Warn if a holder who stood just off one of the levels could move by more."""
-        lot = lot_of(levels)
-        for t, side in itertools.product(dates[:: max(len(dates) // 12, 1)].tolist(), (-1, 1)):
-            beside = (levels + side * lot / 1000).clip(0, self.capacity)
-            room = [self.capacity - levels, levels]
-            gain = np.minimum(self._limits(beside, t), room) - self._limits(levels, t)
-            if gain.max() > lot / 2:
-                checks.warn(
-                    f"moves are kept to a grid of lots of {lot:g}, but it can pay to stop just "
-                    f"beside the ratchet at {levels[gain.max(axis=0).argmax()]:g}, so the value "
-                    "may be low. A ratchet that is stated with more digits gives a finer grid"
-                )
-                return
+    def _sides_that_pay(self, levels: Array, lot: float, dates: Array) -> list[int]:
+        """-1 if a holder who stood just below some level could move by more, and 1 if above it."""
+        room = [self.capacity - levels, levels]
+        sides = set()
+        for t in dates.tolist():
+            for side in (-1, 1):
+                beside = (levels + side * _BESIDE * lot).clip(0, self.capacity)
+                gain = np.minimum(self._limits(beside, t), room) - self._limits(levels, t)
+                if gain.max() > lot / 2:
+                    sides.add(side)
+        return sorted(sides)
+
+    def levels(self, dates: Array) -> tuple[Array, float]:
+        """The levels over these `dates`, and the first one."""
+        lot = self.lot or self._chosen_lot(dates)
+        below, above = np.floor(np.array([self.start, self.capacity - self.start]) / lot + SLACK)
+        checks.within_limit(
+            "the number of levels", int(below + above) + 1, checks.MAX_LEVELS, _LARGER_LOTS
+        )
+        levels = (self.start + lot * np.arange(-below, above + 1)).clip(0, self.capacity)
+        if self.lot:
+            return levels, self.start
+        # From just beside a ratchet, whole lots lead to just beside every other level.
+        sides = self._sides_that_pay(levels, lot, dates)
+        levels = np.add.outer(levels, _BESIDE * lot * np.array([0, *sides])).ravel()
+        return np.sort(levels[(levels >= 0) & (levels <= self.capacity)]), self.start
 
     def moves(self, levels: Array, t: float) -> Array:
         """What each of the `levels`, a column, can become at time `t`."""
-        up, down = (whole_lots(rate, levels)[:, None] for rate in self._limits(levels[:, 0], t))
-        lots = np.arange(-down.max(), up.max() + 1)
-        reached = levels + lot_of(levels) * lots
-        least = _rates("minimum", self.minimum, levels, t)[0] - SLACK * self.capacity
-        return np.where((-down <= lots) & (lots <= up) & (reached >= least), reached, np.nan)
+        levels = levels[:, 0]
+        inject, withdraw = self._limits(levels, t)
+        least = _rates("minimum", self.minimum, levels, t)
+        slack = 10 * SLACK * self.capacity
+        first = levels.searchsorted(np.maximum(levels - withdraw, least) - slack)
+        stop = levels.searchsorted(levels + inject + slack)
+        reached = first[:, None] + np.arange(max((stop - first).max(), 1))
+        return np.where(reached < stop[:, None], levels.take(reached, mode="clip"), np.nan)
 
     def reward(self, prices: Array, t: float, level: float, new_level: float) -> Array:
         """What the move from `level` to `new_level` pays at time `t`, for each row of `prices`."""
@@ -211,7 +273,7 @@ class Storage:
 
 
 @stored
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Swing:
     """On each date the holder takes a volume, and each unit pays `payoff`.
 
@@ -227,12 +289,18 @@ class Swing:
         The smallest and the largest volume over all dates. The largest may be `inf`.
     least : float, default 0
         The smallest volume on one date.
+    lot : float, optional
+        If it is given, every volume is a whole number of these, within the limits.
+    meant : str, optional
+        "payoff" allows a `Put` or a `Call` beside a smallest volume, which it makes costless.
     """
 
     payoff: Payoff
     most: float
     total: tuple[float, float] | None = None
     least: float = 0.0
+    lot: float | None = unlisted(None)
+    meant: Meant = unlisted(())
 
     pays_by_change = True
 
@@ -248,11 +316,20 @@ class Swing:
             if len(total) != 2 or not total[0] <= total[1] or total[0] == math.inf:
                 raise ValueError(f"total must be a smallest and a largest volume, got {self.total}")
             assign(self, total=tuple(map(float, total)))
-        if isinstance(self.payoff, StrikePayoff) and (self.least or (self.total and self.total[0])):
-            checks.warn(
-                f"{self.payoff} is never negative, so a smallest volume costs nothing. For a "
-                "purchase at a fixed price, write Formula('S - strike')"
+        checks.field(self, "lot", checks.positive)
+        obliged = self.least or (self.total and self.total[0])
+        if (
+            obliged
+            and isinstance(self.payoff, StrikePayoff)
+            and not checks.is_meant(self, "payoff")
+        ):
+            raise ValueError(
+                f"{self.payoff} is never negative, so a smallest volume would cost nothing. For a "
+                f"purchase at a fixed price, write Formula('S - {self.payoff.strike:g}'). For the "
+                f"option, write Formula('max(S - {self.payoff.strike:g}, 0)') or add meant='payoff'"
             )
+
+    __repr__ = _described
 
     @property
     def end(self) -> tuple[float, float] | None:
@@ -268,7 +345,11 @@ class Swing:
                 f"{n * self.least:g} to {n * self.most:g}, but total must be {low:g} to {high:g}"
             )
         high = min(high, n * self.most)
-        lot = choose_lot([self.most, self.least, low, high], high, high if low == high else 0)
+        exact = high if low == high else 0
+        lot = self.lot or choose_lot([self.most, high], high, exact, [self.least, low])
+        checks.within_limit(
+            "the number of levels", int(high / lot) + 1, checks.MAX_LEVELS, _LARGER_LOTS
+        )
         return lot * np.arange(math.floor(high / lot + SLACK) + 1, dtype=float), 0.0
 
     def moves(self, levels: Array, t: float) -> Array:

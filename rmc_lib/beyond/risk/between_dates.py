@@ -7,11 +7,12 @@ import numpy as np
 
 from rmc_lib.beyond.control.variate import Control
 from rmc_lib.beyond.extensions.follow import Weighted
+from rmc_lib.simulator.model_adapter import same_law
 from rmc_lib.simulator.paths import sample_paths
 from rmc_lib.simulator.problem import DATE_TOLERANCE, Problem
-from rmc_lib.simulator.protocols import SubSteps
-from rmc_lib.support import Array, Purpose, checks, offered, stream
-from rmc_lib.support.times import years
+from rmc_lib.simulator.protocols import SubSteps, declared_events
+from rmc_lib.support import Array, Purpose, checks, offered, once_each, stream
+from rmc_lib.support.times import SAME_TIME, calendar_date, years
 
 EVE = 2e-8
 """The years from an event's eve to the event. At a barrier, the loss goes as their root."""
@@ -64,6 +65,23 @@ def events_until(problem: Problem, end: float) -> Array:
     return np.union1d(declared, [t for t in found if (np.abs(declared - t) > EVE).all()])
 
 
+def jumps_among(problem: Problem, events: Array) -> Array:
+    """The events at which the prices or the contract's terms jump, and do not only bend."""
+    dynamics = problem.dynamics
+    own = np.tile(dynamics.start, (_MOVED, 1))
+    stated = [*problem.bound_payoff.events, *declared_events(problem.payoff)]
+    of_contract = np.array([years("event_times", time, problem.today) for time in stated])
+
+    def matters(t: float) -> bool:
+        if (np.abs(of_contract - t) < SAME_TIME).any():
+            return True
+        moved = dynamics.advance(own, t - EVE, EVE, stream(0, Purpose.PROBE))
+        before = dynamics.advance(own, t - 2 * EVE, EVE, stream(0, Purpose.PROBE))
+        return bool(np.abs(moved - before).max() > 1e-6 * np.abs(own).max())
+
+    return events[[matters(t) for t in events.tolist()]]
+
+
 def coming_date(problem: Problem, time: float) -> int:
     """The index of the first date after that time."""
     return int(problem.dates.searchsorted(time, "right"))
@@ -83,19 +101,60 @@ def control_since(
     return control and Weighted(control, weights, lenders)
 
 
-def warn_if_indivisible(problem: Problem, time: float) -> None:
-    """Warn before a model is moved over part of a step, unless it says that it may be."""
-    divisible = problem.dynamics.exact_steps or offered(problem.model, SubSteps) is not None
-    if time and time not in problem.times and not divisible:
-        checks.warn(
-            f"time {time:g} lies inside one of the contract's steps, so the model is moved over "
-            "part of it. If that is sound for yours, give it exact_steps = True"
-        )
+def _says_it_divides(problem: Problem) -> bool:
+    return problem.dynamics.exact_steps or offered(problem.model, SubSteps) is not None
 
 
-def checked_time(problem: Problem, value: object) -> float:
-    """A time from 0 to maturity, in years. One that nearly meets a date is put onto it."""
+def _moved(problem: Problem, times: list[float]) -> Array:
+    """The model's states after steps between these times, from its start."""
+    dynamics = problem.dynamics
+    states = np.tile(dynamics.start, (min(20_000, 1_000_000 // dynamics.dim), 1))
+    rng = stream(len(times), Purpose.PROBE)
+    for begin, end in pairwise(times):
+        states = dynamics.advance(states, begin, end - begin, rng)
+    return states
+
+
+@once_each
+def honours_step_length(problem: Problem) -> bool:
+    """Whether a very short step moves the prices, but only a little. A fixed step does neither."""
+    if _says_it_divides(problem):
+        return True
+    dt, start = problem.dynamics.times[0], problem.dynamics.start
+    whole, short = (_moved(problem, [0.0, length]) - start for length in (dt, 1e-4 * dt))
+    whole_move, short_move = (np.abs(problem.prices(x)).mean() for x in (whole, short))
+    return bool(whole_move == 0 or 0 < short_move < 0.03 * whole_move)
+
+
+@once_each
+def _divides(problem: Problem) -> bool:
+    """Whether the model's step, taken in two parts, keeps its law."""
+    if _says_it_divides(problem):
+        return True
+    dt = problem.dynamics.times[0]
+    if not honours_step_length(problem):
+        return False
+    whole, in_parts = _moved(problem, [0.0, dt]), _moved(problem, [0.0, 0.4 * dt, dt])
+    return same_law(problem.prices(in_parts), problem.prices(whole))
+
+
+def check_divisible(problem: Problem, time: float) -> None:
+    """Refuse a time inside one of the contract's steps, if the model cannot be moved to it."""
+    if time and np.abs(problem.times - time).min() > SAME_TIME:
+        problem.needs_simulator("a value between the dates")
+        if not _divides(problem):
+            nearest = problem.times[np.abs(problem.times - time).argmin()]
+            raise ValueError(
+                f"time {time:g} lies inside one of the contract's steps, and the model moves "
+                f"differently when its step is split. Ask on a date, such as {nearest:g}; or, if "
+                "any step is sound for it, give it a method substeps(dt) that returns 1"
+            )
+
+
+def checked_time(problem: Problem, value: object, end: float = 0.0) -> float:
+    """A time from 0 to maturity, or to a later `end`. Years near a date stand for that date."""
     time = years("date", value, problem.today)
-    checks.number("date", time, 0, problem.maturity + DATE_TOLERANCE)
+    tolerance = SAME_TIME if calendar_date("date", value) else DATE_TOLERANCE
+    checks.number("date", time, 0, max(problem.maturity, end) + tolerance)
     nearest = float(problem.times[np.abs(problem.times - time).argmin()])
-    return nearest if abs(nearest - time) <= DATE_TOLERANCE and time else time
+    return nearest if abs(nearest - time) <= tolerance and time else time

@@ -17,10 +17,12 @@ import numpy as np
 from rmc_lib.beyond.control.hermite import CONSTANT, Term, hermite
 from rmc_lib.beyond.control.variate import Control
 from rmc_lib.beyond.extensions.follow import Weighted, follow
+from rmc_lib.beyond.features.maps import log_prices
 from rmc_lib.beyond.levels.holders import MoveRule, exercises, make_moves
 from rmc_lib.beyond.models.laws import tested_first_step
 from rmc_lib.beyond.models.shocks import Shocks, move_with_shocks
-from rmc_lib.beyond.risk.between_dates import control_since, events_until, warn_if_indivisible
+from rmc_lib.beyond.risk.between_dates import check_divisible, control_since, events_until
+from rmc_lib.beyond.risk.tails import FAR, Hidden
 from rmc_lib.designs.rules import Rule, Rules
 from rmc_lib.simulator.paths import block_size, sample_paths
 from rmc_lib.simulator.problem import START, Problem
@@ -146,6 +148,29 @@ def price_shifts(problem: Problem, order: int) -> Array:
     return np.where(sizes > 1e-7 * scale, sizes, 1e-4 * scale)
 
 
+def hidden_in_spot(problem: Problem, hidden: Hidden, order: int) -> Array | float:
+    """How large the derivatives of hidden value in each spot can be.
+
+    The chance of reaching it grows e times if the paths shift by 1 / FAR of their spread.
+    """
+    if not hidden.value:
+        return 0.0
+    index = np.abs(problem.dates - hidden.duration).argmin()
+    prices, spot = problem.prices(sample_paths(problem, 400)[index]), problem.price_scale
+    spread = robust_sd(prices)
+    if problem.dynamics.positive_paths:
+        spread = spot * robust_sd(log_prices(problem, prices))
+        spread = 1 / (
+            1 / np.maximum(spread, 1e-300) + 1 / (FAR * spot)
+        )  # The value itself may grow.
+    return hidden.value * (FAR / np.where(spread > 1e-9 * np.abs(spot), spread, np.inf)) ** order
+
+
+def hidden_in_time(hidden: Hidden) -> float:
+    """The same for its derivative in time: that chance is about exp(-FAR^2 / 2)."""
+    return hidden.value * FAR**2 / (2 * hidden.duration)
+
+
 def _along(problem: Problem, j: int, h: float) -> tuple[Shifted, float]:
     """Shifts of asset j's spot, and a size for them of at most `h`."""
     own = problem.dynamics.start
@@ -248,7 +273,7 @@ def time_derivative(rules: Rules, control: Control | None, n_paths: int, seed: i
     # Three shifts must end before anything happens, and be short beside the contract's life.
     longest = min(problem.dynamics.times[0], problem.maturity / 15)
     h = 0.3 * events_until(problem, longest).min(initial=longest)
-    warn_if_indivisible(problem, h)
+    check_divisible(problem, h)
     levels = np.array([[problem.levels.start]])
     first = int(problem.dates[0] == 0)
     if first:  # That date's move is made by the time that any passes.

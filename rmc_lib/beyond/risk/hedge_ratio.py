@@ -19,8 +19,7 @@ from rmc_lib.beyond.extensions.options import TunedMetamodel
 from rmc_lib.beyond.features.maps import log_prices
 from rmc_lib.beyond.features.suggest import whole_state
 from rmc_lib.beyond.levels.holders import exercises
-from rmc_lib.beyond.risk.between_dates import coming_date, control_since, warn_if_indivisible
-from rmc_lib.beyond.risk.diagnostics import warn_if_outside
+from rmc_lib.beyond.risk.between_dates import coming_date, control_since
 from rmc_lib.beyond.risk.greeks import price_shifts
 from rmc_lib.designs.algorithm_1 import algorithm_1
 from rmc_lib.designs.rules import Rules
@@ -37,7 +36,7 @@ from rmc_lib.support.arrays import robust_sd
 _NUDGE = 1e-4
 _MOST_KRIGED = 5
 _LEAST_PAIRS = 200
-_KRIGING = Kriging(Matern52(), LinearTrend())
+_KRIGING = Kriging(Matern52(), LinearTrend(), restarts=False)
 
 
 def _around(problem: Problem, time: float, states: Array, rng: Generator) -> Array:
@@ -126,13 +125,11 @@ def hedge_ratios(
     """Of shape (n, assets), with the memory held fixed. An exercise adds the payoff's slopes."""
     problem = rules.problem
     rng = stream(seed, Purpose.HEDGE_RATIO)
-    warn_if_indivisible(problem, time)
     mean, sd = np.zeros((2, len(states), problem.n_assets))
     stop = np.zeros(len(states), dtype=bool)
     groups = []
     if time in problem.dates:
         index = problem.date_index(time)
-        warn_if_outside(rules, index, states, rights)
         stop = exercises(rules, index, states, rights)
         mean[stop] = np.transpose(_slopes(lambda x: problem.reward(x, time), problem, states[stop]))
         if problem.income is not None:

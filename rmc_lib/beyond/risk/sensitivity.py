@@ -13,6 +13,7 @@ import numpy as np
 from rmc_lib.beyond.control.variate import Control
 from rmc_lib.beyond.extensions.follow import mover_from
 from rmc_lib.beyond.risk.greeks import differences, settled_at_time_0, smooth_shift
+from rmc_lib.beyond.risk.tails import FAR, covering
 from rmc_lib.designs.rules import Rules
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import Array, Estimate, Purpose, assign, checks, stream
@@ -87,10 +88,17 @@ def check_model_is_asked_for(problem: Problem) -> None:
             )
 
 
-def shifted_problem(problem: Problem, name: str, asset: int | None, shift: float) -> Problem:
-    """The problem with its model built anew from the constructor's arguments, one of them moved."""
-    settings = _settings(problem.model)
+def shifted_problem(
+    problem: Problem, name: str, asset: int | None, shift: float, same_steps: bool = False
+) -> Problem:
+    """The problem with its model built anew from the constructor's arguments, one of them moved.
+
+    With `same_steps` it keeps the sub-steps that were chosen for it, and so its random numbers.
+    """
+    settings = _settings(problem.dynamics.model if same_steps else problem.model)
     settings[name] = _moved(settings[name], shift, asset)
+    if "meant" in settings:  # A shifted value was not typed by anyone.
+        settings["meant"] = [name, *checks.names("meant", settings["meant"])]
     with warnings.catch_warnings(action="ignore", category=UserWarning), np.errstate(all="ignore"):
         shifted = replace(problem, model=type(problem.model)(**settings))
     assign(shifted, price_scale=problem.price_scale)  # Or else fitted rules would decide otherwise.
@@ -105,16 +113,25 @@ def accepts(shifted: Callable[[float], object], shift: float) -> bool:
 
 
 def parameter_derivative(
-    rules: Rules, control: Control | None, name: str, asset: int | None, n_paths: int, seed: int
+    rules: Rules,
+    control: Control | None,
+    name: str,
+    asset: int | None,
+    n_paths: int,
+    seed: int,
+    hidden: float = 0.0,
 ) -> Estimate:
-    """By differences, which are one-sided for a parameter at the edge of its range."""
+    """By differences, which are one-sided for a parameter at the edge of its range.
+
+    The error covers the derivative of so much `hidden` value.
+    """
     problem = rules.problem
     check_model_is_asked_for(problem)
     h = max(0.1 * float(np.abs(numeric_parameter(problem.model, name, asset)).max()), 0.005)
 
     @cache
     def shifted(shift: float) -> tuple[Problem, Array]:
-        other = shifted_problem(problem, name, asset, shift)
+        other = shifted_problem(problem, name, asset, shift, same_steps=True)
         return other, other.start
 
     allowed = partial(accepts, shifted)
@@ -143,5 +160,7 @@ def parameter_derivative(
                 steps = range(4) if one_sided else range(-2, 3)
                 step = smooth_shift(lambda shift: shifted(shift)[1], step, steps)
                 found = differences(rules, control, [(shifted, step)], 1, n_paths, seed, one_sided)
-                return Estimate(float(np.sum(found.value)), float(np.sum(found.stderr)))
+                total = Estimate(float(np.sum(found.value)), float(np.sum(found.stderr)))
+                # A shift of h moves the paths by a share of their spread, and the far ones by more.
+                return covering(total, hidden * FAR**2 * _SHARE_OF_SPREAD / h)
     raise ValueError(f"the model refuses every small shift of {name}")

@@ -1,116 +1,231 @@
-"""A policy's value in any state at any time, and along its own paths: the exposure.
+"""What a policy is worth in any state at any time, by simulation from that state.
 
-On a date the value is what the policy's move pays, plus the fitted continuation value. At any other
-time it is the mean of the next date's value over inner paths, less the control variate.
+A regression over all states smooths a ridge or a kink, and cannot say by how much. Paths from the
+state itself have no such bias, and they are added until the standard error is small enough.
 """
 
-from __future__ import annotations
-
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
-from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from rmc_lib.beyond.budgets import BUDGETS
-from rmc_lib.beyond.extensions.follow import walk
-from rmc_lib.beyond.learning.hedging import Guide, HedgedStep, fit_step
-from rmc_lib.beyond.learning.values import Values, affordable_paths, trainer_for
+from rmc_lib.beyond.control.variate import Control
+from rmc_lib.beyond.extensions.follow import follow
+from rmc_lib.beyond.features.spread import far_apart
+from rmc_lib.beyond.features.suggest import declared_twin, whole_state
 from rmc_lib.beyond.levels.holders import make_moves
-from rmc_lib.beyond.models.shocks import move_with_shocks
-from rmc_lib.beyond.risk.between_dates import coming_date, control_since, warn_if_indivisible
-from rmc_lib.beyond.risk.diagnostics import beyond, warn_if_outside, warn_of
+from rmc_lib.beyond.risk.between_dates import coming_date, control_since
+from rmc_lib.beyond.risk.tails import Tails
 from rmc_lib.designs.rules import Rules, featured
-from rmc_lib.simulator.paths import block_size, move, revived
+from rmc_lib.kriging.kriging import Kriging
+from rmc_lib.kriging.trends import LinearTrend
+from rmc_lib.simulator.paths import block_size, sample_paths
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import Array, Indices, Purpose, blocks, checks, in_threads, progress, stream
+from rmc_lib.support import Array, Generator, Indices, Purpose, blocks, once_each, stream
+from rmc_lib.support.arrays import spread
+from rmc_lib.support.threads import in_threads, progress
 
-if TYPE_CHECKING:
-    import pandas as pd
+ValueAfter = Callable[[Array, Indices], Array]
+"""From states and their holders' levels to the value of all that is paid after some time."""
 
-_INNER_PATHS = 2_000_000
-_INNER_RANGE = (16, 50_000)
+# A value may err by a share of itself plus this much of the contract's size: with a share of 0.5%,
+# that adds 0.02% of the strike.
+USUAL_SHARE = 0.005
+_OF_SIZE = 0.04
+# That tolerance is this many standard errors.
+_ERRORS = 5
+# The first paths from each state: the fewest of these numbers that leave no value in unseen tails.
+_FIRST_PATHS = (200, 1000, 5000, 25_000, 100_000, 500_000)
+# A few states get more paths than they need, as long as that is quick.
+_SPARE_STEPS = 2_000_000
+_MOST_SPARE_PATHS = 100_000
+_MOST_PATHS = 20_000_000
+# The next path might pay this share of the contract's size, however little those so far have.
+_SURPRISE = 0.05
+_STATES_PER_TASK = 16
+# Among more states than this, kriging is tried: through so many sites, and tested on so many more.
+_MANY_STATES = 1200
+_SITES = 400
+_TESTS = 200
+_MOST_KRIGED_COORDINATES = 4
+
+
+@once_each
+def contract_size(problem: Problem) -> float:
+    """The strike, or else an amount of its order: a few times a usual payment."""
+    if twin := declared_twin(problem):
+        return twin.strike
+    paths = sample_paths(problem, 500)
+    dates = range(problem.n_dates - 1, -1, -max(problem.n_dates // 8, 1))
+    paid = [
+        problem.reward(paths[i], problem.dates[i]) + problem.earnings(i, paths[i]) for i in dates
+    ]
+    if problem.switching:
+        paid = list(problem.switching.rewards(problem.prices(paths[-1]), problem.maturity))
+    amounts = np.abs(np.concatenate(paid))
+    return 3 * float(np.median(amounts[amounts > 0])) if amounts.any() else 0.0
+
+
+def tolerance(problem: Problem, values: Array | float, share: float) -> Array:
+    """How far values may err."""
+    return share * (np.abs(values) + _OF_SIZE * contract_size(problem))
+
+
+def first_paths(problem: Problem, tails: Tails, share: float) -> int:
+    """How many paths see all the value that matters. Refuses a contract for which none do."""
+    price = np.sum(tails.weights * tails.payoffs)
+    for n in _FIRST_PATHS:
+        if tails.bias(n).value <= tolerance(problem, price, share) / 2:
+            return n
+    raise ValueError(
+        f"about {tails.bias(n).value:.2g} of this contract's value lies on paths too rare to "
+        "simulate from each state. Use `price`, whose error covers that, or raise `rtol`"
+    )
+
+
+def earned_after(
+    rules: Rules,
+    control: Control | None,
+    time: float,
+    states: Array,
+    levels: Indices,
+    rng: Generator,
+) -> tuple[Array, Array]:
+    """What one path from each state earns after that time, and its martingale, in money of then."""
+    problem = rules.problem
+    last = coming_date(problem, time) - 1
+    at_start = time == 0 and bool((states == problem.start).all())
+    shortened = control_since(problem, control, time, at_start)
+    outcome = follow(rules, last, states, rng, shortened, since=time, levels=levels[:, None])
+    growth = problem.discount(last, states) / problem.discount_at(time, states)
+    return outcome.rollout.payoffs.ravel() * growth, outcome.martingale.ravel() * growth
+
+
+def _controlled_mean(moments: Array) -> tuple[Array, Array]:
+    """Each state's mean with the martingale at its best weight, and its sum of squared residuals.
+
+    `moments` (states, 3, 3) has the sums of the products of 1, the payoff and the martingale.
+    """
+    n = moments[:, 0, 0]
+    means = moments[:, 0, 1:] / n[:, None]
+    centred = moments[:, 1:, 1:] - n[:, None, None] * means[:, :, None] * means[:, None, :]
+    weight = np.clip(centred[:, 0, 1] / np.maximum(centred[:, 1, 1], 1e-300), 0, 1)
+    squares = centred[:, 0, 0] - 2 * weight * centred[:, 0, 1] + weight**2 * centred[:, 1, 1]
+    return means[:, 0] - weight * means[:, 1], np.maximum(squares, 0)
 
 
 @dataclass(frozen=True)
 class Valuation:
-    """The `values` of a policy's `rules`. Each holder's `levels` have shape (n,)."""
+    """Values at one `time` under the `rules`, each to within a `share` of itself.
+
+    Every state gets at least `first_paths`. The holders' `levels` have shape (n,).
+    """
 
     rules: Rules
-    values: Values
+    control: Control | None
+    time: float
+    share: float
+    first_paths: int
 
-    def on_date(self, index: int, states: Array, levels: Indices) -> Array:
-        """Before that date's income and decision."""
+    def _moments(self, states: Array, levels: Indices, sizes: Indices, rng: Generator) -> Array:
+        """For `_controlled_mean`, from `sizes[i]` new paths at each state."""
+        owners = np.arange(len(states)).repeat(sizes)
+        moments = np.zeros((len(states), 3, 3))
+        for part in blocks(len(owners), block_size(self.rules.problem)):
+            rows = owners[part]
+            earned = earned_after(
+                self.rules, self.control, self.time, states[rows], levels[rows], rng
+            )
+            terms = np.ones(len(rows)), *earned
+            for i, j in np.ndindex(3, 3):
+                moments[:, i, j] += np.bincount(rows, terms[i] * terms[j], len(states))
+        return moments
+
+    def _until_accurate(self, states: Array, levels: Indices, first: int, rng: Generator) -> Array:
+        """The values, and in a second row their standard errors."""
         problem = self.rules.problem
-        after, cash = make_moves(self.rules, index, states, levels[:, None])
-        value = cash[:, 0] + self.after(problem.dates[index], states, after[:, 0])
-        if problem.has_income:
-            value += problem.earnings(index, states) * problem.levels.running[levels]
-        return value
+        sizes = np.full(len(states), first)
+        moments = np.zeros((len(states), 3, 3))
+        while sizes.any():
+            moments += self._moments(states, levels, sizes, rng)
+            n = moments[:, 0, 0]
+            values, squares = _controlled_mean(moments)
+            errors = np.sqrt(squares + (_SURPRISE * contract_size(problem)) ** 2) / n
+            excess = _ERRORS * errors / np.maximum(tolerance(problem, values, self.share), 1e-300)
+            if (n[excess > 1] > _MOST_PATHS).any():
+                raise ValueError(f"a value needs over {_MOST_PATHS:,} paths: raise `rtol`")
+            growth = np.clip(excess**2 - 0.9, 0.25, 3)
+            sizes = np.where(excess > 1, growth * n, 0).astype(np.int64)
+        return np.array([values, errors])
 
-    def after(self, time: float, states: Array, levels: Indices) -> Array:
-        """Of all that is paid after that time."""
+    def _simulated(self, states: Array, levels: Indices) -> Array:
+        """`_until_accurate`, for any number of states."""
+        parts = blocks(len(states), _STATES_PER_TASK)
+        dates_left = self.rules.problem.n_dates - coming_date(self.rules.problem, self.time)
+        spare = min(_SPARE_STEPS / max(len(states) * dates_left, 1), _MOST_SPARE_PATHS)
+        first = max(self.first_paths, round(spare * min(USUAL_SHARE / self.share, 1) ** 2))
+
+        def task(k: int) -> Array:
+            return self._until_accurate(
+                states[parts[k]], levels[parts[k]], first, stream(0, Purpose.VALUE, k)
+            )
+
+        done = progress(in_threads(task, range(len(parts))), len(parts), "values")
+        return np.hstack([np.empty((2, 0)), *done])
+
+    def _kriged(self, states: Array, levels: Indices) -> Array:
+        """Values that kriging fills in between some simulated ones; NaN where it is not sure to."""
         problem = self.rules.problem
-        value = np.zeros(len(states))
-        rows = np.flatnonzero(problem.alive(states) & problem.levels.running[levels])
-        if time == problem.maturity or not len(rows):
-            return value
-        coming = coming_date(problem, time)
-        step = cast(HedgedStep, self.values.steps[coming])
-        at_start = time == 0 and bool((states == problem.start).all())
-        if (time > 0 and time in problem.dates) or (at_start and not problem.dynamics.simulates):
-            points = self.values.points(coming - 1, states[rows])
-            value[rows] = step.surface.pick(points, levels[rows, None])[:, 0]
-        elif at_start and len(rows) > 1 and not np.ptp(levels):
-            value[:] = self._by_inner_paths(time, states[:1], levels[:1], at_start)
-        else:
-            value[rows] = self._by_inner_paths(time, states[rows], levels[rows], at_start)
-        return self.floored(value)
+        points = np.column_stack(
+            [featured(whole_state(problem), problem, self.time, states), levels]
+        )
+        points = points[:, np.ptp(points, axis=0) > 0]
+        rows = far_apart(points / spread(points), _SITES + _TESTS, stream(0, Purpose.VALUE))
+        simulated, errors = self._simulated(states[rows], levels[rows])
+        values = np.full(len(states), np.nan)
 
-    def floored(self, value: Array) -> Array:
-        """A fitted value, which is never negative if the holder may decline."""
-        return value if self.rules.problem.bound_payoff.context.signed else np.maximum(value, 0)
+        # The first of those rows are the sites. The others test the fit, where it is sure.
+        kriging = Kriging(trend=LinearTrend(), tolerance=0.1, restarts=False)
+        fit = kriging.fit(points[rows[:_SITES]], simulated[:_SITES], errors[:_SITES] ** 2)
+        mean = fit.predict(points)
+        allowed = tolerance(problem, mean, self.share)
+        sure = _ERRORS * fit.sd(points) <= allowed
+        misses = np.abs(mean[rows] - simulated) - 3 * errors > allowed[rows] / 3
+        if not (misses & sure[rows]).any():
+            values[sure] = mean[sure]
+        values[rows] = simulated
+        return values
 
-    def _by_inner_paths(self, time: float, states: Array, levels: Indices, at_start: bool) -> Array:
+    def after(self, states: Array, levels: Indices) -> Array:
+        """The value of all that is paid after the time."""
         problem = self.rules.problem
-        problem.needs_simulator("a value between the dates")
-        coming = coming_date(problem, time)
-        size = int(np.clip(_INNER_PATHS // len(states), *_INNER_RANGE))
-        hedging = self.values if self.values.instruments else None
-        control = control_since(problem, hedging, time, from_start=at_start)
-        parts = blocks(len(states), block_size(problem) // size)
+        values = np.zeros(len(states))
+        going = problem.alive(states) & problem.levels.running[levels]
+        if self.time == problem.maturity or not going.any():
+            return values
 
-        def mean(block: int) -> Array:
-            starts = states[parts[block]].repeat(size, axis=0)
-            held = levels[parts[block]].repeat(size)
-            rng = stream(0, Purpose.EXPOSURE, coming + 1, block)
-            moved, shocks = move_with_shocks(problem, coming, starts, rng, time)
-            discount = problem.discount(coming, moved) / problem.discount_at(time, starts)
-            value = discount * self.on_date(coming, moved, held)
-            if control and shocks:
-                gains = control.increment(coming, starts, shocks, held[:, None])[:, 0]
-                both = value, value - gains
-                value = min(both, key=lambda v: v.reshape(-1, size).var(axis=1).sum())
-            return value.reshape(-1, size).mean(axis=1)
+        # Equal holders share their paths.
+        holders = np.column_stack([states[going], levels[going]])
+        holders, which = np.unique(holders, axis=0, return_inverse=True)
+        states, levels = np.ascontiguousarray(holders[:, :-1]), holders[:, -1].astype(np.int64)
+        found = np.full(len(states), np.nan)
+        if len(states) > _MANY_STATES and problem.dim <= _MOST_KRIGED_COORDINATES:
+            found = self._kriged(states, levels)
+        missing = np.isnan(found)
+        found[missing] = self._simulated(states[missing], levels[missing])[0]
+        values[going] = found[which.ravel()]
+        return values if problem.bound_payoff.context.signed else np.maximum(values, 0)
 
-        return np.concatenate(list(in_threads(mean, range(len(parts)))))
 
-    def at(self, time: float, states: Array, levels: Indices) -> Array:
-        """Before any decision at that time, with a warning of states beyond the fit."""
-        problem = self.rules.problem
-        warn_if_indivisible(problem, time)
-        index = max(coming_date(problem, time) - 1, int(problem.dates[0] == 0))
-        if time < problem.maturity and index + 1 < problem.n_dates:
-            reach = cast(HedgedStep, self.values.steps[index + 1]).reach
-            far = beyond(self.values.points(index, states), reach)
-            warn_of(states[far & problem.alive(states)], len(states), time)
-        if time == problem.dates[0] == 0 and len(states):  # That rule may have seen only the spot.
-            warn_if_outside(self.rules, 0, states, int(levels[0]))
-        if time in problem.dates:
-            return self.on_date(problem.date_index(time), states, levels)
-        return self.after(time, states, levels)
+def value_at(rules: Rules, after: ValueAfter, time: float, states: Array, levels: Indices) -> Array:
+    """The value before any income and decision at that time, given the value `after` them."""
+    problem = rules.problem
+    if time not in problem.dates:
+        return after(states, levels)
+    index = problem.date_index(time)
+    new_levels, cash = make_moves(rules, index, states, levels[:, None])
+    income = problem.earnings(index, states) * problem.levels.running[levels]
+    return cash[:, 0] + income + after(states, new_levels[:, 0])
 
 
 def check_feasible(problem: Problem, time: float, levels: Indices) -> None:
@@ -122,83 +237,3 @@ def check_feasible(problem: Problem, time: float, levels: Indices) -> None:
         raise ValueError(
             f"from a level of {value:g} at time {time:g}, no schedule meets the limits"
         )
-
-
-def _value_after(valuation: Valuation, time: float) -> Callable[[Array, Indices], Array]:
-    """The value at that time, as a function of states and levels. Between dates it is a new fit.
-
-    A few inner paths from each state would be quicker, but their noise would count as exposure.
-    """
-    values, problem = valuation.values, valuation.rules.problem
-    if time in (0, *problem.dates):
-        return partial(valuation.after, time)
-    problem.needs_simulator("a value between the dates")
-
-    # Paths up to that time, and from there to the coming date.
-    coming, rng = coming_date(problem, time), stream(0, Purpose.EXPOSURE)
-    wanted = BUDGETS.value_paths / BUDGETS.values_by_levels(len(problem.levels.values))
-    states = np.tile(problem.start, (affordable_paths(problem, wanted), 1))
-    for index in range(coming):
-        states = revived(problem, move(problem, index, states, rng), rng)
-    states = revived(problem, move(problem, coming, states, rng, until=time), rng)
-    moved, shocks = move_with_shocks(problem, coming, states, rng, time)
-
-    # What they earn, in money of that time, and its fit.
-    earned = values.arriving(coming, states, moved, valuation.rules)
-    earned *= problem.discount(coming - 1, states) / problem.discount_at(time, states)
-    trainer = trainer_for(problem, values.features, BUDGETS.value_steps, 0)
-    terms, n = values.terms(states, shocks), BUDGETS.guide_paths[1]
-    guide = Guide(earned[:, :n], None if terms is None else terms[:, :n])
-    surface = fit_step(values.sites(time, states), earned, terms, guide, trainer)[0].surface
-
-    def value(states: Array, levels: Indices) -> Array:
-        going = problem.alive(states) & problem.levels.running[levels]
-        points = featured(values.features, problem, time, states)
-        return going * valuation.floored(surface.pick(points, levels[:, None])[:, 0])
-
-    return value
-
-
-def exposure_table(
-    valuation: Valuation, times: Array, paths: Array | None, n_paths: int, level: float, seed: int
-) -> pd.DataFrame:
-    """On the given `paths`, or else on new ones."""
-    with checks.needs_extra("plot"):
-        import pandas as pd
-
-    problem = valuation.rules.problem
-    n = n_paths if paths is None else paths.shape[1]
-    checks.within_limit("n_paths x times", n * len(times), checks.MAX_STORED_NUMBERS, "use fewer")
-    passed = problem.dates.searchsorted(times, "right")
-    value_after = [_value_after(valuation, time) for time in times.tolist()]
-    values, discounts, earned = np.zeros((3, len(times), n), np.float32)
-    parts = blocks(n, block_size(problem))
-
-    def fill(block: int) -> None:
-        rows = parts[block]
-        rng = stream(seed, Purpose.EXPOSURE, 0, block)
-        source = rng if paths is None else paths[:, rows]
-        visits = walk(valuation.rules, source, rows.stop - rows.start)
-        total = np.zeros(rows.stop - rows.start)
-        before = np.empty((len(times), len(total)))
-        for count, (states, levels, cash) in enumerate(visits):
-            total += cash * problem.discount(count - 1, states)
-            before[passed == count] = total
-            for k in np.flatnonzero(passed == count).tolist():
-                on_a_date = times[k] in (0, *problem.dates)
-                there = states if on_a_date else move(problem, count, states, rng, until=times[k])
-                values[k, rows] = value_after[k](there, levels)
-                discounts[k, rows] = problem.discount_at(times[k], there)
-        earned[:, rows] = (total - before) / discounts[:, rows]
-
-    list(progress(in_threads(fill, range(len(parts))), len(parts), "exposure"))
-    sides = {"epe": discounts * values.clip(min=0), "ene": discounts * values.clip(max=0)}
-    table = pd.DataFrame(index=pd.Index(times, name="time"))
-    for name, side in sides.items():
-        table[name] = side.mean(axis=1, dtype=float)
-        table.attrs[f"{name}_stderr"] = (side.std(axis=1, dtype=float) / math.sqrt(n)).tolist()
-    # A fit may overshoot at a kink, but no value lies above all that paths go on to earn.
-    ceiling = np.where(earned.max(axis=1) > 0, earned.max(axis=1), np.inf)
-    table["pfe"] = np.quantile(values, level, axis=1).clip(0, ceiling).astype(float)
-    table.attrs["level"] = level
-    return table

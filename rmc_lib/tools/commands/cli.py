@@ -23,7 +23,7 @@ from pathlib import Path
 
 from rmc_lib.pricing.solve import solve
 from rmc_lib.support.checks import needs_extra
-from rmc_lib.support.files import project_root
+from rmc_lib.support.files import check_writable, project_root
 from rmc_lib.tools.contracts.contract import CONTRACT, SETTINGS, read_contract
 from rmc_lib.tools.contracts.quote import quote
 
@@ -37,6 +37,7 @@ def _print_quote(file: Path, as_json: bool, save: Path | None) -> None:
         raise ValueError(f"--save needs a file name for the policy, and {save} cannot be that")
     contract = read_contract(file)
     if save:
+        check_writable(save)
         save.parent.mkdir(parents=True, exist_ok=True)
         if not os.access(save.parent, os.W_OK):
             raise ValueError(f"--save cannot write into {save.parent}")

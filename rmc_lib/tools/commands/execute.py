@@ -1,6 +1,7 @@
 """Notebooks through papermill, each in a process of its own."""
 
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -16,6 +17,7 @@ from rmc_lib.support.files import project_root, write_text
 from rmc_lib.tools.contracts.contract import ContractFile
 from rmc_lib.tools.contracts.values import check_known, unknown
 from rmc_lib.tools.notebook.job import assigned_names
+from rmc_lib.tools.notebook.tables import as_typed
 
 
 class Executed(NamedTuple):
@@ -40,11 +42,20 @@ def find_notebook(name: str, beside: Path) -> Path:
     return matches[0]
 
 
+def _parameter_cells(notebook: str) -> list[str]:
+    cells = nbformat.reads(notebook, 4).cells
+    return [cell.source for cell in cells if "parameters" in cell.metadata.get("tags", [])]
+
+
 def parameter_names(notebook: str) -> list[str]:
     """The names that the cell tagged `parameters` sets."""
-    cells = nbformat.reads(notebook, 4).cells
-    tagged = [cell for cell in cells if "parameters" in cell.metadata.get("tags", [])]
-    return [name for cell in tagged for name in assigned_names(cell.source)]
+    return [name for source in _parameter_cells(notebook) for name in assigned_names(source)]
+
+
+def text_parameters(notebook: str) -> list[str]:
+    """Those whose default is text."""
+    source = "\n".join(_parameter_cells(notebook))
+    return re.findall(r"""^(\w+)\s*(?::\s*str\s*)?=\s*["']""", source, re.MULTILINE)
 
 
 def check_names(notebook: str, names: Iterable[str]) -> None:
@@ -85,7 +96,7 @@ def execute(
 def _execute(name: str, parameters: dict[str, object], copy: Path) -> None:
     """Keep the executed notebook as `copy`, or under another name if it failed."""
     notebook = find_notebook(name, Path.cwd()).read_text("utf-8")
-    bars = os.environ.get("RMC_PROGRESS", "1" if sys.stderr.isatty() else "0")
+    bars = os.environ.get("RMC_PROGRESS", "1" if sys.stderr and sys.stderr.isatty() else "0")
     done = execute(notebook, parameters, {"RMC_PROGRESS": bars})
     failed = copy.parent / "failed" / copy.name
     write_text(failed if done.error else copy, done.notebook)
@@ -110,5 +121,5 @@ def price_in_notebook(contract: ContractFile, folder: Path) -> None:
     parameters = contract.stated | contract.assumed
     parameters |= {"effort": contract.parameters["effort"], "output": str(folder)}
     _execute("price_your_option", parameters, folder / "notebook.ipynb")
-    print((folder / "price_your_option.md").read_text("utf-8"))
+    print(as_typed((folder / "price_your_option.md").read_text("utf-8")))
     print(f"The JSON result, policy and plots are in {os.path.relpath(folder)}")

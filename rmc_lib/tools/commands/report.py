@@ -26,8 +26,13 @@ def _heading(text: str) -> NotebookNode:
     return _display({"text/html": f"<h1>{escape(text)}</h1>"})
 
 
+def _short(cell: str) -> str:
+    """A long decimal to six digits. Anything else stays as it was typed."""
+    return f"{float(cell):.6g}" if re.fullmatch(r"-?\d+\.\d{6,}(e-?\d+)?", cell) else cell
+
+
 def _sweep_cells(folder: Path) -> list[NotebookNode]:
-    table = pd.read_csv(folder / "results.csv")
+    table = pd.read_csv(folder / "results.csv", dtype=str, keep_default_na=False).map(_short)
     table = table.drop(columns=["settings", "run_values"], errors="ignore")
     cells = [
         _heading(f"Sweep: {folder.name}"),

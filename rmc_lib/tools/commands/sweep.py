@@ -5,6 +5,7 @@ import io
 import itertools
 import math
 import os
+import re
 import tempfile
 from contextlib import suppress
 from dataclasses import dataclass
@@ -18,7 +19,13 @@ from matplotlib.figure import Figure
 from rmc_lib import plots
 from rmc_lib.support import checks
 from rmc_lib.support.files import replacing, write_text
-from rmc_lib.tools.commands.execute import check_names, execute, find_notebook, parameter_names
+from rmc_lib.tools.commands.execute import (
+    check_names,
+    execute,
+    find_notebook,
+    parameter_names,
+    text_parameters,
+)
 from rmc_lib.tools.contracts import values
 from rmc_lib.tools.contracts.user_file import read_mapping
 from rmc_lib.tools.notebook.runs import PACKAGE, as_finished, code_key, digest, recall, remember
@@ -53,11 +60,19 @@ class Plan:
         combinations = itertools.product(*self.grid.values())
         return [dict(zip(self.grid, point, strict=True)) for point in combinations]
 
+    @property
+    def labels(self) -> list[dict[str, str | float]]:
+        """The points as a table shows them."""
+        texts = text_parameters(self.notebook)
+        return [{k: tidy(v, k in texts) for k, v in point.items()} for point in self.points]
 
-def tidy(value: object) -> str | float:
+
+def tidy(value: object, is_text: bool = False) -> str | float:
     """A grid value as the table shows it: a number however it was typed, or else text."""
     if isinstance(value, list):
-        return f"[{', '.join(str(tidy(item)) for item in value)}]"
+        return f"[{', '.join(str(tidy(item, is_text)) for item in value)}]"
+    if is_text or re.fullmatch(r"0\d+", str(value)):  # Such as the label 007.
+        return str(value)
     with suppress(ValueError):
         number = values.number("", value)
         return int(number) if number.is_integer() else number
@@ -89,7 +104,8 @@ def read_plan(path: Path) -> Plan:
     for name, axis in grid.items():
         if name in parameters:
             raise ValueError(f"{name} is in both parameters and grid: keep one")
-        if not axis or "" in axis or len(set(map(tidy, axis))) < len(axis):
+        distinct = {tidy(value, name in text_parameters(notebook)) for value in axis}
+        if not axis or "" in axis or len(distinct) < len(axis):
             raise ValueError(f"{name} must list distinct values, got {checks.shown(axis)}")
     if reserved := {"output", "workers", "scheduler"} & {*parameters, *grid}:
         raise ValueError(f"a sweep sets each point's {min(reserved)} itself: give it to make")
@@ -149,7 +165,7 @@ def _draw(plan: Plan, table: pd.DataFrame, path: Path) -> None:
 
 def _run(plan: Plan, folder: Path) -> tuple[list[Any], dict[int, str]]:
     """Each point's result lines, and the errors of those that failed."""
-    points = plan.points
+    points, labels = plan.points, plan.labels
     tasks = [(plan.notebook, plan.parameters | point) for point in points]
     files = [file for kind in ("py", "csv", "yaml") for file in sorted(PACKAGE.rglob(f"*.{kind}"))]
     base = digest([code_key(), plan.notebook, [file.read_text("utf-8") for file in files]])
@@ -169,16 +185,15 @@ def _run(plan: Plan, folder: Path) -> tuple[list[Any], dict[int, str]]:
         else:
             lines[i] = _lines(made)
             remember(keys[i], lines[i], homes[i] / _RECEIPT)
-        settings = ", ".join(f"{name}={tidy(value)!r}" for name, value in points[i].items())
+        settings = ", ".join(f"{name}={value!r}" for name, value in labels[i].items())
         print(f"point {i + 1} ({settings}): {f'FAILED: {error}' if error else 'done'}", flush=True)
     return lines, errors
 
 
-def _gathered(points: list[dict[str, Any]], lines: list[Any], errors: dict[int, str]) -> str:
+def _gathered(labels: list[dict[str, Any]], lines: list[Any], errors: dict[int, str]) -> str:
     """One CSV table, with each point's settings in front."""
     rows = []
-    for i, point in enumerate(points):
-        settings_of = {name: tidy(value) for name, value in point.items()}
+    for i, settings_of in enumerate(labels):
         own = [settings_of | line | settings_of for line in lines[i] or [{}]]
         rows += [row | {"error": errors.get(i)} for row in own]
     header = [*dict.fromkeys(name for row in rows for name in row if name != "error"), "error"]
@@ -189,10 +204,11 @@ def sweep(path: Path, folder: Path) -> int:
     """Run the points that `folder` does not hold yet, and return how many failed."""
     plan = read_plan(path)
     lines, errors = _run(plan, folder)
-    text = _gathered(plan.points, lines, errors)
+    text = _gathered(plan.labels, lines, errors)
     write_text(folder / "results.csv", text)
     (folder / "plot.png").unlink(missing_ok=True)
-    table = pd.read_csv(io.StringIO(text), skip_blank_lines=False)
+    texts = {name: str for point in plan.labels for name in point if isinstance(point[name], str)}
+    table = pd.read_csv(io.StringIO(text), dtype=texts, skip_blank_lines=False)
     table = table[table["error"].isna()].drop(columns=_NOT_DRAWN, errors="ignore")
     if set(table.select_dtypes("number")) - set(plan.grid):
         _draw(plan, table, folder / "plot.png")

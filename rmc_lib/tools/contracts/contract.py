@@ -7,14 +7,14 @@ from typing import Any, cast
 import numpy as np
 
 import rmc_lib as rmc
-from rmc_lib.pricing.american import EFFORT, dense
+from rmc_lib.pricing.american import EFFORT, check_opening, dense
 from rmc_lib.simulator.payoff_adapter import Binds
 from rmc_lib.simulator.protocols import Model, Payoff, Switching
 from rmc_lib.support import checks
 from rmc_lib.support.files import PathLike
-from rmc_lib.support.times import TimeLike, calendar_date, years
+from rmc_lib.support.times import TimeLike, calendar_date, schedule, years
 from rmc_lib.tools.contracts import values
-from rmc_lib.tools.contracts.user_file import read_mapping
+from rmc_lib.tools.contracts.user_file import parse_yaml, read_mapping
 from rmc_lib.tools.contracts.values import Reader, list_of, number, numbers, optional, positive
 
 # Each is the public class of that name.
@@ -74,6 +74,8 @@ FURTHER: dict[str, Reader] = {
         "rebate": number,
         "income": values.number_or(values.text),
         **{name: reader for terms in _OWN_TERMS.values() for name, reader in terms.items()},
+        "lot": positive,
+        "meant": list_of(values.one_of("payments", "payoff", "window")),
         "start": values.number_or(values.time),
         "exercise": values.one_of("bermudan", "american"),
         "first_date": values.time,
@@ -109,7 +111,7 @@ DEFAULTS |= {"upper_bound": True, "greeks": True, "draw": True, "profile": "quic
 
 # Amounts, under the terms that give their unit.
 _AMOUNTS = {
-    "capacity most": "inject withdraw start end minimum least total",
+    "capacity most": "inject withdraw start end minimum least total lot",
     "spot forward": "strike cash_dividends past past_average rebate cost income knock_in_above "
     "knock_in_below knock_out_above knock_out_below",
 }
@@ -134,6 +136,22 @@ def check_percentages(typed: Mapping[str, object]) -> None:
 _LARGEST = 1e30
 
 
+def typed_as_percentages(typed: Mapping[str, object]) -> list[str]:
+    """The terms whose every number has a percent sign, which leaves no doubt of their size."""
+
+    def all_percentages(value: object) -> bool:
+        if isinstance(value, str) and value.strip().startswith(("[", "{")):
+            value = parse_yaml(value, "a parameter")
+        if isinstance(value, dict):
+            value = list(value.values())
+        if isinstance(value, list):
+            return all(map(all_percentages, value))
+        return isinstance(value, str) and "%" in value
+
+    fractions = [*_MARKET, *_FACTOR, *_JUMPS, *_QUOTED, "strike"]
+    return [name for name in fractions if all_percentages(typed.get(name))]
+
+
 def _check_size(name: str, value: object) -> None:
     if isinstance(value, dict | list):
         for item in value.values() if isinstance(value, dict) else value:
@@ -145,7 +163,11 @@ def _check_size(name: str, value: object) -> None:
 class _Statement:
     """Checked parameters, of which those in `given` were stated. Notes which others were used."""
 
-    def __init__(self, parameters: dict[str, Any], given: Collection[str]) -> None:
+    def __init__(
+        self, parameters: dict[str, Any], given: Collection[str], percentages: Collection[str]
+    ) -> None:
+        self.meant = [_QUOTED[name][0] if name in _QUOTED else name for name in percentages]
+        self.meant += parameters.get("meant") or []
         self.values = dict.fromkeys(FURTHER) | parameters
         self.given = {name for name in given if self.values.get(name) is not None}
         self.assumed: dict[str, Any] = {}
@@ -184,13 +206,17 @@ class _Statement:
             return value
         if name in _PER_ASSET and len(value) == np.size(self.values["spot"] or 0) > 1:
             if name != "cash_dividends":
-                checks.warn(f"{name} is read as one point for each asset: write a curve in braces")
+                raise ValueError(
+                    f"{name} might be one curve for all assets, or one point for each. Write a "
+                    "curve in braces, as in {0.5: 0.3, 1: 0.2}, or a value for each asset, as in "
+                    "[0.3, 0.2]"
+                )
             return value
         return merged
 
     def model(self) -> Model:
         kind = getattr(rmc, self["model"])
-        needed = {field.name: field.default is MISSING for field in fields(kind)}
+        needed = {field.name: field.default is MISSING for field in fields(kind) if field.repr}
         settings: dict[str, Any] = {}
         for quotes, (name, curve) in _QUOTED.items():
             self.only_one(name, quotes)
@@ -212,13 +238,17 @@ class _Statement:
             self.require(kind.__name__, "vol")
         if missing := [name for name, must in needed.items() if must and name not in settings]:
             raise ValueError(f"{kind.__name__} needs {', '.join(missing)}")
-        return kind(**settings)
+        return kind(**settings, meant=self.meant)
 
     def schedule(self) -> dict[str, Any]:
         self.only_one("n_dates", "dates_per_year")
         self.only_one("dates", "dates_per_year")
         self.only_one("dates", "first_date")
         if self["exercise"] == "american":
+            if self["dates"] is not None:
+                check_opening(
+                    schedule("dates", self["dates"], self.today), "first_date and maturity"
+                )
             if idle := sorted(self.given & {"n_dates", "dates_per_year", "dates"}):
                 opening = self["first_date"] or "time 0"
                 checks.warn(f"American exercise is open from {opening} on, whatever {idle[0]} says")
@@ -265,6 +295,8 @@ class _Statement:
                 raise ValueError(f"{terms[other][0]} belongs to a {other}, but this is a {stated}")
         if self["start"] is not None and kind not in ("Storage", "Swaption"):
             raise ValueError("start belongs to a Storage or a Swaption, and this is neither")
+        if self["lot"] is not None and kind not in ("Storage", "Swing"):
+            raise ValueError("lot belongs to a Storage or a Swing, and this is neither")
         return kind
 
     def unit(self) -> Payoff:
@@ -285,7 +317,9 @@ class _Statement:
         self.require("Storage", "capacity", "inject", "withdraw")
         if stray := sorted(self.given & {"strike", "formula"}):
             raise ValueError(f"Storage trades at the price, and has no {stray[0]}")
-        terms = {name: self.curve(name) for name in self.stated([*_OWN_TERMS["Storage"], "start"])}
+        terms = {
+            name: self.curve(name) for name in self.stated([*_OWN_TERMS["Storage"], "start", "lot"])
+        }
         for name in ("inject", "withdraw"):
             # Dates and tenors are text. Numbers are levels.
             if isinstance(terms[name], dict) and any(isinstance(key, str) for key in terms[name]):
@@ -299,10 +333,14 @@ class _Statement:
         if kind == "Swaption":
             self.require(kind, "strike", "payments")
             self.only_one("strike", "formula")
-            return rmc.Swaption(self["strike"], **self.stated([*_OWN_TERMS[kind], "start"]))
+            return rmc.Swaption(
+                self["strike"], **self.stated([*_OWN_TERMS[kind], "start"]), meant=self.meant
+            )
         if kind == "Swing":
             self.require(kind, "most")
-            return rmc.Swing(self.unit(), **self.stated(_OWN_TERMS[kind]))
+            return rmc.Swing(
+                self.unit(), **self.stated([*_OWN_TERMS[kind], "lot"]), meant=self.meant
+            )
         return self.unit()
 
     def payoff(self, fixings: Iterable[TimeLike] | None) -> Payoff | Binds | Switching:
@@ -318,13 +356,13 @@ class _Statement:
         if history and self["average"] is False:
             raise ValueError(f"{min(history)} belongs to an average, but average is false")
         if history or self["average"]:
-            payoff = rmc.Asian(payoff, fixings=fixings, **history)
+            payoff = rmc.Asian(payoff, fixings=fixings, meant=self.meant, **history)
         for way, kind in _BARRIERS.items():
             levels = [self[f"knock_{way}_{side}"] for side in ("above", "below")]
             hit = self[f"knocked_{way}"]
             rebate = self.stated(["rebate"] if kind is rmc.KnockOut else [])
             if hit or levels != [None, None]:
-                payoff = kind(payoff, *levels, fixings=fixings, hit=bool(hit), **rebate)
+                payoff = kind(payoff, *levels, fixings=fixings, hit=hit, **rebate)
             elif rebate:
                 raise ValueError("a rebate needs knock_out_above or knock_out_below")
         if fixings is not None and payoff is plain:
@@ -333,26 +371,32 @@ class _Statement:
 
 
 def build_problem(
-    parameters: dict[str, Any], given: Collection[str]
+    parameters: dict[str, Any],
+    given: Collection[str],
+    percentages: Collection[str] = (),
+    complete: bool = False,
 ) -> tuple[rmc.Problem, dict[str, Any]]:
     """The problem that checked parameters describe, and the terms that were assumed for it.
 
-    It warns of those, unless no term at all was given.
+    Some were `given`, and some typed as `percentages`. A `complete` statement assumes no more than
+    its model.
     """
     for name in parameters.keys() & CONTRACT:
         _check_size(name, parameters[name])
-    terms = _Statement(parameters, given)
+    terms = _Statement(parameters, given, percentages)
     model, schedule = terms.model(), terms.schedule()
     payoff = terms.payoff(terms.fixings(schedule))
+    if complete and (missing := [name for name in terms.assumed if name != "model"]):
+        lines = ", ".join(f"`{name}: {terms.assumed[name]}`" for name in missing)
+        raise ValueError(
+            f"the contract does not state its {', '.join(missing)}: add lines like {lines}"
+        )
     rest = terms.stated(("today", "must_stop", "rights", "wait", "income"))
     if isinstance(terms["income"], str):
         rest["income"] = rmc.Formula(terms["income"])
     problem = rmc.Problem(model, payoff, **schedule, **rest)
     if terms["exercise"] == "american":
         problem = dense(problem, first=terms["first_date"] or 0)
-    if terms.assumed and terms.given & CONTRACT.keys():
-        listed = ", ".join(f"{name} = {value}" for name, value in terms.assumed.items())
-        checks.warn(f"the contract does not state all its terms. Assumed: {listed}")
     return problem, terms.assumed
 
 
@@ -373,8 +417,6 @@ def read_contract(path: PathLike) -> ContractFile:
     if "output" in stated:
         raise ValueError("a contract file cannot choose where files are written")
     values.check_known("parameter", stated, readers)
-    if not stated.keys() & CONTRACT:
-        checks.warn(f"{path} states no term. Assumed: {_ASSUMED}")
     check_percentages(stated)
     parameters = DEFAULTS | {name: readers[name](name, value) for name, value in stated.items()}
     if parameters["exercise"] == "american" and "effort" not in stated:
@@ -382,5 +424,7 @@ def read_contract(path: PathLike) -> ContractFile:
     rmc.Auto(parameters["effort"])
     if parameters["width"] and not parameters["upper_bound"]:
         raise ValueError("width is that of the interval, which needs upper_bound")
-    problem, assumed = build_problem(parameters, stated)
+    problem, assumed = build_problem(
+        parameters, stated, typed_as_percentages(stated), complete=True
+    )
     return ContractFile(stated, assumed, parameters, problem)

@@ -16,7 +16,7 @@ from functools import partial
 from typing import Any, TypeVar, cast
 
 from rmc_lib.support import checks
-from rmc_lib.support.curves import is_curve, until
+from rmc_lib.support.curves import check_delivery_labels, is_curve, until
 from rmc_lib.support.times import calendar_date, moment
 from rmc_lib.tools.contracts.user_file import parse_yaml
 
@@ -288,10 +288,16 @@ def over_time(name: str, value: object) -> object:
     """A number, a mapping from times to numbers, or a list with either for each asset."""
     if isinstance(value, str) and value.strip().startswith("{"):
         value = parse_yaml(value, name)
-    if hasattr(value, "points") or is_curve(value):
-        value = dict(getattr(value, "points", cast(Mapping, value)))
+    if hasattr(value, "points"):
+        value = {f"until {t}" if calendar_date(name, t) else t: v for t, v in value.points}
+    elif is_curve(value):
+        value = dict(cast(Mapping, value))
     if isinstance(value, Mapping):
+        if name == "forward":
+            check_delivery_labels(name, value)
         times = [time(f"a time of {name}", label) for label in until(value)]
+        if name == "forward":  # Its dates now all end their prices' periods.
+            times = [f"until {t}" if calendar_date(name, t) else t for t in times]
         points = dict(zip(times, (numbers(name, v) for v in value.values()), strict=True))
         if len(points) < len(value):
             raise ValueError(f"{name} gives a time twice, in {checks.shown(value)}")

@@ -80,6 +80,6 @@ def make_problem(job: Job) -> rmc.Problem:
     Returns
     -------
     Problem
-        With a warning of any term that was assumed.
+        Terms that were not set keep the values that the notebook shows.
     """
-    return build_problem(job.parameters, job.given)[0]
+    return build_problem(job.parameters, job.given, job.percentages)[0]

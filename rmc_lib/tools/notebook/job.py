@@ -25,16 +25,18 @@ from rmc_lib.support.files import one_at_a_time, project_root, replacing, write_
 from rmc_lib.support.threads import thread_count
 from rmc_lib.tools.contracts import values
 from rmc_lib.tools.contracts.cases import Case, case
-from rmc_lib.tools.contracts.contract import FURTHER, check_percentages
+from rmc_lib.tools.contracts.contract import FURTHER, check_percentages, typed_as_percentages
 from rmc_lib.tools.contracts.values import Reader
 from rmc_lib.tools.notebook.comparison import Row, compare
 from rmc_lib.tools.notebook.printed import as_printed
 from rmc_lib.tools.notebook.runs import code_key, run_all, settings_key
-from rmc_lib.tools.notebook.tables import csv_table, markdown_table
+from rmc_lib.tools.notebook.tables import csv_table, literal, markdown_table
 from rmc_lib.tools.notebook.trial import Trial, loss_trial
 from rmc_lib.tools.notebook.verdicts import against_full_size
 
 MAX_RUNS = 10_000
+# These parameters change no result.
+_NOT_SETTINGS = ("output", "scheduler", "workers")
 
 
 def _runs(name: str, value: object) -> int:
@@ -93,6 +95,13 @@ def versions(*packages: str) -> dict[str, str]:
     return {"python": platform.python_version()} | {name: version(name) for name in names}
 
 
+def _read_manifest(folder: Path) -> dict[str, Any]:
+    """How each result in a folder was made; nothing if that is unknown."""
+    with suppress(OSError, ValueError):
+        return dict(json.loads((folder / "manifest.json").read_bytes()))
+    return {}
+
+
 class Job:
     """One execution of a notebook: it checks the parameters, and writes the output files.
 
@@ -111,6 +120,9 @@ class Job:
         A reader for each further parameter, such as `count`.
     """
 
+    varied = False
+    """Whether a contract has turned out not to be the paper's."""
+
     def __init__(
         self,
         name: str,
@@ -120,13 +132,39 @@ class Job:
     ) -> None:
         self.name, self._began = name, time.perf_counter()
         self.given = injected_names(namespace)
+        self.percentages = typed_as_percentages(namespace)
         every = COMMON | (MANY_RUNS if runs else {}) | readers
         p = self.parameters = read_parameters(namespace, every)
-        self.folder = Path(p["output"] or project_root() / "figures" / p["profile"]).expanduser()
-        self.folder.mkdir(parents=True, exist_ok=True)
+        self._announced = False
+        if p["output"]:  # A folder that cannot be made is refused before any computing.
+            self.folder.mkdir(parents=True, exist_ok=True)
         plots.use_style()
         if runs:
             self.default("runs", *runs)
+
+    def _differs_from_the_stored_run(self) -> bool:
+        """Whether this run has other settings than the one of its name in figures/paper."""
+        manifest = _read_manifest(project_root() / "figures" / "paper")
+        if self.name not in manifest or self.parameters["profile"] != "paper":
+            return False
+        stored = manifest[self.name]["parameters"]
+        own = json.loads(json.dumps(self.parameters))
+        return any(own[name] != stored.get(name) for name in own if name not in _NOT_SETTINGS)
+
+    @property
+    def folder(self) -> Path:
+        """Where files go. A run with other settings than the paper's never replaces its results."""
+        p = self.parameters
+        if p["output"]:
+            return Path(p["output"]).expanduser()
+        figures = project_root() / "figures"
+        if not (self.varied or self._differs_from_the_stored_run()):
+            return figures / p["profile"]
+        folder = figures / "varied" / p["profile"]
+        if not self._announced:
+            self._announced = True
+            print(f"These are not the paper's settings, so the files go to {folder}.")
+        return folder
 
     def default(self, name: str, quick: Any, paper: Any) -> Any:
         """Give a parameter that is None its profile's value, and print which it has.
@@ -216,6 +254,7 @@ class Job:
 
     def path(self, ending: str) -> Path:
         """The output file whose name is this notebook's with an `ending` such as ".npz"."""
+        self.folder.mkdir(parents=True, exist_ok=True)
         return self.folder / f"{self.name}{ending}"
 
     def save_figure(self, figure: Figure, suffix: str = "") -> None:
@@ -252,16 +291,14 @@ class Job:
             shown = results.map(lambda x: f"{x:.5g}" if isinstance(x, float) else x)
             shown = shown.replace("nan", "")
         if isinstance(shown, pd.DataFrame):
-            shown = markdown_table(list(shown), shown.values)
+            shown = markdown_table(list(map(literal, shown)), shown.map(literal).values)
         write_text(self.path(".md"), shown)
         with one_at_a_time(self.folder):
             self._record()
 
     def _record(self) -> None:
         """Enter this job in the folder's manifest."""
-        path, items = self.folder / "manifest.json", {}
-        with suppress(OSError, ValueError):
-            items = dict(json.loads(path.read_bytes()))
+        path, items = self.folder / "manifest.json", _read_manifest(self.folder)
         local = ("output", "scheduler")
         entry = {
             "parameters": {k: v for k, v in self.parameters.items() if k not in local},
@@ -290,8 +327,6 @@ class PaperJob(Job):
     **readers : callables
         A reader for each further parameter, such as those of `TERMS`.
     """
-
-    varied = False
 
     def case(self, name: str, problem: rmc.Problem) -> Case:
         """Print whether a problem is the paper's, and its true price.

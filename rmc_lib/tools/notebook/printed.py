@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from rmc_lib.tools.contracts.cases import Case
-from rmc_lib.tools.notebook.tables import markdown_table, text
+from rmc_lib.tools.notebook.tables import literal, markdown_table, text
 
 # The paper averages 100 runs on one test set of 100,000 paths.
 _RUNS = 100
@@ -108,7 +108,7 @@ def _markdown(lines: list[dict[str, str]], blank: str = "") -> str:
 
 def _grid(table: str, rows: list[Any], corner: str, title: str) -> str:
     """A line for each method, with our columns and then the paper's."""
-    lines = {row.name: {corner: row.name} for row in rows}
+    lines = {row.name: {corner: literal(row.name)} for row in rows}
     for row in rows:
         lines[row.name][title.format(row)] = _Digits(table, row).mean(row.value, row.sd)
     for row in rows:
@@ -128,7 +128,7 @@ def _line(table: str, row: Any, full: Any) -> dict[str, str]:
     size = f"M = {row.M:.0f}" if by_batch else f"N = {row.N:,}"
     distance = (row.value - row.paper_value) / difference_stderr(row, row.sd)
     line = {
-        "Method": f"{row.name}, {size}",
+        "Method": f"{literal(row.name)}, {size}",
         "V̂(0, X₀)": text(row.value, digits.value),
         "(StDev.)": text(row.sd, digits.sd, "({})"),
         "#Sims": digits.count(row.simulations) or "N/A",
@@ -153,7 +153,7 @@ def as_printed(table: str, results: pd.DataFrame, full_size: pd.DataFrame) -> st
     lines = []
     for heading, rows in results.groupby("heading", sort=False):
         truth = text(rows.true_price.iloc[0], "g", ": true price {}")
-        lines.append({"Method": f"**{heading}{truth}**"})
+        lines.append({"Method": f"**{literal(heading)}{truth}**"})
         lines += [_line(table, row, known.get(row.settings)) for row in rows.itertuples()]
     batched = list(results[results.M.notna()].itertuples())
     grids = [_grid(table, batched, *_GRIDS[k]) for k in _GRIDS if batched and table.startswith(k)]

@@ -94,7 +94,8 @@ def remember(key: str | None, result: Any, path: Path | None = None) -> None:
     """Store plain data under a key, if there is one: in the cache, or else at that `path`."""
     if key is not None:
         entry = {"check": digest([key, result]), "result": result}
-        write_text(path or cache_folder() / f"{key}.json", json.dumps(entry))
+        with suppress(OSError):  # A cache that cannot be written only costs time.
+            write_text(path or cache_folder() / f"{key}.json", json.dumps(entry))
 
 
 def solve_once(problem: rmc.Problem, method: Method | None = None, *, seed: int = 0) -> rmc.Policy:
@@ -121,7 +122,7 @@ def solve_once(problem: rmc.Problem, method: Method | None = None, *, seed: int 
     with suppress(OSError, ValueError):
         return rmc.load(path, problem)
     policy = rmc.solve(problem, method, seed=seed)
-    with suppress(TypeError):  # Not every emulator can be saved.
+    with suppress(TypeError, OSError):  # Not every emulator can be saved, nor every cache written.
         policy.save(path)
     return policy
 

@@ -3,11 +3,25 @@
 from __future__ import annotations
 
 import csv
+import html
 import io
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pandas as pd
+
+
+def literal(value: object) -> str:
+    """Text that Markdown shows as it stands, and not as emphasis, a link, a formula or HTML."""
+    escaped = re.sub(r"[\\*`$~]|(?<![^\W_])_|_(?![^\W_])|\](?=[(\[])", r"\\\g<0>", str(value))
+    escaped = re.sub(r"&(?=[\w#])", "&amp;", escaped)
+    return escaped.replace("<", "&lt;").replace("\n", " ")
+
+
+def as_typed(markdown: str) -> str:
+    """Without the escapes of `literal`, for a terminal."""
+    return html.unescape(re.sub(r"\\(\W|_)", r"\1", markdown))
 
 
 def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -70,12 +70,13 @@ def price_trial(trial: Trial) -> dict[str, Any]:
     seconds = time.thread_time() - began
     for spot in (None, *trial.other_spots):
         test = fresh = rmc.Estimate(np.nan, np.nan)
+        start = problem.start_from(spot)
+        rules = GuardedRules(problem, policy.rules)
         if trial.n_test:
             paths = _shared(rmc.simulate, problem, trial.n_test, seed=trial.seed, spot=spot)
-            test = policy.price(paths=paths)
+            with serial_blas():
+                test = out_of_sample(rules, paths.states, start=start)
         if trial.n_fresh:
-            start = problem.start_from(spot)
-            rules = GuardedRules(problem, policy.rules)
             with serial_blas():
                 control = _shared(learn_control, problem, start, trial.seed)
                 fresh = out_of_sample(rules, trial.n_fresh, trial.own_seed, control, start)

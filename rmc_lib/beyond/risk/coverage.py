@@ -1,0 +1,233 @@
+"""Whether states lie inside what a policy was fitted on. This is the one place that decides.
+
+`outside_design` judges single states on one date. `check_covered` judges the paths that set out
+from a state, by what the policy loses where it has to guess.
+"""
+
+import math
+from collections.abc import Callable
+from typing import cast
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from rmc_lib.beyond.control.variate import Control
+from rmc_lib.beyond.extensions.follow import ExtendedSampler
+from rmc_lib.beyond.features.spread import far_apart
+from rmc_lib.beyond.learning.timing import PAYOFF_AND_STATE, Learnt
+from rmc_lib.beyond.levels.holders import MoveRule, exercises, make_moves
+from rmc_lib.designs.rules import Rule, Rules, featured, reach_of
+from rmc_lib.kriging.posterior import Posterior
+from rmc_lib.simulator.paths import move, sample_paths
+from rmc_lib.simulator.problem import Problem
+from rmc_lib.support import Array, Generator, Indices, Mask, Purpose, checks, once_each, stream
+from rmc_lib.support.arrays import spread
+
+# A design reaches beyond its outermost sites by a share of its range: the gap between two sites,
+# within these limits.
+_MARGINS = (0.02, 0.15)
+# The design is thin where the posterior sd is this many times that at its sites.
+_THIN = 3
+REMEDY = "Solve again with a spot near there, or with a design that covers it"
+
+# A state is usual if it lies within the range of this many of the model's own paths.
+_USUAL_PATHS = 4000
+# Of many unusual states, this many that lie far apart stand for the rest.
+_MOST_TRIED = 12
+# From each, so many paths are followed. On up to so many dates, so many of their guessed decisions
+# are tested, each by two batches of that size.
+_PATHS = 500
+_DATES = 8
+_DECISIONS = 150
+_BATCH = 80
+# A loss is proven once it is this many standard errors.
+_PROVEN = 2.5
+
+
+def _margin(rule: Rule, n_inputs: int) -> float:
+    n_sites = len(rule.batches.sites) if rule.batches else max(rule.n_paths, 1)
+    return float(np.clip(2 * n_sites ** (-1 / n_inputs), *_MARGINS))
+
+
+def _beyond_reach(rule: Rule, problem: Problem, date: float, states: Array) -> Mask:
+    """Which states have inputs that lie clearly outside the range of the fit's."""
+    reach = rule.reach
+    if reach is None and isinstance(rule.surface, Posterior):
+        reach = reach_of(rule.surface.sites)
+    if reach is None:
+        return np.full(len(states), rule.surface is None)
+    points = featured(rule.features, problem, date, states)
+    low, high = reach
+    distance = np.maximum(low - points, points - high) - 1e-9 * np.abs(high)
+    return (distance > _margin(rule, len(low)) * (high - low)).any(axis=1)
+
+
+def _off_the_money(rule: Rule, problem: Problem, date: float, states: Array) -> Mask:
+    """Which states lie clearly out of the money, if the fit saw only states in it."""
+    sites = rule.batches.sites if rule.batches else states[:0]
+    if rule.saw_all_states or not problem.deciding(sites, problem.reward(sites, date)).all():
+        return np.zeros(len(states), dtype=bool)
+    # A state at the money has a neighbour in it.
+    off = ~problem.deciding(states, problem.reward(states, date))
+    for factor in (1 - 1e-6, 1 + 1e-6):
+        off &= ~problem.deciding(states, problem.reward(states * factor, date))
+    if len(sites) and not isinstance(rule.features, Learnt):
+        ranges = np.maximum(np.ptp(sites, axis=0), spread(sites))
+        gaps = KDTree(sites / ranges).query(states[off] / ranges, p=np.inf)[0]
+        off[off] = gaps > _MARGINS[0]
+    return off
+
+
+def _on_thin_edge(rule: Rule, problem: Problem, index: int, states: Array) -> Mask:
+    """Where kriging has so few sites nearby that it cannot tell the sign."""
+    if not isinstance(rule.surface, Posterior) or isinstance(rule.features, Learnt):
+        return np.zeros(len(states), dtype=bool)
+    usual = np.median(rule.surface.sd(rule.surface.sites))
+    sd = rule.timing_sd(problem, index, states)
+    unsure = np.abs(rule.timing_value(problem, index, states)) < 3 * sd
+    return unsure & (sd > _THIN * usual)
+
+
+def _rule_on(rules: Rules, index: int, rights: int) -> Rule | None:
+    """The fit behind a date's decision; None if that needs no fit."""
+    problem = rules.problem
+    if index == len(rules.by_date):
+        return None
+    if problem.switching:
+        return cast(MoveRule, rules.by_date[index]).rules[0]
+    return None if problem.rights_levels.forced(index, rights) else rules.by_date[index].at(rights)
+
+
+def outside_design(rules: Rules, index: int, states: Array, rights: int) -> Mask:
+    """Which states lie beyond the data of the fit on date `index`."""
+    problem, date = rules.problem, rules.problem.dates[index]
+    rule = _rule_on(rules, index, rights)
+    if rule is None or not len(states):
+        return np.zeros(len(states), dtype=bool)
+    outside = _beyond_reach(rule, problem, date, states)
+    if isinstance(rule.features, Learnt):  # A network may map a strange state to a usual value.
+        network = Rule(
+            rule.features.surface, PAYOFF_AND_STATE, n_paths=rule.n_paths, reach=rule.features.reach
+        )
+        outside |= _beyond_reach(network, problem, date, states)
+    return outside | _off_the_money(rule, problem, date, states)
+
+
+def guessed(rules: Rules, index: int, states: Array, rights: int) -> Mask:
+    """Which states face a decision outside the design, or on its thin edge."""
+    problem, rule = rules.problem, _rule_on(rules, index, rights)
+    rows: Indices = np.arange(len(states))
+    if not problem.switching:
+        rows = rules.deciding_rows(index, states, problem.reward(states, problem.dates[index]))
+    found = np.zeros(len(states), dtype=bool)
+    if rule is not None and len(rows):
+        found[rows] = outside_design(rules, index, states[rows], rights)
+        found[rows] |= _on_thin_edge(rule, problem, index, states[rows])
+    return found
+
+
+def described(states: Array, far: Mask, date: float) -> str:
+    """The beginning of a message about the states that are `far` from a fit's data."""
+    return (
+        f"{far.sum():,} of {len(states):,} states, such as {checks.shown(states[far][0])}, lie "
+        f"outside the design of date {date:.4g}"
+    )
+
+
+def warn_if_guessed(rules: Rules, index: int, states: Array, rights: int) -> None:
+    """Say where a decision, which is the policy's own all the same, rests on no data nearby."""
+    far = guessed(rules, index, states, rights)
+    if far.any():
+        where = described(states, far, rules.problem.dates[index])
+        checks.warn(f"{where} or on its thin edge, so the policy only guesses there. {REMEDY}")
+
+
+def _regret(
+    rules: Rules, control: Control | None, index: int, states: Array, rights: int, rng: Generator
+) -> Array:
+    """What each state would gain by the other decision, if a first batch speaks for that one."""
+    problem = rules.problem
+    levels = [rights, int(problem.rights_levels.after_exercise(index, rights))]
+    sampler = ExtendedSampler(problem, rules, index, control, levels)
+    sizes = np.full(2 * len(states), _BATCH)
+    timing = sampler.batches(np.vstack([states, states]), sizes, rng).means.reshape(2, -1)
+    first, second = np.where(exercises(rules, index, states, rights), timing, -timing)
+    return np.where(first > 0, second, 0.0) * problem.discount(index, states)
+
+
+def proven_loss(
+    rules: Rules, control: Control | None, time: float, state: Array, level: int
+) -> float:
+    """The least that the policy loses by its guesses from this state on, in money of that time.
+
+    It is the most that better decisions on any one date would gain. Moves between levels are not
+    tested: there the loss is infinite if most of the first ones are guesses.
+    """
+    problem, rng = rules.problem, stream(0, Purpose.PROBE)
+    states, levels = np.tile(state, (_PATHS, 1)), np.full(_PATHS, level)
+    first = int(problem.dates.searchsorted(time))
+    tested = np.linspace(first, problem.n_dates - 2, _DATES).round()
+    loss = 0.0
+    for index in range(first, problem.n_dates - 1):
+        states = move(problem, index, states, rng, since=time)
+        if problem.switching:
+            return math.inf if guessed(rules, index, states, level).mean() > 0.5 else 0.0
+        if index in tested:
+            guesses = states[guessed(rules, index, states, level) & (levels == level)]
+            if len(guesses):
+                regret = _regret(
+                    rules, control, index, np.resize(guesses, (_DECISIONS, problem.dim)), level, rng
+                )
+                least = regret.mean() - _PROVEN * regret.std() / math.sqrt(_DECISIONS)
+                loss = max(loss, least * len(guesses) / _PATHS)
+        levels = make_moves(rules, index, states, levels[:, None])[0][:, 0]
+    return loss / float(np.mean(problem.discount_at(time, state[None])))
+
+
+@once_each
+def _usual_ranges(problem: Problem) -> Array:
+    """For each date, the lowest and the highest state on the model's own paths."""
+    paths = sample_paths(problem, min(_USUAL_PATHS, 20_000_000 // (problem.n_dates * problem.dim)))
+    return np.stack([paths.min(axis=1), paths.max(axis=1)], axis=1)
+
+
+def _unusual_rows(problem: Problem, time: float, states: Array) -> Indices:
+    """A few rows that stand for all those which the model's own paths do not reach."""
+    low, high = _usual_ranges(problem)[problem.dates.searchsorted(time)]
+    if time == 0:
+        low = high = problem.start
+    distances = (
+        np.maximum(low - states, states - high) / spread(np.vstack([low, high, states]))
+    ).max(axis=1)
+    rows = np.flatnonzero((distances > 0) & problem.alive(states))
+    if len(rows) <= _MOST_TRIED:
+        return rows
+    rows = rows[np.argsort(-distances[rows])]  # The farthest is always among them.
+    return rows[
+        far_apart(states[rows] / spread(states[rows]), _MOST_TRIED, stream(0, Purpose.PROBE))
+    ]
+
+
+def check_covered(
+    rules: Rules,
+    control: Control | None,
+    time: float,
+    states: Array,
+    levels: Indices,
+    allowed: Callable[[int], float],
+) -> None:
+    """Refuse unusual states from which the policy's guesses lose more than `allowed(row)`."""
+    problem = rules.problem
+    for row in _unusual_rows(problem, time, states).tolist():
+        if problem.dynamics.simulates:
+            loss = proven_loss(rules, control, time, states[row], int(levels[row]))
+        else:
+            index = int(problem.dates.searchsorted(time))
+            loss = math.inf if guessed(rules, index, states[[row]], int(levels[row]))[0] else 0.0
+        if loss > 0 and loss > allowed(row):
+            costs = f", and loses at least {loss:.2g} there" if loss < math.inf else ""
+            raise ValueError(
+                f"paths from {checks.shown(states[row])} at time {time:.4g} go outside the design. "
+                f"The policy was not fitted for them{costs}. {REMEDY}. For what this policy does "
+                "as it stands, pass extrapolate=True"
+            )
