@@ -143,7 +143,7 @@ class _Terms:
             level = self.pick(f"above={self.between(115, 150)}", f"below={self.between(65, 90)}")
             rebate = f", rebate={self.between(1, 5)} * M"
             way, rebate = self.pick(("KnockIn", ""), ("KnockOut", ""), ("KnockOut", rebate))
-            return f"{way}({plain}, {level} * M{self.fixings()}{rebate})"
+            return f"{way}({plain}, {level} * M{self.fixings()}{rebate}, hit=False)"
         if kind == "income":
             return f"{plain}; income={self.pick(linear, '-1 * M')}"
         if kind == "rights":

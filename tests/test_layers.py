@@ -6,6 +6,7 @@ import re
 import sys
 import threading
 import tomllib
+from dataclasses import replace
 from importlib.metadata import packages_distributions
 
 import pytest
@@ -140,6 +141,8 @@ PLAIN = [
 @pytest.mark.parametrize(("method", "algorithm"), PLAIN)
 @pytest.mark.parametrize("model", [put().model, rmc.ExpOUVol(40, -1.5, 0.06, 1, -1.5, 0.5, -0.3)])
 def test_a_plain_solve_runs_the_papers_code_and_none_from_beyond(model, method, algorithm):
+    if len(model.start) > 1 and hasattr(getattr(method, "design", None), "region"):
+        method = replace(method, design=replace(method.design, region=rmc.Box([25, -2], [40, -1])))
     calls = entered(rmc.Problem(model, rmc.Put(40), 1, 3), method)
     assert algorithm in {name for _, _, name in calls}
     assert len({thread for thread, _, _ in calls}) > 1

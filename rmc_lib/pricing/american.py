@@ -141,10 +141,11 @@ def _fitted_limit(prices: Sequence[Estimate], powers: Sequence[float]) -> Estima
 def _converges_slowly(prices: Sequence[Estimate]) -> bool:
     """A barrier or a digital is met too late by an amount that falls as the root of the step."""
     first, second = np.diff([price.value for price in prices[-3:]])
-    coarse, middle, fine = (price.stderr for price in prices[-3:])
-    sampling = 2 * math.hypot(coarse, 3 * middle, 2 * fine)  # Two errors of 2 * second - first.
+    sampling = 3 * math.hypot(*(price.stderr for price in prices[-3:]))
     noise = max(sampling, _SETTLED[2] * abs(prices[-1].value))
-    return bool(abs(second) > _SLOW * abs(first) and abs(2 * second - first) > noise)
+    # Noise alone gives gains that are small, or that point opposite ways.
+    steady = abs(first) > sampling and first * second > 0
+    return bool(steady and abs(second) > _SLOW * abs(first) and abs(2 * second - first) > noise)
 
 
 def _limit(prices: Sequence[Estimate]) -> tuple[Estimate, float]:

@@ -38,7 +38,6 @@ from rmc_lib.support import Array, ArrayLike, Indices, Purpose, checks, stream
 from rmc_lib.support.estimate import Estimate, sample_mean
 
 
-
 def _mean_over(
     sample: Callable[[int, Source], Array], paths: int | Array, seed: int, size: int, label: str
 ) -> Estimate:

@@ -213,7 +213,8 @@ class Risks(Fit):
         """What the contract is worth under this policy, in or out of the money.
 
         Paths are simulated from each state, which takes some milliseconds. `Scenarios` cannot be,
-        so there the value is only that of a regression on their paths.
+        so there the value is only that of a regression on their paths. Where the simulation shows
+        that the policy errs in exercising or waiting on this very date, the better choice counts.
 
         Parameters
         ----------
@@ -250,7 +251,8 @@ class Risks(Fit):
         rtol = checks.number("rtol", rtol, 1e-5, 1)
         if not extrapolate:
             self._check_covered(time, x, levels, rtol)
-        return value_at(self._rules, self._value_after(time, rtol), time, x, levels)
+        share = rtol if self.problem.dynamics.simulates and not extrapolate else None
+        return value_at(self._rules, self._value_after(time, rtol), time, x, levels, share)
 
     def exposure(
         self,

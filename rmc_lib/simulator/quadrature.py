@@ -21,7 +21,7 @@ _NODES = {1: 2001, 2: 501, 3: 141}
 # Staggering the axes by it puts the kinks of a maximum or a minimum there.
 _STAGGER = (3 - 3**0.5) / 6
 # In standard deviations of the time that is left, how far inside the grid a state must lie.
-_CLEARANCE = 3
+_CLEARANCE = 4.5
 _MOST_WIDENED_NODES = 10_000_000
 
 

@@ -59,7 +59,7 @@ class StatedDates(NamedTuple):
         passed = self.passed(today)
         last = self.dates[-1] if self.dates else self.maturity
         if has_passed(last, today):
-            raise ValueError(f"the contract ended on {last}, which is before today, {today}")
+            raise ValueError(f"the maturity, {last}, is before today, {today}")
         if not passed or self.dates is None:
             return exercise_dates(*self, today)
         coming = self.dates[len(passed) :]
@@ -87,8 +87,9 @@ def exercise_dates(
         raise ValueError(f"dates must end after 0, got {checks.shown(times)}")
     for name, given, implied in (("maturity", maturity, times[-1]), ("n_dates", n_dates, n)):
         if given is not None and not math.isclose(years(name, given, today), implied):
+            stated = given if isinstance(given, str) else f"{given:g}"
             raise ValueError(
-                f"{name}={given} disagrees with dates={checks.shown(times)}: leave one out"
+                f"{name}={stated} disagrees with dates={checks.shown(times)}: leave one out"
             )
     return times
 

@@ -6,7 +6,6 @@ loses, which is a share of the contract's size.
 
 import math
 import tempfile
-import warnings
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -29,9 +28,7 @@ class Trial:
         self.contract = contract
         self.problem = contract.problem()
         self.policy = rmc.solve(self.problem, effort=EFFORT)
-        with warnings.catch_warnings(record=True, action="always") as raised:
-            self.price = self.policy.price(PATHS)
-        self.unpaid = any("paths were paid" in str(warning.message) for warning in raised)
+        self.price = self.policy.price(PATHS)
 
     @cached_property
     def plain(self):
@@ -72,8 +69,6 @@ def control(trial):
 
 
 def value(trial):
-    if trial.unpaid and not trial.problem.switching:
-        return  # The price has warned that it is too rare an event to say anything.
     (found,) = trial.policy.value(0, trial.problem.start[None])
     # A store that never trades has a size of zero, and its fit the rounding of single precision.
     rounding = 1e-4 * trial.contract.money * (trial.contract.volume if trial.has("V,") else 1)

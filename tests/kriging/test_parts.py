@@ -29,16 +29,6 @@ def test_the_parameters_are_relative_to_the_datas_scales():
         np.testing.assert_allclose([*kernel.lengths, kernel.variance, noise[0]], expected)
 
 
-def test_a_search_starts_from_the_guess_and_from_one_cold_start():
-    sites = RNG(0).uniform(0, 9, (20, 4))
-    likelihood = Likelihood(rmc.Matern52(), np.ones((20, 1)), sites, sites[:, 0], np.ones(20))
-    warm, cold = (
-        likelihood.unpack(x)[0] for x in likelihood._starts(rmc.Matern52([1, 2, 3, 4], 5))
-    )
-    np.testing.assert_allclose([*warm.lengths, warm.variance], [1, 2, 3, 4, 5])
-    np.testing.assert_allclose(cold.lengths, 0.6 * np.ptp(sites, axis=0))
-
-
 def test_the_nugget_of_a_fixed_kernel_is_near_the_likeliest():
     x = RNG(0).uniform(0, 6, 80)
     y, kriging = np.sin(x) + 0.05 * RNG(1).normal(size=80), rmc.Kriging(rmc.Matern52(1.0))

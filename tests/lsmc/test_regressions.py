@@ -78,3 +78,22 @@ def test_cells_are_as_many_as_leave_three_sites_for_each_coefficient(n, splits):
 
 def test_a_polynomials_degree_is_lowered_until_the_sites_can_fix_it():
     assert [rmc.Polynomial(5, tensor=True)._affordable_degree(n, 3) for n in (26, 27)] == [1, 2]
+
+
+@pytest.mark.parametrize("degree", [8, 15, 20])
+def test_a_high_degree_is_still_least_squares(degree):
+    rng = np.random.default_rng(0)
+    prices = 40 * np.exp(0.15 * rng.normal(size=20_000))
+    prices = prices[prices < 40]
+    paid = np.maximum(40 - prices * np.exp(0.1 * rng.normal(size=len(prices))), 0)
+    expected = np.polynomial.Chebyshev.fit(prices, paid, degree)(prices)
+    found = rmc.Polynomial(degree).fit(prices, paid).predict(prices)
+    np.testing.assert_allclose(found, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("tensor", [False, True])
+def test_a_high_degree_in_two_coordinates_reproduces_a_polynomial(tensor):
+    points = np.exp(0.4 * np.random.default_rng(0).normal(size=(3000, 2)))
+    values = np.polynomial.Chebyshev.basis(10, [0, 5])(points[:, 0]) * points[:, 1] ** 2
+    found = rmc.Polynomial(12, tensor).fit(points, values).predict(points)
+    np.testing.assert_allclose(found, values, atol=1e-6)

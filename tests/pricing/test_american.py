@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import put
+from helpers import assert_earns, put
 
 import rmc_lib as rmc
 from rmc_lib.pricing import american
@@ -92,12 +92,57 @@ def test_the_steps_fit_a_wait():
         american.dense(rmc.Problem(swing.model, swing.payoff, 2, 4, rights=2, wait=0.501))
 
 
-def test_too_many_events_are_thinned_with_a_warning():
+def test_too_many_jumps_are_refused_but_the_knots_of_a_rate_do_not_count():
     model = cash(100, 0.05, 0.2, dict.fromkeys(range(1, 301), 0.01))
-    with pytest.warns(UserWarning, match="only 200 of the 300"):
-        dates = american.dense(rmc.Problem(model, rmc.Put(100), 1, 2), doublings=0).dates
-    kept = [np.abs(dates - day / 365).min() < 1e-9 for day in range(1, 301)]
-    assert kept[0] and kept[-1] and sum(kept) == 200
+    with pytest.raises(ValueError, match="is 300, above the limit of 200"):
+        rmc.american(rmc.Problem(model, rmc.Put(100), 1, 2))
+    daily = np.arange(1, 253) / 252
+    barrier = rmc.KnockOut(rmc.Put(100), below=80, fixings=daily)
+    with pytest.raises(ValueError, match="is 252, above the limit"):
+        rmc.american(rmc.Problem(rmc.GBM(100, 0.05, 0.2), barrier, 1, 2))
+    rising = rmc.GBM(100, dict(zip(daily, daily / 20, strict=True)), 0.2)
+    assert american.dense(rmc.Problem(rising, rmc.Put(100), 1, 2)).n_dates < 60
+
+
+def listed_window(prices, t):
+    return (100 - prices[:, 0]) * (1 + 0.2 * (0.3401 <= t <= 0.3415))
+
+
+listed_window.event_times = [0.3401, 0.3415]
+
+
+@pytest.mark.parametrize(
+    "window",
+    [
+        "(t >= .3401) * (t <= .3415)",
+        "(.3401 < t) * (t < .3415)",
+        "(abs(t - .3408) < .0007)",
+        "(12 * t > 4.0812) * (t + 1 < 1.3415)",
+        None,
+    ],
+)
+def test_a_narrow_window_gets_a_date(window):
+    payoff = rmc.Formula(f"(100 - S) * (1 + .2 * {window})") if window else listed_window
+    problem = american.dense(rmc.Problem(rmc.GBM(50, 0.06, 0.1), payoff, 1, 12), doublings=0)
+    raised = [t for t in problem.dates if problem.reward(np.array([[50.0]]), t) > 55]
+    assert raised[0] == pytest.approx(0.3401, abs=1e-7)
+
+
+@pytest.mark.slow
+def test_an_american_price_sees_a_narrow_window():
+    assert_earns(
+        rmc.american(rmc.Problem(rmc.GBM(50, 0.06, 0.1), listed_window, 1, 12)),
+        57.576,
+        rounding=5e-4,
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:the American estimate is poor")
+def test_a_long_call_whose_value_lies_far_in_the_tail():
+    found = rmc.american(rmc.Problem(rmc.GBM(1, 0.0022, 0.8), rmc.Call(1), 10, 12))
+    assert found.value == pytest.approx(0.79635, rel=0.02)
+    assert_earns(found, 0.79635)
 
 
 @pytest.mark.slow
@@ -119,11 +164,12 @@ def test_exercise_opens_at_first(rough):
     assert_estimates(found, 40 * np.exp(-0.03) - 10, 0.001)
 
 
-def test_dates_that_start_late_draw_a_warning(monkeypatch):
+def test_dates_that_start_late_are_refused_unless_first_is_stated(monkeypatch):
     monkeypatch.setattr(american, "solve", lambda *_, **__: None)
     monkeypatch.setattr(american, "extrapolated", lambda *_: None)
-    with pytest.warns(UserWarning, match="the dates start at 5"):
+    with pytest.raises(ValueError, match=r"the dates start at 5.*first=5 or first=0"):
         rmc.american(SWAPTION)
+    rmc.american(rmc.Problem(put().model, rmc.Put(40), dates=[1, 1.5, 2]), first=0)
     with pytest.raises(ValueError, match="first must lie"):
         rmc.american(SWAPTION, first=9)
 

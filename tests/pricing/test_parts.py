@@ -68,6 +68,7 @@ def extrapolate(monkeypatch):
 
         monkeypatch.setattr(american, "solve", lambda *_, **__: policy)
         monkeypatch.setattr(american, "_prices", priced)
+        monkeypatch.setattr(american, "_with_tails", lambda policy, price, seed: price)
         return american.extrapolated(policy, 1, 0), asked
 
     return run
@@ -188,12 +189,18 @@ def test_the_noise_of_a_slow_limit_is_that_of_the_finest_price():
     assert american._converges_slowly(prices(0, 1e6, 9, 9.1, 9.171))
 
 
-@pytest.mark.parametrize(("dates", "warns"), [([0.3, 0.5, 0.7], True), ([0.24, 0.44], False)])
-def test_a_late_first_date_draws_a_warning(monkeypatch, recwarn, dates, warns):
-    monkeypatch.setattr(american, "solve", lambda *_, **__: None)
-    monkeypatch.setattr(american, "extrapolated", lambda *_: None)
-    rmc.american(rmc.Problem(put().model, rmc.Put(40), dates=dates))
-    assert len(recwarn) == warns
+@pytest.mark.parametrize(
+    ("dates", "refused"),
+    [
+        ([1, 1.5, 2], True),
+        ([1, 1.5, 3], True),
+        ([0.24, 0.44], False),
+        ([0.02, 0.03, 0.04, 1], False),
+    ],
+)
+def test_a_late_first_date_is_refused(dates, refused):
+    with pytest.raises(ValueError, match="the dates start at") if refused else nullcontext():
+        american.check_opening(np.array(dates), "first")
 
 
 @pytest.mark.parametrize(("gap", "warns"), [(0.02, False), (0.03, True)])

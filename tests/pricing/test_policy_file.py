@@ -20,7 +20,9 @@ def assert_same(first, second):
     for control in (False, True):
         assert first.price(5000, control=control).value == second.price(5000, control=control).value
     states, date = rmc.simulate(first.problem, 500).states[0], first.problem.dates[0]
-    np.testing.assert_array_equal(*(p.timing_value(date, states) for p in (first, second)))
+    np.testing.assert_array_equal(
+        *(p.timing_value(date, states, warn=False) for p in (first, second))
+    )
     assert first.diagnostics(200).equals(second.diagnostics(200))
     assert (first.choices, first.n_simulations) == (second.choices, second.n_simulations)
 
@@ -101,7 +103,10 @@ def test_foreign_files(saved):
 
 @pytest.mark.parametrize(
     ("change", "words"),
-    [({"version": 9}, "version 9, newer"), ({"policy": {"type": "eval", "fields": {}}}, "damaged")],
+    [
+        ({"version": 10}, "version 10, newer"),
+        ({"policy": {"type": "eval", "fields": {}}}, "damaged"),
+    ],
 )
 def test_newer_and_altered_files(saved, change, words):
     with np.load(saved) as archive:

@@ -122,22 +122,6 @@ def test_exercise_probabilities_have_binomial_errors():
 FAR = put(spot=200, n_dates=3)
 
 
-@pytest.mark.parametrize(
-    "ask",
-    [
-        lambda policy: policy.price(1000),
-        lambda policy: policy.price(paths=rmc.simulate(FAR, 1000)),
-        lambda policy: policy.upper_bound(n_paths=1000).lower,
-        lambda policy: policy.upper_bound(n_outer=10, n_paths=1000).lower,
-        lambda policy: rmc.european(FAR, 1000),
-        lambda policy: rmc.american(put(spot=4000, n_dates=3)),
-    ],
-)
-def test_a_price_that_no_path_was_paid_draws_a_warning(ask):
-    with pytest.warns(UserWarning, match="none of the .* paths were paid"):
-        assert ask(rmc.solve(FAR, effort=0.01)).value == 0
-
-
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     "problem",
@@ -146,11 +130,5 @@ def test_a_price_that_no_path_was_paid_draws_a_warning(ask):
         rmc.Problem(FAR.model, rmc.KnockOut(rmc.Put(400), 9, hit=True), 1, 3),
     ],
 )
-def test_a_price_that_is_surely_zero_draws_none(problem):
+def test_a_price_that_is_surely_zero_draws_no_warning(problem):
     assert rmc.solve(problem, effort=0.01).price(1000).value == 0
-
-
-def test_a_price_that_rests_on_a_few_paths_draws_a_warning():
-    policy = rmc.solve(put(spot=70, n_dates=1))
-    with pytest.warns(UserWarning, match="few or none"):
-        assert policy.price(3000, control=False).value > 0

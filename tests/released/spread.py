@@ -19,7 +19,30 @@ STOCK = rmc.GBM(40, 0.06, 0.2)
 PUT = rmc.Problem(STOCK, rmc.Put(40), 1, 6)
 BASKET = rmc.Problem(rmc.GBM([40, 40], 0.06, 0.2), rmc.Put(40), 1, 5)
 MAX_CALL = rmc.Problem(rmc.GBM([90] * 3, 0.05, 0.2, 0.1), rmc.MaxCall(100), 3, 4)
-VOLATILE = rmc.Problem(rmc.ExpOUVol(90, -1, 0.1, 1, -2, 2**0.5, -0.3), rmc.Put(100), 1, 4)
+
+
+class EulerVol:
+    """`ExpOUVol(90, -1, 0.1, 1, -2, 2**0.5, -0.3)` by the first-order scheme of the records."""
+
+    rate, n_assets, start = 0.1, 1, np.array([90.0, -1.0])
+
+    def advance(self, states, dt, rng):
+        n = max(int(np.ceil(dt / 0.005 - 1e-6)), 1)
+        size, h = max(50_000 // n, 64), dt / n
+        parts = np.split(states, range(size, len(states), size))
+        draws = np.hstack([rng.standard_normal((n + 1, len(part))) for part in parts])
+        y, vols = states[:, 1], [np.exp(states[:, 1])]
+        for z in draws[:n]:
+            y = -2 + (y + 2) * np.exp(-h) + np.sqrt(-np.expm1(-2 * h)) * z
+            vols.append(np.exp(y))
+        vols = np.array(vols)
+        own = 0.91 * np.trapezoid(vols**2, dx=h, axis=0)
+        shared = np.sum(-0.3 * h**0.5 * vols[:n] * draws[:n] - 0.045 * h * vols[:n] ** 2, axis=0)
+        growth = np.exp(0.1 * dt + shared - own / 2 + np.sqrt(own) * draws[n])
+        return np.column_stack([states[:, 0] * growth, y])
+
+
+VOLATILE = rmc.Problem(EulerVol(), rmc.Put(100), 1, 4)
 LINE = rmc.Box(25, 40)
 TRIANGLE = rmc.Box(25, 55, rmc.MeanAtMost(40))
 CUBE = rmc.Box(50, 150)

@@ -21,6 +21,12 @@ FOLLOW_THE_PROBLEM = {
     ("rmc_lib.Policy.upper_bound", "n_paths"),
     ("rmc_lib.notebook.quote", "n_paths"),
 }
+# Defaults that became None, so that leaving the argument out differs from stating it.
+MUST_BE_STATED = {
+    ("rmc_lib.KnockIn", "hit"),
+    ("rmc_lib.KnockOut", "hit"),
+    ("rmc_lib.american", "first"),
+}
 # What each target must go on running.
 RECIPES = {
     "help": "make figures",
@@ -46,7 +52,7 @@ def test_every_released_call_still_binds(record):
         now = {p[0]: p for p in today[name]}
         for position, (parameter, kind, default) in enumerate(before):
             assert now[parameter][1] in (kind, "POSITIONAL_OR_KEYWORD"), (name, parameter)
-            derived = (name, parameter) in FOLLOW_THE_PROBLEM
+            derived = (name, parameter) in FOLLOW_THE_PROBLEM | MUST_BE_STATED
             assert derived or default in ("required", now[parameter][2]), (name, parameter)
             assert kind == "KEYWORD_ONLY" or list(now)[position] == parameter, (name, parameter)
         added = now.keys() - {p[0] for p in before}

@@ -26,7 +26,9 @@ def test_a_released_file_opens_whole(file):
     expected = json.loads((path.parent / "expected.json").read_text())[path.stem]
     policy = rmc.load(path, OWN if path.stem == "lognormal" else None)
     date, states = policy.problem.dates[1], expected["states"]
-    np.testing.assert_allclose(policy.timing_value(date, states), expected["timing"], atol=1e-6)
+    np.testing.assert_allclose(
+        policy.timing_value(date, states, warn=False), expected["timing"], atol=1e-6
+    )
     assert policy.should_exercise(date, states).tolist() == expected["exercise"]
     price = policy.price(20_000, seed=1)
     assert_earns(price, expected["price"], rounding=4 * expected["stderr"])

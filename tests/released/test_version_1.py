@@ -19,7 +19,9 @@ def test_a_version_1_file_opens_whole(name):
     expected = EXPECTED[name]
     policy = rmc.load(FOLDER / f"{name}.npz", OWN if name == "own_payoff" else None)
     date, states = policy.problem.dates[0], expected["states"]
-    np.testing.assert_allclose(policy.timing_value(date, states), expected["timing"], atol=1e-7)
+    np.testing.assert_allclose(
+        policy.timing_value(date, states, warn=False), expected["timing"], atol=1e-7
+    )
     assert policy.should_exercise(date, states).tolist() == expected["exercise"]
     assert policy.diagnostics(10).paths.tolist() == expected["paths"]
     price = policy.price(20_000, seed=1)

@@ -20,7 +20,7 @@ def test_a_version_2_file_opens_whole(name):
     policy = rmc.load(FOLDER / f"{name}.npz", OWN if name == "own_parts" else None)
     date, states = policy.problem.dates[1], expected["states"]
     for rights, timing in enumerate(expected["timing"], 1):
-        found = policy.timing_value(date, states, rights=rights)
+        found = policy.timing_value(date, states, rights=rights, warn=False)
         np.testing.assert_allclose(found, timing, atol=1e-4)
     assert policy.should_exercise(date, states).tolist() == expected["exercise"]
     price = policy.price(20_000, seed=1)

@@ -75,8 +75,7 @@ def test_false_claims_are_found_out():
     with pytest.warns(UserWarning, match="exact_steps does not hold"):
         price = rmc.european(replace(put(n_dates=10), model=Euler()), 20_000)
     assert_earns(price, np.exp(-0.06) * 10 * (1 - 0.7**10), rounding=1e-4)
-    with pytest.warns(UserWarning, match="not independent standard normals"):
-        price = rmc.european(replace(put(n_dates=4), model=Skewed()), 20_000)
+    price = rmc.european(replace(put(n_dates=4), model=Skewed()), 20_000)
     assert_earns(price, black_scholes_put(40, 40, 0.06, 0.2, 1))
 
 
@@ -96,3 +95,23 @@ def test_a_model_with_an_atom_is_not_taken_for_exact(odds, n_dates, fallen):
     with pytest.warns(UserWarning, match="exact_steps"):
         price = rmc.european(replace(put(n_dates=n_dates), model=Once()), 100_000)
     assert abs(price.value - np.exp(-0.06) * 10 * fallen) < 4 * price.stderr
+
+
+@pytest.mark.parametrize(
+    ("corr", "scale", "shift"), [(0.05, 1, 0), (0, 1.02, 0), (0, 1, 0.01), (0, 1, 0)]
+)
+def test_no_price_rests_on_shocks_that_a_model_merely_claims(corr, scale, shift):
+    class Pair:
+        rate, n_assets, start = 0.05, 2, np.array([100.0, 100.0])
+
+        def advance_with_shocks(self, states, dt, rng):
+            z = rng.standard_normal(states.shape) @ [[1, corr], [0, np.sqrt(1 - corr**2)]]
+            return states * np.exp(-0.07 * dt + 0.2 * np.sqrt(dt) * z), scale * z + shift
+
+        def advance(self, states, dt, rng):
+            return self.advance_with_shocks(states, dt, rng)[0]
+
+    policy = rmc.solve(rmc.Problem(Pair(), rmc.MaxCall(100), 3, 9), effort=0.2)
+    # By the quadrature, and for correlated assets by a grid of their two factors.
+    assert_earns(price := policy.price(50_000), 13.7603 if corr else 13.9017, 0.001)
+    assert price.stderr < 0.01

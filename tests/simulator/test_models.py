@@ -100,3 +100,11 @@ def test_a_dividend_today_lowers_the_start():
     model = rmc.GBM(42, 0.06, 0.2, cash_dividends={"2027-01-05": 2})
     problem = rmc.Problem(model, rmc.Put(40), 1, 1, today="2027-01-05")
     assert_earns(rmc.european(problem, 20_000), black_scholes_put(40, 40, 0.06, 0.2, 1))
+
+
+def test_the_default_step_of_the_papers_model_holds_under_strong_correlation():
+    """The true price inverts the characteristic function of fine steps, extrapolated to none."""
+    model = rmc.ExpOUVol(112, -1.05, 0.03, 5.48, -1.94, 1.01, -0.82)
+    assert_earns(rmc.european(rmc.Problem(model, rmc.Put(100), 0.8, 4)), 2.7152, rounding=0.0014)
+    call = rmc.Problem(replace(model, spot=88), rmc.Call(100), 0.8, 4)
+    assert_earns(rmc.european(call), 2.3592, rounding=0.0012)

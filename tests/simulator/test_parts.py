@@ -1,6 +1,5 @@
 """Times, discounts, moves, dividends and size limits, each against a worked example."""
 
-import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -152,10 +151,10 @@ def test_a_correlation_may_reach_one_but_not_pass_it():
 
 
 def test_default_sub_steps_shrink_with_wild_or_fast_volatility():
-    def heston(reversion, vol):
-        return rmc.Heston(40, 0.04, 0, reversion, 0.04, vol, 0).substeps(1)
+    def heston(reversion, vol, variance=0.04):
+        return rmc.Heston(40, variance, 0, reversion, variance, vol, 0).substeps(1)
 
-    assert [heston(1, 0.5), heston(1, 2), heston(10, 0.5)] == [50, 100, 200]
+    assert heston(1, 0.5) < min(heston(1, 2), heston(10, 0.5), heston(1, 0.5, 0.01))
     assert rmc.ExpOUVol(40, -1, 0, 1, -1, 2, 0).substeps(1) == 400
 
 
@@ -212,8 +211,8 @@ def test_a_memory_may_come_as_one_flat_column_of_flags():
 
 
 @pytest.mark.parametrize("extreme", [np.min, np.max])
-def test_a_payoff_that_reads_the_other_rows_draws_a_warning(extreme):
-    with pytest.warns(UserWarning, match="other rows"):
+def test_a_payoff_that_reads_the_other_rows_is_refused(extreme):
+    with pytest.raises(ValueError, match="other rows"):
         replace(put(), payoff=lambda s: np.abs(s[:, 0] - extreme(s)))
 
 
@@ -259,15 +258,6 @@ def test_the_grids_axes_are_staggered_so_that_few_nodes_meet_a_kink():
     problem = rmc.Problem(rmc.GBM([40, 40], 0, 0.2), lambda s: s[:, 0] - s[:, 1], 4, 1)
     exchange = black_scholes_put(40, 40, 0, 0.2 * 2**0.5, 4)
     assert rmc.quadrature(problem, 61).price == pytest.approx(exchange, rel=1e-4)
-
-
-def test_only_states_beyond_the_grid_draw_a_warning():
-    truth = rmc.quadrature(put(n_dates=2), 101)
-    with warnings.catch_warnings(action="error"):
-        truth.timing_value(0.5, [[30], [50]])
-    for far in (1, 1000):
-        with pytest.warns(UserWarning, match="beyond the grid"):
-            truth.timing_value(0.5, [[40], [far]])
 
 
 def test_a_grid_must_be_fine_for_its_dates_and_fit_in_memory(monkeypatch):

@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import OwnGBM, put
+from helpers import OwnGBM, assert_earns, black_scholes_put, put
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
+from scipy.stats import norm
 
 import rmc_lib as rmc
 from rmc_lib.tools.contracts.cases import case
@@ -89,9 +90,51 @@ def test_bad_input_is_named(make, words):
         make()
 
 
-def test_a_percentage_draws_a_warning():
-    with pytest.warns(UserWarning, match="vol is a fraction"):
-        rmc.GBM(40, 0.06, 20)
+HESTON = {"spot": 100, "variance": 0.04, "rate": 0, "mean_reversion": 1, "mean_level": 0.04}
+HESTON |= {"vol_of_vol": 0.5, "corr": 0}
+MERTON = {"spot": 40, "rate": 0, "vol": 0.2, "intensity": 1, "jump_mean": 0, "jump_sd": 0.1}
+
+
+@pytest.mark.parametrize(
+    ("kind", "terms", "name", "value"),
+    [
+        (rmc.GBM, {"spot": 40, "rate": 0.06}, "vol", 20),
+        (rmc.GBM, {"spot": 40, "vol": 0.2}, "rate", 6),
+        (rmc.GBM, {"spot": 40, "vol": 0.2}, "rate", {1: 2, 2: 6}),
+        (rmc.GBM, {"spot": [40, 40], "rate": 0, "vol": 0.2}, "dividend", [0, 3]),
+        (rmc.Heston, HESTON, "variance", 4),
+        (rmc.Heston, HESTON, "mean_level", 4),
+        (rmc.Heston, HESTON, "vol_of_vol", 50),
+        (rmc.Merton, MERTON, "jump_mean", -10),
+        (rmc.HullWhite, {"rate": 0.03, "mean_reversion": 0.1}, "vol", 1),
+        (rmc.MeanReverting, {"forward": 20, "rate": 0, "mean_reversion": 4}, "vol", 70),
+        (rmc.Swaption, {"payments": [1, 2]}, "strike", 4),
+    ],
+)
+def test_a_percentage_is_refused_unless_it_is_meant(kind, terms, name, value):
+    with pytest.raises(ValueError, match=f"{name} is a fraction.*meant='{name}'"):
+        kind(**terms | {name: value})
+    assert replace(kind(**terms | {name: value}, meant=name)).meant == name
+
+
+def test_an_own_models_rate_is_a_fraction_too():
+    with pytest.raises(ValueError, match="rate is a fraction"):
+        rmc.Problem(OwnGBM(rate=6), rmc.Put(40), 1, 2)
+
+
+def test_a_large_vol_that_is_meant_is_priced_saved_and_shifted(tmp_path):
+    problem = rmc.Problem(rmc.GBM(40, 0, 4, meant="vol"), rmc.Put(40), 0.01, 1)
+    rmc.solve(problem).save(tmp_path / "power.npz")
+    policy = rmc.load(tmp_path / "power.npz")
+    assert_earns(policy.price(20_000), black_scholes_put(40, 40, 0, 4, 0.01))
+    assert_earns(policy.sensitivity("vol", 20_000), 40 * 0.1 * norm.pdf(0.2))
+
+
+def test_a_printed_contract_says_what_its_payoffs_name_does_not():
+    assert "on the average" in str(rmc.Problem(rmc.GBM([40, 40], 0, 0.2), rmc.Put(40), 1, 2))
+    linear = rmc.Problem(MODEL, rmc.Formula("S - 45"), 1, 2)
+    assert linear.describe()["pays"] == "at least 0"
+    assert "pays" not in replace(linear, must_stop=True).describe() | put().describe()
 
 
 def test_a_payoff_cannot_change_the_paths():

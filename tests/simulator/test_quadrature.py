@@ -51,3 +51,16 @@ def test_time_zero_counts_if_listed(spot, price):
 def test_refuses_what_it_cannot_solve():
     with pytest.raises(ValueError, match="at most 3 independent"):
         rmc.quadrature(case("max_call_5d").problem)
+
+
+@pytest.mark.parametrize("spot", [3.0, 20.0, 200.0, 340.0, 600.0])
+def test_a_timing_value_near_the_edge_of_the_grid_or_beyond_it(spot):
+    """A call with no dividend is never exercised, so its timing value is the European's."""
+    truth = rmc.quadrature(rmc.Problem(rmc.GBM(100, 0.06, 0.2), rmc.Call(100), 1, 4))
+    call = black_scholes_put(spot, 100, 0.06, 0.2, 0.5) + spot - 100 * np.exp(-0.03)
+    assert truth.timing_value(0.5, [spot]) == pytest.approx(call - max(spot - 100, 0), abs=0.01)
+
+
+def test_a_state_far_beyond_the_grid_is_refused():
+    with pytest.raises(ValueError, match=r"far beyond the grid.*spot near it"):
+        rmc.quadrature(put(n_dates=2)).timing_value(0.5, [[40], [1e-9]])

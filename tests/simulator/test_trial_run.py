@@ -45,17 +45,15 @@ def test_a_model_that_sets_its_own_seed_is_refused():
         rmc.Problem(Seeded(), rmc.Put(40), 1, 5)
 
 
-def test_a_model_with_a_clock_of_its_own_is_flagged():
-    with pytest.warns(UserWarning, match="two results.*take `t`") as raised:
+def test_a_model_with_a_clock_of_its_own_is_refused():
+    with pytest.raises(ValueError, match=r"two results.*take `t`"):
         rmc.Problem(WithClock(), rmc.Put(40), 1, 5)
-    assert raised[0].filename == __file__
 
 
 @pytest.mark.parametrize("payoff", [lambda s: s.max() - s[:, 0], Lookback(), PooledMemory()])
-def test_a_payoff_that_mixes_paths_is_flagged(payoff):
-    with pytest.warns(UserWarning, match="other rows.*axis=1") as raised:
+def test_a_payoff_that_mixes_paths_is_refused(payoff):
+    with pytest.raises(ValueError, match=r"other rows.*axis=1"):
         rmc.Problem(OwnGBM(), payoff, 1, 20)
-    assert raised[0].filename == __file__
 
 
 @pytest.mark.parametrize("vol", [0, 0.2])
@@ -64,3 +62,25 @@ def test_sound_parts_pass_in_silence(vol):
         warnings.simplefilter("always")
         rmc.Problem(OwnGBM(vol=vol), rmc.Asian(lambda s: 40 - s.max(axis=1)), 1, 5)
     assert not raised
+
+
+@pytest.mark.parametrize("resets", [False, True])
+@pytest.mark.parametrize("change", [0.499, 0.95])
+def test_a_clock_that_shows_only_later_is_refused(resets, change):
+    class Clock:
+        rate, n_assets, start, t = 0.06, 1, np.array([40.0]), 0.0
+
+        def advance(self, states, dt, rng):
+            if resets and (states == 40).all():
+                self.t = 0.0
+            vol = 0.4 if self.t < change else 0.1
+            self.t += dt
+            return OwnGBM(vol=vol).advance(states, dt, rng)
+
+    with pytest.raises(ValueError, match="two results"):
+        rmc.Problem(Clock(), rmc.Put(40), 1, 25)
+
+
+def test_a_payoff_that_mixes_paths_only_in_the_money_is_refused():
+    with pytest.raises(ValueError, match="other rows"):
+        rmc.Problem(OwnGBM(), lambda s: np.full(len(s), max(s.max() - 120, 0)), 1, 4)

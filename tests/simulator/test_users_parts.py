@@ -24,15 +24,35 @@ def test_memory_under_another_name_is_refused():
 @pytest.mark.parametrize(
     ("payoff", "words"),
     [
-        (lambda s, t=0.0: 40 - s[:, 0] - t, "If it is the date.*if it is a constant"),
-        (lambda s, strike: strike - s[:, 0], "strike receives the date"),
+        (lambda s, t=0.0: 40 - s[:, 0] - t, "If it is the date.*If it is a constant"),
+        (lambda s, strike: strike - s[:, 0], "strike would receive the date"),
+        (lambda s, level: level - s[:, 0], "level would receive"),
+        (lambda s, tau: 40 - s[:, 0] * tau, "name it `t`"),
+        (lambda s, time_to_expiry: 40 - s[:, 0] * time_to_expiry, "from time 0"),
     ],
 )
-def test_a_doubtful_second_parameter_is_flagged(payoff, words):
-    with pytest.warns(UserWarning, match=words) as raised:
+def test_a_doubtful_second_parameter_is_refused(payoff, words):
+    with pytest.raises(ValueError, match=words):
         replace(SHORT, payoff=payoff)
-    assert raised[0].filename == __file__
     assert replace(SHORT, payoff=lambda s, k=40: k - s[:, 0]).reward(np.array([[30.0]])) == 10
+
+
+def test_a_payoff_that_never_reads_its_memory_is_refused():
+    class Forgetful(Lookback):
+        def __call__(self, prices):
+            return prices[:, 0]
+
+    with pytest.raises(ValueError, match="never sees its memory"):
+        replace(SHORT, payoff=Forgetful())
+
+
+def test_a_models_time_with_a_default_is_refused():
+    class Stuck(OwnGBM):
+        def advance(self, states, dt, rng, now=0.0):
+            return super().advance(states, dt, rng)
+
+    with pytest.raises(ValueError, match=r"now has a default.*name it `t`"):
+        replace(SHORT, model=Stuck())
 
 
 @pytest.mark.parametrize("value", [0.5, rmc.Curve({1: 0.1}), ["a", "b"]])
@@ -45,8 +65,7 @@ def test_a_field_is_no_claim(value):
     problem = replace(SHORT, model=type("Model", (OwnGBM,), fields)(), payoff=payoff)
     policy = rmc.solve(problem, QUICK)
     assert_earns(policy.price(10_000), rmc.quadrature(SHORT).price, 0.002)
-    with pytest.warns(UserWarning, match="inside one of the contract's steps"):
-        policy.hedge_ratio(0.1, [[40]], n_paths=2000)
+    assert -1 < policy.hedge_ratio(0.1, [[40]], n_paths=2000).value.item() < 0
 
 
 def drawing(draw):
@@ -72,9 +91,18 @@ def test_rows_that_depend_on_each_other_are_refused(draw):
         drawing(draw)
 
 
-def test_a_jump_that_all_rows_share_is_flagged():
-    with pytest.warns(UserWarning, match="rng.poisson.*not independent"):
-        drawing(lambda rng, n: rng.normal(size=n) - rng.poisson(0.001))
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda rng, n: rng.normal(size=n) - rng.poisson(0.001),
+        lambda rng, n: rng.normal(size=n) * rng.random(n) - (rng.random() < 0.01),
+        lambda rng, n: rng.normal(size=n) * (1 + rng.integers(2)),
+        lambda rng, n: rng.normal(size=n) - rng.choice([0, 1], p=[0.99, 0.01]),
+    ],
+)
+def test_a_jump_that_all_rows_share_is_refused(draw):
+    with pytest.raises(ValueError, match="not independent"):
+        drawing(draw)
 
 
 @pytest.mark.parametrize(

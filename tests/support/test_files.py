@@ -45,3 +45,20 @@ def test_a_file_that_is_replaced_keeps_its_permissions(tmp_path):
     (path := tmp_path / "private").touch(0o600)
     write_text(path, "new")
     assert (path.read_text(), path.stat().st_mode & 0o777) == ("new", 0o600)
+
+
+def test_a_read_only_file_is_not_replaced(tmp_path):
+    write_text(path := tmp_path / "policy.npz", "old")
+    path.chmod(0o444)
+    with pytest.raises(PermissionError, match="read-only"):
+        write_text(path, "new")
+    assert path.read_text() == "old"
+
+
+def test_the_next_write_removes_what_a_killed_one_left(tmp_path):
+    script = "import os; from rmc_lib.support import files; os.fsync = os._exit; "
+    script += "files.write_text('a', 'x')"
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=False)
+    assert [path.suffix for path in tmp_path.iterdir()] == [".partial"]
+    write_text(tmp_path / "b", "y")
+    assert [path.name for path in tmp_path.iterdir()] == ["b"]

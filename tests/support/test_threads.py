@@ -113,3 +113,10 @@ def test_every_question_to_a_policy_holds_blas_to_one():
         policy.timing_value(0.5, [[38.0]], warn=False)
         policy.diagnostics(10)
     assert seen == {1}
+
+
+@pytest.mark.parametrize("setting", [None, "1"])
+def test_solve_runs_without_stderr(monkeypatch, setting):
+    monkeypatch.setattr("sys.stderr", None)
+    monkeypatch.setenv("RMC_PROGRESS", setting) if setting else monkeypatch.delenv("RMC_PROGRESS")
+    assert len(rmc.solve(put(n_dates=3), effort=0.01).rules) == 2

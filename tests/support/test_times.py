@@ -57,7 +57,7 @@ def test_a_wait_ends_on_the_same_day_of_a_later_month():
         timedelta(181),
         pd.Timedelta(days=181),
         pd.Timestamp("2027-07-01"),
-        np.datetime64("2027-07-01T09:30"),
+        np.datetime64("2027-07-01T00:00"),
         "1 Jul 2027",
         "July 1st, 2027",
     ],
@@ -77,6 +77,8 @@ def test_a_date_that_can_be_read_in_one_way_is_read(text):
     [
         (20270618, "hyphens"),
         (46556, "hyphens"),
+        (2027, "hyphens"),
+        (2027.5, "hyphens"),
         ("01/02/2028", "ambiguous"),
         ("15/01/28", "ambiguous"),
     ],

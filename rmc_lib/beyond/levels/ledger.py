@@ -60,9 +60,9 @@ def best_moves(
 
     # Many moves read each row many times, so the paths go in blocks that stay in the cache.
     def fill(rows: slice) -> None:
-        tables = [np.ascontiguousarray(table[:, rows]) for table in (cash, fitted, later)]
-        part = np.empty(tables[1].shape)
-        _best_moves(reached, kind, *tables, np.empty(part.shape[1]), part)
+        paid, expected, earned = (np.ascontiguousarray(x[:, rows]) for x in (cash, fitted, later))
+        part = np.empty_like(expected)
+        _best_moves(reached, kind, paid, expected, earned, np.empty(len(part[0])), part)
         out[:, rows] = part
 
     list(in_threads(fill, blocks(len(states), _CACHED_PATHS)))

@@ -134,7 +134,9 @@ class Heston(SubSteppedModel):
         """
         kappa, theta = self.mean_reversion, self.mean_level
         usual = 0.02 / max(1, self.vol_of_vol, kappa / 2.5)
-        mean_variance = theta + (self.variance - theta) * float(decay_time(maturity, kappa)) / maturity
+        mean_variance = (
+            theta + (self.variance - theta) * float(decay_time(maturity, kappa)) / maturity
+        )
         near_zero = 0.1 * mean_variance * (1 + kappa / 2) / max(self.vol_of_vol**2, 1e-300)
         return min(usual, max(near_zero, _SHORTEST_STEP))
 

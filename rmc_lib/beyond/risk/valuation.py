@@ -13,7 +13,7 @@ from rmc_lib.beyond.control.variate import Control
 from rmc_lib.beyond.extensions.follow import follow
 from rmc_lib.beyond.features.spread import far_apart
 from rmc_lib.beyond.features.suggest import declared_twin, whole_state
-from rmc_lib.beyond.levels.holders import make_moves
+from rmc_lib.beyond.levels.holders import make_moves, reward_table
 from rmc_lib.beyond.risk.between_dates import coming_date, control_since
 from rmc_lib.beyond.risk.tails import Tails
 from rmc_lib.designs.rules import Rules, featured
@@ -217,15 +217,44 @@ class Valuation:
         return values if problem.bound_payoff.context.signed else np.maximum(values, 0)
 
 
-def value_at(rules: Rules, after: ValueAfter, time: float, states: Array, levels: Indices) -> Array:
-    """The value before any income and decision at that time, given the value `after` them."""
+def _by_other_decision(
+    problem: Problem, after: ValueAfter, index: int, states: Array, levels: Indices, chosen: Indices
+) -> Array:
+    """The value of exercising where the holder has `chosen` to wait, and the reverse, or -inf."""
+    exercised, waited = problem.levels.moves(index).reached[levels].T
+    reward = reward_table(problem, index, states)[1]
+    waits = chosen == waited
+    other, cash = np.where(waits, exercised, waited), np.where(waits, reward, 0.0)
+    rows = np.flatnonzero((other >= 0) & (cash > -np.inf))
+    values = np.full(len(states), -np.inf)
+    values[rows] = cash[rows] + after(states[rows], other[rows])
+    return values
+
+
+def value_at(
+    rules: Rules,
+    after: ValueAfter,
+    time: float,
+    states: Array,
+    levels: Indices,
+    share: float | None = None,
+) -> Array:
+    """The value before any income and decision at that time, given the value `after` them.
+
+    If `after` is accurate to a known `share`, it overrules a wrong decision to exercise or wait.
+    """
     problem = rules.problem
     if time not in problem.dates:
         return after(states, levels)
     index = problem.date_index(time)
-    new_levels, cash = make_moves(rules, index, states, levels[:, None])
-    income = problem.earnings(index, states) * problem.levels.running[levels]
-    return cash[:, 0] + income + after(states, new_levels[:, 0])
+    chosen, cash = (table[:, 0] for table in make_moves(rules, index, states, levels[:, None]))
+    values = cash + after(states, chosen.astype(np.int64))
+    if share and not problem.switching and index < len(rules.by_date):
+        others = _by_other_decision(problem, after, index, states, levels, chosen.astype(np.int64))
+        # A payoff is exact, so it gives way only to a clear gain.
+        margin = np.where(cash != 0, tolerance(problem, values, share) / 3, 0.0)
+        values = np.where(others > values + margin, others, values)
+    return values + problem.earnings(index, states) * problem.levels.running[levels]
 
 
 def check_feasible(problem: Problem, time: float, levels: Indices) -> None:

@@ -369,6 +369,25 @@ class _Statement:
             raise ValueError("fixings need an average or a barrier")
         return payoff
 
+    def problem(self) -> rmc.Problem:
+        model, schedule = self.model(), self.schedule()
+        payoff = self.payoff(self.fixings(schedule))
+        rest = self.stated(("today", "must_stop", "rights", "wait", "income"))
+        if isinstance(self["income"], str):
+            rest["income"] = rmc.Formula(self["income"])
+        problem = rmc.Problem(model, payoff, **schedule, **rest)
+        if self["exercise"] == "american":
+            return dense(problem, first=self["first_date"] or 0)
+        return problem
+
+    def unstated(self) -> str:
+        """What to say of the terms that had to be assumed, if any but the model was."""
+        missing = [name for name in self.assumed if name != "model"]
+        if not missing:
+            return ""
+        lines = ", ".join(f"`{name}: {self.assumed[name]}`" for name in missing)
+        return f"the contract does not state its {', '.join(missing)}: add lines like {lines}"
+
 
 def build_problem(
     parameters: dict[str, Any],
@@ -384,19 +403,14 @@ def build_problem(
     for name in parameters.keys() & CONTRACT:
         _check_size(name, parameters[name])
     terms = _Statement(parameters, given, percentages)
-    model, schedule = terms.model(), terms.schedule()
-    payoff = terms.payoff(terms.fixings(schedule))
-    if complete and (missing := [name for name in terms.assumed if name != "model"]):
-        lines = ", ".join(f"`{name}: {terms.assumed[name]}`" for name in missing)
-        raise ValueError(
-            f"the contract does not state its {', '.join(missing)}: add lines like {lines}"
-        )
-    rest = terms.stated(("today", "must_stop", "rights", "wait", "income"))
-    if isinstance(terms["income"], str):
-        rest["income"] = rmc.Formula(terms["income"])
-    problem = rmc.Problem(model, payoff, **schedule, **rest)
-    if terms["exercise"] == "american":
-        problem = dense(problem, first=terms["first_date"] or 0)
+    try:
+        problem = terms.problem()
+    except ValueError as error:  # An assumed term may be the cause, so those are named too.
+        if complete and terms.unstated():
+            raise ValueError(f"{error}. Also, {terms.unstated()}") from None
+        raise
+    if complete and terms.unstated():
+        raise ValueError(terms.unstated())
     return problem, terms.assumed
 
 

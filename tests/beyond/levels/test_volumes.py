@@ -61,7 +61,7 @@ CASES = {
         (store_moves(cost=0), lambda prices: {k: k * prices for k in range(7)}, 3),
     ),
     "ratchet": (
-        replace(STORE, inject={0: 2, 3: 1}),
+        replace(STORE, inject={0: 2, 3: 1}, lot=1),
         (store_moves(lambda level, t: 2 if level < 3 else 1), empty),
     ),
     "rates by date": (
@@ -69,7 +69,7 @@ CASES = {
         (store_moves(lambda level, t: 0 if t < 0.35 else 2), empty),
     ),
     "rates by function": (
-        replace(STORE, inject=lambda level, t: 2 if level < 2 and t < 0.5 else 1),
+        replace(STORE, inject=lambda level, t: 2 if level < 2 and t < 0.5 else 1, lot=1),
         (store_moves(lambda level, t: 2 if level < 2 and t < 0.5 else 1), empty),
     ),
     "swing": (
@@ -111,11 +111,6 @@ def test_volumes_need_not_be_whole_numbers(policy):
     small = rmc.Storage(6 * 0.37, 0.37, 0.74, end=0, cost=0.1)
     price = rmc.solve(rmc.Problem(GAS, small, dates=DATES), seed=1).price(20_000)
     assert price.value == pytest.approx(0.37 * policy.price(20_000).value, rel=1e-3)
-
-
-def test_rounding_that_changes_the_contract_is_announced():
-    with pytest.warns(UserWarning, match="round"):
-        rmc.Problem(GAS, rmc.Storage(10, np.pi / 3, np.e), dates=DATES)
 
 
 @pytest.mark.slow

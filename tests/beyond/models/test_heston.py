@@ -53,3 +53,9 @@ def test_the_default_step_suits_a_short_contract(strike):
     model = rmc.Heston(100, 0.04, 0.05, 2, 0.04, 1, -0.8)
     price = rmc.european(rmc.Problem(model, rmc.Put(strike), "1W", 1))
     assert_earns(price, heston_put(model, strike, 7 / 365))
+
+
+@pytest.mark.slow
+def test_the_default_step_holds_where_the_feller_condition_fails():
+    problem = rmc.Problem(rmc.Heston(100, 0.04, 0.03, 0.5, 0.04, 1, 0.1), rmc.Put(100), 1, 5)
+    assert_earns(rmc.solve(problem).price(1_000_000), 4.571, 0.0005, rounding=5e-4)

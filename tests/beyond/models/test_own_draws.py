@@ -7,6 +7,7 @@ from helpers import QUICK, assert_earns
 import rmc_lib as rmc
 from rmc_lib.beyond.extensions.follow import tried
 from rmc_lib.support import streams
+from rmc_lib.support.streams import RecordingGenerator
 
 
 class Adding:
@@ -53,3 +54,44 @@ def test_a_control_whose_mean_is_not_zero_is_dropped(put_policy):
 
     with pytest.warns(UserWarning, match="mean is not zero"):
         assert tried(put_policy._rules, put_policy.problem.start, Biased(), 0) is None
+
+
+RETURNS = np.random.default_rng(0).normal(0.5, 0.1, (200, 3))
+
+
+@pytest.mark.parametrize(
+    ("draw", "mean"),
+    [
+        (lambda rng, n: rng.choice(RETURNS, n[0]).sum(axis=1, keepdims=True), 3 * RETURNS.mean()),
+        (lambda rng, n: rng.poisson(50, n), 50),
+        (lambda rng, n: rng.binomial(10.0, 0.5, n), 5),
+    ],
+)
+def test_further_draws_enter_the_control_variate(draw, mean):
+    policy = rmc.solve(problem_of(draw), effort=0.05)
+    assert_earns(price := policy.price(20_000), 1 + 2 * mean)
+    assert price.stderr < 0.4 * policy.price(20_000, control=False).stderr
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda rng: rng.normal(np.zeros((3, 1)), 1, 3),
+        lambda rng: rng.normal(0, np.ones((2, 3)), 3),
+        lambda rng: rng.lognormal(np.zeros(3), 1, (3, 1)),
+        lambda rng: rng.normal([1, 2, 3], [1, 1, 2]),
+        lambda rng: rng.binomial(10.0, 0.5, 3),
+        lambda rng: rng.choice(RETURNS, 3),
+        lambda rng: rng.choice(RETURNS, (3, 2), axis=1),
+        lambda rng: rng.poisson(50, 3),
+    ],
+)
+def test_a_recorded_draw_is_what_numpy_gives_or_refuses(draw):
+    recording = RecordingGenerator(np.random.default_rng(0), rows=3)
+    try:
+        expected = draw(np.random.default_rng(0))
+    except ValueError:
+        with pytest.raises(ValueError):
+            draw(recording)
+    else:
+        np.testing.assert_allclose(draw(recording), expected)

@@ -146,7 +146,7 @@ def test_a_first_step_is_believed_only_if_it_is_right_for_every_asset():
 
 
 def test_paths_that_end_within_a_step_still_have_standard_shocks():
-    barrier = rmc.KnockOut(rmc.Put(40), above=1, fixings=[0.25, 0.5, 1])
+    barrier = rmc.KnockOut(rmc.Put(40), above=1, fixings=[0.25, 0.5, 1], hit=False)
     problem = rmc.Problem(put().model, barrier, 1, 1)
     drawn = shocks.move_with_shocks(problem, 0, np.tile(problem.start, (8000, 1)), RNG(0))[1]
     assert drawn.normals.std() == pytest.approx(1, abs=4 / 16_000**0.5)

@@ -95,3 +95,81 @@ def test_what_needs_a_simulator_says_so():
     ):
         with pytest.raises(ValueError, match="needs a simulator"):
             call()
+
+
+def lognormal_paths(n, n_dates=12):
+    returns = np.random.default_rng(0).normal(0.04 / n_dates, 0.2 / n_dates**0.5, (n, n_dates))
+    return 40 * np.exp(returns.cumsum(axis=1))
+
+
+def lattice_paths(n, n_dates):
+    moves = np.random.default_rng(0).choice([-1, 1], (n, n_dates))
+    return 40 * 1.05 ** moves.cumsum(axis=1)
+
+
+def labelled(labels, maturity=1):
+    paths = pd.DataFrame(lognormal_paths(50), columns=labels)
+    return rmc.Problem(rmc.Scenarios(paths, rmc.Curve({"1Y": 0.06})), rmc.Put(40), maturity, 12)
+
+
+MONTH_ENDS = pd.date_range("2027-01-31", periods=12, freq="ME")
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        sorted(f"t{k}" for k in range(1, 13)),
+        MONTH_ENDS[::-1],
+        sorted(f"{k}M" for k in range(1, 13)),
+    ],
+)
+def test_columns_out_of_order_are_refused(labels):
+    with pytest.raises(ValueError, match="not in the order of time"):
+        labelled(labels)
+
+
+@pytest.mark.parametrize(
+    "labels", [np.arange(1, 13) / 12, [f"{k / 12:.2f}" for k in range(1, 13)], MONTH_ENDS]
+)
+def test_time_labels_must_be_the_contracts_times(labels):
+    assert labelled(labels).n_dates == 12
+    with pytest.raises(ValueError, match="labelled with the times"):
+        labelled(labels, maturity=3)
+
+
+@pytest.mark.parametrize(
+    "labels", [range(12), [f"t{k}" for k in range(1, 13)], list("abcdefghijkl")]
+)
+def test_labels_that_only_count_say_nothing_of_the_times(labels):
+    assert labelled(labels, maturity=3).maturity == 3
+
+
+def test_a_variance_is_not_taken_for_a_price():
+    prices = lognormal_paths(50)
+    paths = np.stack([prices, 1.6 / prices], axis=2)
+    with pytest.raises(ValueError, match="State n_assets"):
+        rmc.Problem(rmc.Scenarios(paths, 0.06), rmc.Put(40), 1, 12)
+    for n in (1, 2):
+        assert rmc.Problem(rmc.Scenarios(paths, 0.06, n_assets=n), rmc.Put(40), 1, 12).n_assets == n
+
+
+@pytest.mark.parametrize(
+    ("paths", "copies"),
+    [
+        (lognormal_paths(400), 100),
+        (lognormal_paths(400), 2),
+        (lognormal_paths(400).round(), 100),
+        (lattice_paths(400, 25), 100),
+        (lognormal_paths(400, 1), 100),
+    ],
+)
+def test_copied_paths_are_refused(paths, copies):
+    with pytest.raises(ValueError, match=r"distinct.*np\.unique"):
+        rmc.Scenarios(np.tile(paths, (copies, 1)), 0.06)
+
+
+@pytest.mark.parametrize(("n", "n_dates"), [(40_000, 3), (40_000, 12), (1000, 10), (20_000, 16)])
+def test_paths_on_a_lattice_repeat_rightly(n, n_dates):
+    paths = lattice_paths(n, n_dates)
+    found = rmc.european(rmc.Problem(rmc.Scenarios(paths, 0), rmc.Put(40), 1, n_dates))
+    assert found.value == pytest.approx(np.maximum(40 - paths[:, -1], 0).mean())

@@ -30,7 +30,7 @@ def test_the_shocks_of_several_steps_sum_to_the_brownian_move(model, payoff):
 
 
 def test_an_ended_path_still_has_standard_shocks():
-    payoff = rmc.KnockOut(rmc.Put(40), above=40, fixings=[0.1, 0.5])
+    payoff = rmc.KnockOut(rmc.Put(40), above=40, fixings=[0.1, 0.5], hit=False)
     problem = rmc.Problem(OwnGBM(), payoff, 1, 1)
     z = move_with_shocks(problem, 0, np.tile(problem.start, (N, 1)), np.random.default_rng(0))[
         1

@@ -62,18 +62,14 @@ def test_the_levels_may_reach_their_limit_but_not_pass_it():
         choose_lot([0.5, 7], most)
 
 
-def test_volumes_with_no_common_lot_get_four_lots_for_the_smallest():
-    with pytest.warns(UserWarning, match="rounded to lots"):
-        lot = choose_lot([1, 4 / 3 + 1e-7], 300)
-    assert lot == pytest.approx(1 / 3, rel=1e-6)
+def test_volumes_that_nearly_share_a_lot_get_that_one():
+    assert choose_lot([1, 4 / 3 + 1e-7], 300) == pytest.approx(1 / 3, rel=1e-6)
 
 
 def test_rounding_keeps_a_required_volume_exact():
-    with pytest.warns(UserWarning, match="rounded to lots"):
-        levels = rmc.Storage(10, np.pi, np.e, start=1, end=1 + 2**0.5).levels(DATES)[0]
+    levels = rmc.Storage(10, np.pi, 3, start=1, end=1 + 2**0.5).levels(DATES)[0]
     assert np.abs(levels - 1 - 2**0.5).min() < 1e-12
-    with pytest.warns(UserWarning, match="rounded to lots"):
-        levels = rmc.Swing(rmc.Formula("S"), np.pi, (5, 5), 1 / np.e).levels(DATES)[0]
+    levels = rmc.Swing(rmc.Formula("S"), np.pi, (5, 5), 1 / np.e).levels(DATES)[0]
     assert levels[-1] == pytest.approx(5)
 
 
@@ -82,12 +78,10 @@ def test_a_ratchet_refuses_a_negative_rate():
         rmc.Storage(10, {0: 2, 5: -1}, 1)
 
 
-def test_only_a_ratchet_that_falls_where_there_is_room_draws_a_warning():
-    with warnings.catch_warnings(action="error"):
-        rmc.Storage(4, {0: 3, 3: 1}, 1).levels(DATES)
-        rmc.Storage(0.04, {0: 0.03, 0.03: 0.01}, 0.01).levels(DATES)
-    with pytest.warns(UserWarning, match="beside the ratchet at 2,"):
-        rmc.Storage(8, {0: 3, 2: 1}, 1).levels(DATES)
+def test_only_a_ratchet_that_falls_where_there_is_room_gets_further_levels():
+    assert len(rmc.Storage(4, {0: 3, 3: 1}, 1).levels(DATES)[0]) == 5
+    assert len(rmc.Storage(0.04, {0: 0.03, 0.03: 0.01}, 0.01).levels(DATES)[0]) == 5
+    assert len(rmc.Storage(8, {0: 3, 2: 1}, 1).levels(DATES)[0]) == 9 + 8
 
 
 @pytest.mark.parametrize("unit", [1e-6, 1e6])

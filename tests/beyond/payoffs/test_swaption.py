@@ -45,7 +45,7 @@ def test_payments_on_or_before_an_exercise_are_left_out(start):
     for date in whole.dates:
         np.testing.assert_allclose(whole.reward(states, date), rest.reward(states, date))
     assert whole.reward(states, 2).all() and not whole.reward(states, 7).any()
-    with pytest.warns(UserWarning, match="no period of the swap is left"):
+    with pytest.raises(ValueError, match="no period of the swap is left"):
         rmc.Problem(RATES, whole.payoff, dates=[6])
 
 
@@ -70,3 +70,17 @@ def test_sizes_that_would_stall_are_refused():
         rmc.Swaption(0.03, np.linspace(1, 9, 80_001))
     with pytest.raises(ValueError, match="the number of factors is 2,000"):
         rmc.HullWhite(0.03, [0.1] * 2000, 0.001)
+
+
+def test_a_first_period_that_is_far_too_long_is_refused_unless_it_is_meant():
+    def problem(**terms):
+        return rmc.Problem(RATES, rmc.Swaption(0.03, range(6, 11), **terms), dates=[3, 4, 5])
+
+    with pytest.raises(ValueError, match=r"3 years long.*begins at 5.*`start`"):
+        problem()
+    bonds = RATES.bond([[0.0]], 3, range(5, 11))[0]
+    at_rest = np.array([[0.0, 1]])
+    forward_swap = bonds[0] - bonds[-1] - 0.03 * bonds[1:].sum()
+    long_swap = 1 - bonds[-1] - 0.03 * (bonds[1:].sum() + 2 * bonds[1])
+    assert problem(start=5).reward(at_rest, 3) == pytest.approx(max(forward_swap, 0))
+    assert problem(meant="payments").reward(at_rest, 3) == pytest.approx(max(long_swap, 0))

@@ -7,7 +7,7 @@ import pytest
 from helpers import STOP, WAIT, Flat, still
 
 import rmc_lib as rmc
-from rmc_lib.beyond.risk import gaps, greeks, hedge_ratio, valuation
+from rmc_lib.beyond.risk import exposure, gaps, greeks, hedge_ratio
 from rmc_lib.designs.rules import Rule, Rules
 
 RNG = np.random.default_rng
@@ -93,21 +93,21 @@ def test_values_on_and_between_the_dates(swing):
     year, at = np.exp(-0.1), [[30.0]]
     assert swing.value(1, at) == pytest.approx(9.5 * (1 + year))
     assert swing.value(1.5, at * 2, rights=1) == pytest.approx(9.5 * year**0.5)
-    valued = valuation.Valuation(swing._rules, swing._values)
-    assert valued.on_date(2, np.array(at * 2), np.array([0, 1])) == pytest.approx([0, 9.5])
+    assert swing.value(3, at, rights=1) == pytest.approx(9.5)
 
 
 def test_exposure_is_what_is_left_to_earn(swing, monkeypatch):
-    monkeypatch.setattr(valuation, "BUDGETS", replace(valuation.BUDGETS, value_paths=100))
+    monkeypatch.setattr(exposure, "BUDGETS", replace(exposure.BUDGETS, value_paths=100))
     table = swing.exposure([0.5, 1, 1.5, 2.5], n_paths=4)
     first, second = 9.5 * np.exp([-0.1, -0.2])
     np.testing.assert_allclose(table.epe, [first + second, second, second, 0], rtol=1e-5)
     np.testing.assert_allclose(table.pfe, table.epe * np.exp(0.1 * table.index), rtol=1e-5)
 
 
-def test_a_fit_that_overshoots_is_held_to_what_paths_go_on_to_earn(swing, monkeypatch):
-    monkeypatch.setattr(valuation, "_value_after", lambda *_: lambda x, _: np.full(len(x), 99))
-    assert swing.exposure([1], n_paths=4).pfe[1] == pytest.approx(9.5 * np.exp(-0.1))
+def test_a_fit_that_overshoots_is_corrected_by_what_paths_go_on_to_earn(swing, monkeypatch):
+    monkeypatch.setattr(exposure, "fitted_value_after", lambda *_: lambda x, _: np.full(len(x), 99))
+    table = swing.exposure([1], n_paths=4)
+    assert (table.pfe[1], table.epe[1]) == pytest.approx(9.5 * np.exp([-0.1, -0.2]), rel=1e-5)
 
 
 def test_outer_paths_hold_their_timing_values_in_money_of_time_0():

@@ -9,7 +9,7 @@ from scipy.stats import gamma
 
 import rmc_lib as rmc
 from rmc_lib.beyond.learning.timing import Learnt
-from rmc_lib.beyond.risk import accuracy, diagnostics, gaps, greeks, hedge_ratio, sensitivity
+from rmc_lib.beyond.risk import accuracy, coverage, gaps, greeks, hedge_ratio, sensitivity
 from rmc_lib.beyond.risk.between_dates import checked_time, control_since, events_until
 from rmc_lib.beyond.risk.intervals import Gap, UpperBound
 from rmc_lib.designs.rules import Rule, Rules
@@ -123,19 +123,17 @@ def test_a_gap_counts_its_steps():
     assert gap.steps == 10 * 2 + 10 * 120  # Two outer steps, and one on each inner path.
 
 
-def test_only_points_clearly_outside_are_beyond():
-    points = np.array([[-0.3, 5], [-0.1, 5], [10.1, 5], [10.3, 5], [5, 5.1], [5, 5 + 1e-12]])
-    found = diagnostics.beyond(points, np.array([[0, 5], [10, 5]]))
-    assert found.tolist() == [True, False, False, True, True, False]
-
-
 def test_a_state_is_unseen_if_either_a_learnt_feature_or_its_inputs_are():
     problem, states = put(n_dates=2), np.array([[35.0], [20.0], [38.0]])
     inputs = np.c_[np.arange(30), 40 - np.arange(30.0)]
     payoff = Polynomial(1).fit(inputs, inputs[:, 0])
     seen = Learnt(payoff, reach=np.array([[0, 30], [10, 40]]))
-    rule = Rule(payoff, seen, reach=np.array([[4.0], [25.0]]))
-    assert diagnostics._unseen(rule, problem, 0, states).tolist() == [False, True, True]
+    rule = Rule(payoff, seen, n_paths=1000, reach=np.array([[4.0], [25.0]]))
+    assert coverage.outside_design(Rules(problem, [rule]), 0, states, 1).tolist() == [
+        False,
+        True,
+        True,
+    ]
 
 
 def test_a_control_begun_within_a_step_is_scaled_and_borrowed():

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from grid import grid_value
-from helpers import QUICK, black_scholes_put, put
+from helpers import QUICK, OwnGBM, black_scholes_put, put
 
 import rmc_lib as rmc
+from benchmarks.contracts import max_call
 
 PUT = put(100, 100, 0.05, 0.2, n_dates=12)
 
@@ -27,9 +28,67 @@ def test_values_between_the_dates(policy, time):
     np.testing.assert_allclose(policy.value(time, [[95.0], [100], [108]]), truth, atol=0.02)
 
 
-def test_a_state_beyond_the_fit_gets_a_warning(policy):
-    with pytest.warns(UserWarning, match="1 of"):
-        policy.value(0.5, [[100.0], [900]])
+def test_a_state_beyond_the_fit_has_its_value_if_the_policy_is_right_there(policy):
+    np.testing.assert_allclose(policy.value(0.5, [[5.0], [900]]), [95, 0], atol=1e-6)
+
+
+def test_values_on_the_ridge_of_a_max_call():
+    problem = max_call(2, 90)
+    states = np.array([[100.0, 100], [90, 90], [130, 130], [120, 80]])
+    exact = problem.reward(states) + rmc.quadrature(problem).timing_value(2, states).clip(0)
+    np.testing.assert_allclose(rmc.solve(problem).value(2, states), exact, 0.005, 0.02)
+
+
+def test_many_states_are_as_accurate_as_a_few(policy):
+    states = np.linspace(70, 150, 5000)[:, None]
+    exact = PUT.reward(states) + rmc.quadrature(PUT).timing_value(0.5, states).clip(0)
+    np.testing.assert_allclose(policy.value(0.5, states), exact, 0.005, 0.02)
+
+
+@pytest.mark.parametrize("steps", [lambda dt: 1, lambda dt: round(4 * dt)])
+def test_a_time_inside_a_models_fixed_step_is_refused(steps):
+    class Quarterly(OwnGBM):
+        def advance(self, states, dt, rng):
+            for _ in range(steps(dt)):
+                states = super().advance(states, 0.25, rng)
+            return states
+
+    policy = rmc.solve(rmc.Problem(Quarterly(), rmc.Put(40), 1, 4), QUICK)
+    questions = [
+        lambda: policy.value(0.6, [[40]]),
+        lambda: policy.hedge_ratio(0.6, [[40]]),
+        lambda: policy.exposure([0.6]),
+        policy.theta,
+    ]
+    for ask in questions:
+        with pytest.raises(ValueError, match="inside one of the contract's steps"):
+            ask()
+    with pytest.raises(ValueError, match="step is fixed"):
+        rmc.american(policy.problem)
+
+
+def test_a_model_whose_step_can_be_split_need_not_say_so():
+    policy = rmc.solve(rmc.Problem(OwnGBM(), rmc.Put(40), 1, 1))
+    exact = black_scholes_put(40, 40, 0.06, 0.2, 0.4)
+    assert policy.value(0.6, [[40]]) == pytest.approx(exact, abs=0.01)
+
+
+@pytest.mark.parametrize("payer", [True, False])
+def test_the_swap_that_a_swaption_enters_counts_until_its_last_payment(payer):
+    """A discounted value is a martingale between payments, whatever the sign of its parts."""
+    rates, swap = rmc.HullWhite(0.03, 0.03, 0.01), rmc.Swaption(0.03, range(2, 11), 10_000, payer)
+    policy = rmc.solve(rmc.Problem(rates, swap, dates=[1, 1.9]), QUICK)
+    table = policy.exposure([0.5, 1.5, 1.9, 1.99, 5, 5.5, 5.99, 10], 50_000)
+    net, errors = (
+        table.epe + table.ene,
+        np.add(table.attrs["epe_stderr"], table.attrs["ene_stderr"]),
+    )
+    np.testing.assert_array_less(np.abs(net[:1.99] - policy.price().value), 4 * errors[:4])
+    np.testing.assert_array_less(np.abs(net[5:5.99] - net[5]), 4 * errors[4:7])
+    assert table.ene[5] < -10 and not table.loc[10].any()
+    assert policy.exposure([1.9], 1000, cash_settled=True).epe.item() == 0
+    with pytest.raises(ValueError, match="between 0 and"):
+        policy.exposure([5], cash_settled=True)
 
 
 def test_exposure_after_each_date_s_exercise(policy):
@@ -49,21 +108,11 @@ def test_exposure_of_a_forward_has_both_signs():
     assert table.epe[0.5] == pytest.approx(long, abs=4 * table.attrs["epe_stderr"][0] + 0.02)
 
 
-@pytest.mark.parametrize("effort", [1, 10])
-def test_values_by_the_rights_left(effort):
-    """Values are a regression's, with no standard error, and its ridge smooths them.
-
-    Over eight seeds, three rights came out up to 0.054 high at the default effort and 0.023 at ten
-    times that. So the default is held to a hundredth of the price, and the other to 0.03.
-    """
-    policy = rmc.solve(rmc.Problem(PUT.model, PUT.payoff, 1, 6, rights=3), effort=effort)
+def test_values_by_the_rights_left():
+    policy = rmc.solve(rmc.Problem(PUT.model, PUT.payoff, 1, 6, rights=3))
     for rights in (1, 3):
-        price, truth = (
-            grid_value(spot, dates, 0.05, 0.2, lambda s, t: 100 - s, rights=rights)
-            for spot, dates in ((100, policy.problem.dates), (112, np.arange(4) / 6))
-        )
-        found = policy.value(0.5, [[112.0]], rights=rights)
-        assert found == pytest.approx(truth, abs=price / 100 if effort == 1 else 0.03)
+        truth = grid_value(112, np.arange(4) / 6, 0.05, 0.2, lambda s, t: 100 - s, rights=rights)
+        assert policy.value(0.5, [[112.0]], rights=rights) == pytest.approx(truth, abs=0.02)
 
 
 @pytest.mark.slow
@@ -96,11 +145,11 @@ def test_no_exposure_exceeds_what_can_be_paid():
 
 
 @pytest.mark.parametrize("level", [rmc.Put(40), rmc.Swing(rmc.Put(40), 1, (0, 3))])
-def test_a_decision_at_time_0_far_from_the_spot_draws_a_warning(level):
+def test_a_decision_at_time_0_far_from_the_spot_is_refused(level):
     rights = 3 if isinstance(level, rmc.Put) else 1
     problem = rmc.Problem(rmc.GBM(40, 0.06, 0.2), level, dates=np.linspace(0, 1, 5), rights=rights)
-    with pytest.warns(UserWarning, match="outside the design of date 0"):
-        rmc.solve(problem, QUICK).value(0, [[30.0]])
+    with pytest.raises(ValueError, match="outside the design"):
+        rmc.solve(problem, QUICK).value(0, [[25.0]])
 
 
 def test_a_rare_payoff_has_an_exposure_though_no_path_earns_it():
@@ -109,11 +158,11 @@ def test_a_rare_payoff_has_an_exposure_though_no_path_earns_it():
     assert table.epe[0.5] > 0 and table.pfe[0.5] > 0
 
 
-def test_values_with_rights_hold_far_from_the_spot_or_else_warn():
+def test_values_with_rights_hold_far_from_the_spot():
     policy = rmc.solve(rmc.Problem(rmc.GBM(40, 0.06, 0.2), rmc.Put(40), 1, 12, rights=3))
-    assert policy.value(0, [[60.0]]) == pytest.approx(0.0752, abs=0.02)
-    with pytest.warns(UserWarning, match="outside the design"):
-        policy.value(0, [[70.0]])
+    for spot in (60, 70):
+        truth = grid_value(spot, policy.problem.dates, 0.06, 0.2, lambda s, t: 40 - s, rights=3)
+        assert policy.value(0, [[spot]]) == pytest.approx(truth, abs=0.008)
 
 
 def test_the_value_at_the_start_is_the_price_though_gains_and_losses_nearly_cancel():

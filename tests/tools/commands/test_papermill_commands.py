@@ -122,7 +122,10 @@ def test_the_shipped_sweeps_are_valid():
 
 @pytest.mark.slow
 def test_a_contract_file_gives_a_price_and_a_policy(tmp_path):
-    (path := tmp_path / "put.yaml").write_text("maturity: 0.3\nn_dates: 3\nrate: 6%\nn_paths: 1e5")
+    (path := tmp_path / "put.yaml").write_text(
+        "spot: 40\nvol: 0.2\npayoff: Put\nstrike: 40\n"
+        "maturity: 0.3\nn_dates: 3\nrate: 6%\nn_paths: 1e5"
+    )
     assert main(["price", str(path), "--output", str(tmp_path / "my {put}")]) == 0
     result = json.loads((tmp_path / "my {put}" / "price_your_option.json").read_text())
     assert abs(result["price"]["value"] - 1.4388) < 4 * result["price"]["stderr"] + 5e-5

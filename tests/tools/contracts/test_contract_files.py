@@ -38,13 +38,34 @@ def test_a_shipped_file_states_its_whole_contract(path):
         assert contract.problem.describe() == case(path.stem).problem.describe()
 
 
-def test_assumed_terms_are_named(file):
-    with pytest.warns(
-        UserWarning, match="Assumed: model = GBM, rate = 0.06, .*strike = 40"
-    ) as raised:
-        contract = read_contract(file("spot: 100\npayoff: Call\nvol: 0.3\ndates: [1]"))
-    assert set(contract.assumed) == {"model", "rate", "strike"}
-    assert "spot" not in str(raised[0].message)
+@pytest.mark.parametrize("term", ["spot", "rate", "vol", "payoff", "strike", "maturity", "n_dates"])
+def test_a_term_that_is_left_out_is_refused_and_nothing_is_written(file, term, tmp_path, capsys):
+    path = file("".join(line for line in SHORT.splitlines(True) if not line.startswith(term)))
+    for options in (["--save", f"{tmp_path}/out/policy.npz"], ["--output", f"{tmp_path}/out"]):
+        assert main(["price", str(path), *options]) == 1
+        assert f"does not state its {term}:" in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.filterwarnings("error")
+def test_only_the_model_is_assumed(file):
+    assert read_contract(file(SHORT.removeprefix("model: GBM\n"))).assumed == {"model": "GBM"}
+
+
+def test_a_percent_sign_leaves_no_doubt_of_a_large_value(file):
+    assert read_contract(file(SHORT.replace("0.2", "400%"))).problem.model.vol == 4
+    with pytest.raises(ValueError, match="percent sign"):
+        read_contract(file(SHORT.replace("0.2", "4")))
+
+
+GAS = "model: MeanReverting\nrate: 0\nmean_reversion: 4\nvol: 0\npayoff: Call\nstrike: 1\n"
+GAS += "today: 2027-03-15\ndates: [2027-04-30, 2027-05-01]\n"
+
+
+@pytest.mark.parametrize("keys", [("2027-04", "2027-05"), ("until 2027-05-01", "until 2027-06-01")])
+def test_forward_prices_are_by_period_or_until_a_date(file, keys):
+    problem = read_contract(file(f"{GAS}forward: {{{keys[0]}: 20, {keys[1]}: 30}}")).problem
+    assert [problem.model.mean_price(t) for t in problem.dates] == [20, 30]
 
 
 @pytest.mark.parametrize(
@@ -110,6 +131,13 @@ def test_a_file_and_python_state_the_same_contract(file):
         (f"{SHORT}cash_dividends: 3", "must map times"),
         (f"{SHORT}dividend: {{1: 0,02}}", "dividend"),
         (f"{SHORT}effort: 1000", "effort"),
+        (f"{GAS}forward: {{2027-04-01: 20, 2027-05-01: 30}}", "delivery periods"),
+        (f"{GAS}forward: {{2027: 20}}", "hyphens"),
+        (f"{PUT}maturity: 2027\nn_dates: 3", "hyphens"),
+        (f"{PUT}dates: [1, 1.5, 2]\nexercise: american", "first_date"),
+        (f"{SHORT}knock_out_below: 41", "knocked_out"),
+        (f"{SHORT}average: yes\nwindow: 1000", "only 3 fixings"),
+        (SHORT.replace("40", "[40, 40]", 1).replace(" 0.2", "\n- 0.1: 0.3\n- 0.3: 0.2"), "braces"),
         ("formula: S2 - 1", "there are 1 assets"),
     ],
 )
@@ -135,12 +163,17 @@ def test_the_command_needs_no_extra(file, tmp_path):
 
 
 def test_the_command_shows_the_whole_contract(file, capsys):
-    assert main(["price", str(path := file("spot: [100, 90]\nn_dates: 2\nn_paths: 1000"))]) == 0
-    out, err = capsys.readouterr()
-    assert "warning: the contract does not state" in err
-    assert all(word in out for word in ("Put(strike=40.0)", "Assets", "interval", "Gamma"))
+    assert (
+        main(["price", str(path := file(SHORT.replace("40", "[40, 45]", 1) + "n_paths: 1000"))])
+        == 0
+    )
+    out = capsys.readouterr().out
+    assert all(
+        word in out
+        for word in ("Put(strike=40.0)", "on the average", "Assets", "interval", "Gamma")
+    )
     assert main(["price", str(path), "--save", str(path)]) == 1
-    assert path.read_text().startswith("spot")
+    assert path.read_text().startswith("model")
 
 
 @pytest.mark.parametrize(

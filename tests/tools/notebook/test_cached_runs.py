@@ -114,3 +114,12 @@ def test_a_file_at_any_depth_is_in_the_key(tmp_path):
 def test_a_worker_with_other_code_refuses():
     with pytest.raises(RuntimeError, match="another version"):
         runs._work(price_trial, 0, TRIALS[0], "other code")
+
+
+def test_runs_go_on_if_the_cache_cannot_be_written(tmp_path, monkeypatch):
+    (tmp_path / "a file").touch()
+    monkeypatch.setenv("RMC_CACHE", str(tmp_path / "a file" / "cache"))
+    method = rmc.LongstaffSchwartz(n_paths=200)
+    assert len(solve_once(put(n_dates=3), method).rules) == 2
+    (result,) = runs.run_all(price_trial, [Trial(put(n_dates=3), method, 1, 0)], workers=1)
+    assert result["simulations"] == 600

@@ -27,7 +27,6 @@ def contract(tmp_path):
     return make
 
 
-@pytest.mark.filterwarnings("ignore:the contract does not state")
 def test_contracts_from_parameters(contract):
     two = nb.make_problem(contract(spot="[36, 40]", payoff="max-call", dates="[0.5, 2]"))
     assert (two.dim, two.payoff, two.maturity) == (2, rmc.MaxCall(40), 2)
@@ -36,8 +35,9 @@ def test_contracts_from_parameters(contract):
     assert (
         nb.make_problem(contract(**heston)).model == nb.case("heston_put_low_feller").problem.model
     )
-    with pytest.warns(UserWarning, match="vol is a fraction"):
+    with pytest.raises(ValueError, match="vol is a fraction"):
         nb.make_problem(contract(vol="20"))
+    assert nb.make_problem(contract(vol="400%")).model.vol == 4
 
 
 @pytest.mark.parametrize(

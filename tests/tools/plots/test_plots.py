@@ -52,7 +52,7 @@ def test_policy_plots_draw_on_the_given_axes(draw, problem, ax):
 def test_curves_show_the_policys_numbers(name, put_policy, ax):
     x, y = getattr(plots, name)(put_policy, 0.6, ax).lines[0].get_data()
     np.testing.assert_array_equal(
-        y, getattr(put_policy, name.replace("posterior", "timing"))(0.6, x)
+        y, getattr(put_policy, name.replace("posterior", "timing"))(0.6, x, warn=False)
     )
 
 
