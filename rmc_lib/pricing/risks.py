@@ -227,8 +227,7 @@ class Risks(Fit):
         level : float or array of shape (n,), optional
             The holder's level, for a contract such as `Storage`; by default the first.
         rtol : float, default 0.005
-            Each value is accurate to this share of itself plus 4% of the strike. The time grows as
-            1 / rtol^2.
+            Each value is accurate to rtol * (value + 0.04 * strike). The time grows as 1 / rtol^2.
         extrapolate : bool, default False
             Whether to accept states that the policy was not fitted for, and use it as it stands.
 

@@ -12,10 +12,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from rmc_lib.beyond.control.variate import Control
-from rmc_lib.beyond.extensions.follow import ExtendedSampler
+from rmc_lib.beyond.extensions.follow import ExtendedSampler, follow
 from rmc_lib.beyond.features.spread import far_apart
 from rmc_lib.beyond.learning.timing import PAYOFF_AND_STATE, Learnt
-from rmc_lib.beyond.levels.holders import MoveRule, exercises, make_moves
+from rmc_lib.beyond.levels.holders import MoveRule, exercises, make_moves, reward_table
 from rmc_lib.designs.rules import Rule, Rules, featured, reach_of
 from rmc_lib.kriging.posterior import Posterior
 from rmc_lib.simulator.paths import move, sample_paths
@@ -40,6 +40,9 @@ _PATHS = 500
 _DATES = 8
 _DECISIONS = 150
 _BATCH = 80
+# A move at time 0 is tested against up to so many others, each on so many paths.
+_OTHER_MOVES = 5
+_MOVE_PATHS = 2000
 # A loss is proven once it is this many standard errors.
 _PROVEN = 2.5
 
@@ -155,14 +158,56 @@ def _regret(
     return np.where(first > 0, second, 0.0) * problem.discount(index, states)
 
 
+def _opening_loss(rules: Rules, control: Control | None, state: Array, level: int) -> float:
+    """The least that another move at time 0 would gain over the policy's, on common paths."""
+    problem = rules.problem
+    starts = np.tile(state, (_MOVE_PATHS, 1))
+
+    def earned(new_level: int) -> Array:
+        rng = stream(0, Purpose.PROBE)
+        outcome = follow(rules, 0, starts, rng, control, common=True, levels=[new_level])
+        return outcome.controlled.ravel()
+
+    chosen, cash = make_moves(rules, 0, state[None], np.array([[level]]))
+    by_policy = cash.item() + earned(chosen.item())
+
+    reached, kind = problem.levels.moves(0)
+    rewards = reward_table(problem, 0, state[None])[kind[level], 0]
+    options = np.flatnonzero(reached[level] >= 0)
+    picks = np.linspace(0, len(options) - 1, _OTHER_MOVES).round().astype(int)
+    loss = 0.0
+    for option in np.unique(options[picks]):
+        gain = rewards[option] + earned(reached[level, option]) - by_policy
+        loss = max(loss, gain.mean() - _PROVEN * gain.std() / math.sqrt(_MOVE_PATHS))
+    return loss
+
+
+def _loss_by_moves(
+    rules: Rules, control: Control | None, time: float, state: Array, level: int
+) -> float:
+    """`proven_loss` for moves between levels. It is infinite if most of the next are guesses."""
+    problem = rules.problem
+    index = int(problem.dates.searchsorted(time))
+    loss = 0.0
+    if problem.dates[index] == 0 and problem.n_dates > 1:  # That date's fit saw only the spot.
+        loss = _opening_loss(rules, control, state, level)
+        index = 1
+    starts = np.tile(state, (_PATHS, 1))
+    states = move(problem, index, starts, stream(0, Purpose.PROBE), since=time)
+    if guessed(rules, index, states, level).mean() > 0.5:
+        return math.inf
+    return loss
+
+
 def proven_loss(
     rules: Rules, control: Control | None, time: float, state: Array, level: int
 ) -> float:
     """The least that the policy loses by its guesses from this state on, in money of that time.
 
-    It is the most that better decisions on any one date would gain. Moves between levels are not
-    tested: there the loss is infinite if most of the first ones are guesses.
+    It is the most that better decisions on any one date would gain.
     """
+    if rules.problem.switching:
+        return _loss_by_moves(rules, control, time, state, level)
     problem, rng = rules.problem, stream(0, Purpose.PROBE)
     states, levels = np.tile(state, (_PATHS, 1)), np.full(_PATHS, level)
     first = int(problem.dates.searchsorted(time))
@@ -170,8 +215,6 @@ def proven_loss(
     loss = 0.0
     for index in range(first, problem.n_dates - 1):
         states = move(problem, index, states, rng, since=time)
-        if problem.switching:
-            return math.inf if guessed(rules, index, states, level).mean() > 0.5 else 0.0
         if index in tested:
             guesses = states[guessed(rules, index, states, level) & (levels == level)]
             if len(guesses):

@@ -152,6 +152,14 @@ def test_a_decision_at_time_0_far_from_the_spot_is_refused(level):
         rmc.solve(problem, QUICK).value(0, [[25.0]])
 
 
+def test_a_swing_that_starts_today_is_priced_from_a_spot_nearby():
+    swing, dates = rmc.Swing(rmc.Put(40), 1, (0, 3)), np.linspace(0, 1, 5)
+    policy = rmc.solve(rmc.Problem(rmc.GBM(40, 0.06, 0.2), swing, dates=dates))
+    rights = rmc.Problem(rmc.GBM(42, 0.06, 0.2), rmc.Put(40), dates=dates, rights=3)
+    price, refitted = policy.price(spot=42), rmc.solve(rights).price(seed=1)
+    assert abs(price.value - refitted.value) < 4 * np.hypot(price.stderr, refitted.stderr)
+
+
 def test_a_rare_payoff_has_an_exposure_though_no_path_earns_it():
     digital = rmc.Problem(rmc.GBM(100, 0, 0.2), rmc.Formula("100 * (S > 170)"), dates=[0.5, 1])
     table = rmc.solve(digital, QUICK).exposure([0.5], 20)
