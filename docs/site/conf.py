@@ -37,6 +37,7 @@ CONTENTS = {
         "docs/sweeps",
         "docs/file-format",
         "docs/architecture",
+        "CHANGELOG",
     ],
 }
 
@@ -45,7 +46,7 @@ author = "the rmc_lib developers"
 release = metadata.version("rmc-lib")
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 root_doc = "README"
-include_patterns = ["README.md", "docs/**.md", "notebooks/**.ipynb", "figures/paper/*.md"]
+include_patterns = ["*.md", "docs/**.md", "notebooks/**.ipynb", "figures/paper/*.md"]
 exclude_patterns = ["**/.ipynb_checkpoints"]
 default_role = "code"
 autodoc_typehints = "none"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import json
 import math
+import os
 import platform
 import re
 import time
@@ -163,7 +164,9 @@ class Job:
         folder = figures / "varied" / p["profile"]
         if not self._announced:
             self._announced = True
-            print(f"These are not the paper's settings, so the files go to {folder}.")
+            print(
+                f"These are not the paper's settings, so the files go to {os.path.relpath(folder)}."
+            )
         return folder
 
     def default(self, name: str, quick: Any, paper: Any) -> Any:
