@@ -11,9 +11,13 @@ endif
 
 ifeq ($(ACTIVE),1)
 PY := "$(PYTHON)"
+# What the active environment already has keeps its version.
+ADD_EXTRA := mkdir -p build && $(PY) -m pip list --format=freeze --exclude rmc-lib > build/installed.txt && \
+    $(PY) -m pip install --quiet --constraint build/installed.txt --editable
 else
 PY := .venv/bin/python
 ENV := .venv/.installed
+ADD_EXTRA := $(PY) -m pip install --quiet --constraint constraints.txt --editable
 endif
 
 # File names reach the shell as variables, so that they are never read as commands.
@@ -111,12 +115,12 @@ lab: $(ENV)
 	$(PY) -m jupyterlab --ServerApp.root_dir=. notebooks/start_here.ipynb $(LAB_OPTIONS)
 
 site: $(ENV)
-	$(PY) -m pip install --quiet --constraint constraints.txt --editable ".[site]"
+	$(ADD_EXTRA) ".[site]"
 	$(PY) -m sphinx --quiet --fresh-env --fail-on-warning -c docs/site -d build/doctrees . build/site
 	@echo 'Open build/site/index.html'
 
 test-browser: site
-	$(PY) -m pip install --quiet --constraint constraints.txt --editable ".[test,browser]"
+	$(ADD_EXTRA) ".[test,browser]"
 	$(PY) -m pytest -q -rP tests/browser
 	@echo 'The screenshots are in build/screenshots'
 
@@ -141,7 +145,7 @@ lint: $(ENV)
 	$(PY) -m mypy
 
 bench: $(ENV)
-	$(PY) -m pip install --quiet --constraint constraints.txt --editable ".[bench]"
+	$(ADD_EXTRA) ".[bench]"
 	$(PY) -m benchmarks $(TABLES)
 
 notebooks: $(ENV)

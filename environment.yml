@@ -10,7 +10,7 @@ dependencies:
   - scipy>=1.15
   - numba>=0.61
   - scikit-learn>=1.5
-  - pandas>=2.2
+  - pandas>=2.2.2
   - matplotlib>=3.10
   - jupyterlab>=4.2
   - ipywidgets>=8.1

@@ -68,7 +68,7 @@ def grid_price(problem: rmc.Problem, fineness: int, early: bool = True) -> float
     generator = _generator(model, log_prices, log_vols)
     identity = sparse.eye_array(len(reward), format="csc")
     counts = fineness, 2 * fineness
-    solvers = [splu(identity - problem.steps[0] / n * generator) for n in counts]
+    solvers = [splu(identity - problem.schedule.steps[0] / n * generator) for n in counts]
 
     values = reward
     for index in reversed(range(problem.n_dates)):

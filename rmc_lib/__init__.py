@@ -6,9 +6,6 @@ interface, with `rmc_lib.plots` and `rmc_lib.notebook`.
 The paper is in four folders: `simulator`, `kriging`, `designs` and `lsmc`.
 """
 
-import sys
-
-from rmc_lib import legacy
 from rmc_lib.beyond.features.maps import Basket as Basket
 from rmc_lib.beyond.features.maps import GeometricLevel as GeometricLevel
 from rmc_lib.beyond.features.maps import Joined as Joined
@@ -20,6 +17,7 @@ from rmc_lib.beyond.features.outlook import Outlook as Outlook
 from rmc_lib.beyond.features.radial import RadialBasis as RadialBasis
 from rmc_lib.beyond.features.spread import Spread as Spread
 from rmc_lib.beyond.features.suggest import suggest_features as suggest_features
+from rmc_lib.beyond.features.widened_sites import Probabilistic as Probabilistic
 from rmc_lib.beyond.levels.ledger import intrinsic_value as intrinsic_value
 from rmc_lib.beyond.models.gaussian import HullWhite as HullWhite
 from rmc_lib.beyond.models.gaussian import MeanReverting as MeanReverting
@@ -34,9 +32,9 @@ from rmc_lib.beyond.payoffs.memory import KnockOut as KnockOut
 from rmc_lib.beyond.payoffs.swaption import Swaption as Swaption
 from rmc_lib.beyond.payoffs.volumes import Storage as Storage
 from rmc_lib.beyond.payoffs.volumes import Swing as Swing
+from rmc_lib.beyond.validation import validate as _validate
 from rmc_lib.designs.acquisition import ZC as ZC
 from rmc_lib.designs.acquisition import ZCSUR as ZCSUR
-from rmc_lib.designs.probabilistic import Probabilistic as Probabilistic
 from rmc_lib.designs.space_filling import LHS as LHS
 from rmc_lib.designs.space_filling import Box as Box
 from rmc_lib.designs.space_filling import GivenSites as GivenSites
@@ -62,8 +60,8 @@ from rmc_lib.pricing.batched import Batched as Batched
 from rmc_lib.pricing.implied import implied as implied
 from rmc_lib.pricing.least_squares import LongstaffSchwartz as LongstaffSchwartz
 from rmc_lib.pricing.least_squares import TsitsiklisVanRoy as TsitsiklisVanRoy
+from rmc_lib.pricing.policy import Policy as Policy
 from rmc_lib.pricing.sequential import Sequential as Sequential
-from rmc_lib.pricing.solve import Policy as Policy
 from rmc_lib.pricing.solve import european as european
 from rmc_lib.pricing.solve import in_sample as in_sample
 from rmc_lib.pricing.solve import load as load
@@ -79,12 +77,13 @@ from rmc_lib.simulator.payoffs import MinPut as MinPut
 from rmc_lib.simulator.payoffs import Put as Put
 from rmc_lib.simulator.problem import Problem as Problem
 from rmc_lib.simulator.quadrature import quadrature as quadrature
-from rmc_lib.support.checks import exported
 from rmc_lib.support.curves import Curve as Curve
 from rmc_lib.support.estimate import Estimate as Estimate
+from rmc_lib.support.exports import exported
 from rmc_lib.support.records import stored as stored
 from rmc_lib.support.threads import threads as threads
 
-legacy.keep_old_paths(sys.modules[__name__])
+# The paper's folders know nothing of `beyond`, so its trial run of a new problem is added here.
+Problem.validators.append(_validate)
 
 __all__ = exported(globals())

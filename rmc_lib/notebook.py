@@ -1,12 +1,12 @@
 """What the notebooks need beside the pricer: checked parameters, many runs, and output files."""
 
-from rmc_lib.support.checks import exported, needs_extra
+from rmc_lib.support.exports import exported, needs_extra
 
 with needs_extra("notebooks"):
     from rmc_lib.tools.contracts.cases import case as case
-    from rmc_lib.tools.contracts.contract import CONTRACT as CONTRACT
-    from rmc_lib.tools.contracts.contract import SETTINGS as SETTINGS
     from rmc_lib.tools.contracts.quote import quote as quote
+    from rmc_lib.tools.contracts.terms import CONTRACT as CONTRACT
+    from rmc_lib.tools.contracts.terms import SETTINGS as SETTINGS
     from rmc_lib.tools.contracts.values import count as count
     from rmc_lib.tools.contracts.values import flag as flag
     from rmc_lib.tools.contracts.values import list_of as list_of
@@ -20,17 +20,16 @@ with needs_extra("notebooks"):
     from rmc_lib.tools.notebook.comparison import Row as Row
     from rmc_lib.tools.notebook.comparison import certify as certify
     from rmc_lib.tools.notebook.first_step import print_first_step as print_first_step
-    from rmc_lib.tools.notebook.inputs import KERNEL as KERNEL
-    from rmc_lib.tools.notebook.inputs import TERMS as TERMS
     from rmc_lib.tools.notebook.inputs import exercise_date as exercise_date
-    from rmc_lib.tools.notebook.inputs import kernel_name as kernel_name
     from rmc_lib.tools.notebook.inputs import make_kernel as make_kernel
     from rmc_lib.tools.notebook.inputs import make_problem as make_problem
     from rmc_lib.tools.notebook.job import Job as Job
-    from rmc_lib.tools.notebook.job import PaperJob as PaperJob
+    from rmc_lib.tools.notebook.paper_job import PaperJob as PaperJob
+    from rmc_lib.tools.notebook.parameters import KERNEL as KERNEL
+    from rmc_lib.tools.notebook.parameters import TERMS as TERMS
+    from rmc_lib.tools.notebook.parameters import kernel_name as kernel_name
     from rmc_lib.tools.notebook.runs import solve_once as solve_once
     from rmc_lib.tools.notebook.tables import side_by_side as side_by_side
-    from rmc_lib.tools.notebook.verdicts import print_checks as print_checks
     from rmc_lib.tools.notebook.verdicts import verdict as verdict
 
 __all__ = exported(globals())

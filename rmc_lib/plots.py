@@ -2,7 +2,7 @@
 
 import logging
 
-from rmc_lib.support.checks import exported, needs_extra
+from rmc_lib.support.exports import exported, needs_extra
 
 # On its first import matplotlib may announce its font cache, which would fail a checked notebook.
 logging.getLogger("matplotlib.font_manager").addFilter(lambda log: "font cache" not in str(log.msg))

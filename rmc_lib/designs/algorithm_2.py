@@ -15,9 +15,12 @@ from rmc_lib.designs.rules import Rule
 from rmc_lib.kriging.posterior import Posterior
 from rmc_lib.support import Array, Generator
 
+CandidateSet = Callable[[Array, Posterior, Batches, Visits, int], Candidates]
+"""Makes the candidates of one round. The paper's is the class `Candidates` itself."""
+
 
 @dataclass(frozen=True)
-class Growth:
+class SequentialSettings:
     """How a design grows. `Sequential` explains the fields."""
 
     n_sites: int
@@ -28,7 +31,7 @@ class Growth:
     per_round: int
     refit_every: float
     tolerance: float
-    candidate_set: Callable[[Array, Posterior, Batches, Visits, int], Candidates]
+    candidate_set: CandidateSet
 
 
 def initial_batches(
@@ -40,7 +43,7 @@ def initial_batches(
 
 
 def algorithm_2(
-    initial: Batches, growth: Growth, sampler: Sampler, visits: Visits, rng: Generator
+    initial: Batches, settings: SequentialSettings, sampler: Sampler, visits: Visits, rng: Generator
 ) -> Rule:
     """One date's stopping set, from the `initial` batches of steps 1 and 2."""
     metamodel = visits.metamodel
@@ -48,24 +51,26 @@ def algorithm_2(
     # Steps 2 to 4. The first metamodel, on k sites.
     batches = initial
     k = fitted_at = len(batches.sites)
-    will_refit = growth.refit_every < math.inf
-    stale = will_refit and k < growth.n_sites
+    will_refit = settings.refit_every < math.inf
+    stale = will_refit and k < settings.n_sites
     posterior = _krige(metamodel, batches, provisional=stale)
     losses: dict[int, float] = {}
 
     # Step 5. While k < N.
-    while k < growth.n_sites:
+    while k < settings.n_sites:
         # Step 6. New candidates, which serve for up to `room` sites.
-        states = visits.candidates(growth.candidates, growth.n_candidates, rng)
-        room = int(min(growth.n_sites - k, growth.renew_every, fitted_at + growth.refit_every - k))
+        states = visits.candidates(settings.candidates, settings.n_candidates, rng)
+        room = int(
+            min(settings.n_sites - k, settings.renew_every, fitted_at + settings.refit_every - k)
+        )
         if not len(states):
             break
-        candidates = growth.candidate_set(states, posterior, batches, visits, room)
+        candidates = settings.candidate_set(states, posterior, batches, visits, room)
         losses[k] = candidates.integrated_loss()
         added = []
-        while room and losses[k] > growth.tolerance:
+        while room and losses[k] > settings.tolerance:
             # Steps 7 and 8. Sample where the acquisition function is highest (eq. 5.1).
-            chosen = candidates.choose(growth.acquisition, min(growth.per_round, room))
+            chosen = candidates.choose(settings.acquisition, min(settings.per_round, room))
             if not chosen:
                 break
             added.append(candidates.simulate(chosen, sampler, rng))
@@ -80,7 +85,7 @@ def algorithm_2(
         # Steps 9, 10 and 12. Keep the sites, and fit the kernel again or update the surface.
         new = Batches.join(added)
         batches = Batches.join([batches, new])
-        if k >= fitted_at + growth.refit_every:
+        if k >= fitted_at + settings.refit_every:
             posterior = _krige(metamodel, batches)
             fitted_at = k
         else:
@@ -91,8 +96,9 @@ def algorithm_2(
     # Steps 11 and 15. The stopping set (eq. 2.11). The copy leaves the cached factor behind.
     if stale:
         posterior = _krige(metamodel, batches)
-    moments = posterior.predict(visits.sample), posterior.variance(visits.sample)
-    losses[k] = visits.integrated_loss(*moments)
+    mean = posterior.predict(visits.sample)
+    variance = posterior.variance(visits.sample)
+    losses[k] = visits.integrated_loss(mean, variance)
     rule = metamodel.rule(replace(posterior), batches)
     return replace(rule, losses=np.array(list(losses.items())))
 

@@ -8,13 +8,13 @@ import numpy as np
 from rmc_lib.simulator.paths import block_size, move
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.rollout import Holder, Rollout, rollout
-from rmc_lib.support import Array, Generator, Indices, in_threads, stored
+from rmc_lib.support import Array, Generator, Indices, in_threads, stored_as
 
 # Below this many numbers a step, threads lose more at Python's lock than they gain.
 _WORTH_THREADS = 20_000
 
 
-@stored
+@stored_as("Batches")
 @dataclass(frozen=True, eq=False)
 class Batches:
     """For each site: the mean and sample variance of its replicates, and how many there are.

@@ -8,10 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rmc_lib.designs.design import Design
-from rmc_lib.simulator.paths import move_widely, revived, spread_spots, widenings
+from rmc_lib.simulator.paths import move, revived
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import Array, Generator, checks, in_threads
-from rmc_lib.support.streams import RecordingGenerator
 from rmc_lib.support.times import years
 
 _MAX_DRAWS = 200_000
@@ -27,16 +26,31 @@ def _leaps(problem: Problem) -> bool:
     return problem.dynamics.exact_steps and not problem.has_memory
 
 
-def _walk(problem: Problem, last: int, n: int, rng: Generator, scales: Array) -> list[Array]:
-    """`n` living states on each date up to index `last`, with the normals times `scales`."""
-    states = np.tile(problem.start, (n, 1))
-    if scales.max() > 1:
-        states = spread_spots(problem, states, rng, scales[int(problem.dates[0] == 0)])
-    visited = []
-    for index in range(last + 1):
-        states = revived(problem, move_widely(problem, index, states, rng, scales[index]), rng)
-        visited.append(states)
-    return visited
+class Law:
+    """How the states that serve as sites are drawn: here by the model's own law."""
+
+    def leap(self, problem: Problem, date: float, starts: Array, rng: Generator) -> Array:
+        """The states on a date, by one exact step from time 0."""
+        return problem.dynamics.advance(starts, 0.0, date, rng)
+
+    def step(self, problem: Problem, index: int, states: Array, rng: Generator) -> Array:
+        """From the date before to date `index`."""
+        return move(problem, index, states, rng)
+
+    def walk(self, problem: Problem, last: int, starts: Array, rng: Generator) -> list[Array]:
+        """Living states on each date up to index `last`."""
+        states = starts
+        visited = []
+        for index in range(last + 1):
+            states = self.step(problem, index, states, rng)
+            states = revived(problem, states, rng)
+            visited.append(states)
+        return visited
+
+
+def own_law(problem: Problem) -> list[Law]:
+    """All the sites follow the model."""
+    return [Law()]
 
 
 def _interleaved(parts: list[Array]) -> Array:
@@ -44,28 +58,14 @@ def _interleaved(parts: list[Array]) -> Array:
 
 
 @dataclass(frozen=True)
-class Probabilistic(Design):
-    """Sites drawn from the law of the state on each date (section 4.2).
+class SimulatedSites(Design):
+    """Sites that are simulated states. `rmc.Probabilistic` is this class, with one more option.
 
-    If the money is too far away there are fewer sites than were asked for, or none.
-
-    Parameters
-    ----------
-    in_the_money : bool, default True
-        Whether to keep only states in which exercise is a real choice.
-    widen : float, default 0
-        Scales up the normals of half the draws, which adds the variance of up to this fraction of
-        the maturity.
+    Each of the `laws` draws an equal share of them.
     """
 
     in_the_money: bool = True
-    widen: float = 0.0
-
-    def __post_init__(self) -> None:
-        checks.number("widen", self.widen, 0)
-
-    def _groups(self, problem: Problem) -> list[Array]:
-        return widenings(problem, self.widen) if self.widen else [np.ones(problem.n_dates)]
+    laws = staticmethod(own_law)
 
     def kept(self, problem: Problem, date: float, states: Array) -> Array:
         """Those `states` (n, dim) that can be sites for `problem` on `date`."""
@@ -74,16 +74,15 @@ class Probabilistic(Design):
         return states[problem.alive(states)]
 
     def _draw(self, problem: Problem, date: float, n: int, rng: Generator) -> Array:
-        groups = self._groups(problem)
+        laws = self.laws(problem)
+        starts = np.tile(problem.start, (math.ceil(n / len(laws)), 1))
         parts = []
-        starts = np.tile(problem.start, (math.ceil(n / len(groups)), 1))
-        for scales in groups:
+        for law in laws:
             if date > 0 and _leaps(problem):
-                scale = math.sqrt(1 + (scales**2 - 1) @ problem.steps / date)
-                source = RecordingGenerator(rng, scale=scale) if scale > 1 else rng
-                parts.append(problem.dynamics.advance(starts, 0.0, date, source))
+                states = law.leap(problem, date, starts, rng)
             else:
-                parts.append(_walk(problem, problem.date_index(date), len(starts), rng, scales)[-1])
+                states = law.walk(problem, problem.date_index(date), starts, rng)[-1]
+            parts.append(states)
         return self.kept(problem, date, _interleaved(parts))
 
     def sites(self, problem: Problem, date: float, n: int, rng: Generator) -> Array:
@@ -103,11 +102,16 @@ class Probabilistic(Design):
         """The design for one fit of `problem`: all dates share any walks, drawn from `rng`."""
         if _leaps(problem):
             return self
-        groups = self._groups(problem)
-        n = int(np.clip(_POOL_STEPS // len(problem.times), *_POOL_PATHS))
-        n = min(n, checks.MAX_STORED_NUMBERS // (4 * problem.n_dates * problem.dim)) // len(groups)
-        jobs = list(zip(rng.spawn(len(groups)), groups, strict=True))
-        walks = in_threads(lambda job: _walk(problem, problem.n_dates - 1, n, *job), jobs)
+        laws = self.laws(problem)
+        n = int(np.clip(_POOL_STEPS // len(problem.schedule.times), *_POOL_PATHS))
+        n = min(n, checks.MAX_STORED_NUMBERS // (4 * problem.n_dates * problem.dim))
+        starts = np.tile(problem.start, (n // len(laws), 1))
+        streams = rng.spawn(len(laws))
+
+        def walk(k: int) -> list[Array]:
+            return laws[k].walk(problem, problem.n_dates - 1, starts, streams[k])
+
+        walks = in_threads(walk, range(len(laws)))
         return _Pool(self, [_interleaved(list(parts)) for parts in zip(*walks, strict=True)])
 
 
@@ -115,11 +119,11 @@ class Probabilistic(Design):
 class _Pool:
     """A probabilistic design's `states` on each date. It draws afresh if they are too few."""
 
-    source: Probabilistic
+    source: SimulatedSites
     states: list[Array]
 
     def sites(self, problem: Problem, date: float, n: int, rng: Generator) -> Array:
         kept = self.source.kept(problem, date, self.states[problem.date_index(date)])
-        if len(kept) < min(n, _FEW_SITES) and len(problem.times) <= _CHEAP_WALK:
+        if len(kept) < min(n, _FEW_SITES) and len(problem.schedule.times) <= _CHEAP_WALK:
             return self.source.sites(problem, date, min(n, _FEW_SITES), rng)
         return kept[rng.permutation(len(kept))[:n]]

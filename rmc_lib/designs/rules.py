@@ -11,7 +11,7 @@ from rmc_lib.kriging.emulator import Surface
 from rmc_lib.kriging.posterior import Posterior
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.rollout import Settlement
-from rmc_lib.support import Array, Indices, Mask, stored
+from rmc_lib.support import Array, Indices, Mask, stored_as
 from rmc_lib.support.arrays import clamp
 
 Features = Callable[[Problem, float, Array], Array]
@@ -51,7 +51,7 @@ class DateRule(Protocol):
         """With the shape of `rights`, (n, holders). Entries with no right may hold anything."""
 
 
-@stored
+@stored_as("Rule")
 @dataclass(frozen=True, eq=False, repr=False)
 class Rule:
     """The fit for one date. Without a `surface` the rule is to continue.

@@ -8,11 +8,24 @@ Points go through in padded groups of one vector, so that a point's result does 
 neighbours.
 """
 
+from typing import NamedTuple
+
 from rmc_lib.support import Array, Floats, compiled, simd
 
 GAUSSIAN, EUCLIDEAN, PRODUCT = range(3)
 
 _WIDTH = simd.DOUBLES
+
+
+class FastLoop(NamedTuple):
+    """A kernel as the loops see it, at the distance a = `unit` * r.
+
+    That is exp(-a^2) if it is `gaussian`, and otherwise (1 + a + `quadratic` * a^2) exp(-a).
+    """
+
+    unit: float
+    quadratic: float = 0.0
+    gaussian: bool = False
 
 
 @compiled

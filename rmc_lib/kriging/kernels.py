@@ -1,4 +1,8 @@
-"""Stationary covariance kernels with a length for each coordinate."""
+"""Stationary covariance kernels with a length for each coordinate.
+
+Each kernel's formula is its `correlation`. The loops of kernel_loops.py compute the same numbers
+several times faster, and a test holds them to it.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +14,17 @@ from typing import ClassVar
 import numpy as np
 
 from rmc_lib.kriging import kernel_loops as loops
-from rmc_lib.support import Array, ArrayLike, Floats, blocks, checks, in_threads, once_each, stored
+from rmc_lib.kriging.kernel_loops import FastLoop
+from rmc_lib.support import (
+    Array,
+    ArrayLike,
+    Floats,
+    blocks,
+    checks,
+    in_threads,
+    once_each,
+    stored_as,
+)
 from rmc_lib.support.simd import DOUBLES
 
 _ENTRIES_PER_TASK = 6_000_000
@@ -18,34 +32,42 @@ _ENTRIES_PER_TASK = 6_000_000
 
 @dataclass(frozen=True, eq=False)
 class Kernel:
-    """variance * k(r), where r is the norm of (x - x') / lengths."""
+    """variance * correlation(r), where r is the norm of (x - x') / lengths."""
 
     lengths: ArrayLike | None = None
     variance: float = 1.0
     product: bool = False
 
-    _unit: ClassVar[float]
-    _quadratic: ClassVar[float] = 0.0
+    _loop: ClassVar[FastLoop]
 
     def __post_init__(self) -> None:
         checks.field(self, "lengths", partial(checks.vector, low=0, strict=True))
         checks.field(self, "variance", checks.positive)
+
+    def correlation(self, r: Array) -> Array:
+        """The correlation of two points at the distance `r`, in units of the lengths."""
+        raise NotImplementedError
+
+    @cached_property
+    def _form(self) -> int:
+        """Which of the loop's branches serves."""
+        if self._loop.gaussian:
+            return loops.GAUSSIAN
+        if self.product:
+            return loops.PRODUCT
+        return loops.EUCLIDEAN
 
     @property
     def length_scales(self) -> Array:
         """The lengths as an array, which is empty if they are yet to be fitted."""
         return np.asarray(() if self.lengths is None else self.lengths)
 
-    @cached_property
-    def _form(self) -> tuple[int, float]:
-        return loops.PRODUCT if self.product else loops.EUCLIDEAN, self._quadratic
-
     @once_each
     def _scale(self, dim: int) -> Array:
         if len(self.length_scales) not in (1, dim):
             got = checks.shown(self.lengths)
             raise ValueError(f"lengths must be one number or {dim}, got {got}")
-        return self._unit / self.length_scales * np.ones(dim)
+        return self._loop.unit / self.length_scales * np.ones(dim)
 
     def fill(self, sites: Array, weights: Floats, points: Array, out: Array) -> Array:
         """`weights` times the correlations of `sites` with `points`, into `out`.
@@ -56,7 +78,8 @@ class Kernel:
         if points.shape[1] != dim:
             raise ValueError(f"points must have {dim} coordinates, got {points.shape[1]}")
         work = np.empty(sites.shape, out.dtype)
-        loops.entries(*self._form, self._scale(dim), sites, weights, points, work, out)
+        scale = self._scale(dim)
+        loops.entries(self._form, self._loop.quadratic, scale, sites, weights, points, work, out)
         return out
 
     def matrix(self, sites: Array, points: Array) -> Array:
@@ -78,10 +101,14 @@ class Kernel:
 
     def slopes(self, sites: Array, points: Array) -> Array:
         """The derivatives (m, dim, n) in `points` of their covariances with `sites`."""
-        form, scale = self._form[0], self._scale(sites.shape[1])
-        gaps = (sites.T - points[:, :, None]) * scale[:, None]
-        a = np.abs(gaps) if form == loops.PRODUCT else np.linalg.norm(gaps, axis=1, keepdims=True)
-        return self._steepness(a) * gaps * scale[:, None] * self.matrix(points, sites)[:, None, :]
+        scale = self._scale(sites.shape[1])[:, None]
+        gaps = (sites.T - points[:, :, None]) * scale
+        if self._form == loops.PRODUCT:
+            distances = np.abs(gaps)
+        else:
+            distances = np.linalg.norm(gaps, axis=1, keepdims=True)
+        covariances = self.matrix(points, sites)[:, None, :]
+        return self._steepness(distances) * gaps * scale * covariances
 
     def slope_variances(self, dim: int) -> Array:
         """The prior variance of each of the `dim` partial derivatives."""
@@ -89,19 +116,22 @@ class Kernel:
 
     def _steepness(self, a: Array | float) -> Array | float:
         """-k'(a) / (a k(a)), at the scaled distance a."""
-        form, q = self._form
-        return 2.0 if form == loops.GAUSSIAN else (1 - 2 * q + q * a) / (1 + a + q * a * a)
+        if self._loop.gaussian:
+            return 2.0
+        q = self._loop.quadratic
+        return (1 - 2 * q + q * a) / (1 + a + q * a * a)
 
     def length_gradient(self, sites: Array, weighted: Array) -> Array:
         """The sum below the diagonal of `weighted` times d log K / d log length at `sites`."""
         n, dim = sites.shape
         columns, out = np.zeros((dim, n + DOUBLES)), np.zeros(dim)
         columns[:, :n] = (sites * self._scale(dim)).T
-        loops.length_gradient(*self._form, columns, n, np.ascontiguousarray(weighted), out)
+        weighted = np.ascontiguousarray(weighted)
+        loops.length_gradient(self._form, self._loop.quadratic, columns, n, weighted, out)
         return out
 
 
-@stored
+@stored_as("Gaussian")
 class Gaussian(Kernel):
     """The kernel variance * exp(-r^2 / 2), eq. 3.3.
 
@@ -117,20 +147,13 @@ class Gaussian(Kernel):
         It changes nothing here: the product and the Euclidean form coincide.
     """
 
-    _unit = math.sqrt(0.5)
+    _loop = FastLoop(unit=math.sqrt(0.5), gaussian=True)
 
-    @cached_property
-    def _form(self) -> tuple[int, float]:
-        return loops.GAUSSIAN, 0.0
-
-    def mixture(self, sites: Array, weights: Array, points: Array, shares: Array) -> Array:
-        """The sum over m of `shares`[m] * correlation_sum(`sites`, `weights`[m], `points`)."""
-        # Only for earlier programs: see legacy.py.
-        sums = [self.correlation_sum(sites, row, points) for row in weights]
-        return np.einsum("mi,mi->i", shares, sums)
+    def correlation(self, r: Array) -> Array:
+        return np.exp(-(r**2) / 2)
 
 
-@stored
+@stored_as("Matern52")
 class Matern52(Kernel):
     """The kernel variance * (1 + sqrt(5) r + 5 r^2 / 3) exp(-sqrt(5) r), eq. 3.4.
 
@@ -147,11 +170,14 @@ class Matern52(Kernel):
         as in the paper's formulas.
     """
 
-    _unit = math.sqrt(5)
-    _quadratic = 1 / 3
+    _loop = FastLoop(unit=math.sqrt(5), quadratic=1 / 3)
+
+    def correlation(self, r: Array) -> Array:
+        a = math.sqrt(5) * r
+        return (1 + a + a**2 / 3) * np.exp(-a)
 
 
-@stored
+@stored_as("Matern32")
 class Matern32(Kernel):
     """The kernel variance * (1 + sqrt(3) r) exp(-sqrt(3) r).
 
@@ -168,4 +194,8 @@ class Matern32(Kernel):
         as in the paper's formulas.
     """
 
-    _unit = math.sqrt(3)
+    _loop = FastLoop(unit=math.sqrt(3))
+
+    def correlation(self, r: Array) -> Array:
+        a = math.sqrt(3) * r
+        return (1 + a) * np.exp(-a)

@@ -51,8 +51,10 @@ class Likelihood:
         widths = np.ptp(self.sites, axis=0)
         sizes = np.abs(self.sites).max(axis=0)
         widths = np.where(widths > 1e-10 * sizes, widths, np.where(sizes > 0, sizes, 1.0))
-        level = float(np.mean(self.values**2))
-        variance = max(self.values.var() if self.basis.size else level, 1e-12 * level) or 1.0
+        mean_square = float(np.mean(self.values**2))
+        variance = (
+            max(self.values.var() if self.basis.size else mean_square, 1e-12 * mean_square) or 1.0
+        )
         return np.append(widths, [variance] * (2 if self.noise is None else 1))
 
     def unpack(self, logs: Array) -> tuple[Kernel, Array]:

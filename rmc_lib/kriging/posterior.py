@@ -12,7 +12,7 @@ from rmc_lib.kriging.emulator import training_data
 from rmc_lib.kriging.kernels import Kernel
 from rmc_lib.kriging.linear_system import LinearSystem, cholesky, whiten
 from rmc_lib.kriging.trends import Trend
-from rmc_lib.support import Array, ArrayLike, Floats, blocks, checks, stored
+from rmc_lib.support import Array, ArrayLike, Floats, blocks, checks, stored_as
 
 _BLOCK_ENTRIES = 1_000_000
 # With fewer points than this, or coordinates of sites, single precision saves less than it costs.
@@ -25,7 +25,7 @@ def factorise(kernel: Kernel, trend: Trend, sites: Array, y: Array, noise: Array
     return LinearSystem(factor, trend(sites), y)
 
 
-@stored
+@stored_as("Posterior")
 @dataclass(frozen=True, eq=False, repr=False)
 class Posterior:
     """The result of `Kriging.fit`. Its variances leave out the noise of a new observation.
@@ -147,8 +147,8 @@ class Posterior:
         factor[n:, n:] = cholesky(corner, variances, kernel.variance)
         x, y = np.concatenate([self.sites, x]), np.concatenate([self.values, y])
         system = LinearSystem(factor, self.trend(x), y)
-        data = x, y, np.concatenate([self.noise, variances])
-        grown = Posterior(kernel, self.trend, *data, *system.solution, self.nugget)
+        noise = np.concatenate([self.noise, variances])
+        grown = Posterior(kernel, self.trend, x, y, noise, *system.solution, self.nugget)
         vars(grown)["_system"] = system
         return grown
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rmc_lib.support import Array, stored
+from rmc_lib.support import Array, stored_as
 
 Trend = Callable[[Array], Array]
 
 
-@stored
+@stored_as("ZeroTrend")
 @dataclass(frozen=True)
 class ZeroTrend:
     """No trend: simple kriging.
@@ -22,7 +22,7 @@ class ZeroTrend:
         return np.empty((len(points), 0))
 
 
-@stored
+@stored_as("ConstantTrend")
 @dataclass(frozen=True)
 class ConstantTrend:
     """An estimated mean: ordinary kriging.
@@ -34,7 +34,7 @@ class ConstantTrend:
         return np.ones((len(points), 1))
 
 
-@stored
+@stored_as("LinearTrend")
 @dataclass(frozen=True)
 class LinearTrend:
     """An estimated plane: universal kriging.

@@ -8,7 +8,7 @@ import numpy as np
 
 from rmc_lib.kriging.emulator import Emulator, training_data
 from rmc_lib.lsmc.polynomial import solve_normal_equations
-from rmc_lib.support import Array, ArrayLike, Indices, checks, compiled, stored
+from rmc_lib.support import Array, ArrayLike, Indices, checks, compiled, stored_as
 
 _SITES_PER_COEFFICIENT = 3
 
@@ -42,7 +42,7 @@ def _moments(points: Array, values: Array, cell: Indices, n: int) -> tuple[Array
     return anchors, sums
 
 
-@stored
+@stored_as("CellSurface")
 @dataclass(frozen=True, eq=False, repr=False)
 class CellSurface:
     """`edges[j]` has a row of cuts along coordinate j for each cell of the earlier coordinates.

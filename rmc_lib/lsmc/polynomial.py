@@ -13,7 +13,17 @@ from numpy.polynomial.chebyshev import chebvander
 from numpy.typing import ArrayLike
 
 from rmc_lib.kriging.emulator import Emulator, training_data
-from rmc_lib.support import Array, Floats, Indices, Mask, assign, blocks, checks, compiled, stored
+from rmc_lib.support import (
+    Array,
+    Floats,
+    Indices,
+    Mask,
+    assign,
+    blocks,
+    checks,
+    compiled,
+    stored_as,
+)
 from rmc_lib.support.arrays import spread
 from rmc_lib.support.threads import summed
 
@@ -156,7 +166,7 @@ def _standardised(points: Array, centre: Array, scale: Array) -> Array:
     return (np.ascontiguousarray(points.T) - centre[:, None]) / scale[:, None]
 
 
-@stored
+@stored_as("PolynomialSurface")
 @dataclass(frozen=True, eq=False, repr=False)
 class PolynomialSurface(BasisSurface):
     """A polynomial in (x - centre) / scale, with `coefficients` in the lexical order of powers.

@@ -9,11 +9,11 @@ import numpy as np
 
 from rmc_lib.kriging.emulator import Emulator, Surface, training_data
 from rmc_lib.lsmc.polynomial import Polynomial
-from rmc_lib.support import Array, ArrayLike, checks, stored
+from rmc_lib.support import Array, ArrayLike, checks, stored_as
 from rmc_lib.support.arrays import spread
 
 
-@stored
+@stored_as("SplineSurface")
 @dataclass(frozen=True, eq=False, repr=False)
 class SplineSurface:
     """The natural cubic spline through (`knots`, `values`), straight beyond the end knots."""

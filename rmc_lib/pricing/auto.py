@@ -7,22 +7,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rmc_lib.beyond.budgets import BUDGETS
 from rmc_lib.beyond.features.maps import with_reward
 from rmc_lib.beyond.features.radial import RadialBasis
 from rmc_lib.beyond.features.spread import Spread
 from rmc_lib.beyond.features.suggest import suggest
+from rmc_lib.beyond.features.widened_sites import Probabilistic
 from rmc_lib.beyond.learning.hedging import FEW_FEATURES
 from rmc_lib.beyond.learning.values import affordable_paths
 from rmc_lib.beyond.models.laws import response
 from rmc_lib.beyond.models.shocks import shock_source
-from rmc_lib.designs.probabilistic import Probabilistic
+from rmc_lib.beyond.payoffs.moves import contract_levels
+from rmc_lib.beyond.tuning import TUNING
 from rmc_lib.designs.rules import Features, featured
 from rmc_lib.kriging.kernels import Matern52
 from rmc_lib.kriging.kriging import Kriging
 from rmc_lib.kriging.trends import LinearTrend
-from rmc_lib.pricing.fit import Method, Run
 from rmc_lib.pricing.least_squares import HedgedLeastSquares, LongstaffSchwartz
+from rmc_lib.pricing.method import Method, Run
 from rmc_lib.pricing.sequential import Sequential
 from rmc_lib.simulator.paths import stored_paths
 from rmc_lib.simulator.problem import Problem
@@ -60,7 +61,7 @@ class Auto(Method):
             A sequential design, or else least squares: for levels, given paths or learnt features.
         """
         if not problem.alive(problem.start[None])[0]:  # It is over, so there is nothing to fit.
-            return LongstaffSchwartz(n_paths=BUDGETS.fewest_paths)
+            return LongstaffSchwartz(n_paths=TUNING.fewest_paths)
         known = suggest(problem)
         if known is None:
             return _hedged(problem, None, self.effort)
@@ -79,62 +80,71 @@ class Auto(Method):
 def _noisiness(problem: Problem) -> float:
     """How many times the paths it takes, if the shocks leave some of the moves unexplained."""
     if not shock_source(problem).count:
-        return BUDGETS.without_control
+        return TUNING.without_control
     explained = 1.0 if shock_source(problem).revealed else response(problem)[1]
-    missing = BUDGETS.explained_enough - explained
-    return float(np.clip(BUDGETS.noise_slope * missing, 1, BUDGETS.without_control))
+    missing = TUNING.explained_enough - explained
+    return float(np.clip(TUNING.noise_slope * missing, 1, TUNING.without_control))
 
 
 def _sequential(problem: Problem, features: Features, effort: float) -> Sequential:
     """Algorithm 2 with all its options, for one right."""
-    b, n_dates = BUDGETS, problem.n_dates
-    paths = stored_paths(problem, problem.start, b.rough_paths, 0, Purpose.PILOT)
+    b, n_dates = TUNING, problem.n_dates
+    paths = stored_paths(problem, problem.start, TUNING.rough_paths, 0, Purpose.PILOT)
     # The largest European value over the dates is a rough price.
     sizes = np.abs(list(map(problem.reward, paths, problem.dates))).mean(axis=1)
     rough_price = float(np.max(sizes * problem.discount_factors[1:]))
     n_features = featured(features, problem, problem.dates[0], paths[0]).shape[1]
-    usual_sites = min(b.base_sites + b.sites_per_feature * n_features, b.most_sites)
-    n_sites = round(usual_sites * b.sites_by_effort(effort))
-    n_paths = b.paths_per_date * effort * b.paths_by_dates(n_dates) * _noisiness(problem)
-    per_round = math.ceil(b.round_share * n_sites)
+    usual_sites = min(TUNING.base_sites + TUNING.sites_per_feature * n_features, TUNING.most_sites)
+    n_sites = round(usual_sites * TUNING.sites_by_effort(effort))
+    n_paths = TUNING.paths_per_date * effort * TUNING.paths_by_dates(n_dates) * _noisiness(problem)
+    per_round = math.ceil(TUNING.round_share * n_sites)
     n_initial = n_sites - 2 * per_round
-    very_close = n_dates > b.very_close_dates
-    source = Probabilistic(widen=b.widen)
+    very_close = n_dates > TUNING.very_close_dates
+    source = Probabilistic(widen=TUNING.widen)
     return Sequential(
         Spread(source, features),
-        Kriging(Matern52(), LinearTrend(), tolerance=b.kernel_tolerance),
+        Kriging(Matern52(), LinearTrend(), tolerance=TUNING.kernel_tolerance),
         n_sites=n_initial if very_close else n_sites,
-        batch_size=max(round(n_paths / n_sites), b.smallest_batch),
+        batch_size=max(round(n_paths / n_sites), TUNING.smallest_batch),
         features=features,
         control=shock_source(problem).count > 0,
         smooth_noise=True,
         adaptive_batches=True,
         warm_start=True,
         guard=True,
-        horizon=b.horizon if very_close else None,
+        horizon=TUNING.horizon if very_close else None,
         n_initial=n_initial,
         candidates=source,
         renew_every=per_round,
         per_round=per_round,
         refit_every=n_sites,
-        tolerance=b.loss_share * rough_price / (effort * min(n_dates, b.most_losing_dates)),
-        n_pilot=b.pilot_paths,
-        n_boundary=per_round if n_dates > b.close_dates else 0,
+        tolerance=TUNING.loss_share
+        * rough_price
+        / (effort * min(n_dates, TUNING.most_losing_dates)),
+        n_pilot=TUNING.pilot_paths,
+        n_boundary=per_round if n_dates > TUNING.close_dates else 0,
     )
 
 
 def _global_paths(problem: Problem, features: Features | None) -> float:
     """The paths of hedged least squares, at an effort of 1."""
-    b, controlled = BUDGETS, shock_source(problem).count > 0
+    b, controlled = TUNING, shock_source(problem).count > 0
     if problem.switching:
-        n = b.volume_paths * b.volume_paths_by_dim(problem.dim) / math.sqrt(problem.n_dates)
-        n *= b.volume_paths_by_moves(problem.switching.moves(0).reached.size)
-        return n if controlled else n * b.without_control
-    n = b.global_paths * b.paths_by_decisions(problem.n_dates * problem.rights)
+        n = (
+            TUNING.volume_paths
+            * TUNING.volume_paths_by_dim(problem.dim)
+            / math.sqrt(problem.n_dates)
+        )
+        n *= TUNING.volume_paths_by_moves(contract_levels(problem).moves(0).reached.size)
+        return n if controlled else n * TUNING.without_control
+    n = TUNING.global_paths * TUNING.paths_by_decisions(problem.n_dates * problem.rights)
     if problem.rights > 1 and problem.dim < FEW_FEATURES and controlled:
-        return n / b.saved_by_control
+        return n / TUNING.saved_by_control
     if features is None:
-        return n * min(b.learning_base + b.learning_per_coordinate * problem.dim, b.most_learning)
+        return n * min(
+            TUNING.learning_base + TUNING.learning_per_coordinate * problem.dim,
+            TUNING.most_learning,
+        )
     return n
 
 
@@ -142,17 +152,18 @@ def _widening(problem: Problem, features: Features | None) -> float:
     if not problem.dynamics.simulates:
         return 0.0
     if features is None:
-        return BUDGETS.widen_network
+        return TUNING.widen_network
     # A store's values grow with the price, and far paths would swamp its fit with their noise.
-    return BUDGETS.widen if problem.switching else BUDGETS.widen_far
+    return TUNING.widen if problem.switching else TUNING.widen_far
 
 
 def _hedged(problem: Problem, features: Features | None, effort: float) -> HedgedLeastSquares:
     """For a holder with levels, or without known `features`."""
-    b = BUDGETS
-    numbers = min(b.numbers_held * b.numbers_by_effort(effort), checks.MAX_STORED_NUMBERS)
+    numbers = min(TUNING.numbers_held * TUNING.numbers_by_effort(effort), checks.MAX_STORED_NUMBERS)
     n_paths = affordable_paths(problem, _global_paths(problem, features) * effort, numbers)
-    share = b.steps_by_dates(problem.n_dates) * b.steps_by_dim(problem.dim)
-    n_steps = max(round(b.training_steps * share * b.steps_by_effort(effort)), b.fewest_steps)
+    share = TUNING.steps_by_dates(problem.n_dates) * TUNING.steps_by_dim(problem.dim)
+    n_steps = max(
+        round(TUNING.training_steps * share * TUNING.steps_by_effort(effort)), TUNING.fewest_steps
+    )
     widen = _widening(problem, features)
     return HedgedLeastSquares(RadialBasis(), n_paths, features, widen=widen, n_steps=n_steps)

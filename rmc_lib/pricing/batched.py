@@ -10,6 +10,7 @@ from typing import cast
 from rmc_lib.beyond.extensions.follow import ExtendedSampler
 from rmc_lib.beyond.extensions.options import GuardedRules, Horizons, LatestFit, TunedMetamodel
 from rmc_lib.beyond.levels.holders import ByRights
+from rmc_lib.beyond.payoffs.moves import rights_levels
 from rmc_lib.designs.algorithm_1 import algorithm_1
 from rmc_lib.designs.batches import Sampler
 from rmc_lib.designs.design import Design, prepared
@@ -17,7 +18,7 @@ from rmc_lib.designs.metamodel import Metamodel
 from rmc_lib.designs.rules import DateRule, Features, Rule, Rules
 from rmc_lib.kriging.emulator import Emulator, SuitsManyDates
 from rmc_lib.kriging.kriging import Kriging
-from rmc_lib.pricing.fit import Method, Run
+from rmc_lib.pricing.method import Method, Run
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import Generator, Purpose, checks, offered, stream
 
@@ -120,7 +121,7 @@ class BatchedRun(Run):
         if problem.stops_once and not (problem.has_income or self.control or self.horizons):
             return Sampler(problem, later, index)
         # One holder waits, and the other has just exercised.
-        levels = [rights, int(problem.rights_levels.after_exercise(index, rights))]
+        levels = [rights, int(rights_levels(problem).after_exercise(index, rights))]
         ending = self.horizons.ending(index) if self.horizons else None
         return ExtendedSampler(self.problem, later, index, self.control, levels, ending)
 
@@ -131,11 +132,23 @@ class BatchedRun(Run):
         emulator = method.emulator if hasattr(method.emulator, "fit") else method.emulator(date)
         if adjustable := offered(emulator, SuitsManyDates):
             emulator = adjustable.for_every_date()
-        plain = self.problem, date, cast(Emulator, emulator), method.batch_size, method.features
-        options = method.smooth_noise, method.adaptive_batches, method.warm_start, method.guard
-        if any(options):
-            return TunedMetamodel(*plain, *options, self.latest[rights])
-        return Metamodel(*plain)
+        emulator = cast(Emulator, emulator)
+        if not (
+            method.smooth_noise or method.adaptive_batches or method.warm_start or method.guard
+        ):
+            return Metamodel(self.problem, date, emulator, method.batch_size, method.features)
+        return TunedMetamodel(
+            problem=self.problem,
+            date=date,
+            emulator=emulator,
+            batch_size=method.batch_size,
+            features=method.features,
+            smooth_noise=method.smooth_noise,
+            adaptive_batches=method.adaptive_batches,
+            warm_start=method.warm_start,
+            guard=method.guard,
+            latest=self.latest[rights],
+        )
 
     def fit(self, later: Rules, index: int, rights: int, rng: Generator) -> Rule:
         """The rule on date `index` for a holder with that many rights."""
@@ -147,9 +160,17 @@ class BatchedRun(Run):
             later = GuardedRules(self.problem, later.by_date)
         if self.horizons:
             self.n_steps += self.horizons.extend(later, index + 1, self.control)
-        # A rule for each number of rights that leaves a choice. In the paper there is one.
-        forced = self.problem.rights_levels.forced
-        numbers = range(1, self.problem.rights + 1)
-        rules = [Rule() if forced(index, k) else self.fit(later, index, k, rng) for k in numbers]
+        if self.problem.rights == 1:  # As in the paper.
+            rule = self.fit(later, index, 1, rng)
+            self.n_steps += rule.n_steps
+            return rule
+
+        # A rule for each number of rights that leaves a choice.
+        rules = []
+        for rights in range(1, self.problem.rights + 1):
+            if rights_levels(self.problem).forced(index, rights):
+                rules.append(Rule())
+            else:
+                rules.append(self.fit(later, index, rights, rng))
         self.n_steps += sum(rule.n_steps for rule in rules)
-        return rules[0] if len(rules) == 1 else ByRights(tuple(rules))
+        return ByRights(tuple(rules))

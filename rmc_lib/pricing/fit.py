@@ -1,144 +1,105 @@
-"""A fit: what `solve` needs of a method while it runs, and what it leaves to a `Policy`."""
+"""What a policy works out once from its rules, and uses to answer every question."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import dataclass
 from functools import cached_property
-from inspect import isfunction
-from typing import Protocol, cast
+from typing import cast
 
 import numpy as np
 
-from rmc_lib.beyond.control.pilots import pilot_size
 from rmc_lib.beyond.control.variate import Control, ControlVariate
 from rmc_lib.beyond.extensions.follow import tried
 from rmc_lib.beyond.extensions.options import GuardedRules
 from rmc_lib.beyond.learning.values import Values, learn_control, learn_values
 from rmc_lib.beyond.models.shocks import shock_source
+from rmc_lib.beyond.payoffs.moves import contract_levels
+from rmc_lib.beyond.risk.tails import Tails, tails_of
 from rmc_lib.designs.rules import DateRule, Rules
 from rmc_lib.simulator.paths import scenario_paths
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import Array, ArrayLike, Generator, Indices, checks, serial_blas
-
-
-class Run:
-    """One fit in progress: whatever a method carries from date to date."""
-
-    def __init__(self, method: object) -> None:
-        self.choices = describe(method)
-        self.control: ControlVariate | Values | None = None
-        self.values: Values | None = None
-        """What each level is worth under the fitted rules, if the fit has learnt that."""
-        self.n_steps = 0
-
-    def use_control(self, problem: Problem, seed: int, widen: float = 0.0) -> None:
-        """Learn a control variate, if the model allows one."""
-        self.control = learn_control(problem, problem.start, seed, widen)
-        self.n_steps += pilot_size(problem) * problem.n_dates if self.control else 0
-
-    def rule(self, later: Rules, index: int, rng: Generator) -> DateRule:
-        """The rule for date `index`, given the rules of all later dates."""
-        raise NotImplementedError
-
-
-class Method(Protocol):
-    """Settings from which any number of fits can start."""
-
-    def start(self, problem: Problem, seed: int) -> Run:
-        """Begin one fit of `problem`, with its random numbers from `seed`. `solve` calls this."""
-
-
-def _settings(value: object) -> dict[str, str]:
-    """The fields of a dataclass that are in use, as text."""
-    names = [field.name for field in fields(value)] if is_dataclass(value) else []
-    items = {name: getattr(value, name) for name in names}
-    return {name: _brief(v) for name, v in items.items() if v is not None and v is not False}
-
-
-def _brief(value: object) -> str:
-    if is_dataclass(value) and not isinstance(value, type):
-        inner = ", ".join(f"{name}={text}" for name, text in _settings(value).items())
-        return f"{type(value).__name__}({inner})"
-    if isinstance(value, tuple):
-        return f"[{', '.join(map(_brief, value))}]"
-    if isinstance(value, float):
-        return f"{value:.3g}"
-    return getattr(value, "__name__", None) or checks.shown(value)
-
-
-def describe(method: object) -> dict[str, str]:
-    """A method's name and settings as text."""
-    return {"method": type(method).__name__, **_settings(method)}
+from rmc_lib.support import Array, ArrayLike, Indices, checks
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """The fields of `Policy`, which explains them.
+    """A policy's rules, with its control variate and its values, which are learnt on first use.
 
-    A method may also hand over the control variate, and the values, that it learnt on the way.
+    A method may have learnt either on the way, as the `fitted_control` and the `fitted_values`.
     """
 
     problem: Problem
-    rules: tuple[DateRule, ...]
-    seed: int = 0
-    choices: dict[str, str] = field(default_factory=dict)
-    n_simulations: int = 0
-    seconds: float = 0.0
-    _fitted_control: ControlVariate | Values | None = None
-    _fitted_values: Values | None = None
-
-    def __init_subclass__(cls) -> None:
-        """Every public method holds BLAS to one thread, so that no answer varies with the cores."""
-        for name, method in list(vars(cls).items()):
-            if isfunction(method) and not name.startswith("_"):
-                setattr(cls, name, serial_blas()(method))
+    by_date: tuple[DateRule, ...]
+    seed: int
+    choices: dict[str, str]
+    n_simulations: int
+    fitted_control: ControlVariate | Values | None
+    fitted_values: Values | None
 
     @cached_property
-    def _rules(self) -> Rules:
-        return GuardedRules(self.problem, self.rules)
+    def rules(self) -> Rules:
+        """The holder who follows the rules of all the dates."""
+        return GuardedRules(self.problem, self.by_date)
 
     @cached_property
     def control_variate(self) -> ControlVariate | Values | None:
         """The martingale that is subtracted from paths; None if the model shows no shocks."""
         problem = self.problem
-        with serial_blas():
-            learnt = self._fitted_control or learn_control(problem, problem.start, self.seed)
-        return learnt if shock_source(problem).count else None
-
-    @property
-    def _usual_loss(self) -> float:
-        """The share of a price that a fit of this kind may lose, even where it had data."""
-        by_default = self.choices.get("method", "").startswith("Auto")
-        return 3e-4 if by_default else 5e-3
+        learnt = self.fitted_control or learn_control(problem, problem.start, self.seed)
+        if not shock_source(problem).count:
+            return None
+        return learnt
 
     @cached_property
-    def _values(self) -> Values:
+    def values(self) -> Values:
         """What each level is worth under this policy."""
         problem = self.problem
-        return self._fitted_values or learn_values(problem, problem.start, self.seed, self._rules)
+        return self.fitted_values or learn_values(problem, problem.start, self.seed, self.rules)
 
     @cached_property
-    def _held_out(self) -> Array | None:
-        return None if self.problem.dynamics.simulates else scenario_paths(self.problem, True)
+    def tails(self) -> Tails:
+        """What the policy earns on rare paths."""
+        return tails_of(self.rules, self.control(0))
 
-    def _control(self, seed: int, start: Array | None = None) -> Control | None:
+    @cached_property
+    def held_out(self) -> Array | None:
+        """The `Scenarios` that the fit did not see; None if the model can simulate."""
+        if self.problem.dynamics.simulates:
+            return None
+        return scenario_paths(self.problem, held_out=True)
+
+    @property
+    def usual_loss(self) -> float:
+        """The share of a price that a fit of this kind may lose, even where it had data."""
+        if self.choices.get("method", "").startswith("Auto"):
+            return 3e-4
+        return 5e-3
+
+    def control(self, seed: int, start: Array | None = None) -> Control | None:
+        """The control variate at its best weight, for paths from the problem's or another start."""
         if start is None or np.array_equal(start, self.problem.start):
-            return tried(self._rules, self.problem.start, self.control_variate, seed)
-        return tried(self._rules, start, learn_control(self.problem, start, self.seed), seed)
+            return tried(self.rules, self.problem.start, self.control_variate, seed)
+        learnt = learn_control(self.problem, start, self.seed)
+        return tried(self.rules, start, learnt, seed)
 
-    def _rights(self, rights: int | None) -> int:
-        left = self.problem.rights if rights is None else checks.count("rights", rights)
+    def rights(self, rights: int | None) -> int:
+        """A checked number of rights; by default all."""
+        if rights is None:
+            return self.problem.rights
+        left = checks.count("rights", rights)
         return checks.within_limit("rights", left, self.problem.rights, "solve a problem with more")
 
-    def _levels(self, n: int, rights: int | None, level: ArrayLike | None) -> Indices:
+    def levels(self, n: int, rights: int | None, level: ArrayLike | None) -> Indices:
         """The number of each of `n` holders' level."""
-        switching = self.problem.switching
-        if switching is None:
+        if not self.problem.switching:
             stated = rights if level is None else level
-            return np.full(n, self._rights(cast(int | None, stated)))
+            return np.full(n, self.rights(cast(int | None, stated)))
         if rights is not None:
             raise ValueError("this contract has levels, and not rights: give `level`")
-        numbers = switching.start if level is None else switching.numbers("level", level)
+        levels = contract_levels(self.problem)
+        if level is None:
+            return np.full(n, levels.start)
+        numbers = levels.numbers("level", level)
         if np.size(numbers) not in (1, n):
             raise ValueError(f"level must be one number, or one for each of the {n} states")
         return np.resize(numbers, n)

@@ -10,8 +10,9 @@ import numpy as np
 from scipy.optimize import brentq
 
 from rmc_lib.beyond.risk import sensitivity
-from rmc_lib.pricing.price import pricers
-from rmc_lib.pricing.solve import Policy, solve
+from rmc_lib.pricing.policy import Policy
+from rmc_lib.pricing.prices import pricers
+from rmc_lib.pricing.solve import solve
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import Estimate, checks, serial_blas
 
@@ -53,7 +54,7 @@ def _next_shift(
 @serial_blas()
 def price_under(policy: Policy, problem: Problem, n_paths: int, seed: int) -> Estimate:
     """What a policy earns under another model, with no new fit but a new choice at time 0."""
-    prices = [run(n_paths, seed) for run in pricers(policy, problem, seed)]
+    prices = [run(n_paths, seed) for run in pricers(policy._fit, problem, seed)]
     return max(prices, key=lambda price: price.value)
 
 

@@ -9,11 +9,12 @@ from typing import ClassVar
 from rmc_lib.beyond.learning.timing import TimingLearner
 from rmc_lib.beyond.learning.values import ValuePass
 from rmc_lib.beyond.levels.backward import BackwardPass, ByRegression, Decide, decide_exercise
+from rmc_lib.beyond.payoffs.moves import levels_of
 from rmc_lib.designs.rules import DateRule, Features, Rules
 from rmc_lib.kriging.emulator import Emulator
 from rmc_lib.lsmc import longstaff_schwartz as lsmc
 from rmc_lib.lsmc.polynomial import Polynomial
-from rmc_lib.pricing.fit import Method, Run
+from rmc_lib.pricing.method import Method, Run
 from rmc_lib.simulator.paths import check_storable, scenario_paths, stored_paths
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import Array, Generator, Purpose, checks
@@ -46,7 +47,7 @@ class GlobalPaths(Method):
         else:
             n = len(problem.dynamics.given_paths(None))
         name = "n_paths x levels, or x rights x dates in a wait,"
-        numbers = n * len(problem.levels.values)
+        numbers = n * len(levels_of(problem).values)
         checks.within_limit(name, numbers, checks.MAX_STORED_NUMBERS, "use fewer paths")
 
     def start(self, problem: Problem, seed: int, paths: Array | None = None) -> PathRun:

@@ -9,20 +9,26 @@ from typing import cast
 
 import numpy as np
 
-from rmc_lib.beyond.budgets import BUDGETS
 from rmc_lib.beyond.extensions.options import AlongBoundary, PrefetchedCandidates, TunedMetamodel
 from rmc_lib.beyond.features.spread import Spread
+from rmc_lib.beyond.features.widened_sites import Probabilistic
+from rmc_lib.beyond.tuning import TUNING
 from rmc_lib.designs.acquisition import ZCSUR, Acquisition
-from rmc_lib.designs.algorithm_2 import Growth, algorithm_2, initial_batches
+from rmc_lib.designs.algorithm_2 import (
+    CandidateSet,
+    SequentialSettings,
+    algorithm_2,
+    initial_batches,
+)
 from rmc_lib.designs.batches import Batches
 from rmc_lib.designs.candidates import Candidates, Visits
 from rmc_lib.designs.design import Design, prepared
-from rmc_lib.designs.probabilistic import Probabilistic
 from rmc_lib.designs.rules import Rule, Rules
 from rmc_lib.kriging.kriging import Kriging
 from rmc_lib.kriging.posterior import Posterior
 from rmc_lib.pricing.batched import Batched, BatchedRun
-from rmc_lib.pricing.fit import Fit, Run
+from rmc_lib.pricing.fit import Fit
+from rmc_lib.pricing.method import Run
 from rmc_lib.simulator.paths import stored_paths
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import Array, Generator, Purpose, assign, checks, stream
@@ -121,17 +127,19 @@ class SequentialRun(BatchedRun):
             candidates = cast(Spread, self.design).source  # It has been prepared already.
         elif method.candidates is not None:
             candidates = prepared(method.candidates, problem, stream(seed, Purpose.POOL, 1))
-        prefetched = partial(PrefetchedCandidates, lookahead=method.lookahead)
-        self.growth = Growth(
-            method.n_sites,
-            method.acquisition,
-            candidates,
-            method.n_candidates,
-            method.renew_every,
-            method.per_round,
-            method.refit_every or math.inf,
-            -math.inf if method.tolerance is None else method.tolerance,
-            prefetched if method.lookahead > 1 else Candidates,
+        candidate_set: CandidateSet = Candidates
+        if method.lookahead > 1:
+            candidate_set = partial(PrefetchedCandidates, lookahead=method.lookahead)
+        self.settings = SequentialSettings(
+            n_sites=method.n_sites,
+            acquisition=method.acquisition,
+            candidates=candidates,
+            n_candidates=method.n_candidates,
+            renew_every=method.renew_every,
+            per_round=method.per_round,
+            refit_every=method.refit_every or math.inf,
+            tolerance=-math.inf if method.tolerance is None else method.tolerance,
+            candidate_set=candidate_set,
         )
 
     def fit(self, later: Rules, index: int, rights: int, rng: Generator) -> Rule:
@@ -139,13 +147,13 @@ class SequentialRun(BatchedRun):
         sampler, metamodel = self.sampler(later, index, rights), self.metamodel(index, rights)
         design = self.design
         if method.n_boundary:
-            source, n = self.growth.candidates, method.n_boundary
+            source, n = self.settings.candidates, method.n_boundary
             design = AlongBoundary(design, source, n, later, rights, method.features)
         initial = initial_batches(design, method.n_initial or 1, sampler, metamodel, rng)
         if initial is None:
             return Rule()
         visits = Visits(metamodel, self.pilot[index])
-        return algorithm_2(initial, self.growth, sampler, visits, rng)
+        return algorithm_2(initial, self.settings, sampler, visits, rng)
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,7 +172,7 @@ class Refinement(SequentialRun):
     """Keeps each rule's batches and kernel, and adds `n_sites` batches by ZC-SUR."""
 
     def __init__(self, old: Fit, n_sites: int, batch_size: int | None, seed: int) -> None:
-        problem, rules = old.problem, old.rules
+        problem, rules = old.problem, old.by_date
         every = [rule.at(k + 1) for rule in rules for k in range(problem.rights)]
         fits = [rule for rule in every if rule.surface is not None]
         batches = [x.batches for x in fits if isinstance(x.surface, Posterior) and x.batches]
@@ -174,7 +182,7 @@ class Refinement(SequentialRun):
             )
         checks.site_count("the refined sites", n_sites + max(len(b.sites) for b in batches))
         method = Sequential(
-            Probabilistic(widen=BUDGETS.widen),
+            Probabilistic(widen=TUNING.widen),
             n_sites=n_sites,
             batch_size=round(batches[0].sizes.mean()) if batch_size is None else batch_size,
             features=fits[0].features,
@@ -183,20 +191,27 @@ class Refinement(SequentialRun):
         )
         super().__init__(method, problem, seed)
         self.before = rules
-        self.control = old._fitted_control
+        self.control = old.fitted_control
 
     def fit(self, later: Rules, index: int, rights: int, rng: Generator) -> Rule:
         old = self.before[index].at(rights)
         if old.batches is None or not isinstance(old.surface, Posterior):
             return old
         kriging = Kriging(old.surface.kernel, old.surface.trend)
-        date = self.problem.dates[index]
-        plain = self.problem, date, kriging, self.method.batch_size, old.features
-        metamodel = _Resumed(*plain, smooth_noise=True, guard=self.method.guard, old=old)
-        growth = replace(self.growth, n_sites=len(old.batches.sites) + self.method.n_sites)
+        metamodel = _Resumed(
+            problem=self.problem,
+            date=self.problem.dates[index],
+            emulator=kriging,
+            batch_size=self.method.batch_size,
+            features=old.features,
+            smooth_noise=True,
+            guard=self.method.guard,
+            old=old,
+        )
+        settings = replace(self.settings, n_sites=len(old.batches.sites) + self.method.n_sites)
         sampler = self.sampler(later, index, rights)
         visits = Visits(metamodel, self.pilot[index])
-        new = algorithm_2(old.batches, growth, sampler, visits, rng)
+        new = algorithm_2(old.batches, settings, sampler, visits, rng)
         self.n_steps -= old.n_steps  # The first fit has counted those.
         if old.losses is None or new.losses is None:
             return new

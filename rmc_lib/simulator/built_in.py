@@ -11,7 +11,6 @@ from scipy import special
 
 from rmc_lib.support import Array, ArrayLike, Generator, assign, blocks, checks, once_each
 from rmc_lib.support.curves import CurveLike, average, has_curve, rate_or_yield, start_time
-from rmc_lib.support.streams import normals
 
 
 class BuiltInModel:
@@ -114,7 +113,7 @@ class SubSteppedModel(BuiltInModel):
         n, forward = self._substeps_and_forward(t, dt)
         out, shocks = np.empty((len(states), 2)), np.empty((len(states), 2))
         for rows in blocks(len(states), max(_CACHED_DRAWS // n, 64)):
-            draws = normals(rng, (n + 1, rows.stop - rows.start))
+            draws = rng.standard_normal((n + 1, rows.stop - rows.start))
             self._move(states[rows], draws, dt / n, out[rows], shocks[rows])
         # The floor keeps a price that an exploding volatility has wiped out above zero.
         growth = np.exp(out[:, 0]) * forward
@@ -122,9 +121,8 @@ class SubSteppedModel(BuiltInModel):
         return out, shocks
 
     def advance(self, states: Array, dt: float, rng: Generator, t: float | None = None) -> Array:
-        # A subclass written for constant parameters may take no time.
-        timed = has_curve([self.rate, self.dividend])
-        return self.advance_with_shocks(states, dt, rng, *([t] if timed else []))[0]
+        moved, _ = self.advance_with_shocks(states, dt, rng, t)
+        return moved
 
     def forward(self, t: float, dt: float) -> float:
         """The factor on the mean price over a step."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rmc_lib.simulator.built_in import SubSteppedModel, decay_time
-from rmc_lib.support import Array, Meant, checks, compiled, simd, stored, unlisted
+from rmc_lib.support import Array, Meant, checks, compiled, simd, stored_as, unlisted
 from rmc_lib.support.curves import CurveLike
 
 
@@ -69,7 +69,7 @@ def _ou_steps(
             shocks[row, 1] = work[3 * width + i]
 
 
-@stored
+@stored_as("ExpOUVol")
 @dataclass(frozen=True)
 class ExpOUVol(SubSteppedModel):
     """The paper's volatility model (eq. 6.1), with state (S, Y) and volatility exp(Y):

@@ -23,11 +23,10 @@ from rmc_lib.support import (
     compiled,
     curves,
     once_each,
-    stored,
+    stored_as,
     unlisted,
 )
 from rmc_lib.support.curves import CashDividends, CurveLike
-from rmc_lib.support.streams import normals
 from rmc_lib.support.times import SAME_TIME, TimeLike, listed
 
 PerAsset = CurveLike | Sequence[CurveLike] | Array
@@ -66,7 +65,7 @@ class _Piece(NamedTuple):
     weight: float = 1.0
 
 
-@stored
+@stored_as("GBM")
 @dataclass(frozen=True, eq=False, repr=False)
 class GBM(BuiltInModel):
     """Geometric Brownian motion (eq. 4.1), stepped exactly:
@@ -129,8 +128,8 @@ class GBM(BuiltInModel):
         curves.rate_or_yield(self, "rate")
         assign(self, corr=correlation_matrix(self.corr, n))
         assign(self, cash_dividends=_cash_dividends(self.cash_dividends, n))
-        checks.fraction(self, "vol", curves.levels(self.vol), 3)
-        checks.fraction(self, "dividend", curves.levels(self.dividend), 0.99)
+        checks.fraction(self, "vol", curves.all_values(self.vol), 3)
+        checks.fraction(self, "dividend", curves.all_values(self.dividend), 0.99)
 
     def __repr__(self) -> str:
         def brief(values: object) -> str:
@@ -170,16 +169,6 @@ class GBM(BuiltInModel):
     def corr_root(self) -> Array:
         return self._corr if self.independent else matrix_root(self._corr)
 
-    @property
-    def log_drift(self) -> Array:
-        """The mean of the log returns over the first year, before cash dividends."""
-        return sum((piece.drift for piece in self._pieces(0.0, 1.0)), np.zeros(self.n_assets))
-
-    @property
-    def covariance(self) -> Array:
-        """The covariance of the log returns over the first year."""
-        return self._covariance(1.0)
-
     def _covariance(self, time: float) -> Array:
         return self._corr * sum(np.outer(p.scale, p.scale) for p in self._pieces(0.0, time))
 
@@ -213,10 +202,6 @@ class GBM(BuiltInModel):
         """Independent normals turned into each asset's own."""
         return shocks if self.independent else shocks @ self.corr_root
 
-    def growth(self, shocks: Array, dt: float) -> Array:
-        """The factors by which `shocks` move the prices in `dt` years, with constant parameters."""
-        return self._growth(shocks, self._pieces(None, dt)[0])
-
     def _growth(self, shocks: Array, piece: _Piece) -> Array:
         out = np.empty(shocks.shape)
         _log_returns(self.correlated(shocks), piece.drift, piece.scale, out)
@@ -229,16 +214,20 @@ class GBM(BuiltInModel):
         pieces = self._pieces(t, dt)
         total = np.zeros(())
         for piece in pieces:
-            shocks = normals(rng, states.shape)
-            moved = self._growth(shocks, piece) if self._varying else self.growth(shocks, dt)
+            shocks = rng.standard_normal(states.shape)
+            moved = self._growth(shocks, piece)
             moved *= states
-            states = moved if piece.cash is None else np.maximum(moved - piece.cash, 0)
-            total = shocks if len(pieces) == 1 else total + shocks * piece.weight
+            if piece.cash is not None:
+                moved = np.maximum(moved - piece.cash, 0)
+            if len(pieces) == 1:
+                return moved, shocks
+            states = moved
+            total = total + shocks * piece.weight
         return states, total
 
     def advance(self, states: Array, dt: float, rng: Generator, t: float | None = None) -> Array:
-        # A subclass written for constant parameters may take no time.
-        return self.advance_with_shocks(states, dt, rng, *([t] if self._varying else []))[0]
+        moved, _ = self.advance_with_shocks(states, dt, rng, t)
+        return moved
 
     def check_states(self, name: str, states: Array) -> None:
         """Refuse `states` (n, assets) that no path can reach, calling them `name`."""
@@ -268,7 +257,7 @@ class GBM(BuiltInModel):
     @property
     def has_density(self) -> bool:
         """Whether the state is lognormal, and well clear of being degenerate."""
-        moving = not self.cash_dividends and curves.levels(self.vol).min() > 0
+        moving = not self.cash_dividends and curves.all_values(self.vol).min() > 0
         return bool(moving and np.linalg.eigvalsh(self._corr)[0] > LEAST_EIGENVALUE)
 
     def density(self, time: float, states: Array) -> Array:

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rmc_lib.support import Array, ArrayLike, checks, stored
+from rmc_lib.support import Array, ArrayLike, checks, stored_as
 
 LEAST_EIGENVALUE = 0.02
 """A correlation matrix with a lower one counts as degenerate."""
@@ -19,7 +19,7 @@ def matrix_root(matrix: Array) -> Array:
     return (vectors * np.sqrt(np.where(values > 1e-12, values, 0))) @ vectors.T
 
 
-@stored
+@stored_as("Lognormal")
 @dataclass(frozen=True, eq=False, repr=False)
 class Lognormal:
     """A lognormal law of the prices' growth. It only guides features, so it may be approximate.

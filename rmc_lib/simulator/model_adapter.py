@@ -1,40 +1,17 @@
-"""Any model behind one interface.
+"""Any model behind one interface."""
 
-What it declares is tested on a few paths before it is used.
-"""
-
-import math
 from collections.abc import Callable
-from functools import cached_property
-from itertools import pairwise
-from typing import NamedTuple, Protocol, TypeVar
+from typing import Protocol, TypeVar
 
 import numpy as np
 
 from rmc_lib.simulator import protocols
 from rmc_lib.simulator.lognormal import Lognormal
-from rmc_lib.support import Array, ArrayLike, Generator, Purpose, checks, stream
+from rmc_lib.support import Array, ArrayLike, Generator, checks
 from rmc_lib.support.abilities import declares, is_built_in, offered, parameters
 from rmc_lib.support.curves import CurveLike
-from rmc_lib.support.streams import RecordingGenerator
 
 Moved = TypeVar("Moved")
-
-TRIAL_PATHS = 2003  # A prime, so that no other axis of a model's draws has this length.
-_TRIAL_STEPS = 6
-SIGMAS = 6.5
-"""A test of a declaration fails beyond this many standard errors, so never by chance."""
-
-
-class TrialStep(NamedTuple):
-    """Trial paths over one step, with the `normals` drawn and any jump counts with their means."""
-
-    t: float
-    dt: float
-    before: Array
-    after: Array
-    normals: Array
-    jumps: Array | None
 
 
 def with_time(method: Callable[..., Moved]) -> Callable[[Array, float, Generator, float], Moved]:
@@ -46,23 +23,6 @@ def with_time(method: Callable[..., Moved]) -> Callable[[Array, float, Generator
             name = p.name
             return lambda states, dt, rng, t: method(states, dt, rng, **{name: t})
     return lambda states, dt, rng, t: method(states, dt, rng)
-
-
-def mean_strays(samples: Array) -> bool:
-    """Whether some column's mean is further from zero than chance and rounding can put it."""
-    error = samples.std(axis=0) / math.sqrt(len(samples))
-    return bool((np.abs(samples.mean(axis=0)) > SIGMAS * error + 1e-9).any())
-
-
-def same_law(states: Array, others: Array) -> bool:
-    """Whether as many of each lie below the others' deciles: a test that any tails allow."""
-    edges = np.quantile(others, [0.1, 0.5, 0.9], axis=0)[:, None]
-    slack = 1e-9 * np.abs(edges)
-
-    def below(sample: Array) -> Array:
-        return np.hstack([*(sample < edges - slack), *(sample <= edges + slack)]).astype(float)
-
-    return not mean_strays(below(states) - below(others))
 
 
 def checked_move(moved: object, states: Array) -> Array:
@@ -80,6 +40,8 @@ class ModelAdapter:
     knows_spot = True
     built_in = False
     """Whether the model moves by the library's own code. If not, its claims are not proven."""
+    exact_steps = False
+    """Whether one long step may stand for several of the contract's."""
     discounting: protocols.Discounts | None = None
 
     def __init__(self, model: protocols.Model, times: Array) -> None:
@@ -95,6 +57,7 @@ class ModelAdapter:
         self.unchecked = declares(model, "unchecked")
         moves = [getattr(model, name, model.advance) for name in ("advance", "advance_with_shocks")]
         self.built_in = self.unchecked and all(map(is_built_in, moves))
+        self.exact_steps = declares(model, "exact_steps")
         self.discounting = offered(model, protocols.Discounts, inherited=True)
         self._advance = with_time(model.advance)
 
@@ -117,38 +80,6 @@ class ModelAdapter:
 
     def check_prices_are_alike(self) -> None:
         """Refuse to pool coordinates that may not all be prices. A model says how many are."""
-
-    @cached_property
-    def trial_steps(self) -> list[TrialStep]:
-        """The first few steps of some paths."""
-        rng = stream(0, Purpose.PROBE)
-        states = np.tile(self.start, (TRIAL_PATHS, 1))
-        steps = []
-        for begin, end in pairwise([0.0, *self.times[:_TRIAL_STEPS].tolist()]):
-            draws = RecordingGenerator(rng, len(states))
-            after = self.advance(states, begin, end - begin, draws)
-            steps.append(TrialStep(begin, end - begin, states, after, draws.shocks(), draws.jumps))
-            states = after
-        return steps
-
-    @cached_property
-    def positive_paths(self) -> bool:
-        """Whether the prices are positive, by the model's word or on all the trial paths."""
-        if declares(self.model, "positive"):
-            return True
-        return all(step.after[:, : self.n_assets].min() > 0 for step in self.trial_steps)
-
-    @cached_property
-    def exact_steps(self) -> bool:
-        """Whether one long step may stand for several of the contract's."""
-        if not declares(self.model, "exact_steps"):
-            return False
-        first, last = self.trial_steps[0], self.trial_steps[-1]
-        long = self.advance(first.before, 0.0, last.t + last.dt, stream(1, Purpose.PROBE))
-        if not same_law(long, last.after):
-            checks.warn("the model's exact_steps does not hold: a long step has another law")
-            return False
-        return True
 
 
 class GivesPaths(Protocol):

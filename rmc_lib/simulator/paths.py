@@ -1,9 +1,8 @@
-"""Paths of the state: from one date to the next, in whole sets, and spread wider for a fit."""
+"""Paths of the state: from one date to the next, and in whole sets."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +12,6 @@ from scipy.spatial import KDTree
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import Array, Generator, Purpose, Rows, blocks, checks, in_threads, stream
 from rmc_lib.support.arrays import columns, spread
-from rmc_lib.support.streams import RecordingGenerator
 from rmc_lib.support.threads import serial_blas
 
 Step = Callable[[Rows, Array, float, float], Array]
@@ -24,7 +22,7 @@ def legs_within(
     problem: Problem, index: int, since: float = 0.0, until: float = np.inf
 ) -> list[tuple[float, float]]:
     """The steps from the date before to date `index`, cut to lie between two times."""
-    legs = ((max(begin, since), min(end, until)) for begin, end in problem.legs[index])
+    legs = ((max(begin, since), min(end, until)) for begin, end in problem.schedule.legs[index])
     return [(begin, end) for begin, end in legs if begin < end]
 
 
@@ -118,7 +116,7 @@ def scenario_paths(problem: Problem, held_out: bool | None) -> Array:
     observed = iter(given.swapaxes(0, 1))
     paths = np.empty((problem.n_dates, len(given), problem.dim))
     states = np.tile(problem.start, (len(given), 1))
-    for index, legs in enumerate(problem.legs):
+    for index, legs in enumerate(problem.schedule.legs):
         states = paths[index] = walk_legs(problem, legs, states, lambda *_: next(observed), True)
     return paths
 
@@ -187,53 +185,6 @@ def states_for(problem: Problem, paths: Paths) -> Array:
     raise ValueError(f"paths were simulated for other dates or assets than {problem}")
 
 
-# A model that is stepped approximately may not bear normals that are scaled by more.
-_MOST_WIDENING = 4.0
-_SHARES = (0, 0, 0.25, 1)
-
-
-def widenings(problem: Problem, widen: float) -> list[Array]:
-    """For four equal groups of paths, the factor on each date's normals.
-
-    Two groups follow the model's law. The others gain the variance of up to `widen` times the
-    maturity, as early as they can: at once if the model's steps are exact.
-    """
-    lengths = np.where(problem.steps > 0, problem.steps, np.inf)
-    most = 1e12 if problem.dynamics.exact_steps else _MOST_WIDENING**2 - 1
-    gains = [np.minimum(most * problem.dates, s * widen * problem.maturity) for s in _SHARES]
-    return [np.sqrt(1 + np.diff(gained, prepend=0) / lengths) for gained in gains]
-
-
-def move_widely(problem: Problem, index: int, states: Array, rng: Generator, scale: float) -> Array:
-    """`move` with the model's normals scaled up, so that a fit has data at its edges.
-
-    Any value is a possible draw, so only states that the model can reach come up. Where it cannot
-    bear the scaling, the normals stay as they are.
-    """
-    if scale > 1:
-        with suppress(ValueError, ArithmeticError), np.errstate(all="ignore"):
-            moved = move(problem, index, states, RecordingGenerator(rng, scale=scale))
-            broken = (problem.prices(moved) < 0).any(axis=1)
-            if broken.any() and problem.dynamics.positive_paths:
-                moved[broken] = move(problem, index, states[broken], rng)
-            problem.reward(moved, problem.dates[index])
-            return moved
-    return move(problem, index, states, rng)
-
-
-def spread_spots(problem: Problem, states: Array, rng: Generator, scale: float = 1) -> Array:
-    """These states at time 0, with the prices that paths reach by the next date if they matter.
-
-    A decision or a fixing at time 0 would otherwise tie all of a fit's data to the one spot.
-    """
-    if problem.times[0] > 0 and not problem.bound_payoff.needs_spot:
-        return states
-    states = move_widely(problem, int(problem.dates[0] == 0), states, rng, scale)
-    states[:, problem.n_assets :] = problem.start[problem.n_assets :]
-    own = states[:, : problem.dynamics.dim]
-    return np.array([problem.initial_state(row) for row in own]) if problem.has_memory else states
-
-
 def revived(problem: Problem, states: Array, rng: Generator) -> Array:
     """The states, with those of an ended contract replaced by copies of the living, if any."""
     alive = problem.alive(states)
@@ -270,27 +221,15 @@ def with_memory(problem: Problem, date: float, sites: Array, rng: Generator) -> 
         return _with_whole_flags(problem, sites)
     dim, last = problem.dynamics.dim, problem.date_index(date)
     states = before = np.tile(problem.start, (max(4 * len(sites), 1000), 1))
-    for legs in problem.legs[: last + 1]:
+    for legs in problem.schedule.legs[: last + 1]:
         for begin, end in legs:
             before = revived(problem, states, rng)
             own = problem.dynamics.advance(columns(before, 0, dim), begin, end - begin, rng)
             states = problem.apply_fixing(np.hstack([own, problem.memory(before)]), end)
-    if not problem.legs[last]:
+    if not problem.schedule.legs[last]:
         return np.array([problem.initial_state(site) for site in sites])
     scale = spread(own)
     nearest = KDTree(own / scale).query(sites / scale)[1]
     return problem.apply_fixing(
         np.hstack([sites, problem.memory(before[nearest])]), problem.dates[last]
     )
-
-
-def widened_move(
-    problem: Problem, index: int, states: Array, rng: Generator, widen: float
-) -> Array:
-    """`move`, with every fourth path in the same one of the `widenings`' groups."""
-    scales = [group[index] for group in widenings(problem, widen)]
-    moved = np.empty_like(states)
-    for group, scale in enumerate(scales[: len(states)]):
-        own = np.ascontiguousarray(states[group :: len(scales)])
-        moved[group :: len(scales)] = move_widely(problem, index, own, rng, scale)
-    return moved

@@ -7,12 +7,12 @@ from typing import ClassVar, Literal, Protocol
 
 import numpy as np
 
-from rmc_lib.support import Array, ArrayLike, Floats, checks, compiled, simd, stored
+from rmc_lib.support import Array, ArrayLike, Floats, checks, compiled, simd, stored_as
 
 
 # NumPy reduces over a short last axis several times more slowly than this loop.
 @compiled
-def _row_levels(
+def _row_payoffs(
     prices: Array, extreme: bool, sign: float, shift: float, floor: float, out: Array
 ) -> None:
     for i in range(len(prices)):
@@ -28,13 +28,13 @@ def _row_levels(
 def highest(prices: Array, sign: float = 1.0) -> Array:
     """Each row's highest price, or with sign -1 its lowest."""
     out = np.empty(len(prices))
-    _row_levels(prices, True, sign, 0.0, -np.inf, out)
+    _row_payoffs(prices, True, sign, 0.0, -np.inf, out)
     return sign * out
 
 
 @dataclass(frozen=True)
 class StrikePayoff:
-    """A call (`sign` 1) or a put (-1) on the `level` of the prices that `depends_on` names."""
+    """A call (`sign` 1) or a put (-1) on the `underlying` of the prices that `depends_on` names."""
 
     strike: float
     sign: ClassVar[float]
@@ -51,19 +51,15 @@ class StrikePayoff:
         """The payoffs (n,) of `prices`, a float array of shape (n, assets)."""
         out = np.empty(len(prices))
         extreme = self.depends_on == "extreme"
-        _row_levels(prices, extreme, self.sign, self.sign * self.strike, 0.0, out)
+        _row_payoffs(prices, extreme, self.sign, self.sign * self.strike, 0.0, out)
         return out
 
-    def level(self, prices: Array) -> Array:
+    def underlying(self, prices: Array) -> Array:
         """For each row of `prices` (n, assets), the one number on which the payoff depends."""
         return highest(prices, self.sign) if self.depends_on == "extreme" else prices.mean(axis=1)
 
     def resembles(self) -> StrikePayoff:
         """The built-in payoff whose features suit this one: itself."""
-        return self
-
-    def view(self, law: object, sketch: object, direct: object) -> StrikePayoff:
-        """`resembles`, under its earlier name (see legacy.py). The arguments are not used."""
         return self
 
 
@@ -72,7 +68,7 @@ class Resembles(Protocol):
         """The built-in payoff whose features suit this one."""
 
 
-@stored
+@stored_as("Put")
 class Put(StrikePayoff):
     """(strike - average price)+: a plain put on one asset, and a basket put on several.
 
@@ -90,7 +86,7 @@ class Put(StrikePayoff):
     sign = -1.0
 
 
-@stored
+@stored_as("Call")
 class Call(StrikePayoff):
     """(average price - strike)+: a plain call on one asset, and a basket call on several.
 
@@ -135,7 +131,7 @@ class _OnExtreme(StrikePayoff):
         return out
 
 
-@stored
+@stored_as("MaxCall")
 class MaxCall(_OnExtreme):
     """(highest price - strike)+.
 
@@ -153,7 +149,7 @@ class MaxCall(_OnExtreme):
     sign = 1.0
 
 
-@stored
+@stored_as("MinPut")
 class MinPut(_OnExtreme):
     """(strike - lowest price)+.
 

@@ -3,32 +3,28 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass, fields, is_dataclass, replace
 from datetime import date
-from functools import cached_property, partial
-from itertools import pairwise
-from operator import attrgetter
-from typing import Any, TypeVar, cast
+from functools import cached_property
+from typing import Any, ClassVar, TypeVar, cast
 
 import numpy as np
 
-from rmc_lib.simulator import payoff_adapter, schedule
+from rmc_lib.simulator import payoff_adapter
 from rmc_lib.simulator.model_adapter import GivesPaths, ModelAdapter
 from rmc_lib.simulator.payoff_adapter import Binds, BoundPayoff, PayoffContext, bind
 from rmc_lib.simulator.payoffs import Resembles
 from rmc_lib.simulator.protocols import FollowsCalendar, Model, Payoff, Switching, declared_events
-from rmc_lib.simulator.schedule import ContractLevels, RightsLevels, StatedDates, Wait
-from rmc_lib.simulator.validation import validate
-from rmc_lib.support import Array, ArrayLike, Indices, Mask, assign, checks, offered
+from rmc_lib.simulator.schedule import Schedule, StatedDates, Wait, checked_wait, index_among
+from rmc_lib.support import Array, ArrayLike, Mask, assign, checks, offered
 from rmc_lib.support.arrays import columns
-from rmc_lib.support.curves import Parameter, average, dated, levels, number_or_curve
+from rmc_lib.support.curves import Parameter, all_values, average, dated, number_or_curve
+from rmc_lib.support.display import html_table, payoff_name
 from rmc_lib.support.times import (
     SAME_TIME,
     DateLike,
     TimeLike,
-    after,
-    calendar_date,
     checked_today,
     listed,
     years,
@@ -37,8 +33,6 @@ from rmc_lib.support.times import (
 START = -1
 """The date index of time 0, which comes before every exercise date."""
 
-DATE_TOLERANCE = 1e-4
-"""A time in years that is this near to a date stands for it."""
 
 # The default of a field that always has a value once the problem is built.
 _DERIVED: Any = None
@@ -100,6 +94,9 @@ class Problem:
     # The dates in years, and the calendar that they came from, for `replace(problem, today=...)`.
     _calendar: tuple[Array, StatedDates] | None = None
 
+    validators: ClassVar[list[Callable[[Problem], None]]] = []
+    """The checks that every new problem must pass, such as a trial run of a user's model."""
+
     def __init__(
         self,
         model: Model | GivesPaths,
@@ -118,39 +115,42 @@ class Problem:
         assign(self, model=model, payoff=payoff, maturity=maturity, n_dates=n_dates, dates=dates)
         assign(self, today=today, must_stop=must_stop, rights=rights, wait=wait, income=income)
         assign(self, _calendar=_calendar)
-        self.__post_init__()
+        self._check_model()
+        self._put_in_years()
+        self._check_rights()
+        for validate in self.validators:
+            validate(self)
 
-    def __post_init__(self) -> None:
-        needs = [] if self._given_paths else ["start", "advance"]
-        checks.offers("model", self.model, "rate", "n_assets", *needs)
+    def _check_model(self) -> None:
+        needs = ["rate", "n_assets"]
+        if not self._given_paths:
+            needs += ["start", "advance"]
+        checks.offers("model", self.model, *needs)
         rate = number_or_curve("rate", self.model.rate)
-        checks.fraction(self.model, "rate", levels(rate), 0.99)
-        today = checked_today(self.today)
-        stated = self._stated_dates()
-        dates = stated.in_years(today)
-        assign(self, _calendar=(dates, stated) if stated.counts_from_today else None)
-        rights = checks.count("rights", self.rights)
-        checks.within_limit("rights", rights, checks.MAX_RIGHTS, "group them in lots")
-        assign(self, today=today, dates=dates, maturity=float(dates[-1]), n_dates=len(dates))
-        assign(self, rights=rights, wait=schedule.checked_wait(self.wait or 0.0))
-        checks.field(self, "must_stop", checks.flag)
-        model = _in_years(self.model, today)
-        calendar = offered(model, FollowsCalendar, inherited=True)
-        assign(self, model=calendar.on_calendar(today) if calendar else model)
-        if offered(self.payoff, Switching, inherited=True):
-            assign(self, payoff=_in_years(self.payoff, today))
-        if self.switching and (rights > 1 or self.must_stop):
-            raise ValueError(
-                "a contract with levels states its own limits: leave out rights and must_stop"
-            )
-        if self.must_stop and rights > self.max_exercises[0]:
-            raise ValueError(
-                f"must_stop forces all {rights} rights, but the dates and the wait leave room for "
-                f"{self.max_exercises[0]}"
-            )
-        validate(self)
+        checks.fraction(self.model, "rate", all_values(rate), 0.99)
 
-    def _stated_dates(self) -> StatedDates:
+    def _put_in_years(self) -> None:
+        """Count every calendar date from `today`: the problem's, the model's and the contract's."""
+        today = checked_today(self.today)
+        stated = self.stated_dates
+        dates = stated.in_years(today)
+        assign(self, today=today, dates=dates, maturity=float(dates[-1]), n_dates=len(dates))
+        assign(self, _calendar=(dates, stated) if stated.counts_from_today else None)
+
+        assign(self, model=_in_years(self.model, today))
+        if model := offered(self.model, FollowsCalendar, inherited=True):
+            assign(self, model=model.on_calendar(today))
+        if self.switching:
+            assign(self, payoff=_in_years(self.payoff, today))
+
+    def _check_rights(self) -> None:
+        checks.field(self, "rights", checks.count)
+        checks.within_limit("rights", self.rights, checks.MAX_RIGHTS, "group them in lots")
+        checks.field(self, "must_stop", checks.flag)
+        assign(self, wait=checked_wait(self.wait or 0.0))
+
+    @property
+    def stated_dates(self) -> StatedDates:
         """The dates as they were first stated, unless `replace` has changed them since."""
         if self._calendar:
             dates, stated = self._calendar
@@ -163,40 +163,14 @@ class Problem:
         return None if hasattr(self.model, "advance") else offered(self.model, GivesPaths, True)
 
     @cached_property
-    def switching(self) -> ContractLevels | None:
-        """The levels of a contract such as `Storage`; None for a payoff."""
-        contract = offered(self.payoff, Switching, inherited=True)
-        return ContractLevels(contract, self.dates, self.model) if contract else None
-
-    @cached_property
-    def rights_levels(self) -> RightsLevels:
-        """The rights and the wait, as levels."""
-        most = self.max_exercises if self.must_stop else None
-        return RightsLevels(self.rights, self.next_allowed, most)
-
-    @property
-    def levels(self) -> ContractLevels | RightsLevels:
-        """The holder's levels, whatever the contract."""
-        return self.switching or self.rights_levels
+    def switching(self) -> bool:
+        """Whether the holder moves between levels, as with `Storage`, and does not exercise."""
+        return offered(self.payoff, Switching, inherited=True) is not None
 
     @property
     def stops_once(self) -> bool:
         """Whether this is the paper's problem: one right, and so no level to keep."""
         return self.rights == 1 and not self.switching
-
-    @cached_property
-    def bound_income(self) -> BoundPayoff | None:
-        """The income, bound to the dates."""
-        if self.income is None:
-            return None
-        income = self.income
-        if not callable(income):
-            income = partial(_fixed_amount, checks.number("income", income))
-        bound = BoundPayoff(income, self.bound_payoff.context)
-        bound.role = "income"
-        if bound.blocks:
-            raise ValueError("income cannot keep a memory of its own: put it in the model's state")
-        return bound
 
     @property
     def has_income(self) -> bool:
@@ -206,25 +180,32 @@ class Problem:
     @cached_property
     def bound_payoff(self) -> BoundPayoff:
         """The payoff, bound to the dates."""
-        given = self._given_paths
-        first = np.asarray(given.paths)[0, 0] if given else cast(Model, self.model).start
-        start = checks.vector("model.start", first)
-        spot = start[: checks.count("n_assets", self.model.n_assets)].copy()
-        signed = self.must_stop or self.income is not None or self.switching is not None
-        passed = self._calendar[1].passed(self.today) if self._calendar else ()
+        start = checks.vector("model.start", self._first_state())
+        n_assets = checks.count("n_assets", self.model.n_assets)
         context = PayoffContext(
-            self.dates, self.today, spot, len(start), signed, self.model, passed
+            dates=self.dates,
+            today=self.today,
+            spot=start[:n_assets].copy(),
+            offset=len(start),
+            signed=self.must_stop or self.income is not None or self.switching,
+            model=self.model,
+            passed=self.stated_dates.passed(self.today),
         )
+        if not self.switching:
+            return bind(cast(Payoff, self.payoff), context)
         # What a unit of a switching contract pays only serves as a feature.
         unit = getattr(self.payoff, "payoff", None)
-        stand_in = unit if callable(unit) else _first_price
-        return bind(stand_in if self.switching else cast(Payoff, self.payoff), context)
+        return bind(unit if callable(unit) else _first_price, context)
+
+    def _first_state(self) -> ArrayLike:
+        if given := self._given_paths:
+            return np.asarray(given.paths)[0, 0]
+        return cast(Model, self.model).start
 
     @cached_property
-    def times(self) -> Array:
-        """The dates and the fixings: the ends of the contract's own steps."""
-        times = np.union1d(self.dates, self.bound_payoff.fixings)
-        return times[(np.diff(times, prepend=-1) > SAME_TIME) | np.isin(times, self.dates)]
+    def schedule(self) -> Schedule:
+        """The steps that paths take through the dates."""
+        return Schedule(self.dates, self.bound_payoff.fixings)
 
     @cached_property
     def events(self) -> Array:
@@ -236,10 +217,11 @@ class Problem:
 
     @cached_property
     def dynamics(self) -> ModelAdapter:
-        """The model, on those steps."""
-        later = self.times[self.times > 0]
+        """The model, on the steps of the schedule."""
+        times = self.schedule.times
+        later = times[times > 0]
         if given := self._given_paths:
-            return given.on(later, self.times[0] == 0 or self.bound_payoff.needs_spot)
+            return given.on(later, times[0] == 0 or self.bound_payoff.needs_spot)
         return ModelAdapter(cast(Model, self.model), later)
 
     @cached_property
@@ -278,11 +260,6 @@ class Problem:
         return self.start[: self.n_assets]
 
     @cached_property
-    def steps(self) -> Array:
-        """The time from the date before, or from 0, to each date."""
-        return np.diff(self.dates, prepend=0.0)
-
-    @cached_property
     def rate(self) -> Parameter:
         """The interest rate: a number, or a curve in years."""
         return dated(number_or_curve("rate", self.model.rate), self.today)
@@ -290,49 +267,20 @@ class Problem:
     @cached_property
     def discounts(self) -> Array:
         """The discount factor over each step."""
-        steps = zip(self.dates, self.steps, strict=True)
-        return np.exp(-self.steps * [average(self.rate, end - dt, end) for end, dt in steps])
+        steps = self.schedule.steps
+        ends = zip(self.dates, steps, strict=True)
+        rates = [average(self.rate, end - dt, end) for end, dt in ends]
+        return np.exp(-steps * rates)
 
     @cached_property
     def discount_factors(self) -> Array:
         """The value at time 0 of 1 paid then, and of 1 paid on each date."""
         return np.append(1.0, self.discounts.cumprod())
 
-    @cached_property
-    def legs(self) -> list[list[tuple[float, float]]]:
-        """For each date, the beginning and end of each step since the date before."""
-        legs: list[list[tuple[float, float]]] = [[] for _ in self.dates]
-        for begin, end in pairwise([0.0, *self.dynamics.times.tolist()]):
-            legs[self.dates.searchsorted(end)].append((begin, end))
-        return legs
-
-    @cached_property
-    def next_allowed(self) -> Indices:
-        """After an exercise on each date, the index of the next date that allows one."""
-        listed_dates = self._calendar[1].dates if self._calendar else None
-        on_calendar = any(calendar_date("dates", time) for time in listed_dates or ())
-        free = self.dates + schedule.waits_from(self.dates, self.wait, self.today, on_calendar)
-        return np.maximum(self.dates.searchsorted(free - SAME_TIME), np.arange(self.n_dates) + 1)
-
-    @cached_property
-    def max_exercises(self) -> Indices:
-        """The most exercises that fit from each date on, and 0 for after the last."""
-        most = np.zeros(self.n_dates + 1, dtype=np.int64)
-        for index in reversed(range(self.n_dates)):
-            most[index] = 1 + most[self.next_allowed[index]]
-        return most
-
     def needs_simulator(self, what: str) -> None:
         """Refuse the work that is called `what`, if the model is only a set of paths."""
         if not self.dynamics.simulates:
             raise ValueError(f"{what} needs a simulator, and Scenarios holds only fixed paths")
-
-    def needs_exercise(self, what: str) -> None:
-        """Refuse the question that is called `what`, if the contract has moves and no exercise."""
-        if self.switching:
-            raise ValueError(
-                f"{what} is about exercise, and this contract has moves between levels"
-            )
 
     def initial_state(self, own: Array) -> Array:
         """The state at time 0, memory included, when the model's is `own`."""
@@ -363,17 +311,7 @@ class Problem:
 
     def date_index(self, date: TimeLike) -> int:
         """The position of an exercise `date`, from 0. In years, four decimals are enough."""
-        time = years("date", date, self.today)
-        index = int(np.abs(self.dates - time).argmin())
-        if abs(self.dates[index] - time) > DATE_TOLERANCE:
-            # A time of day may stand for the one date that falls on its day.
-            if self.today and (asked := calendar_date("date", date)):
-                days = [after(self.today, t).toordinal() for t in self.dates.tolist()]
-                if days.count(asked.toordinal()) == 1:
-                    return days.index(asked.toordinal())
-            nearest = self.dates[index]
-            raise ValueError(f"date {date} is not an exercise date; the nearest is {nearest:.6g}")
-        return index
+        return index_among(self.dates, date, self.today)
 
     def prices(self, states: Array) -> Array:
         """The columns of `states` (n, dim) that a payoff sees."""
@@ -440,34 +378,19 @@ class Problem:
             return self.discount_factors[index + 1]
         return self.discount_at(0.0 if index == START else self.dates[index], states)
 
-    def earnings(self, index: int, states: Array) -> Array:
-        """The income and any rebate of a holder who reaches these `states` on date `index`."""
-        t = self.dates[index]
-        earned = np.zeros(len(states))
-        if self.bound_income:
-            paid = self.bound_income.pay(self.prices(states), t, self.memory(states))
-            earned += np.where(self.alive(states), paid, 0.0)
-        since = self.dates[index - 1] if index else -math.inf
-        for amounts, times in self.bound_payoff.rebates(self.memory(states), since, t):
-            for hit in np.unique(times[amounts > 0]).tolist():
-                rows = times == hit
-                growth = self.discount_at(hit, states[rows]) / self.discount(index, states[rows])
-                earned[rows] += amounts[rows] * growth
-        return earned
-
     def describe(self) -> dict[str, str]:
         """The whole contract, in a few lines."""
         since = f", in years from {self.today}" if self.today else ""
         lines = {
             "model": repr(self.model),
             "assets": str(self.n_assets),
-            "payoff": checks.payoff_name(self.payoff),
+            "payoff": payoff_name(self.payoff),
             "dates": f"{self.n_dates} from {self.dates[0]:.4g} to {self.maturity:.4g}{since}",
         }
         if remarks := self._remarks_on_payoff():
             lines["pays"] = ", ".join(remarks)
         if self.income is not None:
-            lines["income"] = checks.payoff_name(self.income)
+            lines["income"] = payoff_name(self.income)
         if self.rights > 1:
             wait = self.wait.stated if isinstance(self.wait.stated, str) else f"{self.wait:g} years"
             lines["rights"] = f"{self.rights}, {wait} apart" if self.wait else str(self.rights)
@@ -496,12 +419,7 @@ class Problem:
         return self._one_line(left_out=())
 
     def _repr_html_(self) -> str:
-        return checks.html_table("Problem", self.describe())
-
-    # Earlier names: see legacy.py.
-    fixed = apply_fixing
-    opening = initial_state
-    present = property(attrgetter("discount_factors"))
+        return html_table("Problem", self.describe())
 
 
 def _in_years(part: Part, today: date | None) -> Part:
@@ -512,10 +430,6 @@ def _in_years(part: Part, today: date | None) -> Part:
     in_years = {name: dated(value, today) for name, value in given.items()}
     changed = {name: value for name, value in in_years.items() if value is not given[name]}
     return replace(part, **changed) if changed else part
-
-
-def _fixed_amount(amount: float, prices: Array) -> Array:
-    return np.full(len(prices), amount)
 
 
 def _first_price(prices: Array) -> Array:

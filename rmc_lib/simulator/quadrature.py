@@ -132,7 +132,7 @@ def _solve(problem: Problem, n: int, reach: float) -> Quadrature:
     stored = max(n**problem.dim * problem.n_dates, n**2)
     checks.within_limit("the grid's size", stored, checks.MAX_STORED_NUMBERS, "lower n_nodes")
     nodes, gap = np.linspace(-reach, reach, n, retstep=True)
-    if gap**2 > problem.steps[problem.steps > 0].min():
+    if gap**2 > problem.schedule.steps[problem.schedule.steps > 0].min():
         raise ValueError(f"n_nodes={n} is too coarse for dates this close together: raise it")
     axes = [nodes + j * _STAGGER * gap for j in range(problem.dim)]
     between_nodes = cache(lambda dt: _transition(nodes, nodes, dt))
@@ -147,10 +147,12 @@ def _solve(problem: Problem, n: int, reach: float) -> Quadrature:
         waiting = -np.inf if date == problem.maturity else continuation[0]
         value = np.maximum(reward, waiting) * problem.discounts[index]
         if index:
-            step = between_nodes(round(problem.steps[index], 12))
+            step = between_nodes(round(problem.schedule.steps[index], 12))
             continuation.insert(0, _expectation(value, [step] * problem.dim))
         if date > 0:
-            from_spot = [_transition(np.zeros(1), axis, problem.steps[index]) for axis in axes]
+            from_spot = [
+                _transition(np.zeros(1), axis, problem.schedule.steps[index]) for axis in axes
+            ]
             price = _expectation(value, from_spot).item()
         else:
             price = max(price, problem.reward(problem.start[None].copy(), 0.0)[0])

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from rmc_lib.support.abilities import offered
 from rmc_lib.support.arrays import Array, Floats, Indices, Mask, Rows, blocks, compiled
+from rmc_lib.support.bars import progress
 from rmc_lib.support.estimate import Estimate
-from rmc_lib.support.records import Meant, assign, once_each, stored, unlisted
+from rmc_lib.support.records import Meant, assign, once_each, stored, stored_as, unlisted
 from rmc_lib.support.streams import Purpose, stream
-from rmc_lib.support.threads import in_threads, progress, serial_blas
+from rmc_lib.support.threads import in_threads, serial_blas

@@ -28,7 +28,7 @@ from rmc_lib.support.curves import Curve
 Ability = TypeVar("Ability")
 
 # The methods by which a part moves or pays.
-_BEHAVIOUR = {"advance", "advance_with_shocks", "growth", "__call__", "pay", "remember", "bind"}
+_BEHAVIOUR = {"advance", "advance_with_shocks", "__call__", "pay", "remember", "bind"}
 
 # An optional parameter with one of these names was probably meant to receive the time.
 _TIME_NAMES = {"t", "time", "date", "now", "when", "t0", "today", "t_now", "current_time"}

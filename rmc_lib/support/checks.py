@@ -1,4 +1,4 @@
-"""Argument checks, whose errors name the argument and its value; size limits; text for users."""
+"""Argument checks, whose errors name the argument and its value, and the limits on sizes."""
 
 import inspect
 import math
@@ -6,9 +6,7 @@ import numbers
 import reprlib
 import traceback
 import warnings
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from html import escape
+from collections.abc import Callable
 
 import numpy as np
 
@@ -174,36 +172,3 @@ def fraction(part: object, name: str, value: Array | float, above: float) -> Non
             f"{largest / 100:g}. If {100 * largest:g}% is right, add meant={name!r}, or in a file "
             "write it with its percent sign"
         )
-
-
-def html_table(title: str, rows: Mapping[str, object]) -> str:
-    """A titled two-column table, with all text escaped."""
-    left = 'style="text-align:left"'
-    body = "".join(
-        f"<tr><th {left}>{escape(name)}</th><td {left}>{escape(str(value))}</td></tr>"
-        for name, value in rows.items()
-    )
-    return f'<table><tr><th colspan="2" {left}>{escape(title)}</th></tr>{body}</table>'
-
-
-@contextmanager
-def needs_extra(extra: str) -> Iterator[None]:
-    """Turn a failed import into the command that mends it."""
-    try:
-        yield
-    except ModuleNotFoundError as error:
-        raise ModuleNotFoundError(
-            f'{error.name} is missing: in the project folder, run pip install ".[{extra}]"'
-        ) from error
-
-
-def exported(namespace: Mapping[str, object]) -> list[str]:
-    """The names that a public module has imported for its users."""
-    own = [name for name, value in namespace.items() if not inspect.ismodule(value)]
-    return sorted({name for name in own if name[0] != "_"} - {"exported", "needs_extra"})
-
-
-def payoff_name(payoff: object) -> str:
-    """A payoff as a contract's description shows it."""
-    plain = type(payoff).__repr__ is object.__repr__
-    return getattr(payoff, "__name__", None) or (type(payoff).__name__ if plain else repr(payoff))

@@ -16,9 +16,9 @@ from typing import Any, ClassVar, Self, TypeVar, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rmc_lib.support import checks
+from rmc_lib.support import checks, stored_as
 from rmc_lib.support.arrays import Array
-from rmc_lib.support.records import assign, stored, unlisted
+from rmc_lib.support.records import assign, unlisted
 from rmc_lib.support.times import (
     SAME_TIME,
     DateLike,
@@ -163,7 +163,7 @@ class _Timed:
         return f"{{{', '.join(pairs)}}}"
 
 
-@stored
+@stored_as("Curve")
 class Curve(_Timed):
     """A rate, vol or yield that changes in steps.
 
@@ -280,7 +280,7 @@ class Curve(_Timed):
         return f"Curve({self._text()})"
 
 
-@stored
+@stored_as("ImpliedVolCurve")
 class ImpliedVolCurve(Curve):
     """Forward vols that were stated as implied vols. A shift moves those quotes in parallel."""
 
@@ -289,7 +289,7 @@ class ImpliedVolCurve(Curve):
         return Curve.from_implied_vols(quotes)
 
 
-@stored
+@stored_as("CashDividends")
 class CashDividends(_Timed):
     """At each time, one amount for all assets or one for each."""
 
@@ -374,19 +374,19 @@ def numbers_or_curves(
     return tuple(number_or_curve(name, item, low) for item in items)
 
 
-def levels(value: object) -> Array:
+def all_values(value: object) -> Array:
     """Every value that a number, a curve or a list of them takes."""
     if isinstance(value, Curve):
         return np.array([level for _, level in value.pairs])
     if isinstance(value, list | tuple):
-        return np.hstack([levels(item) for item in value])
+        return np.hstack([all_values(item) for item in value])
     return np.ravel(np.asarray(value))
 
 
 def rate_or_yield(part: object, name: str) -> None:
     """Check that field of a model, which must not look like a percentage."""
     checked = number_or_curve(name, getattr(part, name))
-    checks.fraction(part, name, levels(checked), 0.99)
+    checks.fraction(part, name, all_values(checked), 0.99)
     assign(part, **{name: checked})
 
 

@@ -12,7 +12,8 @@ from scipy.special import ndtri
 
 from rmc_lib.support import checks
 from rmc_lib.support.arrays import Array
-from rmc_lib.support.threads import in_threads, progress
+from rmc_lib.support.bars import progress
+from rmc_lib.support.threads import in_threads
 
 # Which of the two follows from the question, so callers need not narrow the type.
 Numbers = float | Any

@@ -2,48 +2,30 @@
 
 import io
 import os
+import platform
 import shutil
-import sys
-import threading
+import tempfile
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
+from filelock import FileLock
+
 PathLike = str | os.PathLike[str]
 
-_DRAFT = ".rmc_lib.partial"
+
+def _writers_key() -> str:
+    """The same for all who share a lock: one user's processes on one machine."""
+    parts = [platform.node(), tempfile.gettempdir(), os.path.expanduser("~")]
+    return uuid.uuid5(uuid.NAMESPACE_URL, repr(parts)).hex
 
 
-class _Locked(threading.local):
-    """The folders that this thread holds."""
-
-    def __init__(self) -> None:
-        self.folders: set[Path] = set()
-
-
-_LOCKED = _Locked()
-
-
-@contextmanager
-def one_at_a_time(folder: PathLike) -> Iterator[bool]:
-    """Keep other writers out of this folder, and yield whether the system was able to."""
-    folder = Path(folder).resolve()
-    if sys.platform == "win32" or folder in _LOCKED.folders:
-        yield folder in _LOCKED.folders
-        return
-    import fcntl
-
-    handle = os.open(folder, os.O_RDONLY)
-    try:
-        with suppress(OSError):
-            fcntl.flock(handle, fcntl.LOCK_EX)
-            _LOCKED.folders.add(folder)
-        yield folder in _LOCKED.folders
-    finally:
-        _LOCKED.folders.discard(folder)
-        os.close(handle)
+def one_at_a_time() -> AbstractContextManager[object]:
+    """Keep this user's other writers waiting, for the length of a `with` block."""
+    lock_file = Path(tempfile.gettempdir()) / f"rmc_lib-{_writers_key()}.lock"
+    return FileLock(lock_file, is_singleton=True)
 
 
 def check_writable(path: PathLike) -> None:
@@ -59,7 +41,7 @@ def check_writable(path: PathLike) -> None:
 def replacing(path: PathLike) -> Iterator[BinaryIO]:
     """A binary file that takes the place of `path` only if the `with` block succeeds.
 
-    It keeps the old file's permissions. All writes in a folder take turns at one draft, so the next
+    It keeps the old file's permissions. A user's writes in a folder take turns at one draft, so the next
     one removes whatever a killed process has left.
     """
     check_writable(path)
@@ -67,8 +49,8 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
     yield content
     target = Path(path).resolve()
     target.parent.mkdir(parents=True, exist_ok=True)
-    with one_at_a_time(target.parent) as alone:
-        draft = target.with_name(_DRAFT if alone else f".{uuid.uuid4().hex}.partial")
+    with one_at_a_time():
+        draft = target.with_name(f".{_writers_key()}.partial")
         try:
             draft.unlink(missing_ok=True)
             with draft.open("xb") as file:
@@ -86,9 +68,3 @@ def write_text(path: PathLike, text: str) -> None:
     """Write UTF-8 text atomically."""
     with replacing(path) as file:
         file.write(text.encode())
-
-
-def project_root() -> Path:
-    """The clone that this library runs from, or else the working folder."""
-    clone = Path(__file__).parents[2]
-    return clone if (clone / "notebooks").is_dir() else Path.cwd()

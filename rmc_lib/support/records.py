@@ -40,12 +40,23 @@ Kind = TypeVar("Kind", bound=type)
 
 STORED: dict[str, type] = {}
 """Each class that is marked `stored`, by its name in files."""
+_NAMES: dict[type, str] = {}
 
 
-def stored_name(kind: type) -> str:
-    """A class's name in files. One from outside the library carries its module's."""
-    inside = kind.__module__.startswith("rmc_lib.")
-    return kind.__name__ if inside else f"{kind.__module__}.{kind.__qualname__}"
+def stored_as(name: str) -> Callable[[Kind], Kind]:
+    """Let a policy file hold a dataclass of the library, under a `name` that never changes."""
+
+    def mark(kind: Kind) -> Kind:
+        STORED[name] = kind
+        _NAMES[kind] = name
+        return kind
+
+    return mark
+
+
+def stored_name(kind: type) -> str | None:
+    """A class's name in files, if it has one. A subclass does not inherit it."""
+    return _NAMES.get(kind)
 
 
 def stored(kind: Kind) -> Kind:
@@ -64,5 +75,4 @@ def stored(kind: Kind) -> Kind:
     """
     if not is_dataclass(kind):
         raise TypeError(f"only a dataclass can be stored, got {kind!r}")
-    STORED[stored_name(kind)] = kind
-    return kind
+    return stored_as(f"{kind.__module__}.{kind.__qualname__}")(kind)

@@ -1,26 +1,23 @@
-"""Long work: in blocks that are spread over threads, and behind a progress bar.
+"""Long work, in blocks that are spread over threads.
 
 The caller fixes the blocks and gives each its own random stream, so a result never depends on
-how many threads there are. The bar leaves nothing in a notebook's saved output.
+how many threads there are.
 """
 
 from __future__ import annotations
 
 import os
-import sys
 import threading
-import uuid
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager, ContextDecorator, ExitStack, contextmanager
+from contextlib import ContextDecorator, ExitStack, contextmanager
 from functools import cache, reduce
 from typing import TypeVar
 
 import numpy as np
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
 from threadpoolctl import ThreadpoolController
-from tqdm import tqdm
 
 from rmc_lib.support import checks
 from rmc_lib.support.arrays import Array
@@ -44,16 +41,6 @@ def thread_count() -> int:
 
 
 @contextmanager
-def _on_this_thread(name: str, value: object) -> Iterator[None]:
-    before = getattr(_local, name, None)
-    setattr(_local, name, value)
-    try:
-        yield
-    finally:
-        setattr(_local, name, before)
-
-
-@contextmanager
 def threads(n: int) -> Iterator[None]:
     """Use at most `n` threads inside a `with` block. No result depends on the number.
 
@@ -66,8 +53,12 @@ def threads(n: int) -> Iterator[None]:
     -------
     context manager
     """
-    with _on_this_thread("limit", checks.count("threads", n)):
+    before = getattr(_local, "limit", None)
+    _local.limit = checks.count("threads", n)
+    try:
         yield
+    finally:
+        _local.limit = before
 
 
 @cache
@@ -140,76 +131,6 @@ def in_threads(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterato
         wait([future for future in queued if not future.cancel()])
 
 
-_DELAY_SECONDS = 1.5
-
-
 def summed(work: Callable[[Item], Sequence[Array]], items: Sequence[Item]) -> list[Array]:
     """Each of the arrays that `work` returns, added up over the items in their order."""
     return list(reduce(lambda total, new: [*map(np.add, total, new)], in_threads(work, items)))
-
-
-class _CellDisplay:
-    """A text sink that draws by updating a display which starts and ends empty."""
-
-    encoding = "utf-8"
-
-    def __init__(self) -> None:
-        self.handle: str | None = None
-
-    def write(self, text: str) -> None:
-        if text.strip():
-            if self.handle is None:
-                self.handle = uuid.uuid4().hex
-                self._show({}, update=False)
-            self._show({"text/plain": text.strip()}, update=True)
-
-    def _show(self, data: dict[str, str], update: bool) -> None:
-        from IPython.display import publish_display_data
-
-        publish_display_data(data, transient={"display_id": self.handle}, update=update)
-
-    def flush(self) -> None:
-        """Writes are not buffered."""
-
-    def clear(self) -> None:
-        if self.handle is not None:
-            self._show({}, update=True)
-
-
-def quiet() -> AbstractContextManager[None]:
-    """Show no bars inside a `with` block."""
-    return _on_this_thread("quiet", True)
-
-
-def progress(items: Iterable[Item], total: int, label: str) -> Iterator[Item]:
-    """Yield `items`, with a bar once they take a while. Only the outermost loop draws one.
-
-    RMC_PROGRESS=0 hides the bar, and RMC_PROGRESS=1 sends it to stderr wherever that leads.
-    """
-    setting = os.environ.get("RMC_PROGRESS")
-    cell = _CellDisplay() if setting is None and "ipykernel" in sys.modules else None
-    if sys.stderr is None:  # As under pythonw.
-        wanted = False
-    elif setting is None:
-        wanted = cell is not None or sys.stderr.isatty()
-    else:
-        wanted = setting == "1"
-    if not wanted or getattr(_local, "quiet", False):
-        yield from items
-        return
-    bar = tqdm(
-        items,
-        desc=label,
-        total=total,
-        file=cell or sys.stderr,
-        delay=_DELAY_SECONDS,
-        mininterval=0.5,
-        leave=False,
-        ncols=80,
-    )
-    try:
-        with quiet(), bar:
-            yield from bar
-    finally:
-        if cell is not None:
-            cell.clear()

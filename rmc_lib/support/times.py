@@ -1,11 +1,12 @@
 """Times as people give them: years, calendar dates, tenors and spans."""
 
 import re
-from calendar import monthrange
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta
 
 import numpy as np
+from dateutil.parser import parserinfo
+from dateutil.relativedelta import relativedelta
 
 from rmc_lib.support import checks
 from rmc_lib.support.arrays import Array
@@ -22,7 +23,6 @@ YEAR = timedelta(days=365)
 # No contract runs this many years, but dates written as 20270618 or 46556 would.
 _MOST_YEARS = 20_000
 _CALENDAR_YEARS = (2001, 2200)
-_MONTHS = "january february march april may june july august september october november december"
 _TIME_OF_DAY = re.compile(r"(.*\d)[t ] ?(\d\d?)(:\d\d[\d:.]*(?:z|[+-][\d:]+)?)")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})")
 _YEAR_LAST = re.compile(r"(\d{1,2})[-/.] ?(\d{1,2})[-/.] ?(\d{2,4})")
@@ -42,10 +42,10 @@ def _year_month_day(name: str, text: str) -> tuple[int, int, int] | None:
         return int(found[3]), month, day
     words = re.findall("[a-z]+", _ORDINAL.sub("", text))
     digits = sorted(re.findall(r"\d+", text), key=len)
-    if len(words) == 1 and len(digits) == 2 and len(digits[1]) == 4 and len(words[0]) >= 3:
-        for month, spelt in enumerate(_MONTHS.split(), 1):
-            if spelt.startswith(words[0]):
-                return int(digits[1]), month, int(digits[0])
+    if len(words) != 1 or len(digits) != 2 or len(digits[1]) != 4:
+        return None
+    if named_month := parserinfo().month(words[0]):
+        return int(digits[1]), named_month, int(digits[0])
     return None
 
 
@@ -107,9 +107,8 @@ def _tenor_years(count: float, unit: str, today: date | None) -> float:
     months = count * {"m": 1, "y": 12}.get(unit, 0)
     if today is None or not months or not months.is_integer():
         return count * _YEARS[unit]
-    year, month = divmod(today.year * 12 + today.month - 1 + int(months), 12)
-    day = min(today.day, monthrange(year, month + 1)[1])
-    return (today.replace(year, month + 1, day) - today) / YEAR
+    end = today + relativedelta(months=int(months))
+    return (end - today) / YEAR
 
 
 def moment(name: str, value: object) -> float | str:

@@ -95,7 +95,7 @@ def theta(trial):
     problem = trial.problem
     if problem.dates[0] == 0 or not hasattr(problem.model, "spot"):
         return  # Other models are anchored to a curve of time 0.
-    passed = min(0.7 * min(problem.times[0], *problem.events, 9), problem.maturity / 20)
+    passed = min(0.7 * min(problem.schedule.times[0], *problem.events, 9), problem.maturity / 20)
     later = rmc.Policy(trial.contract.problem(passed=passed), trial.policy.rules)
     after = later.price(PATHS)
     change = after.value - trial.price.value

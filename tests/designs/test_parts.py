@@ -7,11 +7,11 @@ import pytest
 from helpers import OwnGBM, put
 
 import rmc_lib as rmc
+from rmc_lib.beyond.models.widening import widenings
 from rmc_lib.designs import probabilistic
 from rmc_lib.designs.candidates import Visits
 from rmc_lib.designs.metamodel import Metamodel, NoiseModel, smoothing_kernel
 from rmc_lib.designs.rules import reach_of
-from rmc_lib.simulator.paths import widenings
 from rmc_lib.support import checks
 
 

@@ -11,7 +11,7 @@ import pytest
 from helpers import OwnGBM, put
 
 import rmc_lib as rmc
-from rmc_lib.beyond import budgets
+from rmc_lib.beyond import tuning
 from rmc_lib.beyond.control.pilots import pilot_size
 from rmc_lib.beyond.risk.intervals import Gap
 from rmc_lib.pricing import auto
@@ -19,7 +19,7 @@ from rmc_lib.support import checks
 
 american = importlib.import_module("rmc_lib.pricing.american")
 implied = importlib.import_module("rmc_lib.pricing.implied")
-price_module = importlib.import_module("rmc_lib.pricing.price")
+price_module = importlib.import_module("rmc_lib.pricing.prices")
 
 
 def prices(*values, error=1e-6):
@@ -141,10 +141,10 @@ def test_the_default_least_squares_suit_the_contract():
 
 
 def test_a_bounds_steps_follow_the_fit_and_the_cost_of_a_step():
-    each = budgets.BUDGETS.bound_fits
+    each = tuning.TUNING.bound_fits
     assert budgets.bound_steps(put(), 10**8, hedged=False) == each * 10**8
     assert budgets.bound_steps(put(), 10**8, hedged=True) == each * 1.8e8
-    small = each * budgets.BUDGETS.typical_fit
+    small = each * tuning.TUNING.typical_fit
     assert budgets.bound_steps(replace(put(), model=OwnGBM()), 0, False) == small / (3 + 1)
     # Three coordinates move twice for each date, and in five sub-steps.
     heston = rmc.Heston(40, 0.04, 0.05, 2, 0.04, 0.3, -0.5, step=0.1)
@@ -168,7 +168,7 @@ def test_pilots_and_pricing_paths_by_the_dates():
         20_000,
         120_000,
     ]
-    assert budgets.pricing_paths(replace(put(n_dates=100), rights=2)) == 80_000
+    assert tuning.pricing_paths(replace(put(n_dates=100), rights=2)) == 80_000
 
 
 def test_each_event_has_a_date_and_an_eve_and_each_piece_its_share_of_the_steps():
@@ -292,7 +292,7 @@ def test_least_squares_grow_with_the_state_and_without_a_control():
     many = rmc.Problem(rmc.GBM([40] * 20, 0, 0.2), lambda s: s[:, 0] - s[:, 1], 1, 12)
     usual, more = (rmc.Auto(effort).choose(many) for effort in (1, 100))
     assert usual.n_steps == 4 * 500 and more.n_paths > usual.n_paths
-    assert budgets.Factor(0.5, one_at=4)(36) == 3
+    assert tuning.Factor(0.5, one_at=4)(36) == 3
 
 
 def test_a_fit_counts_its_steps_and_its_seconds():
@@ -341,7 +341,7 @@ def test_diagnostics_count_the_share_in_the_money(deep_put):
 
 
 def test_the_steps_that_a_path_costs(deep_put):
-    assert price_module._mean_steps(deep_put._rules, 0) == 2
+    assert price_module._mean_steps(deep_put._fit.rules, 0) == 2
 
 
 def test_a_bound_that_runs_out_of_time_says_how_wide_it_is(deep_put):

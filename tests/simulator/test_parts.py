@@ -7,9 +7,11 @@ import pytest
 from helpers import OwnGBM, black_scholes_put, put
 
 import rmc_lib as rmc
+from rmc_lib.beyond.models.widening import spread_spots
+from rmc_lib.beyond.payoffs.income import earnings
 from rmc_lib.simulator import model_adapter
 from rmc_lib.simulator.lognormal import correlation_matrix
-from rmc_lib.simulator.paths import check_storable, spread_spots
+from rmc_lib.simulator.paths import check_storable
 from rmc_lib.simulator.rollout import Settlement, rollout
 from rmc_lib.support import checks
 
@@ -19,7 +21,7 @@ RNG = np.random.default_rng
 def test_the_times_are_the_dates_and_the_fixings_that_differ_from_them():
     barrier = rmc.KnockOut(rmc.Put(40), 60, fixings=[0.25, 0.5 + 1e-12, 0.75])
     problem = rmc.Problem(put().model, barrier, dates=[0.5, 1])
-    np.testing.assert_allclose(problem.times, [0.25, 0.5, 0.75, 1])
+    np.testing.assert_allclose(problem.schedule.times, [0.25, 0.5, 0.75, 1])
 
 
 def test_events_run_from_after_today_to_maturity():
@@ -70,8 +72,8 @@ def test_a_rebate_grows_from_its_hit_to_the_date():
     barrier = rmc.KnockOut(rmc.Put(40), 60, fixings=[0.25, 1], rebate=3)
     problem = rmc.Problem(put().model, barrier, dates=[1, 2])
     states = np.array([[61, 1, 0.25], [50, 0, -1]])
-    np.testing.assert_allclose(problem.earnings(0, states), [3 * np.exp(0.06 * 0.75), 0])
-    assert not problem.earnings(1, states).any()
+    np.testing.assert_allclose(earnings(problem, 0, states), [3 * np.exp(0.06 * 0.75), 0])
+    assert not earnings(problem, 1, states).any()
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from rmc_lib.beyond.models.shocks import shock_source
 from rmc_lib.simulator.lognormal import Lognormal
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.protocols import HasWeights
-from rmc_lib.support import Array, Indices, blocks, checks, compiled, offered, stored
+from rmc_lib.support import Array, Indices, blocks, checks, compiled, offered, stored_as
 from rmc_lib.support.arrays import columns
 
 Factors = Callable[[Problem, Array, Array], Array]
@@ -35,7 +35,7 @@ def _law(own: Lognormal | None, problem: Problem) -> Lognormal:
     return law
 
 
-@stored
+@stored_as("Fixed")
 @dataclass(frozen=True, eq=False)
 class Fixed:
     """Along orthonormal `directions` of shape (shocks, factors); by default the first shocks."""
@@ -60,7 +60,7 @@ def _along(law: Lognormal, weights: Array, shocks: Array) -> Array:
     return np.divide(total, size, out=shocks[:, 0].copy(), where=size > 1e-100)[:, None]
 
 
-@stored
+@stored_as("Pooled")
 @dataclass(frozen=True)
 class Pooled:
     """The shock to the average price, or to the sum with the payoff's own `weights(prices)`."""
@@ -74,7 +74,7 @@ class Pooled:
         return _along(law, prices * law.vol, shocks)
 
 
-@stored
+@stored_as("Steepest")
 @dataclass(frozen=True)
 class Steepest:
     """The shock along the last payoff's gradient, over moves wide enough to smooth its kinks."""
@@ -115,7 +115,7 @@ def _decorrelate(own: Array, by: Indices, corr: Array, factor: Array, out: Array
             out[i, a] = rest
 
 
-@stored
+@stored_as("Ranked")
 @dataclass(frozen=True)
 class Ranked:
     """The shocks to the highest prices in order, or to the lowest."""
@@ -135,13 +135,13 @@ class Ranked:
 def suggest_factors(problem: Problem) -> Factors:
     """The directions in which a problem's value moves most."""
     law, fitted = lognormal_law(problem), fitted_lognormal(problem)
-    twin = cast(Suggestion, suggest(problem)).twin
+    proxy = cast(Suggestion, suggest(problem)).proxy
     source = shock_source(problem)
-    if twin and law:
-        if twin.depends_on == "mean":
+    if proxy and law:
+        if proxy.depends_on == "mean":
             return Pooled(fitted)
-        if twin.depends_on == "extreme":
-            return Ranked(4 if problem.n_assets <= 10 else 8, twin.sign < 0, fitted)
+        if proxy.depends_on == "extreme":
+            return Ranked(4 if problem.n_assets <= 10 else 8, proxy.sign < 0, fitted)
         total = law.loadings @ law.vol
         return Fixed(total[:, None] / np.linalg.norm(total))
     if source.count <= min(MAX_FACTORS, problem.dynamics.dim + source.has_jumps):

@@ -7,7 +7,6 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from rmc_lib.beyond.budgets import BUDGETS
 from rmc_lib.beyond.control.factors import Fixed, suggest_factors
 from rmc_lib.beyond.control.hermite import RETURN, TOP_DEGREE, charlier, hermite_terms, times_jumps
 from rmc_lib.beyond.control.regression import Regression
@@ -16,8 +15,11 @@ from rmc_lib.beyond.features.radial import place_bumps
 from rmc_lib.beyond.features.suggest import Suggestion, suggest
 from rmc_lib.beyond.models.laws import tested_forward
 from rmc_lib.beyond.models.shocks import move_with_shocks, shock_source
+from rmc_lib.beyond.models.widening import move_widely, widenings
+from rmc_lib.beyond.payoffs.income import earnings
+from rmc_lib.beyond.tuning import TUNING
 from rmc_lib.designs.rules import featured
-from rmc_lib.simulator.paths import move_widely, revived, widenings
+from rmc_lib.simulator.paths import revived
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import Array, Generator, Indices, Mask, Purpose, in_threads, progress, stream
 from rmc_lib.support.arrays import stacked
@@ -53,7 +55,7 @@ class _Step(NamedTuple):
 
 def pilot_size(problem: Problem) -> int:
     """The steps on each date from which a control variate is learnt."""
-    b, n = BUDGETS, problem.n_dates
+    b, n = TUNING, problem.n_dates
     usual = round(b.pilots * b.pilots_by_few_dates(n) * b.pilots_by_many_dates(n))
     return max(usual, b.pilots_with_jumps // n) if shock_source(problem).jump_degree > 1 else usual
 
@@ -69,10 +71,11 @@ def _pilot(control: ControlVariate, start: Array, scales: Array, rng: Generator)
         seen = featured(control.features, problem, date, moved)
         discount = problem.discount(index, moved) / problem.discount(index - 1, states)
         surprise = np.broadcast_to(discount / problem.discounts[index], len(moved))
-        paid = problem.reward(moved, date), problem.alive(moved), problem.earnings(index, moved)
-        return _Arrival(seen, *paid, surprise)
+        reward = problem.reward(moved, date)
+        income = earnings(problem, index, moved)
+        return _Arrival(seen, reward, problem.alive(moved), income, surprise)
 
-    for index in np.flatnonzero(problem.steps).tolist():
+    for index in np.flatnonzero(problem.schedule.steps).tolist():
         date = problem.dates[index]
         jumped = [
             move_with_shocks(problem, index, states, copy.deepcopy(rng), extra_jumps=k + 1)[0]
@@ -102,7 +105,7 @@ def _blank_positions(points: Array, terms: Indices, rng: Generator) -> Positions
     return Positions(kernel, centres, bounds, terms, np.empty(0), np.empty(0))
 
 
-def grows(log_price: Array, paid: Array) -> bool:
+def rises_with_price(log_price: Array, paid: Array) -> bool:
     """Whether, at the highest prices, what is `paid` grows faster than their root.
 
     Bumps and a plane in the log price cannot follow that, but they can in units of the price.
@@ -191,14 +194,14 @@ def learn_positions(problem: Problem, start: Array, seed: int, widen: float) -> 
     known = cast(Suggestion, suggest(problem))
     features = known.control_features
     control = ControlVariate(problem, suggest_factors(problem), features, [None] * problem.n_dates)
-    groups = widenings(problem, max(BUDGETS.widen, 2 * widen))
+    groups = widenings(problem, max(TUNING.widen, 2 * widen))
 
     def pilot(group: int) -> list[_Step]:
         return _pilot(control, start, groups[group], stream(seed, Purpose.CONTROL, group))
 
     pilots = list(in_threads(pilot, range(len(groups))))
     last = stacked([steps[-1].arrivals[0] for steps in pilots])
-    if known.log_price_first and grows(last.points[:, 0], last.reward + last.income):
+    if known.log_price_first and rises_with_price(last.points[:, 0], last.reward + last.income):
         control = replace(control, per_price=True, least_unit=start[: problem.n_assets].mean() / 2)
     if isinstance(control.factors, Fixed):
         rotation = _towards_first_feature(pilots[0])
@@ -206,7 +209,7 @@ def learn_positions(problem: Problem, start: Array, seed: int, widen: float) -> 
         pilots = [[s._replace(factors=s.factors @ rotation) for s in steps] for steps in pilots]
     rng = stream(seed, Purpose.CONTROL)
     values = _ValueIteration(control)
-    indices = np.flatnonzero(problem.steps).tolist()
+    indices = np.flatnonzero(problem.schedule.steps).tolist()
     for index in progress(reversed(indices), len(indices), "control variate"):
         step = stacked([steps.pop() for steps in pilots])
         control.steps[index] = values.positions(index, step, rng)

@@ -1,7 +1,7 @@
 """Least squares on products of a basis in the state and Hermite polynomials in the shocks."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -47,7 +47,7 @@ class Regression:
             return basis.astype(np.float32), terms, basis @ basis.T
 
         self._bases, self._terms, grams = zip(*self._each(made), strict=True)
-        self._sizes, self._axes = np.linalg.eigh(sum(grams))
+        self._eigenvalues, self._eigenvectors = np.linalg.eigh(sum(grams))
 
     def _each(self, work: Callable[[int], Result]) -> list[Result]:
         """The work on each block, in order. Two threads share the blocks if they are many."""
@@ -55,68 +55,92 @@ class Regression:
         done = in_threads(lambda share: [work(block) for block in share], shares)
         return [result for share in done for result in share]
 
-    def _scaled(self, values: Array, work: Callable[[int, Floats], Floats]) -> list[Array]:
+    def _in_single_precision(
+        self, values: Array, work: Callable[[int, Floats], Floats]
+    ) -> list[Array]:
         """Work that is linear in `values`, on a copy that single precision can hold."""
         unit = float(np.abs(values).max()) or 1.0
         single = (values / unit).astype(np.float32)
         return self._each(lambda block: unit * work(block, single).astype(float))
 
-    def _eased(self, moments: Array, ridges: Array | float) -> Array:
+    def _ridge_solve(self, moments: Array, ridges: Array | float) -> Array:
         """Each row of `moments`, times the inverse of the basis's Gram matrix plus its ridge."""
-        return (moments @ self._axes / (self._sizes + ridges)) @ self._axes.T
+        return (moments @ self._eigenvectors / (self._eigenvalues + ridges)) @ self._eigenvectors.T
 
-    def _along(self, block: int, coefficients: Floats) -> Floats:
+    def _predicted(self, block: int, coefficients: Floats) -> Floats:
         return np.einsum("ki,ki->i", coefficients @ self._bases[block], self._terms[block])
 
-    def levels(self, targets: Array) -> Array:
+    def on_basis(self, targets: Array) -> Array:
         """Coefficients on the basis alone, a row for each row of `targets`."""
-        moments = self._scaled(targets, lambda i, y: self._bases[i] @ y[:, self._rows[i]].T)
-        return self._eased(np.sum(moments, axis=0).T, _RIDGE)
+        moments = self._in_single_precision(
+            targets, lambda i, y: self._bases[i] @ y[:, self._rows[i]].T
+        )
+        return self._ridge_solve(np.sum(moments, axis=0).T, _RIDGE)
 
-    def at_points(self, levels: Array) -> Array:
+    def at_points(self, coefficients: Array) -> Array:
         """The functions with those coefficients."""
-        return np.hstack(self._scaled(levels, lambda i, c: c @ self._bases[i]))
+        return np.hstack(self._in_single_precision(coefficients, lambda i, c: c @ self._bases[i]))
 
     def fitted(self, solution: Array) -> Array:
         """What a result of `solve` gives for each path."""
-        return np.concatenate(self._scaled(solution, self._along))
+        return np.concatenate(self._in_single_precision(solution, self._predicted))
+
+    def _moments(self, block: int, values: Floats) -> Floats:
+        return (self._terms[block] * values) @ self._bases[block].T
+
+    def _design_times(self, values: Array) -> Array:
+        """The transposed design matrix times a value for each path."""
+
+        def on_block(block: int, single: Floats) -> Floats:
+            return self._moments(block, single[self._rows[block]])
+
+        return cast(Array, sum(self._in_single_precision(values, on_block)))
+
+    def _gram_times(self, coefficients: Array) -> Array:
+        """The design's Gram matrix times coefficients, without forming that matrix."""
+
+        def on_block(block: int, single: Floats) -> Floats:
+            return self._moments(block, self._predicted(block, single))
+
+        return cast(Array, sum(self._in_single_precision(coefficients, on_block)))
 
     def solve(self, target: Array, guess: Array | None = None) -> Array:
         """Ridge coefficients with a row for the constant, and one for each Hermite term.
 
-        The terms are orthonormal in expectation, so the normal equations are nearly one small Gram
-        matrix repeated. Conjugate gradients with that as preconditioner need few steps, and
-        fewer from a `guess` of each row's function at the points.
+        The terms are orthonormal in expectation, so the normal equations A x = b are nearly one
+        small Gram matrix repeated. Conjugate gradients with that as preconditioner need few steps,
+        and fewer from a `guess` of each row's function at the points.
         """
-
-        def moments(block: int, values: Floats) -> Floats:
-            return (self._terms[block] * values) @ self._bases[block].T
-
-        solution = np.zeros((len(self._terms[0]), len(self._bases[0])))
+        x = np.zeros((len(self._terms[0]), len(self._bases[0])))
+        unexplained = target
         if guess is not None:
-            solution[1:] = self.levels(guess[1:])
-        left = target if guess is None else target - self.fitted(solution)
-        solution[:1] = self.levels(left[None])
-        left = left - self.at_points(solution[:1])[0]
+            x[1:] = self.on_basis(guess[1:])
+            unexplained = target - self.fitted(x)
+        x[:1] = self.on_basis(unexplained[None])
+        unexplained = unexplained - self.at_points(x[:1])[0]
         ridge = self._ridges * self._variances
-        residual = -ridge * solution
-        residual += sum(self._scaled(left, lambda i, y: moments(i, y[self._rows[i]])))
-        direction = np.zeros_like(solution)
-        last_size = 1.0
+
+        # The names are those of Nocedal and Wright's Algorithm 5.3, with r = b - A x.
+        r = -ridge * x + self._design_times(unexplained)
+        p = np.zeros_like(x)
+        previous_ry = 1.0
         gains = []
         for _ in range(_ITERATIONS):
-            eased = self._eased(residual, self._ridges) / self._variances
-            size = np.vdot(residual, eased)
-            if size <= 1e-24 * (target @ target):
+            y = self._ridge_solve(r, self._ridges) / self._variances
+            ry = np.vdot(r, y)
+            if ry <= 1e-24 * (target @ target):
                 break
-            direction = eased + size / last_size * direction
-            last_size = size
-            image = sum(self._scaled(direction, lambda i, c: moments(i, self._along(i, c))))
-            image = image + ridge * direction
-            length = size / np.vdot(direction, image)
-            solution += length * direction
-            residual -= length * image
-            gains.append(length * size)
-            if len(gains) > 1 and sum(gains[-2:]) < _LEAST_GAIN * (left @ left - sum(gains)):
+            beta = ry / previous_ry
+            p = y + beta * p
+            Ap = self._gram_times(p) + ridge * p
+            alpha = ry / np.vdot(p, Ap)
+            x += alpha * p
+            r -= alpha * Ap
+            previous_ry = ry
+
+            # Each step lowers the sum of squares by this much.
+            gains.append(alpha * ry)
+            squares_left = unexplained @ unexplained - sum(gains)
+            if len(gains) > 1 and sum(gains[-2:]) < _LEAST_GAIN * squares_left:
                 break
-        return solution
+        return x

@@ -16,10 +16,11 @@ from rmc_lib.beyond.control.factors import Factors
 from rmc_lib.beyond.control.hermite import charlier, hermite
 from rmc_lib.beyond.features.radial import bump_basis
 from rmc_lib.beyond.models.shocks import Shocks
+from rmc_lib.beyond.payoffs.moves import rights_levels
 from rmc_lib.designs.rules import Features, featured
 from rmc_lib.kriging.kernels import Gaussian
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import Array, Floats, Indices, compiled, simd, stored
+from rmc_lib.support import Array, Floats, Indices, compiled, simd, stored_as
 
 _WIDTH = simd.SINGLES
 
@@ -68,13 +69,13 @@ def _gains(
                 out[s, first + i] = totals[s * _WIDTH + i]
 
 
-@stored
+@stored_as("Positions")
 @dataclass(frozen=True, eq=False, repr=False)
 class Positions:
     """The b_k for one step, as Gaussian bumps around `centres` plus a plane.
 
-    `bumps` and `planes` have shape (sets, terms, coefficients), with a set for each of a few
-    numbers of rights. In `gains`, features are held within `bounds`.
+    `bumps` and `planes` have shape (sets, terms, coefficients). A fit makes one set.
+    In `gains`, features are held within `bounds`.
     """
 
     kernel: Gaussian
@@ -108,9 +109,6 @@ class Positions:
         return out
 
 
-_MOST_SETS = 6
-
-
 class Control(Protocol):
     """A martingale that tracks the option's value."""
 
@@ -123,7 +121,7 @@ class Control(Protocol):
         """
 
 
-@stored
+@stored_as("ControlVariate")
 @dataclass(frozen=True, eq=False, repr=False)
 class ControlVariate:
     """Positions for each step that takes time. Made by `learn_control`.
@@ -143,19 +141,8 @@ class ControlVariate:
         """The money in one unit of the positions, at these features."""
         return np.sqrt(np.exp(2 * points[:, 0]) + self.least_unit**2) if self.per_price else 1.0
 
-    @cached_property
-    def set_of(self) -> Indices:
-        """For each number of rights from 0, the nearest set of positions (see legacy.py)."""
-        most = self.problem.rights
-        rights = np.arange(most + 1).clip(1)
-        spaced = np.unique(np.geomspace(1, most, _MOST_SETS).round())
-        with_sets = rights[1:] if most <= _MOST_SETS else spaced
-        return np.abs(np.log(rights[:, None] / with_sets)).argmin(axis=1)
-
-    def increment(
-        self, index: int, states: Array, shocks: Shocks, levels: Indices | None = None
-    ) -> Array:
-        """The martingale's change from `states` to date `index`, in that date's money."""
+    def gains(self, index: int, states: Array, shocks: Shocks) -> Array:
+        """The change from `states` to date `index` under each set of positions: shape (sets, n)."""
         problem = self.problem
         positions = self.steps[index]
         assert positions is not None, "a step of no length has no shocks"
@@ -166,7 +153,13 @@ class ControlVariate:
             points = featured(self.features, problem, date, states)
         gains = positions.gains(points, self.factors(problem, states, shocks.normals), shocks)
         gains *= self.units(points)
+        return gains
+
+    def increment(
+        self, index: int, states: Array, shocks: Shocks, levels: Indices | None = None
+    ) -> Array:
+        """The martingale's change from `states` to date `index`, in that date's money."""
+        gains = self.gains(index, states, shocks)[0]
         if levels is None:
-            return gains[0]
-        rights = self.problem.rights_levels.left[levels]
-        return gains[self.set_of[rights], np.arange(len(states))[:, None]] * (rights > 0)
+            return gains
+        return gains[:, None] * rights_levels(self.problem).running[levels]

@@ -10,9 +10,11 @@ import numpy as np
 from rmc_lib.beyond.control.variate import Control
 from rmc_lib.beyond.levels.holders import LevelHolders, make_moves
 from rmc_lib.beyond.models.shocks import Shocks, move_with_shocks
+from rmc_lib.beyond.models.trials import mean_strays
+from rmc_lib.beyond.payoffs.income import earnings
+from rmc_lib.beyond.payoffs.moves import levels_of
 from rmc_lib.designs.batches import Sampler
 from rmc_lib.designs.rules import Rules
-from rmc_lib.simulator.model_adapter import mean_strays
 from rmc_lib.simulator.paths import move
 from rmc_lib.simulator.problem import START, Problem
 from rmc_lib.simulator.rollout import Holder, Rollout, Settlement, discounts_on, rollout
@@ -47,8 +49,11 @@ def mover_from(
     streams = [source] * problem.n_dates if common is None else source.spawn(problem.n_dates)
 
     def step(index: int, states: Array) -> tuple[Array, Shocks | None]:
-        how = problem, index, states, streams[index], since, common is not None
-        return move_with_shocks(*how) if with_shocks else (move(*how), None)
+        rng = streams[index]
+        everyone = common is not None
+        if with_shocks:
+            return move_with_shocks(problem, index, states, rng, since=since, everyone=everyone)
+        return move(problem, index, states, rng, since=since, everyone=everyone), None
 
     def mover(index: int, live: Indices, states: Array) -> tuple[Array, Shocks | None]:
         nonlocal common
@@ -64,15 +69,15 @@ def walk(rules: Rules, source: Source, n: int) -> Iterator[tuple[Array, Indices,
     """At time 0 and after each date's move: `n` states, the levels, and the cash of that date."""
     problem = rules.problem
     states = np.tile(problem.start, (n, 1))
-    levels = np.full(n, problem.levels.start)
+    levels = np.full(n, levels_of(problem).start)
     mover = mover_from(source, problem)
     yield states, levels, np.zeros(n)
     for index in range(problem.n_dates):
         states = mover(index, np.arange(n), states)[0]
         levels, cash = levels.copy(), np.zeros(n)
-        rows = np.flatnonzero(problem.levels.running[levels])
+        rows = np.flatnonzero(levels_of(problem).running[levels])
         after, paid = make_moves(rules, index, states[rows], levels[rows, None])
-        levels[rows], cash[rows] = after[:, 0], paid[:, 0] + problem.earnings(index, states[rows])
+        levels[rows], cash[rows] = after[:, 0], paid[:, 0] + earnings(problem, index, states[rows])
         yield states, levels, cash
 
 
@@ -140,7 +145,7 @@ def follow(
     mover = mover_from(source, problem, control is not None, since, starts if common else None)
     holders = None
     if not problem.stops_once:
-        first = [problem.levels.start] if levels is None else levels
+        first = [levels_of(problem).start] if levels is None else levels
         holders = LevelHolders(rules, first, len(starts))
     holder: Holder = holders or (_Truncated(rules, ending) if ending else rules)
     martingale, income = np.zeros((2, len(starts), *holder.shape))
@@ -152,8 +157,8 @@ def follow(
             discount = problem.discount(index - 1, states) * problem.discounts[index]
             martingale[live] += (control.increment(index, states, shocks, held).T * discount).T
         if problem.has_income:
-            earned = problem.discount(index, moved) * problem.earnings(index, moved)
-            running = 1 if held is None else problem.levels.running[held].T
+            earned = problem.discount(index, moved) * earnings(problem, index, moved)
+            running = 1 if held is None else levels_of(problem).running[held].T
             income[live] += (earned * running).T
         return moved
 

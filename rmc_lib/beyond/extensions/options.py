@@ -10,6 +10,7 @@ import numpy as np
 from rmc_lib.beyond.control.variate import Control
 from rmc_lib.beyond.extensions.follow import Ending, ValueSampler
 from rmc_lib.beyond.features.spread import spread_out
+from rmc_lib.beyond.features.widened_sites import Probabilistic
 from rmc_lib.beyond.levels.holders import exercises
 from rmc_lib.beyond.models.laws import tested_forward
 from rmc_lib.designs.algorithm_1 import algorithm_1
@@ -17,7 +18,6 @@ from rmc_lib.designs.batches import Batches, Sampler
 from rmc_lib.designs.candidates import Candidates
 from rmc_lib.designs.design import Design, draw_sites
 from rmc_lib.designs.metamodel import Metamodel, NoiseModel
-from rmc_lib.designs.probabilistic import Probabilistic
 from rmc_lib.designs.rules import Features, Rule, Rules, featured, reach_of
 from rmc_lib.designs.space_filling import GivenSites
 from rmc_lib.kriging.emulator import Surface
@@ -94,7 +94,9 @@ def waiting_floor(problem: Problem, index: int, states: Array) -> Array | None:
     """
     plain = not problem.has_income and not problem.dynamics.discounting
     model = tested_forward(problem) if plain and problem.bound_payoff.convex else None
-    growth = model.forward(problem.dates[index], problem.steps[index + 1]) if model else None
+    growth = (
+        model.forward(problem.dates[index], problem.schedule.steps[index + 1]) if model else None
+    )
     if growth is None:
         return None
     factors = np.ones(problem.dim)
@@ -172,8 +174,9 @@ class PrefetchedCandidates(Candidates):
         means = batches.means - sampler.baseline(sites)
         for k, n_steps in enumerate(np.add.reduceat(steps, sizes.cumsum() - sizes).tolist()):
             i = slice(k, k + 1)
-            one = sites[i], means[i], batches.variances[i], sizes[i]
-            self.stock[rows[k]] = Batches(*one, n_steps)
+            self.stock[rows[k]] = Batches(
+                sites[i], means[i], batches.variances[i], sizes[i], n_steps
+            )
 
     def simulate(self, chosen: list[int], sampler: Sampler, rng: Generator) -> Batches:
         taken = []
@@ -252,8 +255,16 @@ class Horizons:
         if len(sites) < _LEAST_SITES:
             return 0
         size = max(_PATHS * self.n_paths // len(sites), 20)
-        plain = self.problem, self.problem.dates[index], _KRIGING, size, self.features
-        metamodel = TunedMetamodel(*plain, smooth_noise=True, warm_start=True, latest=self.latest)
+        metamodel = TunedMetamodel(
+            problem=self.problem,
+            date=self.problem.dates[index],
+            emulator=_KRIGING,
+            batch_size=size,
+            features=self.features,
+            smooth_noise=True,
+            warm_start=True,
+            latest=self.latest,
+        )
         sampler = ValueSampler(self.problem, rules, index, control, ending=self.ending(index))
         rule = algorithm_1(GivenSites(sites), len(sites), sampler, metamodel, self.rng)
         fit = cast(Posterior, rule.surface)

@@ -11,9 +11,10 @@ from rmc_lib.beyond.models.laws import own_lognormal
 from rmc_lib.designs.rules import Features, featured
 from rmc_lib.simulator.lognormal import Lognormal
 from rmc_lib.simulator.paths import sample_paths
-from rmc_lib.simulator.problem import DATE_TOLERANCE, Problem
+from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.protocols import HasFactorFeatures
-from rmc_lib.support import Array, Indices, assign, checks, compiled, once_each, simd, stored
+from rmc_lib.simulator.schedule import DATE_TOLERANCE
+from rmc_lib.support import Array, Indices, assign, checks, compiled, once_each, simd, stored_as
 from rmc_lib.support.abilities import offered
 from rmc_lib.support.arrays import columns
 
@@ -70,7 +71,7 @@ def leaders(prices: Array, count: int, lowest: bool) -> tuple[Indices, Array]:
     return by, values
 
 
-@stored
+@stored_as("State")
 @dataclass(frozen=True)
 class State:
     """The feature map that leaves the state as it is.
@@ -87,7 +88,7 @@ def _factor_model(problem: Problem) -> HasFactorFeatures | None:
     return offered(problem.model, HasFactorFeatures, inherited=True)
 
 
-@stored
+@stored_as("Logs")
 @dataclass(frozen=True)
 class Logs:
     """The feature map log(price + spot / 10) for each asset, then the other coordinates.
@@ -103,7 +104,7 @@ class Logs:
         return np.hstack([logs, factors, states[:, dim:]])
 
 
-@stored
+@stored_as("Reward")
 @dataclass(frozen=True)
 class Reward:
     """The feature map whose one column is the payoff.
@@ -115,7 +116,7 @@ class Reward:
         return problem.reward(states, max(date, problem.dates[0]))[:, None]
 
 
-@stored
+@stored_as("MeanPrice")
 @dataclass(frozen=True)
 class MeanPrice:
     """The feature map whose one column is the mean of the prices."""
@@ -124,7 +125,7 @@ class MeanPrice:
         return problem.prices(states).mean(axis=1, keepdims=True)
 
 
-@stored
+@stored_as("Ordered")
 @dataclass(frozen=True)
 class Ordered:
     """The feature map of the leading log price, and the next prices' log distances from it.
@@ -150,7 +151,7 @@ class Ordered:
         return logs
 
 
-@stored
+@stored_as("LeadingVols")
 @dataclass(frozen=True, eq=False)
 class LeadingVols:
     """Of the assets' `vols`, those of the two highest prices, or of the two `lowest`."""
@@ -162,7 +163,7 @@ class LeadingVols:
         return self.vols[leaders(problem.prices(states), 2, self.lowest)[0]]
 
 
-@stored
+@stored_as("GeometricLevel")
 @dataclass(frozen=True)
 class GeometricLevel:
     """The feature map whose one column is the log of the prices' geometric mean.
@@ -175,7 +176,7 @@ class GeometricLevel:
         return np.einsum("ij->i", logs)[:, None] / logs.shape[1]
 
 
-@stored
+@stored_as("Basket")
 @dataclass(frozen=True)
 class Basket:
     """The feature map of the log average price and, under a lognormal law, its vol and yield.
@@ -201,7 +202,7 @@ class Basket:
         return np.stack(parts, axis=1)
 
 
-@stored
+@stored_as("Joined")
 @dataclass(frozen=True)
 class Joined:
     """Several feature maps side by side.
@@ -221,7 +222,7 @@ class Joined:
         return np.hstack([featured(part, problem, date, states) for part in self.parts])
 
 
-@stored
+@stored_as("Within")
 @dataclass(frozen=True)
 class Within:
     """A map that sees only the coordinates from `first` up to `stop`, as if they were the state."""
@@ -234,7 +235,7 @@ class Within:
         return featured(self.features, problem, date, columns(states, self.first, self.stop))
 
 
-@stored
+@stored_as("Lead")
 @dataclass(frozen=True)
 class Lead:
     """How far the average price lies above the average of the coordinates `first` up to `stop`.
@@ -254,9 +255,9 @@ class Lead:
         return (level - past)[:, None]
 
 
-@stored
+@stored_as("Doomed")
 @dataclass(frozen=True)
-class Doomed:
+class AboutToEnd:
     """1 where an imminent fixing would end the contract, and the value therefore jumps."""
 
     def __call__(self, problem: Problem, date: float, states: Array) -> Array:

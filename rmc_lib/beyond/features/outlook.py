@@ -14,7 +14,7 @@ from rmc_lib.simulator.model_adapter import offered_law
 from rmc_lib.simulator.payoffs import StrikePayoff
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.protocols import HasQuickMean
-from rmc_lib.support import Array, blocks, checks, offered, stored
+from rmc_lib.support import Array, blocks, checks, offered, stored_as
 
 _BLOCK_ENTRIES = 60_000
 
@@ -56,7 +56,7 @@ def _growth(
     return np.ascontiguousarray(growth.T), float(np.exp(-law.rate * (end - start)))
 
 
-@stored
+@stored_as("Outlook")
 @dataclass(frozen=True)
 class Outlook:
     """The feature map of what waiting would gain: until the next date, and until maturity.

@@ -11,7 +11,7 @@ from rmc_lib.beyond.features.spread import far_apart
 from rmc_lib.kriging.emulator import Emulator, training_data
 from rmc_lib.kriging.kernels import Gaussian
 from rmc_lib.lsmc.polynomial import BasisSurface
-from rmc_lib.support import Array, ArrayLike, Generator, blocks, checks, in_threads, stored
+from rmc_lib.support import Array, ArrayLike, Generator, blocks, checks, in_threads, stored_as
 from rmc_lib.support.arrays import spread, thinned
 from rmc_lib.support.threads import summed
 
@@ -67,7 +67,7 @@ def bump_basis(kernel: Gaussian, centres: Array, points: Array) -> Array:
     return out
 
 
-@stored
+@stored_as("RadialSurface")
 @dataclass(frozen=True, eq=False, repr=False)
 class RadialSurface(BasisSurface):
     """`coefficients` has a row for each function that was fitted on the `bump_basis`."""

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from rmc_lib.beyond.features.widened_sites import Probabilistic
 from rmc_lib.designs.design import Design, prepared
-from rmc_lib.designs.probabilistic import Probabilistic
 from rmc_lib.designs.rules import Features, featured
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import Array, Generator, Indices, compiled

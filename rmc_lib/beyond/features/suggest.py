@@ -1,88 +1,46 @@
-"""The features that suit a problem, from what its parts offer or turn out to do."""
+"""The features that suit a problem. The first row that fits the contract decides.
+
+==================================  ===========================  ==================================
+Contract                            Features of the rules        Why
+==================================  ===========================  ==================================
+Its payoff or model has `features`  Those                        Its author knows what matters.
+On the mean of lognormal prices     The basket's mean and vol    A basket moves almost as one asset.
+On their geometric mean             That mean                    It is itself lognormal.
+On the extreme of a few like ones   The prices in order          Like assets can swap places.
+On the extreme of any others        Two leaders, and `Outlook`   European values sum up the rest.
+Two coordinates, or three with a    The whole state              Kriging needs no help there.
+single lognormal asset
+Any other                           None                         The default solver learns them.
+==================================  ===========================  ==================================
+
+The payoff is added unless it is a plain put or call, since its kinks matter. So is its memory.
+proxy.py finds what a payoff depends on.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from rmc_lib.beyond.features import maps
 from rmc_lib.beyond.features.outlook import Outlook
+from rmc_lib.beyond.features.proxy import proxy_of
 from rmc_lib.beyond.models.laws import fitted_lognormal, lognormal_law
 from rmc_lib.beyond.models.shocks import shock_source
-from rmc_lib.beyond.payoffs.geometric import GeometricPut
 from rmc_lib.designs.rules import Features, HasFeatures
 from rmc_lib.simulator.lognormal import Lognormal
-from rmc_lib.simulator.payoff_adapter import BoundPayoff, MemoryBlock
-from rmc_lib.simulator.payoffs import Call, MaxCall, MinPut, Put, Resembles, StrikePayoff
-from rmc_lib.simulator.problem import DATE_TOLERANCE, Problem
-from rmc_lib.support import Array, once_each
+from rmc_lib.simulator.payoff_adapter import MemoryBlock
+from rmc_lib.simulator.payoffs import StrikePayoff
+from rmc_lib.simulator.problem import Problem
+from rmc_lib.simulator.schedule import DATE_TOLERANCE
+from rmc_lib.support import once_each
 from rmc_lib.support.abilities import declares, offered
-
-_TRIAL_PRICES = 600
-
-
-class _EarlierResembles(Protocol):
-    def view(self, law: Lognormal, sketch: Lognormal | None, direct: bool) -> object:
-        """`resembles`, under its earlier name: see legacy.py."""
-
-
-def declared_twin(problem: Problem) -> StrikePayoff | None:
-    """The built-in payoff that the problem's innermost one says it resembles."""
-    core = problem.bound_payoff.core
-    law = lognormal_law(problem)
-    twin: object = None
-    if payoff := offered(core, Resembles):
-        twin = payoff.resembles()
-    elif law and (earlier := offered(core, _EarlierResembles)):
-        twin = earlier.view(law, fitted_lognormal(problem), not problem.has_memory)
-    return twin if isinstance(twin, StrikePayoff) else None
-
-
-def _line(level: Array, paid: Array) -> Array:
-    """The positive part of the line through the positive payoffs."""
-    basis = np.column_stack([np.ones(len(level)), level])
-    return np.maximum(basis @ np.linalg.lstsq(basis[paid > 0], paid[paid > 0])[0], 0)
-
-
-def probed_twin(problem: Problem, law: Lognormal) -> tuple[StrikePayoff | None, bool]:
-    """A payoff on the same level of the prices as the problem's, and whether they match in shape.
-
-    It only chooses features, so a likeness that fails off the probed states costs no bias.
-    """
-    if any(block.kind == "own" for block in problem.bound_payoff.blocks):
-        return None, False
-    core = BoundPayoff(problem.bound_payoff.core, problem.bound_payoff.context)
-    dates = problem.dates[[0, problem.n_dates // 2, -1]]
-
-    def pay(prices: Array) -> Array:
-        return np.array([core.pay(prices, date, prices[:, :0]) for date in dates])
-
-    rng = np.random.default_rng(0)
-    apart = rng.normal(size=(_TRIAL_PRICES, problem.n_assets))
-    apart *= rng.uniform(size=(_TRIAL_PRICES, 1))
-    together = rng.normal(size=(_TRIAL_PRICES, 1))
-    width = 1.5 * np.maximum(law.vol * problem.maturity**0.5, 0.05)
-    prices = core.context.spot * np.exp(width * (apart + together))
-    paid = pay(prices)
-    paying = paid[-1] > 0
-    if paying.sum() < 10:
-        return None, False
-    for kind in (Put, Call, MaxCall, MinPut, GeometricPut):
-        level = kind(1).level(prices)
-        if kind.sign * np.cov(level, paid[-1])[0, 1] <= 0:
-            continue
-        if np.allclose(
-            pay(np.tile(level[:, None], problem.n_assets)), paid, 1e-7, 1e-9 * paid.max()
-        ):
-            strike = kind.sign * (kind.sign * level[paying]).min()
-            return kind(strike), all(np.allclose(row, _line(level, row)) for row in paid)
-    return None, False
-
 
 # Up to this many coordinates kriging needs no features, or one more for a single lognormal asset.
 _FEW_COORDINATES = 2
+# Up to this many, the control variate can regress on the whole state.
 _WHOLE_FOR_CONTROL = 6
 # The features of unlike assets hold the two leading prices, and the one nearest a barrier.
 _SEEN_PRICES = 3
@@ -90,13 +48,17 @@ _SEEN_PRICES = 3
 FEW_ASSETS = 5
 
 
+_Pair = tuple[Features, Features | None]
+"""Features for the rules and, if some are known to suit it, for the control variate."""
+
+
 class Suggestion(NamedTuple):
     """`features` for the rules, `control_features` that are cheap on every step, and any built-in
-    `twin` of the payoff on which they rest."""
+    `proxy` of the payoff on which they rest."""
 
     features: Features
     control_features: Features
-    twin: StrikePayoff | None
+    proxy: StrikePayoff | None
     log_price_first: bool
     """Whether the first of the `control_features` is the log of a price."""
 
@@ -106,7 +68,7 @@ class _Case(NamedTuple):
 
     for_rules: list[Features]
     for_control: Features
-    twin: StrikePayoff | None = None
+    proxy: StrikePayoff | None = None
     log_price_first: bool = False
 
 
@@ -125,29 +87,6 @@ def _has_logs(problem: Problem) -> bool:
 def whole_state(problem: Problem) -> Features:
     """Features that lose nothing."""
     return maps.Logs() if _has_logs(problem) else maps.State()
-
-
-def _of_twin(
-    problem: Problem, twin: StrikePayoff, law: Lognormal
-) -> tuple[Features, Features | None]:
-    """Features for the rules and, if some are known to suit it, for the control variate."""
-    fitted = fitted_lognormal(problem)
-    if twin.depends_on == "mean":
-        # It keeps this law, or a shifted vol would take it out of the range that was fitted.
-        return maps.Basket(law), maps.Basket(law) if law.full_rank else None
-    if twin.depends_on == "geometric mean":
-        level = maps.GeometricLevel()
-        return level, level if (law.loadings @ law.vol).any() else None
-    lowest = twin.sign < 0
-    many = problem.n_assets > FEW_ASSETS
-    outlook = maps.Joined([maps.Ordered(2, lowest), Outlook(256, fitted, twin)])
-    leaders = maps.Ordered(3, lowest)
-    if not law.exchangeable:  # A hedge must then know which assets lead.
-        with_vols = maps.Joined([leaders, maps.LeadingVols(law.vol, lowest)])
-        return outlook, with_vols if law.full_rank and many else None
-    ordered = maps.Ordered(4 if problem.has_memory else FEW_ASSETS, lowest)
-    for_rules = outlook if many and not problem.has_memory else ordered
-    return for_rules, leaders if law.full_rank else None
 
 
 def _of_memory(problem: Problem, block: MemoryBlock, of_prices: Features) -> Iterator[Features]:
@@ -188,15 +127,6 @@ def _leader_first(problem: Problem, lowest: bool = False) -> Features:
     return maps.Joined([maps.Ordered(1, lowest), _without_memory(problem, whole_state(problem))])
 
 
-@once_each
-def _twin(problem: Problem) -> tuple[StrikePayoff | None, bool]:
-    """The built-in payoff that the problem's resembles, and whether they match in shape."""
-    if declared := declared_twin(problem):
-        return declared, True
-    law = lognormal_law(problem)
-    return probed_twin(problem, law) if law else (None, False)
-
-
 def _case_own_features(problem: Problem) -> _Case | None:
     """The payoff or the model says what matters. A payoff's map also covers its own memory."""
     own = own_features(problem)
@@ -208,26 +138,75 @@ def _case_own_features(problem: Problem) -> _Case | None:
     return _Case([features], maps.Joined([maps.Reward(), features]))
 
 
+def _on_mean(problem: Problem, proxy: StrikePayoff, law: Lognormal) -> _Pair:
+    # The basket keeps this law, or a shifted vol would take it out of the range that was fitted.
+    basket = maps.Basket(law)
+    if not law.full_rank:
+        return basket, None
+    return basket, maps.Basket(law)
+
+
+def _on_geometric_mean(problem: Problem, proxy: StrikePayoff, law: Lognormal) -> _Pair:
+    mean = maps.GeometricLevel()
+    if not (law.loadings @ law.vol).any():  # The assets' moves cancel, so there is none to hedge.
+        return mean, None
+    return mean, mean
+
+
+def _on_extreme(problem: Problem, proxy: StrikePayoff, law: Lognormal) -> _Pair:
+    lowest = proxy.sign < 0
+    many = problem.n_assets > FEW_ASSETS
+
+    european_values = Outlook(256, fitted_lognormal(problem), proxy)
+    for_rules: Features = maps.Joined([maps.Ordered(2, lowest), european_values])
+    if law.exchangeable and problem.has_memory:  # One price makes room for the memory.
+        for_rules = maps.Ordered(FEW_ASSETS - 1, lowest)
+    elif law.exchangeable and not many:
+        for_rules = maps.Ordered(FEW_ASSETS, lowest)
+
+    leaders = maps.Ordered(_SEEN_PRICES, lowest)
+    if law.full_rank and law.exchangeable:
+        return for_rules, leaders
+    if law.full_rank and many:  # A hedge must then know which of the unlike assets lead.
+        return for_rules, maps.Joined([leaders, maps.LeadingVols(law.vol, lowest)])
+    return for_rules, None
+
+
+_BY_UNDERLYING = {"mean": _on_mean, "geometric mean": _on_geometric_mean, "extreme": _on_extreme}
+
+
 def _case_many_assets(problem: Problem) -> _Case | None:
     """Several lognormal assets, and a payoff on their mean, their geometric mean or an extreme."""
-    law, (twin, same_shape) = lognormal_law(problem), _twin(problem)
+    law = lognormal_law(problem)
+    found = proxy_of(problem)
+    if not law or not found or problem.n_assets == 1:
+        return None
+    proxy = found.payoff
+    # An average, a varying income or a move may depend on the prices in some other way.
     averaged = any(block.kind == "average" for block in problem.bound_payoff.blocks)
-    # An income that is no fixed amount may depend on the prices in some other way, as moves may.
-    other_terms = averaged or callable(problem.income) or problem.switching
-    if not law or not twin or problem.n_assets == 1 or other_terms:
+    if averaged or callable(problem.income) or problem.switching:
         return None
     # The leading prices do not say which of many unlike assets is near a barrier.
     hidden = problem.has_memory and not law.exchangeable and problem.n_assets > _SEEN_PRICES
-    if hidden and twin.depends_on == "extreme":
+    if hidden and proxy.depends_on == "extreme":
         return None
-    features, for_control = _of_twin(problem, twin, law)
-    just_like_twin = same_shape and not (problem.bound_payoff.context.signed or problem.has_memory)
-    for_rules: list[Features] = [features] if just_like_twin else [maps.Reward(), features]
+
+    features, for_control = _BY_UNDERLYING[proxy.depends_on](problem, proxy, law)
+    for_rules = [features]
+    if not found.same_shape or problem.bound_payoff.context.signed or problem.has_memory:
+        for_rules.insert(0, maps.Reward())
     if for_control:
-        return _Case(for_rules, for_control, twin, log_price_first=True)
+        return _Case(for_rules, for_control, proxy, log_price_first=True)
     if problem.dynamics.dim > _WHOLE_FOR_CONTROL:
         return _Case(for_rules, maps.Joined([maps.Reward(), features]))
-    return _Case(for_rules, _leader_first(problem, lowest=twin.sign < 0), log_price_first=True)
+    return _Case(for_rules, _leader_first(problem, lowest=proxy.sign < 0), log_price_first=True)
+
+
+def _is_plain_put_or_call(problem: Problem) -> bool:
+    if problem.n_assets > 1 or problem.bound_payoff.context.signed:
+        return False
+    found = proxy_of(problem)
+    return found is not None and found.same_shape
 
 
 def _case_few_coordinates(problem: Problem) -> _Case | None:
@@ -238,16 +217,18 @@ def _case_few_coordinates(problem: Problem) -> _Case | None:
     source = shock_source(problem)
     if not source.revealed and source.count > problem.dynamics.dim:
         return None
+
     whole = _without_memory(problem, whole_state(problem))
-    put_or_call = problem.n_assets == 1 and _twin(problem)[1]
-    plain = put_or_call and not problem.bound_payoff.context.signed
     one_price = problem.n_assets == 1 and _has_logs(problem)
-    # A payoff on an average has its kink there, so that takes the place of the price.
-    for block in problem.bound_payoff.blocks if one_price and problem.dynamics.dim == 1 else ():
-        if block.kind == "average" and len(block.names) == 1:
-            whole = maps.Within(block.first, block.first + 1, maps.Logs())
-    # Any other payoff has kinks or slopes of its own, which it shows as a feature.
-    for_rules: list[Features] = [whole] if plain else [maps.Reward(), whole]
+    if one_price and problem.dynamics.dim == 1:
+        # A payoff on an average has its kink there, so that takes the place of the price.
+        for block in problem.bound_payoff.blocks:
+            if block.kind == "average" and len(block.names) == 1:
+                whole = maps.Within(block.first, block.first + 1, maps.Logs())
+
+    for_rules = [whole]
+    if not _is_plain_put_or_call(problem):
+        for_rules.insert(0, maps.Reward())
     if problem.n_assets > 1 and _has_logs(problem):
         return _Case(for_rules, _leader_first(problem), log_price_first=True)
     return _Case(for_rules, whole, log_price_first=one_price)
@@ -256,16 +237,22 @@ def _case_few_coordinates(problem: Problem) -> _Case | None:
 @once_each
 def suggest(problem: Problem) -> Suggestion | None:
     """What the default solver and the control variate regress on; None if it must be learnt."""
-    for applies in (_case_own_features, _case_many_assets, _case_few_coordinates):
-        if case := applies(problem):
-            blocks = problem.bound_payoff.blocks
-            memory = [f for block in blocks for f in _of_memory(problem, block, case.for_control)]
-            eves = np.diff(problem.times).min(initial=1) < DATE_TOLERANCE
-            ending = [maps.Doomed()] if eves and problem.bound_payoff.can_end else []
-            for_rules = _joined(*case.for_rules, *memory, *ending)
-            for_control = _joined(case.for_control, *memory)
-            return Suggestion(for_rules, for_control, case.twin, case.log_price_first)
-    return None
+    case = (
+        _case_own_features(problem) or _case_many_assets(problem) or _case_few_coordinates(problem)
+    )
+    if case is None:
+        return None
+
+    memory: list[Features] = []
+    for block in problem.bound_payoff.blocks:
+        memory += _of_memory(problem, block, case.for_control)
+    for_rules = [*case.for_rules, *memory]
+    # `american` puts a date just before each fixing, where the value jumps at the barrier.
+    dates_on_eves = np.diff(problem.schedule.times).min(initial=1) < DATE_TOLERANCE
+    if dates_on_eves and problem.bound_payoff.can_end:
+        for_rules.append(maps.AboutToEnd())
+    for_control = _joined(case.for_control, *memory)
+    return Suggestion(_joined(*for_rules), for_control, case.proxy, case.log_price_first)
 
 
 def suggest_features(problem: Problem) -> Features:

@@ -14,7 +14,7 @@ import numpy as np
 from rmc_lib.beyond.features.radial import RadialSurface, bulk_of, place_bumps, ridge_fit
 from rmc_lib.beyond.learning.network import Trainer, sizes
 from rmc_lib.lsmc.polynomial import BasisSurface
-from rmc_lib.support import Array, Floats, blocks, in_threads, stored
+from rmc_lib.support import Array, Floats, blocks, in_threads, stored_as
 from rmc_lib.support.arrays import thinned
 from rmc_lib.support.threads import summed
 
@@ -86,7 +86,7 @@ _BLOCK_NUMBERS = 200_000
 FEW_FEATURES = 4
 
 
-@stored
+@stored_as("HedgedStep")
 @dataclass(frozen=True, eq=False, repr=False)
 class HedgedStep:
     """`surface` gives C for each level, within the `reach` of its points. `positions`, of shape

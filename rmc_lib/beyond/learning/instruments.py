@@ -10,14 +10,14 @@ from rmc_lib.beyond.control.hermite import Term, charlier, hermite, times_jumps
 from rmc_lib.beyond.models.laws import response, surprises, tested_forward
 from rmc_lib.beyond.models.shocks import FEW_PRICES, Shocks, model_with_returns, shock_source
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import Array, Floats, Indices, once_each, stored
+from rmc_lib.support import Array, Floats, Indices, once_each, stored_as
 from rmc_lib.support.arrays import spread
 
 _MOST_DIRECTIONS = 200
 _MOST_CURVED = 128
 
 
-@stored
+@stored_as("Instruments")
 @dataclass(frozen=True, eq=False, repr=False)
 class Instruments:
     """The Hermite `terms` of the normals along orthonormal `directions` (shocks, factors), and a

@@ -7,7 +7,7 @@ import numpy as np
 
 from rmc_lib.beyond.features.radial import bulk_of
 from rmc_lib.lsmc.polynomial import BasisSurface
-from rmc_lib.support import Array, Floats, Generator, compiled, stored
+from rmc_lib.support import Array, Floats, Generator, compiled, stored_as
 from rmc_lib.support.arrays import spread
 
 _BATCH = 256
@@ -52,7 +52,7 @@ def sizes(points: Array, usual: float | None) -> Array:
     return np.hypot(1, points[:, 0] / (usual or np.inf))
 
 
-@stored
+@stored_as("NetworkSurface")
 @dataclass(frozen=True, eq=False, repr=False)
 class NetworkSurface(BasisSurface):
     """Its basis is a constant, and the `second` layer of the `first` of the standardised points.
@@ -91,13 +91,13 @@ class Trainer:
     """
 
     def __init__(
-        self, n_steps: int, rng: Generator, width: int | None = None, growing: bool = False
+        self, n_steps: int, rng: Generator, width: int | None = None, per_size: bool = False
     ) -> None:
         # From 32 to 96 units a layer: more pay only with more training.
         self.width = width or 16 * int(np.clip(round(3 * (n_steps / 1500) ** 0.3), 2, 6))
         self.n_steps = n_steps
         self.rng = rng
-        self.growing = growing
+        self.per_size = per_size
         self.shapes: list[tuple[int, int]] = []
         self.weights = np.empty(0, np.float32)
 
@@ -162,15 +162,17 @@ class Trainer:
 
         coefficients = unit * np.roll(last, 1, axis=1).reshape(k, len(factors), -1).astype(float)
         coefficients[:, 0, 0] += means
-        layers = first.copy(), second.copy(), coefficients[:, 0].copy()
-        return NetworkSurface(centre, scale, *layers), coefficients[:, 1:]
+        surface = NetworkSurface(
+            centre, scale, first.copy(), second.copy(), coefficients[:, 0].copy()
+        )
+        return surface, coefficients[:, 1:]
 
     def train_values(
         self, points: Array, targets: Array, terms: Floats | None
     ) -> tuple[NetworkSurface, Array]:
-        """`train` for values. If they are `growing`, a network can follow only their ratio to the
+        """`train` for values. If they are `per_size`, a network can follow only their ratio to the
         payoff. Others would lose accuracy in the money that way, where the decisions are."""
         paying = np.abs(points[points[:, 0] != 0, 0])
-        usual = 2 * float(np.median(paying)) if self.growing and len(paying) else None
+        usual = 2 * float(np.median(paying)) if self.per_size and len(paying) else None
         surface, coefficients = self.train(points, targets / sizes(points, usual), terms)
         return replace(surface, usual=usual), coefficients

@@ -20,7 +20,7 @@ from rmc_lib.kriging.kriging import Kriging
 from rmc_lib.kriging.trends import LinearTrend
 from rmc_lib.lsmc.polynomial import BasisSurface, Polynomial
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import Array, Mask, Purpose, blocks, stored, stream
+from rmc_lib.support import Array, Mask, Purpose, blocks, stored_as, stream
 from rmc_lib.support.threads import summed
 
 _HELD_OUT = 5  # One path in this many.
@@ -29,7 +29,7 @@ _LEAST_PATHS = 200
 _SITES = 20
 
 
-@stored
+@stored_as("Learnt")
 @dataclass(frozen=True, eq=False, repr=False)
 class Learnt:
     """The feature map whose one column is a `surface` of the payoff and the state.
@@ -89,9 +89,11 @@ class TimingLearner:
             self.wins["polynomial"] += 1
             degree = 0 if len(points) < 20 * points.shape[1] else 1
             return Polynomial(degree).fit_surface(points, timing)
-        seen = points[~held], timing[:, ~held]
-        plain = Polynomial(2 if points.shape[1] <= _MOST_QUADRATIC else 1).fit_surface(*seen)
-        candidates = {"network": self._network(*seen, guide[:, ~held]), "polynomial": plain}
+        seen = ~held
+        degree = 2 if points.shape[1] <= _MOST_QUADRATIC else 1
+        polynomial = Polynomial(degree).fit_surface(points[seen], timing[:, seen])
+        network = self._network(points[seen], timing[:, seen], guide[:, seen])
+        candidates = {"network": network, "polynomial": polynomial}
 
         def gain(name: str) -> float:
             return -np.sum(timing[:, held] * (candidates[name].table(points[held]) <= 0))

@@ -6,8 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from rmc_lib.beyond.budgets import BUDGETS
-from rmc_lib.beyond.control.pilots import grows, learn_positions
+from rmc_lib.beyond.control.pilots import learn_positions, rises_with_price
 from rmc_lib.beyond.control.variate import ControlVariate
 from rmc_lib.beyond.features.maps import Joined, MeanPrice, Reward, State, stretches, with_reward
 from rmc_lib.beyond.features.suggest import own_features, suggest, whole_state
@@ -18,17 +17,21 @@ from rmc_lib.beyond.levels.backward import BackwardPass, Decide, Decision
 from rmc_lib.beyond.levels.holders import MoveRule, exercising
 from rmc_lib.beyond.levels.ledger import after_exercises, best_moves, carried_back, final_values
 from rmc_lib.beyond.models.shocks import Shocks, move_with_shocks, shock_source
+from rmc_lib.beyond.models.trials import stays_positive
+from rmc_lib.beyond.payoffs.income import earnings
+from rmc_lib.beyond.payoffs.moves import levels_of
+from rmc_lib.beyond.tuning import TUNING
 from rmc_lib.designs.rules import DateRule, Features, Rule, Rules, featured
 from rmc_lib.simulator.paths import block_size, sample_paths, scenario_paths
 from rmc_lib.simulator.problem import START, Problem
-from rmc_lib.support import Array, Floats, Indices, Purpose, Rows, in_threads, stored, stream
-from rmc_lib.support.threads import progress
+from rmc_lib.support import Array, Floats, Indices, Purpose, Rows, in_threads, stored_as, stream
+from rmc_lib.support.bars import progress
 
 # With more coordinates than this, a known payoff's own features stand in for the state.
 _MOST_INPUTS = 20
 
 
-@stored
+@stored_as("Values")
 @dataclass(frozen=True, eq=False, repr=False)
 class Values:
     """For each step that takes time, a fit on the `features` of the state before it.
@@ -105,8 +108,8 @@ class Values:
         loadings, gains = self.combined_gains(index, states, shocks)
         gains /= self.problem.discounts[index]
         if levels is None:
-            return loadings[self.problem.levels.start] @ gains
-        running = self.problem.levels.running[levels]
+            return loadings[levels_of(self.problem).start] @ gains
+        running = levels_of(self.problem).running[levels]
         return np.einsum("iha,ai->ih", loadings[levels], gains) * running
 
 
@@ -135,10 +138,10 @@ def trainer_for(problem: Problem, features: Features, n_steps: int, seed: int) -
     if featured(features, problem, 0.0, problem.start[None].copy()).shape[1] <= FEW_FEATURES:
         return None
     last = sample_paths(problem, 400)[-1]
-    paid = problem.reward(last, problem.maturity) + problem.earnings(problem.n_dates - 1, last)
-    level = np.abs(problem.prices(last).mean(axis=1)) + 1e-300
-    growing = problem.switching is not None or grows(np.log(level), paid)
-    return Trainer(n_steps, stream(seed, Purpose.NETWORK, 0), growing=growing)
+    paid = problem.reward(last, problem.maturity) + earnings(problem, problem.n_dates - 1, last)
+    mean_price = np.abs(problem.prices(last).mean(axis=1)) + 1e-300
+    per_size = problem.switching or rises_with_price(np.log(mean_price), paid)
+    return Trainer(n_steps, stream(seed, Purpose.NETWORK, 0), per_size=per_size)
 
 
 class ValuePass(BackwardPass):
@@ -152,7 +155,7 @@ class ValuePass(BackwardPass):
         self.hedges = self.instruments is not None
         features = value_features(problem)
         self.trainer = trainer_for(problem, features, n_steps, seed)
-        per_price = problem.dynamics.positive_paths and not self.trainer  # A network has `sizes`.
+        per_price = stays_positive(problem.dynamics) and not self.trainer  # A network has `sizes`.
         steps: list[HedgedStep | None] = [None] * problem.n_dates
         self.values = Values(problem, features, self.instruments, steps, per_price)
         self.first = int(problem.dates[0] == 0)
@@ -168,7 +171,7 @@ class ValuePass(BackwardPass):
             kept = [self.shocks.pop((block, index + 1)) for block in range(len(self.blocks))]
             terms = np.hstack(list(in_threads(self.instruments.values, kept)))[:, rows]
             terms *= self.values.size(states[rows])
-        n_guides = np.clip(realised.shape[1] // 4, *BUDGETS.guide_paths)
+        n_guides = np.clip(realised.shape[1] // 4, *TUNING.guide_paths)
         guides = np.arange(len(states))[rows][:n_guides]
         before, after = states[guides], following[guides]
         own = None if terms is None else terms[:, :n_guides].copy()
@@ -241,25 +244,27 @@ def _by_rules(rules: Rules, index: int, states: Array, realised: Array, _: Array
     return rule, after_exercises(problem, index, reward, exercises, realised)
 
 
-def affordable_paths(problem: Problem, wanted: float, numbers: float = BUDGETS.numbers_held) -> int:
+def affordable_paths(problem: Problem, wanted: float, numbers: float = TUNING.numbers_held) -> int:
     """As many of the `wanted` paths as fit into that many numbers of double precision."""
     instruments = instruments_of(problem)
     shocks = 1 + instruments.directions.shape[1] + len(instruments.curvature) if instruments else 0
     stored = problem.n_dates * (problem.dim + shocks / 2)  # Shocks are kept in single precision.
     # One date's work holds about five rows a level, two copies of the state, and a basis.
-    working = 5 * len(problem.levels.values) + 2 * problem.dim + 100
-    return int(max(min(wanted, numbers / (stored + working)), BUDGETS.fewest_paths))
+    working = 5 * len(levels_of(problem).values) + 2 * problem.dim + 100
+    return int(max(min(wanted, numbers / (stored + working)), TUNING.fewest_paths))
 
 
 def learn_values(
     problem: Problem, start: Array, seed: int, rules: Rules | None = None, effort: float = 1.0
 ) -> Values:
     """The values under the `rules`, or else under the decisions that the fit itself suggests."""
-    share = effort * BUDGETS.values_by_dates(problem.n_dates)
-    backward = ValuePass(problem, start, seed, round(BUDGETS.value_steps * share))
+    share = effort * TUNING.values_by_dates(problem.n_dates)
+    backward = ValuePass(problem, start, seed, round(TUNING.value_steps * share))
     if problem.dynamics.simulates:
-        wanted = BUDGETS.value_paths * share / BUDGETS.values_by_levels(len(problem.levels.values))
-        widen = BUDGETS.widen if backward.trainer else BUDGETS.widen_far
+        wanted = (
+            TUNING.value_paths * share / TUNING.values_by_levels(len(levels_of(problem).values))
+        )
+        widen = TUNING.widen if backward.trainer else TUNING.widen_far
         backward.simulate(start, affordable_paths(problem, wanted), seed, Purpose.CONTROL, widen)
     else:
         backward.begin(scenario_paths(problem, held_out=False))
@@ -277,4 +282,4 @@ def learn_control(
         return None
     if problem.stops_once and suggest(problem):
         return learn_positions(problem, start, seed, widen)
-    return learn_values(problem, start, seed, effort=BUDGETS.control_effort)
+    return learn_values(problem, start, seed, effort=TUNING.control_effort)

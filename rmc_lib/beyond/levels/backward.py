@@ -14,9 +14,11 @@ from rmc_lib.beyond.control.variate import Control
 from rmc_lib.beyond.levels.holders import ByRights, MoveRule, SharedFit
 from rmc_lib.beyond.levels.ledger import after_exercises, best_moves, carried_back, final_values
 from rmc_lib.beyond.models.shocks import Shocks, move_with_shocks
+from rmc_lib.beyond.models.widening import spread_spots, widened_move
+from rmc_lib.beyond.payoffs.moves import rights_levels
 from rmc_lib.designs.rules import DateRule, Features, Rule, featured, reach_of
 from rmc_lib.kriging.emulator import Emulator, FitsColumns
-from rmc_lib.simulator.paths import block_size, move, spread_spots, stored_paths, widened_move
+from rmc_lib.simulator.paths import block_size, move, stored_paths
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import Array, Generator, Mask, Purpose, Rows, blocks, in_threads, offered
 
@@ -120,7 +122,7 @@ class BackwardPass:
 def margins(problem: Problem, index: int, values: Array) -> Array:
     """For each number of rights, the `values` (levels, n) of waiting less those after exercise."""
     rights = np.arange(1, problem.rights + 1)
-    return values[rights] - values[problem.rights_levels.after_exercise(index, rights)]
+    return values[rights] - values[rights_levels(problem).after_exercise(index, rights)]
 
 
 def decide_exercise(

@@ -9,14 +9,15 @@ from typing import NoReturn, cast
 
 import numpy as np
 
+from rmc_lib.beyond.payoffs.moves import contract_levels, levels_of, rights_levels
 from rmc_lib.designs.rules import Rule, Rules
 from rmc_lib.kriging.emulator import Columns, Surface
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.rollout import Settlement
-from rmc_lib.support import Array, ArrayLike, Indices, Mask, blocks, stored
+from rmc_lib.support import Array, ArrayLike, Indices, Mask, blocks, stored_as
 
 
-@stored
+@stored_as("ByRights")
 @dataclass(frozen=True, eq=False)
 class ByRights:
     """A fit of its own for one right left, for two, and so on."""
@@ -34,7 +35,7 @@ class ByRights:
         return values
 
 
-@stored
+@stored_as("SharedFit")
 @dataclass(frozen=True, eq=False)
 class SharedFit:
     """One `rule` whose surface has a column for each number of rights."""
@@ -64,7 +65,7 @@ def exercising(rules: Rules, index: int, states: Array, reward: Array, rights: I
     wanted = rights > 0
     if index < len(rules.by_date) and len(rows):
         timing = rules.by_date[index].timing_values(problem, index, states[rows], rights)
-        wanted &= (timing <= 0) | problem.rights_levels.forced(index, rights)
+        wanted &= (timing <= 0) | rights_levels(problem).forced(index, rights)
     elif not problem.must_stop:
         wanted &= reward[rows, None] > 0
     out[rows] = wanted
@@ -81,7 +82,7 @@ def exercises(rules: Rules, index: int, states: Array, rights: int) -> Mask:
     return stop
 
 
-@stored
+@stored_as("MoveRule")
 @dataclass(frozen=True, eq=False)
 class MoveRule:
     """Makes the move whose reward and continuation value add up to most.
@@ -112,7 +113,7 @@ def reward_table(problem: Problem, index: int, states: Array) -> Array:
     """What each kind of move pays, of shape (kinds, n); -inf for an exercise that is no choice."""
     date = problem.dates[index]
     if problem.switching:
-        return problem.switching.rewards(problem.prices(states), date)
+        return contract_levels(problem).rewards(problem.prices(states), date)
     reward = problem.reward(states, date)
     allowed = problem.deciding(states, reward) | problem.must_stop
     return np.array([np.zeros(len(states)), np.where(allowed, reward, -np.inf)])
@@ -121,16 +122,16 @@ def reward_table(problem: Problem, index: int, states: Array) -> Array:
 def make_moves(rules: Rules, index: int, states: Array, levels: Indices) -> tuple[Indices, Array]:
     """The new levels of holders (n, holders) who follow the rules, and what their moves pay."""
     problem = rules.problem
-    reached, kind = problem.levels.moves(index)
+    reached, kind = levels_of(problem).moves(index)
     if not problem.switching:
         reward = problem.reward(states, problem.dates[index])
-        using = exercising(rules, index, states, reward, problem.rights_levels.usable[levels])
+        using = exercising(rules, index, states, reward, rights_levels(problem).usable[levels])
         return reached[levels, np.where(using, 0, 1)].clip(0), np.where(using, reward[:, None], 0.0)
     rows = np.arange(len(states))[:, None]
     options = reached[levels[:, 0]]
     cash = reward_table(problem, index, states)[kind[levels[:, 0]], rows]
     if index == len(rules.by_date):
-        cash += problem.switching.final_values(problem.prices(states))[options, rows]
+        cash += contract_levels(problem).final_values(problem.prices(states))[options, rows]
         later = np.zeros(cash.shape)
     else:
         later = cast(MoveRule, rules.by_date[index]).continuation(problem, index, states, options)
@@ -152,5 +153,5 @@ class LevelHolders:
         after, cash = make_moves(self.rules, index, states, self.levels[paths])
         self.levels[paths] = after
         paid = np.flatnonzero(cash.any(axis=1))
-        going = problem.alive(states) & problem.levels.running[after].any(axis=1)
+        going = problem.alive(states) & levels_of(problem).running[after].any(axis=1)
         return Settlement(paid, cash[paid], np.flatnonzero(~going))

@@ -6,6 +6,8 @@ import numpy as np
 
 from rmc_lib.beyond.levels.holders import reward_table
 from rmc_lib.beyond.models.laws import tested_forward
+from rmc_lib.beyond.payoffs.income import earnings
+from rmc_lib.beyond.payoffs.moves import contract_levels, levels_of, rights_levels
 from rmc_lib.simulator.paths import sample_paths
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.protocols import HasMeanPrice
@@ -50,7 +52,7 @@ def best_moves(
     `fitted` is what leaving the date at each level seems to be worth, and `realised` what it then
     earns. All have shape (levels, n), and are in that date's money.
     """
-    reached, kind = (np.ascontiguousarray(x, np.int64) for x in problem.levels.moves(index))
+    reached, kind = (np.ascontiguousarray(x, np.int64) for x in levels_of(problem).moves(index))
     later = fitted if realised is None else realised
     out = np.empty(fitted.shape)
     cash = reward_table(problem, index, states)
@@ -73,7 +75,7 @@ def after_exercises(
     problem: Problem, index: int, reward: Array, exercises: Mask, realised: Array
 ) -> Array:
     """The same for a holder who, with k rights free to use, exercises where `exercises[k - 1]`."""
-    levels = problem.rights_levels
+    levels = rights_levels(problem)
     exercised, waited = levels.moves(index).reached.T
     earned = realised[waited]
     for level in np.flatnonzero(exercised >= 0):
@@ -85,8 +87,8 @@ def after_exercises(
 def final_values(problem: Problem, states: Array) -> Array:
     """What each level is worth after the last date's move, of shape (levels, n)."""
     if problem.switching:
-        return problem.switching.final_values(problem.prices(states))
-    return np.zeros((len(problem.levels.values), len(states)))
+        return contract_levels(problem).final_values(problem.prices(states))
+    return np.zeros((len(levels_of(problem).values), len(states)))
 
 
 def carried_back(
@@ -96,25 +98,38 @@ def carried_back(
     if problem.bound_payoff.can_end:
         values *= problem.alive(states)
     if problem.has_income:
-        values[problem.levels.running] += problem.earnings(index, states)
+        values[levels_of(problem).running] += earnings(problem, index, states)
     values *= problem.discount(index, states) / problem.discount(index - 1, before)
     return values
 
 
+def _exact_mean_prices(problem: Problem, t: float) -> Array | float | None:
+    """The mean prices at time t, if the model gives them or its forward."""
+    if model := offered(problem.model, HasMeanPrice):
+        return model.mean_price(t)
+    spot = problem.start[: problem.n_assets]
+    if t == 0:
+        return spot
+    if not problem.dynamics.simulates:
+        return None
+    forward = tested_forward(problem)
+    if forward is None:
+        return None
+    growth = forward.forward(0.0, t)
+    if growth is None:
+        return None
+    return spot * growth
+
+
 def _mean_states(problem: Problem) -> Array:
     """Of shape (dates, 1, dim): exact if the model gives its means, and otherwise simulated."""
-    model = offered(problem.model, HasMeanPrice)
-    forward = tested_forward(problem) if problem.dynamics.simulates else None
     states = np.tile(problem.start, (problem.n_dates, 1, 1))
     for index, t in enumerate(problem.dates.tolist()):
-        growth = forward.forward(0.0, t) if forward and t else None if t else 1.0
-        if model:
-            states[index, 0, : problem.n_assets] = model.mean_price(t)
-        elif growth is not None:
-            states[index, 0, : problem.n_assets] *= growth
-        else:
+        prices = _exact_mean_prices(problem, t)
+        if prices is None:
             n = min(200_000, 50_000_000 // states.size)
             return sample_paths(problem, n).mean(axis=1, keepdims=True)
+        states[index, 0, : problem.n_assets] = prices
     return states
 
 
@@ -137,4 +152,4 @@ def intrinsic_value(problem: Problem) -> float:
         values = best_moves(problem, index, states[index], values)
         before = states[index - 1] if index else problem.start[None]
         values = carried_back(problem, index, before, states[index], values)
-    return float(values[problem.levels.start, 0])
+    return float(values[levels_of(problem).start, 0])

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from scipy.special import logsumexp, ndtr
 
+from rmc_lib.beyond.models.recording import RecordingGenerator
 from rmc_lib.beyond.models.shocks import Shocks, move_with_shocks, rows_drawn_at_once
-from rmc_lib.simulator.model_adapter import TRIAL_PATHS
+from rmc_lib.beyond.models.trials import TRIAL_PATHS
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import Array, Generator, Indices, Purpose, blocks, once_each, stream
 from rmc_lib.support.arrays import stacked
-from rmc_lib.support.streams import RecordingGenerator
 
 # No path drifts by more than this many times the standard deviation of the drifts.
 _FARTHEST = 2.6
@@ -116,7 +116,7 @@ def _step_directions(problem: Problem) -> list[Array]:
 
 def _periods(problem: Problem) -> Array:
     """Rows of 0 or 1 by date: the first step, the first half, the whole life and the last step."""
-    moving = np.flatnonzero(problem.steps)
+    moving = np.flatnonzero(problem.schedule.steps)
     spans = {(0, 1), (0, (len(moving) + 1) // 2), (0, len(moving)), (len(moving) - 1, len(moving))}
     periods = np.zeros((len(spans), problem.n_dates))
     for row, (first, stop) in zip(periods, sorted(spans), strict=True):
@@ -142,7 +142,7 @@ class DriftedPaths:
         periods = _periods(problem)
         movable = np.array([step.any(axis=1) for step in self.steps]).T
         period, self.quantity = np.indices((len(periods), len(movable))).reshape(2, -1)
-        variances = periods[period] * movable[self.quantity] * problem.steps
+        variances = periods[period] * movable[self.quantity] * problem.schedule.steps
         self.durations = variances.sum(axis=1)
         self.shares = np.sqrt(variances / np.maximum(self.durations, 1e-300)[:, None])
 

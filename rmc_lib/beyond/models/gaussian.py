@@ -27,11 +27,10 @@ from rmc_lib.support import (
     checks,
     curves,
     once_each,
-    stored,
+    stored_as,
     unlisted,
 )
 from rmc_lib.support.curves import Curve, CurveLike
-from rmc_lib.support.streams import normals
 from rmc_lib.support.times import SAME_TIME, TimeLike, listed, years
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)
@@ -110,7 +109,7 @@ class GaussianFactors:
     ) -> Array:
         """The factors (n, count) after a step, then on request the integral of their sum."""
         loadings = self._loadings(self._timeless(t), dt, integral)
-        moved = normals(rng, (len(factors), len(loadings))) @ loadings
+        moved = rng.standard_normal((len(factors), len(loadings))) @ loadings
         moved[:, : self.count] += factors * np.exp(-self.speeds * dt)
         if integral:
             moved[:, -1] += factors @ decay_time(dt, self.speeds)
@@ -139,7 +138,7 @@ class FactorModel(BuiltInModel):
             assign(self, vol=vols[0] if curves.is_curve(vol) else vols)
         else:
             assign(self, vol=_plain(vol))
-        checks.fraction(self, "vol", curves.levels(self.vol), largest_vol)
+        checks.fraction(self, "vol", curves.all_values(self.vol), largest_vol)
 
     @cached_property
     def _factors(self) -> GaussianFactors:
@@ -151,7 +150,7 @@ def _plain(value: object) -> Array | float:
     return array if array.ndim else float(array)
 
 
-@stored
+@stored_as("HullWhite")
 @dataclass(frozen=True, eq=False)
 class HullWhite(FactorModel):
     """A short rate that is the sum of mean-reverting factors, shifted to fit today's curve exactly.
@@ -264,7 +263,7 @@ class HullWhite(FactorModel):
         return factors
 
 
-@stored
+@stored_as("MeanReverting")
 @dataclass(frozen=True, eq=False)
 class MeanReverting(FactorModel):
     """The price F(t) exp(X - Var X / 2), where X is a sum of factors that revert to zero.
@@ -303,7 +302,7 @@ class MeanReverting(FactorModel):
         if isinstance(self.forward, Curve) or not callable(self.forward):
             curves.check_delivery_labels("forward", self.forward)
             checks.field(self, "forward", curves.number_or_curve)
-            checks.positive("forward", curves.levels(self.forward).min())
+            checks.positive("forward", curves.all_values(self.forward).min())
         self._check(largest_vol=15)
 
     @property

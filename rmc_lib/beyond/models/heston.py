@@ -9,7 +9,7 @@ import numpy as np
 
 from rmc_lib.simulator.built_in import SubSteppedModel, decay_time
 from rmc_lib.simulator.protocols import check_prices
-from rmc_lib.support import Array, Meant, checks, compiled, stored, unlisted
+from rmc_lib.support import Array, Meant, checks, compiled, stored_as, unlisted
 from rmc_lib.support.curves import CurveLike
 
 _SHORTEST_STEP = 2.5e-4
@@ -55,7 +55,7 @@ def _quadratic_exponential(
     shocks[:, 0], shocks[:, 1] = draws[n], total / math.sqrt(n)
 
 
-@stored
+@stored_as("Heston")
 @dataclass(frozen=True)
 class Heston(SubSteppedModel):
     """Heston's model with state (S, V), by Andersen's quadratic-exponential scheme:

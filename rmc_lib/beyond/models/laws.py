@@ -5,8 +5,15 @@ import math
 import numpy as np
 
 from rmc_lib.beyond.models.shocks import shock_source
+from rmc_lib.beyond.models.trials import (
+    TRIAL_PATHS,
+    TrialStep,
+    mean_strays,
+    stays_positive,
+    trial_steps,
+)
 from rmc_lib.simulator.lognormal import Lognormal, matrix_root
-from rmc_lib.simulator.model_adapter import TRIAL_PATHS, TrialStep, mean_strays, offered_law
+from rmc_lib.simulator.model_adapter import offered_law
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.protocols import HasFirstStep, HasForward
 from rmc_lib.support import Array, checks, offered, once_each
@@ -37,7 +44,7 @@ def _law_of_trial_steps(problem: Problem) -> Lognormal | None:
 
 def _law_of_given_paths(problem: Problem) -> Lognormal | None:
     times = problem.dynamics.times
-    if problem.n_assets <= 3 or not problem.dynamics.positive_paths or len(times) == 1:
+    if problem.n_assets <= 3 or not stays_positive(problem.dynamics) or len(times) == 1:
         return None
     paths = problem.dynamics.given_paths(held_out=False)
     growth = paths[:, -1] / paths[:, 0]
@@ -110,7 +117,7 @@ def tested_forward(problem: Problem) -> HasForward | None:
     if model is None:
         return None
     errors = []
-    for step in problem.dynamics.trial_steps:
+    for step in trial_steps(problem.dynamics):
         growth = model.forward(step.t, step.dt)
         if growth is not None:
             errors.append(problem.prices(step.after) - problem.prices(step.before) * growth)

@@ -8,12 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from rmc_lib.simulator.built_in import BuiltInModel, mean_growth
-from rmc_lib.support import Array, Generator, Meant, checks, curves, stored, unlisted
+from rmc_lib.support import Array, Generator, Meant, checks, curves, stored_as, unlisted
 from rmc_lib.support.curves import CurveLike
-from rmc_lib.support.streams import normals
 
 
-@stored
+@stored_as("Merton")
 @dataclass(frozen=True)
 class Merton(BuiltInModel):
     """One lognormal asset that also jumps (Merton, 1976), stepped exactly.
@@ -58,7 +57,7 @@ class Merton(BuiltInModel):
         checks.field(self, "jump_mean", checks.number, -10, 10)
         checks.field(self, "jump_sd", checks.number, 0, 10)
         curves.rate_or_yield(self, "dividend")
-        checks.fraction(self, "vol", curves.levels(self.vol), 3)
+        checks.fraction(self, "vol", curves.all_values(self.vol), 3)
         checks.fraction(self, "jump_mean", self.jump_mean, 3)
         checks.fraction(self, "jump_sd", self.jump_sd, 3)
 
@@ -76,7 +75,7 @@ class Merton(BuiltInModel):
         expected = self.intensity * dt
         drift = -variance / 2 - expected * math.expm1(self.jump_mean + self.jump_sd**2 / 2)
         # Given the number of jumps the log return is normal, so one draw serves for both parts.
-        z = normals(rng, states.shape)
+        z = rng.standard_normal(states.shape)
         jumps = rng.poisson(expected, states.shape)
         returns = drift + jumps * self.jump_mean + np.sqrt(variance + jumps * self.jump_sd**2) * z
         return states * np.exp(returns) * self.forward(t, dt)

@@ -150,8 +150,6 @@ class _GivenPaths(ModelAdapter):
         self.start = paths[0, 0].copy() if has_spot else paths[:, 0].mean(axis=0)
         self._paths = paths[:, 1:] if has_spot else paths
         self._share = model.held_out
-        self.trial_steps = []
-        self.positive_paths = bool(self._paths[:, :, : self.n_assets].min() > 0)
 
     def check_prices_are_alike(self) -> None:
         if self._assets_assumed:

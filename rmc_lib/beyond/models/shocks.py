@@ -7,15 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rmc_lib.beyond.models.recording import RecordingGenerator
+from rmc_lib.beyond.models.trials import SIGMAS, TRIAL_PATHS, TrialStep, trial_steps
 from rmc_lib.simulator import model_adapter
-from rmc_lib.simulator.model_adapter import SIGMAS, TRIAL_PATHS, ModelAdapter, TrialStep
+from rmc_lib.simulator.model_adapter import ModelAdapter
 from rmc_lib.simulator.paths import legs_within, walk_legs
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.protocols import HasForward, RevealsShocks, SubSteps
 from rmc_lib.support import Array, Generator, Purpose, Rows, blocks, checks, once_each, stream
 from rmc_lib.support.abilities import declares, offered
 from rmc_lib.support.arrays import stacked
-from rmc_lib.support.streams import RecordingGenerator, normals
 from rmc_lib.support.times import SAME_TIME
 
 # Primes, so that no other axis of a model's draws has one of these lengths.
@@ -67,7 +68,7 @@ def recorded(dynamics: ModelAdapter, step: TrialStep, n: int) -> RecordingGenera
 @once_each
 def rows_drawn_at_once(dynamics: ModelAdapter) -> int:
     """How many rows to move in one call, since a model may cut larger calls into blocks."""
-    longest = max(dynamics.trial_steps, key=lambda step: step.dt)
+    longest = max(trial_steps(dynamics), key=lambda step: step.dt)
 
     def seen(n: int) -> int:
         draws = recorded(dynamics, longest, n)
@@ -83,7 +84,7 @@ class ShockSource:
 
     def __init__(self, dynamics: ModelAdapter) -> None:
         self.dynamics = dynamics
-        self.steps = dynamics.trial_steps
+        self.steps = trial_steps(dynamics)
         self.has_jumps = any(step.jumps is not None for step in self.steps)
         self.count = max((step.normals.shape[1] for step in self.steps), default=0)
         """The normals of a step. With none there is no control variate."""
@@ -233,5 +234,5 @@ def move_with_shocks(
     states = walk_legs(problem, legs, states, step, everyone)
     # The steps that an ended path skipped still owe their share of its shocks' variance.
     ended = np.flatnonzero(skipped > SAME_TIME)
-    total[ended] += np.sqrt(skipped[ended, None]) * normals(rng, (len(ended), source.count))
+    total[ended] += np.sqrt(skipped[ended, None]) * rng.standard_normal((len(ended), source.count))
     return states, Shocks(total, jumps if source.has_jumps else None)

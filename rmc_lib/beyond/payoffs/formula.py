@@ -8,7 +8,7 @@ from typing import cast
 
 import numpy as np
 
-from rmc_lib.support import Array, ArrayLike, checks, stored
+from rmc_lib.support import Array, ArrayLike, checks, stored_as
 from rmc_lib.support.times import SAME_TIME
 
 _LONGEST = 2000
@@ -95,7 +95,7 @@ def _switches(comparison: ast.Compare) -> list[float]:
     return switches
 
 
-@stored
+@stored_as("Formula")
 @dataclass(frozen=True)
 class Formula:
     """A payoff written as text, which a file can hold. The text is never run as code.

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from rmc_lib.simulator.payoffs import StrikePayoff
-from rmc_lib.support import Array, stored
+from rmc_lib.support import Array, stored_as
 
 
-@stored
+@stored_as("GeometricPut")
 class GeometricPut(StrikePayoff):
     """(strike - geometric mean of the prices)+.
 
@@ -23,9 +23,9 @@ class GeometricPut(StrikePayoff):
     depends_on = "geometric mean"
 
     def pay(self, prices: Array) -> Array:
-        return np.maximum(self.strike - self.level(prices), 0.0)
+        return np.maximum(self.strike - self.underlying(prices), 0.0)
 
-    def level(self, prices: Array) -> Array:
+    def underlying(self, prices: Array) -> Array:
         lowest = prices.min(initial=1.0)
         if lowest < 0:
             raise ValueError(f"a geometric mean needs prices of at least 0, got {lowest:g}")

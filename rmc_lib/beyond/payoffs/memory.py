@@ -12,8 +12,19 @@ from rmc_lib.simulator import payoff_adapter
 from rmc_lib.simulator.payoff_adapter import Binds, BoundPayoff, PayoffContext, fixings_by
 from rmc_lib.simulator.payoffs import highest
 from rmc_lib.simulator.protocols import Payoff, declared_events
-from rmc_lib.support import Array, ArrayLike, Mask, Meant, assign, checks, offered, stored, unlisted
+from rmc_lib.support import (
+    Array,
+    ArrayLike,
+    Mask,
+    Meant,
+    assign,
+    checks,
+    offered,
+    stored_as,
+    unlisted,
+)
 from rmc_lib.support.arrays import columns
+from rmc_lib.support.display import payoff_name
 from rmc_lib.support.times import TimeLike, listed, moment
 
 # The most prices that a moving average keeps, and the most places for them that stay empty.
@@ -37,7 +48,7 @@ class Wrapper:
     def __repr__(self) -> str:
         given = [(f.name, getattr(self, f.name)) for f in fields(self)[1:] if f.repr]
         shown = [f", {k}={checks.shown(v)}" for k, v in given if v is not None and v is not False]
-        return f"{type(self).__name__}({checks.payoff_name(self.payoff)}{''.join(shown)})"
+        return f"{type(self).__name__}({payoff_name(self.payoff)}{''.join(shown)})"
 
 
 class BoundWrapper(BoundPayoff):
@@ -79,7 +90,7 @@ class BoundWrapper(BoundPayoff):
         return self.inner.alive(memory[:, : self.split])
 
 
-@stored
+@stored_as("Asian")
 @dataclass(frozen=True, eq=False, repr=False)
 class Asian(Wrapper):
     """Pays `payoff` on each asset's average price.
@@ -231,7 +242,7 @@ class _Barrier(Wrapper):
         checks.field(self, "hit", checks.flag)
 
 
-@stored
+@stored_as("KnockOut")
 @dataclass(frozen=True, eq=False, repr=False)
 class KnockOut(_Barrier):
     """Pays `payoff` until a barrier is hit, which ends the contract.
@@ -264,7 +275,7 @@ class KnockOut(_Barrier):
         return _Rebating(self, setting) if self.rebate else _Knocking(self, setting, ends=True)
 
 
-@stored
+@stored_as("KnockIn")
 class KnockIn(_Barrier):
     """Pays nothing until a barrier is hit, and `payoff` from then on.
 
@@ -298,19 +309,21 @@ class _Knocking(BoundWrapper):
         self.can_end = self.can_end or ends
         self.convex = not ends and not context.signed and self.inner.convex
         sides = {1.0: barrier.above, -1.0: barrier.below}
-        self.levels = {side: np.array(level) for side, level in sides.items() if level is not None}
-        if any(level.size not in (1, len(context.spot)) for level in self.levels.values()):
+        self.barriers = {
+            side: np.array(level) for side, level in sides.items() if level is not None
+        }
+        if any(level.size not in (1, len(context.spot)) for level in self.barriers.values()):
             raise ValueError(f"a barrier must be one number or {len(context.spot)}, got {barrier}")
-        if len(self.levels) == 2 and np.any(self.levels[-1] >= self.levels[1]):
+        if len(self.barriers) == 2 and np.any(self.barriers[-1] >= self.barriers[1]):
             raise ValueError(f"below must be less than above, or every price hits: got {barrier}")
         kind: Final = "knock-out" if ends else "knock-in"
-        block = payoff_adapter.MemoryBlock(kind, self.first, ("Barrier hit",), tuple(self.levels))
+        block = payoff_adapter.MemoryBlock(kind, self.first, ("Barrier hit",), tuple(self.barriers))
         self.blocks = (*self.inner.blocks, block)
 
     def _beyond(self, prices: Array) -> Mask:
         """The rows in which some price is at or beyond a barrier."""
         beyond = np.zeros(len(prices), dtype=bool)
-        for side, level in self.levels.items():
+        for side, level in self.barriers.items():
             gap = highest(prices - level, side) if level.ndim else highest(prices, side) - level
             beyond |= side * gap >= 0
         return beyond

@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from rmc_lib.simulator.payoff_adapter import BoundPayoff, PayoffContext
-from rmc_lib.support import Array, Meant, assign, checks, offered, stored, unlisted
+from rmc_lib.support import Array, Meant, assign, checks, offered, stored_as, unlisted
 from rmc_lib.support.times import SAME_TIME, TimeLike, listed, moment, schedule, years
 
 # A first period that is this many times the others is no mere stub.
@@ -21,7 +21,7 @@ class PricesBonds(Protocol):
         """The prices (n, maturities) at time t of bonds that pay 1."""
 
 
-@stored
+@stored_as("Swaption")
 @dataclass(frozen=True)
 class Swaption:
     """Enters a swap that runs to the last payment: from the exercise, or from its next period.

@@ -23,7 +23,7 @@ from rmc_lib.support import (
     checks,
     curves,
     offered,
-    stored,
+    stored_as,
     unlisted,
 )
 from rmc_lib.support.abilities import check_time_parameter, parameters
@@ -145,7 +145,7 @@ def _described(contract: Storage | Swing) -> str:
     return f"{type(contract).__name__}({', '.join(terms)})"
 
 
-@stored
+@stored_as("Storage")
 @dataclass(frozen=True, eq=False, repr=False)
 class Storage:
     """A store that is filled and emptied at the price, by one move on each date.
@@ -198,7 +198,7 @@ class Storage:
         checks.field(self, "withdraw", _checked_rate)
         checks.field(self, "start", checks.number, 0, capacity)
         checks.field(self, "minimum", number_or_curve, 0)
-        checks.number("minimum", curves.levels(self.minimum).max(), 0, capacity)
+        checks.number("minimum", curves.all_values(self.minimum).max(), 0, capacity)
         checks.field(self, "end", checks.number, 0, capacity)
         checks.field(self, "lot", checks.positive)
 
@@ -216,7 +216,9 @@ class Storage:
         room = [self.start, self.capacity - self.start]
         upper = np.concatenate([rates.ravel(), *ratchets, room])
         required = 0 if self.end is None else abs(self.end - self.start)
-        choose = partial(choose_lot, upper, self.capacity, required, curves.levels(self.minimum))
+        choose = partial(
+            choose_lot, upper, self.capacity, required, curves.all_values(self.minimum)
+        )
         lot = choose()
         n_levels, n_moves = self.capacity / lot, rates.sum(axis=1).max() / lot
         if n_levels * n_moves > _MANY_MOVES:
@@ -272,7 +274,7 @@ class Storage:
         return level * prices.mean(axis=1) if self.end is None else 0.0
 
 
-@stored
+@stored_as("Swing")
 @dataclass(frozen=True, eq=False, repr=False)
 class Swing:
     """On each date the holder takes a volume, and each unit pays `payoff`.

@@ -6,13 +6,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import cast
 
-from rmc_lib.beyond.budgets import BUDGETS
+from rmc_lib.beyond.models.trials import trial_steps
+from rmc_lib.beyond.payoffs.moves import levels_of
 from rmc_lib.beyond.risk.intervals import Gap, UpperBound
-from rmc_lib.support import Estimate, checks
+from rmc_lib.beyond.tuning import TUNING
+from rmc_lib.simulator.problem import Problem
+from rmc_lib.simulator.protocols import SubSteps
+from rmc_lib.support import Estimate, checks, offered
 
 # The factor by which a bound's paths grow at a time, and the least that is worth another run.
-_GROWTH = 1.5
-_LEAST_GROWTH = 1.05
+_EXTENSION = 1.5
+_LEAST_EXTENSION = 1.05
 # A goal that needs this many times what is left is given up at once. The margin is wide, since a
 # short run's time is mostly overhead.
 _HOPELESS = 300
@@ -56,7 +60,7 @@ def _pooled(old: Estimate, new: Estimate, share: float) -> Estimate:
     return Gap(value, stderr, noise, largest, typical, old.steps + new.steps)
 
 
-class Growing:
+class PooledRuns:
     """The `estimate` from independent runs of `n` paths in all, and their `cost` in the budget."""
 
     def __init__(self, run: RunPrice, n: int, seed: int, budget: Budget) -> None:
@@ -73,10 +77,10 @@ class Growing:
         budget.left -= cost
         return found, cost
 
-    def grow(self, factor: float = _GROWTH, share: float = 1.0) -> bool:
+    def extend(self, factor: float = _EXTENSION, share: float = 1.0) -> bool:
         """Come to `factor` times the paths, or as near as this `share` of what is left allows."""
         factor = min(factor, 1 + share * self.budget.left / self.cost)
-        if factor < _LEAST_GROWTH:
+        if factor < _LEAST_EXTENSION:
             return False
         added = max(round(self.n * (factor - 1)), 2)
         found, cost = self._next_run(added)
@@ -91,11 +95,11 @@ class Growing:
         return error <= goal * math.sqrt(1 + max(most, 0))
 
 
-def price_within(price: Growing, stderr: float) -> Estimate:
+def price_within(price: PooledRuns, stderr: float) -> Estimate:
     """Add paths until the standard error is that low, or warn."""
     while (error := price.estimate.stderr) > stderr:
         needed = 1.1 * min(error / stderr, 1e100) ** 2
-        if not (price.can_reach(error, stderr) and price.grow(min(needed, 100))):
+        if not (price.can_reach(error, stderr) and price.extend(min(needed, 100))):
             n = price.n * round(needed)
             limit = f"above the limit of {checks.MAX_PRICING_PATHS:,}"
             checks.warn(
@@ -106,14 +110,14 @@ def price_within(price: Growing, stderr: float) -> Estimate:
     return price.estimate
 
 
-class GrowingGap(Growing):
+class PooledGap(PooledRuns):
     """A duality gap from `n` outer paths, whose inner paths can grow too."""
 
     def __init__(self, gap: RunGap, n: int, n_inner: int, seed: int, budget: Budget) -> None:
         self.n_inner, self.fewest = n_inner, n
         super().__init__(lambda n, seed: gap(n, self.n_inner, seed), n, seed, budget)
 
-    def grow_inner(self) -> bool:
+    def extend_inner(self) -> bool:
         """Begin again with four times the inner paths, and half the outer ones if affordable."""
         n = max(self.n // 2, self.fewest)
         if 4 * self.cost * n / self.n > self.budget.left or self.n_inner >= _MOST_INNER:
@@ -124,23 +128,34 @@ class GrowingGap(Growing):
         return True
 
 
-def _narrow(lower: Growing, gap: GrowingGap, width: float | None, fixed_price: bool) -> bool:
+def _narrow(lower: PooledRuns, gap: PooledGap, width: float | None, fixed_price: bool) -> bool:
     """If the interval is too wide, grow the size that narrows it most cheaply. Whether any did."""
     bound = UpperBound.of(lower.estimate, cast(Gap, gap.estimate))
     parts = bound.parts
-    aim = max(width or BUDGETS.width * abs(bound.lower.value), _BESIDE_POLICY * parts["effort"])
+    aim = max(width or TUNING.width * abs(bound.lower.value), _BESIDE_POLICY * parts["effort"])
     if bound.width <= aim:
         return False
-    runs = {"n_inner": gap, "n_outer": gap} | ({} if fixed_price else {"n_paths": lower})
-    sizes = [size for size in runs if parts[size] > _NEGLIGIBLE * bound.width]
-    sizes = [size for size in sizes if runs[size].can_reach(parts[size], aim)]
+    runs: dict[str, PooledRuns] = {"n_inner": gap, "n_outer": gap}
+    if not fixed_price:
+        runs["n_paths"] = lower
+
     # Each part falls as the root of its cost, so the next step gains in proportion to their ratio.
-    sizes.sort(key=lambda size: parts[size] / runs[size].cost, reverse=True)
-    return any(gap.grow_inner() if size == "n_inner" else runs[size].grow() for size in sizes)
+    gains = {size: parts[size] / run.cost for size, run in runs.items()}
+    for size in sorted(gains, key=gains.__getitem__, reverse=True):
+        matters = parts[size] > _NEGLIGIBLE * bound.width
+        if not matters or not runs[size].can_reach(parts[size], aim):
+            continue
+        if size == "n_inner":
+            extended = gap.extend_inner()
+        else:
+            extended = runs[size].extend()
+        if extended:
+            return True
+    return False
 
 
 def bound_within(
-    lower: Growing, gap: GrowingGap, n_paths: int, n_outer: int, width: float | None, fixed: bool
+    lower: PooledRuns, gap: PooledGap, n_paths: int, n_outer: int, width: float | None, fixed: bool
 ) -> UpperBound:
     """Grow a price and a gap towards that `width`, or else towards a share of the price.
 
@@ -149,9 +164,29 @@ def bound_within(
     usual = n_outer * gap.n_inner
 
     def fill_gap(share: float) -> bool:
-        return gap.grow(usual / (gap.n * gap.n_inner), share)
+        return gap.extend(usual / (gap.n * gap.n_inner), share)
 
     fill_gap(share=0.1)  # A gap on few paths misleads, so it does not wait for its turn.
-    while _narrow(lower, gap, width, fixed) or fill_gap(share=0.5) or lower.grow(n_paths / lower.n):
-        continue  # The first of the three that can grow has grown.
+    extended = True
+    while extended:
+        extended = _narrow(lower, gap, width, fixed)
+        if not extended:
+            extended = fill_gap(share=0.5)
+        if not extended:
+            extended = lower.extend(n_paths / lower.n)
     return UpperBound.of(lower.estimate, cast(Gap, gap.estimate))
+
+
+def bound_steps(problem: Problem, fit_steps: int, hedged: bool) -> float:
+    """The steps that a default upper bound may take, after a fit of that many, `hedged` or not."""
+    dynamics = problem.dynamics
+    has_jumps = any(step.jumps is not None for step in trial_steps(dynamics))
+    moved = problem.dim + has_jumps
+    cost = TUNING.step_cost + moved * len(problem.schedule.times) / problem.n_dates
+    if model := offered(dynamics.model, SubSteps):
+        cost += TUNING.substep_cost * (model.substeps(problem.maturity / problem.n_dates) - 1)
+    work = float(fit_steps)
+    if hedged:
+        cost += TUNING.hedging_cost + TUNING.level_cost * len(levels_of(problem).values)
+        work *= TUNING.hedged_step
+    return TUNING.bound_fits * max(work, TUNING.typical_fit / cost)

@@ -7,10 +7,11 @@ import numpy as np
 
 from rmc_lib.beyond.control.variate import Control
 from rmc_lib.beyond.extensions.follow import Weighted
-from rmc_lib.simulator.model_adapter import same_law
+from rmc_lib.beyond.models.trials import same_law
 from rmc_lib.simulator.paths import sample_paths
-from rmc_lib.simulator.problem import DATE_TOLERANCE, Problem
+from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.protocols import SubSteps, declared_events
+from rmc_lib.simulator.schedule import DATE_TOLERANCE
 from rmc_lib.support import Array, Purpose, checks, offered, once_each, stream
 from rmc_lib.support.times import SAME_TIME, calendar_date, years
 
@@ -91,7 +92,7 @@ def control_since(
     problem: Problem, control: Control | None, time: float, from_start: bool = False
 ) -> Control | None:
     """The control for paths that begin at that time, in any state or else `from_start`."""
-    coming, steps = coming_date(problem, time), problem.steps
+    coming, steps = coming_date(problem, time), problem.schedule.steps
     weights, lenders = np.ones(len(steps)), np.arange(len(steps))
     # The step from time 0 has positions for the start alone, so the next one's stand in.
     if problem.dates[coming] == steps[coming] and not from_start:
@@ -140,10 +141,10 @@ def _divides(problem: Problem) -> bool:
 
 def check_divisible(problem: Problem, time: float) -> None:
     """Refuse a time inside one of the contract's steps, if the model cannot be moved to it."""
-    if time and np.abs(problem.times - time).min() > SAME_TIME:
+    if time and np.abs(problem.schedule.times - time).min() > SAME_TIME:
         problem.needs_simulator("a value between the dates")
         if not _divides(problem):
-            nearest = problem.times[np.abs(problem.times - time).argmin()]
+            nearest = problem.schedule.times[np.abs(problem.schedule.times - time).argmin()]
             raise ValueError(
                 f"time {time:g} lies inside one of the contract's steps, and the model moves "
                 f"differently when its step is split. Ask on a date, such as {nearest:g}; or, if "
@@ -156,5 +157,5 @@ def checked_time(problem: Problem, value: object, end: float = 0.0) -> float:
     time = years("date", value, problem.today)
     tolerance = SAME_TIME if calendar_date("date", value) else DATE_TOLERANCE
     checks.number("date", time, 0, max(problem.maturity, end) + tolerance)
-    nearest = float(problem.times[np.abs(problem.times - time).argmin()])
+    nearest = float(problem.schedule.times[np.abs(problem.schedule.times - time).argmin()])
     return nearest if abs(nearest - time) <= tolerance and time else time

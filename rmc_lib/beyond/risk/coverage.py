@@ -16,6 +16,7 @@ from rmc_lib.beyond.extensions.follow import ExtendedSampler, follow
 from rmc_lib.beyond.features.spread import far_apart
 from rmc_lib.beyond.learning.timing import PAYOFF_AND_STATE, Learnt
 from rmc_lib.beyond.levels.holders import MoveRule, exercises, make_moves, reward_table
+from rmc_lib.beyond.payoffs.moves import levels_of, rights_levels
 from rmc_lib.designs.rules import Rule, Rules, featured, reach_of
 from rmc_lib.kriging.posterior import Posterior
 from rmc_lib.simulator.paths import move, sample_paths
@@ -98,7 +99,7 @@ def _rule_on(rules: Rules, index: int, rights: int) -> Rule | None:
         return None
     if problem.switching:
         return cast(MoveRule, rules.by_date[index]).rules[0]
-    return None if problem.rights_levels.forced(index, rights) else rules.by_date[index].at(rights)
+    return None if rights_levels(problem).forced(index, rights) else rules.by_date[index].at(rights)
 
 
 def outside_design(rules: Rules, index: int, states: Array, rights: int) -> Mask:
@@ -150,7 +151,7 @@ def _regret(
 ) -> Array:
     """What each state would gain by the other decision, if a first batch speaks for that one."""
     problem = rules.problem
-    levels = [rights, int(problem.rights_levels.after_exercise(index, rights))]
+    levels = [rights, int(rights_levels(problem).after_exercise(index, rights))]
     sampler = ExtendedSampler(problem, rules, index, control, levels)
     sizes = np.full(2 * len(states), _BATCH)
     timing = sampler.batches(np.vstack([states, states]), sizes, rng).means.reshape(2, -1)
@@ -171,7 +172,7 @@ def _opening_loss(rules: Rules, control: Control | None, state: Array, level: in
     chosen, cash = make_moves(rules, 0, state[None], np.array([[level]]))
     by_policy = cash.item() + earned(chosen.item())
 
-    reached, kind = problem.levels.moves(0)
+    reached, kind = levels_of(problem).moves(0)
     rewards = reward_table(problem, 0, state[None])[kind[level], 0]
     options = np.flatnonzero(reached[level] >= 0)
     picks = np.linspace(0, len(options) - 1, _OTHER_MOVES).round().astype(int)

@@ -13,20 +13,24 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
-from rmc_lib.beyond.budgets import BUDGETS
 from rmc_lib.beyond.control.variate import Control
 from rmc_lib.beyond.learning.hedging import Guide, HedgedStep, fit_step
 from rmc_lib.beyond.learning.values import Values, affordable_paths, trainer_for
 from rmc_lib.beyond.levels.holders import make_moves
 from rmc_lib.beyond.models.shocks import move_with_shocks
+from rmc_lib.beyond.payoffs.income import earnings
+from rmc_lib.beyond.payoffs.moves import levels_of
 from rmc_lib.beyond.risk.between_dates import coming_date
 from rmc_lib.beyond.risk.valuation import ValueAfter, earned_after
+from rmc_lib.beyond.tuning import TUNING
 from rmc_lib.designs.rules import Rules, featured
 from rmc_lib.simulator.paths import block_size, move, revived
 from rmc_lib.simulator.payoff_adapter import Delivery
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import Array, Floats, Generator, Indices, Purpose, blocks, checks, stream
-from rmc_lib.support.threads import in_threads, progress
+from rmc_lib.support.bars import progress
+from rmc_lib.support.exports import needs_extra
+from rmc_lib.support.threads import in_threads
 from rmc_lib.support.times import SAME_TIME
 
 if TYPE_CHECKING:
@@ -43,7 +47,7 @@ def _fit_between_dates(rules: Rules, values: Values, time: float) -> HedgedStep:
     """One more step of hedged least squares: from that time to the coming date."""
     problem = rules.problem
     coming, rng = coming_date(problem, time), stream(0, Purpose.EXPOSURE)
-    wanted = BUDGETS.value_paths / BUDGETS.values_by_levels(len(problem.levels.values))
+    wanted = TUNING.value_paths / TUNING.values_by_levels(len(levels_of(problem).values))
     states = np.tile(problem.start, (affordable_paths(problem, wanted), 1))
     for index in range(coming):
         states = revived(problem, move(problem, index, states, rng), rng)
@@ -53,8 +57,8 @@ def _fit_between_dates(rules: Rules, values: Values, time: float) -> HedgedStep:
     # What they earn, in money of that time, and its fit.
     earned = values.arriving(coming, states, moved, rules)
     earned *= problem.discount(coming - 1, states) / problem.discount_at(time, states)
-    trainer = trainer_for(problem, values.features, BUDGETS.value_steps, 0)
-    terms, n = values.terms(states, shocks), BUDGETS.guide_paths[1]
+    trainer = trainer_for(problem, values.features, TUNING.value_steps, 0)
+    terms, n = values.terms(states, shocks), TUNING.guide_paths[1]
     guide = Guide(earned[:, :n], None if terms is None else terms[:, :n])
     return fit_step(values.sites(time, states), earned, terms, guide, trainer)[0]
 
@@ -72,7 +76,7 @@ def fitted_value_after(rules: Rules, values: Values, time: float) -> ValueAfter:
     floor = -np.inf if problem.bound_payoff.context.signed else 0.0
 
     def value(states: Array, levels: Indices) -> Array:
-        going = problem.alive(states) & problem.levels.running[levels]
+        going = problem.alive(states) & levels_of(problem).running[levels]
         points = featured(values.features, problem, time, states)
         return np.where(
             going, np.maximum(step.surface.pick(points, levels[:, None])[:, 0], floor), 0
@@ -141,7 +145,7 @@ def _visits(
     book = _Book(delivery) if delivery else None
     resets = np.concatenate([delivery.times(t) for t in problem.dates]) if delivery else times[:0]
     timeline = np.unique([0.0, *times, *problem.dates, *resets[resets < times.max()]])
-    states, levels = np.tile(problem.start, (n, 1)), np.full(n, problem.levels.start)
+    states, levels = np.tile(problem.start, (n, 1)), np.full(n, levels_of(problem).start)
     cash, before = np.zeros(n), 0.0
     for time in timeline.tolist():
         if isinstance(source, Generator):
@@ -150,14 +154,14 @@ def _visits(
             states = source[problem.date_index(time)]
         before, prices = time, problem.prices(states)
         if time in problem.dates:
-            index, running = problem.date_index(time), problem.levels.running[levels]
+            index, running = problem.date_index(time), levels_of(problem).running[levels]
             new_levels, paid = make_moves(rules, index, states, levels[:, None])
             new_levels = new_levels[:, 0]
             cash = cash + running * (
-                paid[:, 0] + problem.earnings(index, states)
+                paid[:, 0] + earnings(problem, index, states)
             ) * problem.discount(index, states)
             if book:
-                used = problem.levels.values[new_levels] < problem.levels.values[levels]
+                used = levels_of(problem).values[new_levels] < levels_of(problem).values[levels]
                 book.enter(time, np.flatnonzero(used), prices)
             levels = new_levels
         if book:
@@ -192,7 +196,7 @@ class Exposure:
         problem = self.rules.problem
         fitted, levels, states = holders[:, 0], holders[:, 1].astype(np.int64), holders[:, 2:]
         errors = np.zeros(len(holders))
-        going = np.flatnonzero(problem.alive(states) & problem.levels.running[levels])
+        going = np.flatnonzero(problem.alive(states) & levels_of(problem).running[levels])
         for part in blocks(len(going) if time < problem.maturity else 0, block_size(problem)):
             rows = going[part]
             payoffs, martingale = earned_after(
@@ -234,7 +238,7 @@ class Exposure:
 
     def table(self, times: Array, n_paths: int, level: float) -> pd.DataFrame:
         """The columns of `Policy.exposure`."""
-        with checks.needs_extra("plot"):
+        with needs_extra("plot"):
             import pandas as pd
 
         problem = self.rules.problem

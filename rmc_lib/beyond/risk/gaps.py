@@ -23,6 +23,7 @@ from rmc_lib.beyond.extensions.options import worth_asking
 from rmc_lib.beyond.learning.values import Values
 from rmc_lib.beyond.levels.ledger import best_moves, carried_back, final_values
 from rmc_lib.beyond.models.shocks import move_with_shocks
+from rmc_lib.beyond.payoffs.moves import levels_of
 from rmc_lib.beyond.risk.intervals import Gap
 from rmc_lib.designs.batches import Batches
 from rmc_lib.designs.metamodel import NoiseModel
@@ -32,7 +33,8 @@ from rmc_lib.simulator.paths import block_size, move
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.rollout import discounts_on
 from rmc_lib.support import Array, Generator, Indices, Mask, Purpose, blocks, stream
-from rmc_lib.support.threads import in_threads, progress
+from rmc_lib.support.bars import progress
+from rmc_lib.support.threads import in_threads
 
 # At the default n_inner, a departure that looks like a loss is simulated until that loss is this
 # many standard errors.
@@ -231,7 +233,7 @@ def _penalties(
     starts = before.repeat(2 * half, axis=0)
     moved, shocks = move_with_shocks(problem, index, starts, rng)
     if shocks is None:
-        return np.zeros((len(problem.levels.values), 3 * len(before)))
+        return np.zeros((len(levels_of(problem).values), 3 * len(before)))
     means = values.arriving(index, starts, moved).reshape(-1, half) @ np.full(half, 1 / half)
     means = means.reshape(-1, len(before), 2)
     if values.instruments:
@@ -257,19 +259,19 @@ def _relaxed_gaps(rules: Rules, values: Values, n: int, half: int, rng: Generato
         own += np.tile(cash[index + 1], 3)
         own *= problem.discount(index, after) / problem.discount(index - 1, before)
         own -= penalties[np.tile(held[index], 3), np.arange(3 * n)]
-    return (best[problem.levels.start] - own).reshape(3, n).T
+    return (best[levels_of(problem).start] - own).reshape(3, n).T
 
 
 def default_relaxed(problem: Problem) -> int:
     """Fewer outer paths for many dates and levels, where each is also less noisy."""
-    size = problem.n_dates * (len(problem.levels.values) + 30)
+    size = problem.n_dates * (len(levels_of(problem).values) + 30)
     return int(np.clip(3_000_000 // size, 32, 1000))
 
 
 def relaxed_gap(rules: Rules, values: Values, n_outer: int, n_inner: int, seed: int) -> Gap:
     """How far the true price can lie above that of the rules."""
     half = math.ceil(n_inner * _INNER_SHARE / 2)
-    per_path = 2 * half * (len(rules.problem.levels.values) + rules.problem.dim)
+    per_path = 2 * half * (len(levels_of(rules.problem).values) + rules.problem.dim)
     for_two_threads = max(math.ceil(n_outer / 2), _FEWEST_ROWS // (2 * half))
     parts = blocks(n_outer, min(_RELAXED_NUMBERS // per_path, for_two_threads))
 

@@ -21,6 +21,8 @@ from rmc_lib.beyond.features.maps import log_prices
 from rmc_lib.beyond.levels.holders import MoveRule, exercises, make_moves
 from rmc_lib.beyond.models.laws import tested_first_step
 from rmc_lib.beyond.models.shocks import Shocks, move_with_shocks
+from rmc_lib.beyond.models.trials import stays_positive
+from rmc_lib.beyond.payoffs.moves import levels_of
 from rmc_lib.beyond.risk.between_dates import check_divisible, control_since, events_until
 from rmc_lib.beyond.risk.tails import FAR, Hidden
 from rmc_lib.designs.rules import Rule, Rules
@@ -70,7 +72,7 @@ def settled_at_time_0(rules: Rules) -> tuple[Rules, bool]:
         return rules, False
     start = problem.start[None].copy()
     if problem.switching:
-        level = make_moves(rules, 0, start, np.array([[problem.levels.start]]))[0]
+        level = make_moves(rules, 0, start, np.array([[levels_of(problem).start]]))[0]
         kept = MoveRule((Rule(_Decided(float(level.item()))),))
         return replace(rules, by_date=[kept, *rules.by_date[1:]]), False
     stop = bool(exercises(rules, 0, start, problem.rights)[0])
@@ -143,7 +145,7 @@ def price_shifts(problem: Problem, order: int) -> Array:
     paths = sample_paths(problem, 400)[problem.dates > 0][..., :n]
     sizes = np.minimum(0.25 * order * robust_sd(paths[0]), 0.1 * robust_sd(paths[-1]))
     scale = np.where(problem.start[:n] == 0, 1.0, np.abs(problem.start[:n]))
-    if problem.dynamics.positive_paths:
+    if stays_positive(problem.dynamics):
         sizes = np.minimum(sizes, 0.1 * scale)
     return np.where(sizes > 1e-7 * scale, sizes, 1e-4 * scale)
 
@@ -158,7 +160,7 @@ def hidden_in_spot(problem: Problem, hidden: Hidden, order: int) -> Array | floa
     index = np.abs(problem.dates - hidden.duration).argmin()
     prices, spot = problem.prices(sample_paths(problem, 400)[index]), problem.price_scale
     spread = robust_sd(prices)
-    if problem.dynamics.positive_paths:
+    if stays_positive(problem.dynamics):
         spread = spot * robust_sd(log_prices(problem, prices))
         spread = 1 / (
             1 / np.maximum(spread, 1e-300) + 1 / (FAR * spot)
@@ -185,7 +187,7 @@ def _first_step(problem: Problem) -> Array | None:
     """The matrix from shocks to log returns, if the spot acts only through one lognormal step."""
     index = int(problem.dates[0] == 0)
     paid_at_once = index and (problem.has_income or problem.switching)
-    if paid_at_once or problem.dynamics.discounting or len(problem.legs[index]) > 1:
+    if paid_at_once or problem.dynamics.discounting or len(problem.schedule.legs[index]) > 1:
         return None
     matrix = tested_first_step(problem)
     if matrix is None or not problem.has_memory:
@@ -274,11 +276,11 @@ def time_derivative(rules: Rules, control: Control | None, n_paths: int, seed: i
     longest = min(problem.dynamics.times[0], problem.maturity / 15)
     h = 0.3 * events_until(problem, longest).min(initial=longest)
     check_divisible(problem, h)
-    levels = np.array([[problem.levels.start]])
+    levels = np.array([[levels_of(problem).start]])
     first = int(problem.dates[0] == 0)
     if first:  # That date's move is made by the time that any passes.
         levels = make_moves(rules, 0, start, levels)[0]
-    if not problem.levels.running[levels].any():
+    if not levels_of(problem).running[levels].any():
         return Estimate(0.0, 0.0)
 
     def sample(block: int, n: int) -> Array:

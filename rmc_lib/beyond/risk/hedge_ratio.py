@@ -19,6 +19,9 @@ from rmc_lib.beyond.extensions.options import TunedMetamodel
 from rmc_lib.beyond.features.maps import log_prices
 from rmc_lib.beyond.features.suggest import whole_state
 from rmc_lib.beyond.levels.holders import exercises
+from rmc_lib.beyond.models.trials import stays_positive
+from rmc_lib.beyond.payoffs.income import earnings
+from rmc_lib.beyond.payoffs.moves import rights_levels
 from rmc_lib.beyond.risk.between_dates import coming_date, control_since
 from rmc_lib.beyond.risk.greeks import price_shifts
 from rmc_lib.designs.algorithm_1 import algorithm_1
@@ -47,7 +50,7 @@ def _around(problem: Problem, time: float, states: Array, rng: Generator) -> Arr
     sites = states[np.resize(rng.permutation(len(states)), size)]
     moves = rng.normal(size=(size, n)) * np.resize([0.1, 0.3, 0.3, 0.8, 0.5], size)[:, None]
     moves *= np.sqrt(1 - time / problem.maturity)
-    if problem.dynamics.positive_paths:
+    if stays_positive(problem.dynamics):
         sites[:, :n] *= np.exp(moves * np.maximum(robust_sd(log_prices(problem, last)), 1e-3))
     else:
         sites[:, :n] += moves * np.maximum(robust_sd(last), 1e-3)
@@ -94,7 +97,7 @@ def _by_differences(
     def slope(job: tuple[int, int]) -> tuple[float, float]:
         row, j = job
         h = shifts[j]
-        if problem.dynamics.positive_paths:
+        if stays_positive(problem.dynamics):
             h *= min(states[row, j] / problem.start[j], 1) or _NUDGE
         values = []
         for shift in (h, -h):
@@ -133,8 +136,8 @@ def hedge_ratios(
         stop = exercises(rules, index, states, rights)
         mean[stop] = np.transpose(_slopes(lambda x: problem.reward(x, time), problem, states[stop]))
         if problem.income is not None:
-            mean += np.transpose(_slopes(partial(problem.earnings, index), problem, states))
-        groups = [(stop, int(problem.rights_levels.after_exercise(index, rights)))]
+            mean += np.transpose(_slopes(partial(earnings, problem, index), problem, states))
+        groups = [(stop, int(rights_levels(problem).after_exercise(index, rights)))]
     # Add the slopes of what each holder goes on to earn.
     later_slopes = _by_kriging if problem.dim <= _MOST_KRIGED else _by_differences
     for rows, level in [*groups, (~stop & problem.alive(states), rights)]:

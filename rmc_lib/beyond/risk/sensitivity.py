@@ -19,7 +19,7 @@ from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import Array, Estimate, Purpose, assign, checks, stream
 from rmc_lib.support.abilities import parameters
 from rmc_lib.support.arrays import robust_sd
-from rmc_lib.support.curves import Curve, levels
+from rmc_lib.support.curves import Curve, all_values
 
 # A shift should move the paths by about this share of their own spread.
 _SHARE_OF_SPREAD = 0.04
@@ -66,7 +66,7 @@ def numeric_parameter(model: object, name: str, asset: int | None = None) -> Arr
     if asset is not None and checks.count("asset", asset, 0) >= entries:
         raise ValueError(f"asset must number an entry of {name}, from 0; got {asset} for {value}")
     is_matrix = np.ndim(value) == 2 and len(value) > 1
-    return levels(value[np.triu_indices(len(value), 1)] if is_matrix else value)
+    return all_values(value[np.triu_indices(len(value), 1)] if is_matrix else value)
 
 
 def _settings(model: object) -> dict[str, Any]:

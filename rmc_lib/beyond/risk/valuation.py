@@ -11,9 +11,12 @@ import numpy as np
 
 from rmc_lib.beyond.control.variate import Control
 from rmc_lib.beyond.extensions.follow import follow
+from rmc_lib.beyond.features.proxy import declared_proxy
 from rmc_lib.beyond.features.spread import far_apart
-from rmc_lib.beyond.features.suggest import declared_twin, whole_state
+from rmc_lib.beyond.features.suggest import whole_state
 from rmc_lib.beyond.levels.holders import make_moves, reward_table
+from rmc_lib.beyond.payoffs.income import earnings
+from rmc_lib.beyond.payoffs.moves import contract_levels, levels_of
 from rmc_lib.beyond.risk.between_dates import coming_date, control_since
 from rmc_lib.beyond.risk.tails import Tails
 from rmc_lib.designs.rules import Rules, featured
@@ -23,7 +26,8 @@ from rmc_lib.simulator.paths import block_size, sample_paths
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import Array, Generator, Indices, Purpose, blocks, once_each, stream
 from rmc_lib.support.arrays import spread
-from rmc_lib.support.threads import in_threads, progress
+from rmc_lib.support.bars import progress
+from rmc_lib.support.threads import in_threads
 
 ValueAfter = Callable[[Array, Indices], Array]
 """From states and their holders' levels to the value of all that is paid after some time."""
@@ -53,15 +57,15 @@ _MOST_KRIGED_COORDINATES = 4
 @once_each
 def contract_size(problem: Problem) -> float:
     """The strike, or else an amount of its order: a few times a usual payment."""
-    if twin := declared_twin(problem):
-        return twin.strike
+    if proxy := declared_proxy(problem):
+        return proxy.strike
     paths = sample_paths(problem, 500)
     dates = range(problem.n_dates - 1, -1, -max(problem.n_dates // 8, 1))
     paid = [
-        problem.reward(paths[i], problem.dates[i]) + problem.earnings(i, paths[i]) for i in dates
+        problem.reward(paths[i], problem.dates[i]) + earnings(problem, i, paths[i]) for i in dates
     ]
     if problem.switching:
-        paid = list(problem.switching.rewards(problem.prices(paths[-1]), problem.maturity))
+        paid = list(contract_levels(problem).rewards(problem.prices(paths[-1]), problem.maturity))
     amounts = np.abs(np.concatenate(paid))
     return 3 * float(np.median(amounts[amounts > 0])) if amounts.any() else 0.0
 
@@ -133,10 +137,10 @@ class Valuation:
         moments = np.zeros((len(states), 3, 3))
         for part in blocks(len(owners), block_size(self.rules.problem)):
             rows = owners[part]
-            earned = earned_after(
+            payoffs, martingale = earned_after(
                 self.rules, self.control, self.time, states[rows], levels[rows], rng
             )
-            terms = np.ones(len(rows)), *earned
+            terms = np.ones(len(rows)), payoffs, martingale
             for i, j in np.ndindex(3, 3):
                 moments[:, i, j] += np.bincount(rows, terms[i] * terms[j], len(states))
         return moments
@@ -200,7 +204,7 @@ class Valuation:
         """The value of all that is paid after the time."""
         problem = self.rules.problem
         values = np.zeros(len(states))
-        going = problem.alive(states) & problem.levels.running[levels]
+        going = problem.alive(states) & levels_of(problem).running[levels]
         if self.time == problem.maturity or not going.any():
             return values
 
@@ -221,7 +225,7 @@ def _by_other_decision(
     problem: Problem, after: ValueAfter, index: int, states: Array, levels: Indices, chosen: Indices
 ) -> Array:
     """The value of exercising where the holder has `chosen` to wait, and the reverse, or -inf."""
-    exercised, waited = problem.levels.moves(index).reached[levels].T
+    exercised, waited = levels_of(problem).moves(index).reached[levels].T
     reward = reward_table(problem, index, states)[1]
     waits = chosen == waited
     other, cash = np.where(waits, exercised, waited), np.where(waits, reward, 0.0)
@@ -254,15 +258,15 @@ def value_at(
         # A payoff is exact, so it gives way only to a clear gain.
         margin = np.where(cash != 0, tolerance(problem, values, share) / 3, 0.0)
         values = np.where(others > values + margin, others, values)
-    return values + problem.earnings(index, states) * problem.levels.running[levels]
+    return values + earnings(problem, index, states) * levels_of(problem).running[levels]
 
 
 def check_feasible(problem: Problem, time: float, levels: Indices) -> None:
     """Refuse levels from which, before any move at that time, the limits cannot be met."""
-    moves = problem.levels.moves(int(problem.dates.searchsorted(time)))
+    moves = levels_of(problem).moves(int(problem.dates.searchsorted(time)))
     stuck = levels[~moves.feasible[levels]]
     if len(stuck):
-        value = problem.levels.values[stuck[0]]
+        value = levels_of(problem).values[stuck[0]]
         raise ValueError(
             f"from a level of {value:g} at time {time:g}, no schedule meets the limits"
         )

@@ -22,10 +22,12 @@ from importlib.metadata import version
 from pathlib import Path
 
 from rmc_lib.pricing.solve import solve
-from rmc_lib.support.checks import needs_extra
-from rmc_lib.support.files import check_writable, project_root
-from rmc_lib.tools.contracts.contract import CONTRACT, SETTINGS, read_contract
+from rmc_lib.support.exports import needs_extra
+from rmc_lib.support.files import check_writable
+from rmc_lib.support.folders import project_root
+from rmc_lib.tools.contracts.contract import read_contract
 from rmc_lib.tools.contracts.quote import quote
+from rmc_lib.tools.contracts.terms import CONTRACT, SETTINGS
 
 
 def _say(text: object) -> None:

@@ -13,10 +13,11 @@ from typing import NamedTuple
 import nbformat
 import yaml
 
-from rmc_lib.support.files import project_root, write_text
+from rmc_lib.support.files import write_text
+from rmc_lib.support.folders import project_root, shipped_notebooks
 from rmc_lib.tools.contracts.contract import ContractFile
 from rmc_lib.tools.contracts.values import check_known, unknown
-from rmc_lib.tools.notebook.job import assigned_names
+from rmc_lib.tools.notebook.parameters import assigned_names
 from rmc_lib.tools.notebook.tables import as_typed
 
 
@@ -33,7 +34,7 @@ def find_notebook(name: str, beside: Path) -> Path:
     for path in (beside / file, Path(file)):
         if path.is_file():
             return path
-    found = sorted((project_root() / "notebooks").rglob("*.ipynb"))
+    found = sorted(shipped_notebooks().rglob("*.ipynb"))
     shipped = {path.stem: path for path in found if ".ipynb_checkpoints" not in path.parts}
     stem = file.removesuffix(".ipynb")
     matches = [path for own, path in shipped.items() if f"{own}_".startswith(f"{stem}_")]

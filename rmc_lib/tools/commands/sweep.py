@@ -19,6 +19,7 @@ from matplotlib.figure import Figure
 from rmc_lib import plots
 from rmc_lib.support import checks
 from rmc_lib.support.files import replacing, write_text
+from rmc_lib.support.folders import PACKAGE
 from rmc_lib.tools.commands.execute import (
     check_names,
     execute,
@@ -28,7 +29,7 @@ from rmc_lib.tools.commands.execute import (
 )
 from rmc_lib.tools.contracts import values
 from rmc_lib.tools.contracts.user_file import read_mapping
-from rmc_lib.tools.notebook.runs import PACKAGE, as_finished, code_key, digest, recall, remember
+from rmc_lib.tools.notebook.runs import as_finished, code_key, digest, recall, remember
 from rmc_lib.tools.notebook.tables import csv_table
 from rmc_lib.tools.plots.results import literal
 

@@ -7,7 +7,8 @@ from functools import cache
 from pathlib import Path
 
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.tools.contracts.contract import CONTRACT, DEFAULTS, build_problem
+from rmc_lib.tools.contracts.contract import build_problem
+from rmc_lib.tools.contracts.terms import CONTRACT, DEFAULTS
 from rmc_lib.tools.contracts.user_file import read_mapping
 
 

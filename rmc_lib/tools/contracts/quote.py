@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 import rmc_lib as rmc
-from rmc_lib.beyond.budgets import pricing_paths
 from rmc_lib.beyond.risk.between_dates import EVE
 from rmc_lib.beyond.risk.intervals import UpperBound
+from rmc_lib.beyond.tuning import pricing_paths
 from rmc_lib.pricing.american import extrapolated
 from rmc_lib.simulator.protocols import HasForward
 from rmc_lib.support.abilities import offered

@@ -1,12 +1,11 @@
 """YAML as people save and type it. Every value stays text until a parameter's reader sees it."""
 
-import codecs
-import json
 import re
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+import charset_normalizer
 import yaml
 
 from rmc_lib.support import checks
@@ -14,21 +13,20 @@ from rmc_lib.support.files import PathLike
 
 MAX_BYTES = 10_000_000
 _MAX_DEPTH = 8
+# Aliases that repeat each other could unfold into far more values than the file has bytes.
+_MOST_VALUES = 1_000_000
+# With no such list, short files are misread.
+_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "cp1252"]
+_ENCODINGS += ["utf_32", "utf_32_le", "utf_32_be"]
 # In braces: in a value, or in a time.
 _DECIMAL_COMMA = re.compile(r":\s*([+-]?\d+,\d+%?)\s*[,;}]|[{,]\s*(\d+,\d+)\s*:")
 
 
 def _decoded(raw: bytes, source: str) -> str:
-    encoding = json.detect_encoding(raw).removesuffix("-sig")  # By its mark, or by its zero bytes.
-    try:
-        return raw.decode(encoding)
-    except UnicodeDecodeError as error:
-        if encoding == "utf-8":  # In any legacy code page, all that is ASCII means the same.
-            return raw.removeprefix(codecs.BOM_UTF8).decode("ascii", "replace")
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise ValueError(
-            f"{source}, line {line}: the text is not {encoding.upper()}; save the file as UTF-8"
-        ) from None
+    text = charset_normalizer.from_bytes(raw, cp_isolation=_ENCODINGS).best()
+    if text is None:
+        raise ValueError(f"{source} is not text in a known encoding: save the file as UTF-8")
+    return str(text)
 
 
 def _check_commas(node: yaml.Node, text: str, where: str) -> None:
@@ -43,34 +41,56 @@ def _check_commas(node: yaml.Node, text: str, where: str) -> None:
         )
 
 
-def _plain(node: yaml.Node, text: str, source: str, seen: set[int], depth: int) -> Any:
-    where = f"{source}, line {node.start_mark.line + 1}"
-    if isinstance(node, yaml.ScalarNode):
-        if "\ufffd" in node.value:
-            raise ValueError(f"{where}: the text is not UTF-8; save the file as UTF-8")
-        return node.value.strip()
-    if id(node) in seen or depth > _MAX_DEPTH:
-        raise ValueError(f"{where}: write lists out in full, with no alias or deep nesting")
-    seen.add(id(node))
-    if isinstance(node, yaml.SequenceNode):
-        _check_commas(node, text, where)
-        return [_plain(item, text, source, seen, depth + 1) for item in node.value]
-    braced = text[node.start_mark.index : node.end_mark.index] if node.flow_style else ""
-    if found := _DECIMAL_COMMA.search(braced):
+def _check_braces(node: yaml.Node, text: str, where: str) -> None:
+    """In braces a comma parts the entries, so {1: 0,2} would be read as two of them."""
+    found = _DECIMAL_COMMA.search(text[node.start_mark.index : node.end_mark.index])
+    if found:
         number = found[1] or found[2]
         line = text.splitlines()[node.start_mark.line].strip()
         raise ValueError(f"{where}: {number} has a comma, in {line!r}: write decimals with a point")
-    entries: dict[str, Any] = {}
-    for key, value in node.value:
-        where = f"{source}, line {key.start_mark.line + 1}"
+
+
+class _Document:
+    """Turns the nodes of a YAML `text` into dicts, lists and strings."""
+
+    def __init__(self, text: str, source: str) -> None:
+        self.text = text
+        self.source = source
+        self.n_values = 0
+
+    def where(self, node: yaml.Node) -> str:
+        return f"{self.source}, line {node.start_mark.line + 1}"
+
+    def value(self, node: yaml.Node, depth: int = 0) -> Any:
+        self.n_values += 1
+        if self.n_values > _MOST_VALUES:
+            raise ValueError(f"{self.source} holds over {_MOST_VALUES:,} values, with any alias")
+        if isinstance(node, yaml.ScalarNode):
+            return node.value.strip()
+        if depth > _MAX_DEPTH:
+            raise ValueError(
+                f"{self.where(node)}: the nesting is too deep, or an alias holds itself"
+            )
+        if isinstance(node, yaml.SequenceNode):
+            _check_commas(node, self.text, self.where(node))
+            return [self.value(item, depth + 1) for item in node.value]
+        if node.flow_style:
+            _check_braces(node, self.text, self.where(node))
+        entries: dict[str, Any] = {}
+        for key, value in node.value:
+            name = self.name(key)
+            if name in entries:
+                raise ValueError(f"{self.where(key)}: {checks.shown(name)} is given twice")
+            entries[name] = self.value(value, depth + 1)
+        return entries
+
+    def name(self, key: yaml.Node) -> str:
         if not isinstance(key, yaml.ScalarNode) or not key.value.strip():
-            raise ValueError(f"{where}: a name must come before the colon")
-        name = _plain(key, text, source, seen, depth).lower()
-        name = re.sub(r"[ -]+", "_", name) if name[:1].isalpha() else name
-        if name in entries:
-            raise ValueError(f"{where}: {checks.shown(name)} is given twice")
-        entries[name] = _plain(value, text, source, seen, depth + 1)
-    return entries
+            raise ValueError(f"{self.where(key)}: a name must come before the colon")
+        name = key.value.strip().lower()
+        if not name[0].isalpha():  # A date or a number keeps its hyphens.
+            return name
+        return re.sub(r"[ -]+", "_", name)
 
 
 def parse_yaml(text: str, source: str) -> Any:
@@ -90,11 +110,11 @@ def parse_yaml(text: str, source: str) -> Any:
         raise ValueError(f"{source} is not YAML text: {error}") from None
     if len(nodes) > 1:
         raise ValueError(f"{source} holds {len(nodes)} documents, parted by ---: keep one")
-    return _plain(nodes[0], text, source, set(), 0) if nodes else None
+    return _Document(text, source).value(nodes[0]) if nodes else None
 
 
 def read_mapping(path: PathLike) -> dict[str, Any]:
-    """A file of `name: value` lines, in UTF-8, UTF-16 or UTF-32. Comments may be in anything."""
+    """A file of `name: value` lines, in UTF-8, UTF-16, UTF-32 or Windows-1252."""
     file = Path(path)
     if not file.is_file():
         raise ValueError(f"there is no file {file}")

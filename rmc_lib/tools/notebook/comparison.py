@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 import rmc_lib as rmc
-from rmc_lib.pricing.fit import Method, describe
 from rmc_lib.pricing.least_squares import GlobalPaths
+from rmc_lib.pricing.method import Method, describe
 from rmc_lib.simulator.paths import check_storable
 from rmc_lib.tools.contracts.cases import Case
 from rmc_lib.tools.contracts.values import Reader, optional, path_count, positive

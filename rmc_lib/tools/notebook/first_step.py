@@ -76,8 +76,8 @@ def print_first_step(
     # The scores of Algorithm 2, and where it ends.
     if isinstance(run, SequentialRun):
         visits = Visits(metamodel, run.pilot[index])
-        candidates = run.growth.candidate_set(x, fit, batches, visits, 1)
-        candidates.choose(run.growth.acquisition, 1)
+        candidates = run.settings.candidate_set(x, fit, batches, visits, 1)
+        candidates.choose(run.settings.acquisition, 1)
         columns["noise s"] = np.sqrt(candidates.noise)
         columns["density p"] = candidates.density
         columns["score"] = candidates.scores

@@ -4,28 +4,10 @@ from __future__ import annotations
 
 import rmc_lib as rmc
 from rmc_lib.kriging.kernels import Kernel
-from rmc_lib.support import ArrayLike, checks
-from rmc_lib.tools.contracts import values
+from rmc_lib.support import ArrayLike
 from rmc_lib.tools.contracts.contract import build_problem
-from rmc_lib.tools.contracts.values import Reader, count, number, numbers, optional, positive
 from rmc_lib.tools.notebook.job import Job
-
-_KERNELS = {kind.__name__: kind for kind in (rmc.Matern52, rmc.Matern32, rmc.Gaussian)}
-
-kernel_name = values.one_of(*_KERNELS)
-KERNEL: dict[str, Reader] = {
-    "kernel": kernel_name,
-    "lengths": optional(numbers),
-    "variance": positive,
-}
-"""Readers for the arguments of `make_kernel`."""
-
-TERMS: dict[str, Reader] = {
-    **dict.fromkeys(("spot", "strike", "vol", "maturity"), positive),
-    **dict.fromkeys(("rate", "dividend"), number),
-    "n_dates": lambda name, value: checks.count(name, count(name, value), 2),
-}
-"""Readers for the terms of the paper's contracts on geometric Brownian motion."""
+from rmc_lib.tools.notebook.parameters import KERNELS, kernel_name
 
 
 def make_kernel(kernel: str, lengths: ArrayLike | None = None, variance: float = 1.0) -> Kernel:
@@ -45,7 +27,7 @@ def make_kernel(kernel: str, lengths: ArrayLike | None = None, variance: float =
     Kernel
         For `Kriging`.
     """
-    return _KERNELS[kernel_name("kernel", kernel)](lengths, variance, product=True)
+    return KERNELS[kernel_name("kernel", kernel)](lengths, variance, product=True)
 
 
 def exercise_date(problem: rmc.Problem, date: float | None, share: float) -> float:

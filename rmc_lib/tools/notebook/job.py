@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import ast
 import json
-import math
-import os
 import platform
 import re
 import time
@@ -16,70 +13,30 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from IPython.display import Image, Markdown, display
 from matplotlib.figure import Figure
 
 import rmc_lib as rmc
 from rmc_lib import plots
-from rmc_lib.support import checks
-from rmc_lib.support.files import one_at_a_time, project_root, replacing, write_text
+from rmc_lib.support.files import one_at_a_time, replacing, write_text
+from rmc_lib.support.folders import project_root
 from rmc_lib.support.threads import thread_count
-from rmc_lib.tools.contracts import values
-from rmc_lib.tools.contracts.cases import Case, case
-from rmc_lib.tools.contracts.contract import FURTHER, check_percentages, typed_as_percentages
+from rmc_lib.tools.contracts.terms import typed_as_percentages
 from rmc_lib.tools.contracts.values import Reader
 from rmc_lib.tools.notebook.comparison import Row, compare
-from rmc_lib.tools.notebook.printed import as_printed
-from rmc_lib.tools.notebook.runs import code_key, run_all, settings_key
+from rmc_lib.tools.notebook.parameters import (
+    COMMON,
+    MANY_RUNS,
+    injected_names,
+    read_parameters,
+    readers_by_name,
+)
+from rmc_lib.tools.notebook.runs import code_key, run_all
 from rmc_lib.tools.notebook.tables import csv_table, literal, markdown_table
 from rmc_lib.tools.notebook.trial import Trial, loss_trial
 from rmc_lib.tools.notebook.verdicts import against_full_size
 
-MAX_RUNS = 10_000
 # These parameters change no result.
 _NOT_SETTINGS = ("output", "scheduler", "workers")
-
-
-def _runs(name: str, value: object) -> int:
-    return checks.within_limit(name, values.count(name, value), MAX_RUNS, "use several seeds")
-
-
-COMMON: dict[str, Reader] = {
-    "profile": values.PROFILE,
-    "seed": values.whole,
-    "output": values.optional(values.text),
-}
-MANY_RUNS: dict[str, Reader] = {
-    "runs": values.optional(_runs),
-    "workers": values.optional(values.count),
-    "scheduler": values.optional(values.text),
-}
-
-
-def assigned_names(source: str) -> list[str]:
-    """The names that a cell of plain assignments sets."""
-    nodes = ast.walk(ast.parse(source))
-    return [n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)]
-
-
-def injected_names(namespace: dict[str, Any]) -> list[str]:
-    """The names that papermill set, from its cell in the kernel's history."""
-    cells = [cell for cell in namespace.get("_ih", []) if cell.startswith("# Parameters\n")]
-    return assigned_names(cells[-1]) if cells else []
-
-
-def read_parameters(namespace: dict[str, Any], readers: dict[str, Reader]) -> dict[str, Any]:
-    """Replace each parameter in `namespace` by its checked form, and return them all."""
-    values.check_known("parameter", injected_names(namespace), readers)
-    if FURTHER.keys() <= readers.keys():
-        check_percentages({name: namespace.get(name) for name in readers})
-    omitted = {k for k, read in readers.items() if k not in namespace and read is FURTHER.get(k)}
-    readers = {name: read for name, read in readers.items() if name not in omitted}
-    if missing := [name for name in readers if name not in namespace]:
-        raise ValueError(f"the parameters cell must set {', '.join(missing)}")
-    checked = {name: read(name, namespace[name]) for name, read in readers.items()}
-    namespace.update(checked)
-    return checked
 
 
 def hardware() -> str:
@@ -106,7 +63,8 @@ def _read_manifest(folder: Path) -> dict[str, Any]:
 class Job:
     """One execution of a notebook: it checks the parameters, and writes the output files.
 
-    Every notebook has the parameters `profile`, `seed` and `output`.
+    Every notebook has the parameters `profile`, `seed` and `output`. Other usual ones, such as
+    `spot` or `n_paths`, are recognised by name: docs/sweeps.md lists them.
 
     Parameters
     ----------
@@ -118,7 +76,7 @@ class Job:
         The runs of each row in the quick and the paper profile. With it, the notebook also has the
         parameters `runs`, `workers` and `scheduler`.
     **readers : callables
-        A reader for each further parameter, such as `count`.
+        A reader, such as `count`, for each parameter that has another name or meaning.
     """
 
     varied = False
@@ -134,7 +92,9 @@ class Job:
         self.name, self._began = name, time.perf_counter()
         self.given = injected_names(namespace)
         self.percentages = typed_as_percentages(namespace)
-        every = COMMON | (MANY_RUNS if runs else {}) | readers
+        every = COMMON | readers_by_name(namespace) | readers
+        if runs:
+            every = MANY_RUNS | every
         p = self.parameters = read_parameters(namespace, every)
         self._announced = False
         if p["output"]:  # A folder that cannot be made is refused before any computing.
@@ -164,9 +124,7 @@ class Job:
         folder = figures / "varied" / p["profile"]
         if not self._announced:
             self._announced = True
-            print(
-                f"These are not the paper's settings, so the files go to {os.path.relpath(folder)}."
-            )
+            print(f"These are not the paper's settings, so the files go to {os.path.relpath(folder)}.")
         return folder
 
     def default(self, name: str, quick: Any, paper: Any) -> Any:
@@ -296,7 +254,7 @@ class Job:
         if isinstance(shown, pd.DataFrame):
             shown = markdown_table(list(map(literal, shown)), shown.map(literal).values)
         write_text(self.path(".md"), shown)
-        with one_at_a_time(self.folder):
+        with one_at_a_time():
             self._record()
 
     def _record(self) -> None:
@@ -314,94 +272,3 @@ class Job:
             seconds = max(seconds, before.get("seconds", 0))
         items[self.name] = entry | {"seconds": seconds}
         write_text(path, json.dumps(dict(sorted(items.items())), indent=1) + "\n")
-
-
-class PaperJob(Job):
-    """A `Job` that shows the paper's values and our verdict, while the contract is the paper's.
-
-    Parameters
-    ----------
-    name : str
-        The stem of the output files, such as "table_3_kernels".
-    namespace : dict
-        The notebook's `globals()`. Each parameter in it is replaced by its checked form.
-    runs : pair of ints, optional
-        The runs of each row in the quick and the paper profile.
-    **readers : callables
-        A reader for each further parameter, such as those of `TERMS`.
-    """
-
-    def case(self, name: str, problem: rmc.Problem) -> Case:
-        """Print whether a problem is the paper's, and its true price.
-
-        Parameters
-        ----------
-        name : str
-            The benchmark that the paper uses here.
-        problem : Problem
-            As the notebook's parameters state it.
-
-        Returns
-        -------
-        Case
-            The benchmark, or a varied one. Its price is then by `quadrature`, or else NaN.
-        """
-        known = case(name)
-        if settings_key(problem) == settings_key(known.problem):
-            print(f"{known.title}: the paper's contract. Its true price is {known.price:g}.")
-            return known
-        self.varied = True
-        try:
-            price = rmc.quadrature(problem).price
-            truth = f"Its true price is {price:g}."
-        except ValueError as refusal:
-            price = math.nan
-            truth = f"It has no true price and no shortfall: {refusal}"
-        print(f"{name} is varied, so the paper's values and our verdict are left out. {truth}")
-        return Case(name, known.title, problem, price, price, price, math.nan, varied=True)
-
-    def tabulate(self, results: pd.DataFrame) -> None:
-        """Save a comparison and show it, in the layout of the paper's table.
-
-        Parameters
-        ----------
-        results : pandas.DataFrame
-            From `Job.compare`.
-        """
-        shown = as_printed(self.name, results, self.full_size())
-        self.save_table(results, shown)
-        display(Markdown(shown))
-
-    def check(self, results: pd.DataFrame) -> None:
-        """As `Job.check`, unless the contract is varied.
-
-        Parameters
-        ----------
-        results : pandas.DataFrame
-            From `Job.compare`.
-        """
-        if not self.varied:
-            super().check(results)
-
-    def show_verdict(self, figure: str | None = None) -> None:
-        """Show the table at full size, and this item's section of docs/reproduction.md.
-
-        Parameters
-        ----------
-        figure : str, optional
-            The suffix of a full-size figure to show as well.
-        """
-        root = project_root()
-        stored = self.full_size()
-        if self.varied or stored.empty:
-            return
-        if "paper_value" in stored:
-            heading = f"## The table at full size, from {stored.runs.max()} runs"
-            display(Markdown(f"{heading}\n\n{as_printed(self.name, stored, pd.DataFrame())}"))
-        if figure is not None:
-            display(Image(root / "figures" / "paper" / f"{self.name}{figure}.png", width=800))
-        kind, number = self.name.split("_")[:2]
-        page = (root / "docs" / "reproduction.md").read_text("utf-8")
-        for section in re.findall(rf"(?ims)^### {kind} {number}\b.*?\n(.*?)^#", page):
-            unlinked = re.sub(r"\[([^]]*)\]\([^)]*\)", r"\1", section.strip())
-            display(Markdown(f"## Against the paper\n\n{unlinked}"))

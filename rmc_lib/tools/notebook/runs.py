@@ -23,12 +23,12 @@ import numpy as np
 from joblib import Parallel, delayed, parallel_config
 
 import rmc_lib as rmc
-from rmc_lib.pricing.fit import Method
-from rmc_lib.support.checks import needs_extra
-from rmc_lib.support.files import project_root, write_text
-from rmc_lib.support.threads import count_from_environment, progress, quiet, thread_count, threads
-
-PACKAGE = Path(__file__).parents[2]
+from rmc_lib.pricing.method import Method
+from rmc_lib.support.bars import progress, quiet
+from rmc_lib.support.exports import needs_extra
+from rmc_lib.support.files import write_text
+from rmc_lib.support.folders import PACKAGE, project_root
+from rmc_lib.support.threads import count_from_environment, thread_count, threads
 
 
 def digest(value: object) -> str:

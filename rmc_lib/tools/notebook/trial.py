@@ -11,8 +11,8 @@ import numpy as np
 import rmc_lib as rmc
 from rmc_lib.beyond.extensions.options import GuardedRules
 from rmc_lib.beyond.learning.values import learn_control
-from rmc_lib.pricing.fit import Method
-from rmc_lib.pricing.price import out_of_sample
+from rmc_lib.pricing.method import Method
+from rmc_lib.pricing.prices import out_of_sample
 from rmc_lib.support import serial_blas
 from rmc_lib.tools.notebook.runs import settings_key
 

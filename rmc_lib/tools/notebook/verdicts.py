@@ -8,7 +8,6 @@ from typing import Any
 import pandas as pd
 
 from rmc_lib.support.estimate import Estimate
-from rmc_lib.tools.contracts.cases import case
 from rmc_lib.tools.notebook.printed import REPRODUCED_WITHIN, difference_stderr, reproduction
 
 _ERRORS = 4
@@ -54,24 +53,6 @@ def _mean(row: Any) -> tuple[float, float]:
     if pd.notna(row.value):
         return row.value, row.sd
     return row.fresh_value, row.fresh_stderr * math.sqrt(row.runs)
-
-
-def print_checks(results: pd.DataFrame, shortfall: float) -> None:
-    """Print each repeatable row's price, and for the others a `verdict` on the mean.
-
-    Parameters
-    ----------
-    results : pandas.DataFrame
-        From `Job.compare`.
-    shortfall : float
-        The fraction by which a mean may fall below the true price.
-    """
-    row: Any
-    for row in results.itertuples():
-        mean = Estimate(row.fresh_value, row.fresh_stderr)
-        ceiling = None if getattr(row, "varied", False) else case(row.case).high
-        judged = verdict(mean, row.true_price, shortfall, ceiling)
-        print(f"{_name(row)}: {f'{_mean(row)[0]:.3f}' if row.repeatable else judged}")
 
 
 def _margin(row: Any, full: Any, sd: float) -> float:

@@ -10,7 +10,7 @@ from matplotlib.colors import ListedColormap, PowerNorm
 from matplotlib.patches import Patch
 
 from rmc_lib.kriging.posterior import Posterior
-from rmc_lib.pricing.solve import Policy
+from rmc_lib.pricing.policy import Policy
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.quadrature import Quadrature
 from rmc_lib.support import Array

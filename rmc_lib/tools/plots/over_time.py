@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from rmc_lib.pricing.solve import Policy
+from rmc_lib.beyond.payoffs.moves import levels_of
+from rmc_lib.pricing.policy import Policy
 from rmc_lib.support.times import TimeLike
 from rmc_lib.tools.plots.style import BLUE, COLOURS, PALE, RED, Span, axes, grid, slice_on
 
@@ -71,10 +72,10 @@ def action(
     index = problem.date_index(date)
     prices = grid(problem, 0, span, 150)
     states = slice_on(problem, date, prices)
-    values = problem.levels.values
+    values = levels_of(problem).values
     drawn = np.arange(len(values))[:: -(-len(values) // _MOST_LEVELS_DRAWN)]
     moves = np.full((len(drawn), len(prices)), np.nan)
-    for row in np.flatnonzero(problem.levels.moves(index).feasible[drawn]):
+    for row in np.flatnonzero(levels_of(problem).moves(index).feasible[drawn]):
         moves[row] = policy.action(date, states, values[drawn[row]], warn=False)
 
     ax = axes(ax)

@@ -137,8 +137,15 @@ def shortfall_against_simulations(results: pd.DataFrame) -> Figure:
             style = {"color": colour, "marker": marker, "ms": 4.5}
             keys[method] = ax.errorbar(rows.simulations, rows.ours, rows.our_bar, **style)
             keys[method].set_label(rows.name.iloc[0])
-            printed = rows.paper_simulations, rows.printed, rows.printed_bar
-            ax.errorbar(*printed, ls="", mfc="white", elinewidth=0.6, **style)
+            ax.errorbar(
+                rows.paper_simulations,
+                rows.printed,
+                rows.printed_bar,
+                ls="",
+                mfc="white",
+                elinewidth=0.6,
+                **style,
+            )
         ax.set(xscale="log", xlabel="Simulated steps of one fit", ylabel=measure)
         ax.set_title(_title(group).replace(": ", "\n"))
         ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)))

@@ -42,8 +42,10 @@ def grid(problem: Problem, j: int, span: Span | None, n: int) -> Array:
         if j >= problem.dynamics.dim and np.isin(seen, (0, 1)).all():
             return np.arange(2.0)
         low, high = np.quantile(seen, [0.002, 0.99])
-        span = min(low, start - abs(start) / 20), max(high, start + (abs(start) or 1) / 20)
-    return np.linspace(*span, n)
+        low = min(low, start - abs(start) / 20)
+        high = max(high, start + (abs(start) or 1) / 20)
+        return np.linspace(low, high, n)
+    return np.linspace(span[0], span[1], n)
 
 
 def slices(problem: Problem, *coordinates: Array) -> Iterator[Array]:
@@ -54,7 +56,7 @@ def slices(problem: Problem, *coordinates: Array) -> Iterator[Array]:
     leading = np.column_stack([values.ravel() for values in coordinates])
     states = np.tile(problem.start, (len(leading), 1))
     states[:, : len(coordinates)] = leading
-    for legs in problem.legs:
+    for legs in problem.schedule.legs:
         for _, end in legs:
             states = problem.apply_fixing(states, end)
             states[:, : len(coordinates)] = leading

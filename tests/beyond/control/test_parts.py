@@ -170,7 +170,7 @@ def test_weak_directions_among_many_shocks_are_dropped(monkeypatch):
 def test_a_value_grows_if_it_outruns_the_root_of_the_price(power, grows):
     for n in (50, 1000):
         logs = RNG(0).normal(size=n)
-        assert pilots.grows(logs, -np.exp(power * logs)) is grows
+        assert pilots.rises_with_price(logs, -np.exp(power * logs)) is grows
 
 
 def test_the_first_factor_is_turned_to_the_one_that_moves_the_price():

@@ -8,7 +8,7 @@ import rmc_lib as rmc
 from rmc_lib.beyond.extensions.follow import Ending
 from rmc_lib.beyond.extensions.options import Horizons, _predicts_unseen
 from rmc_lib.beyond.learning.values import learn_control
-from rmc_lib.pricing.price import never_early
+from rmc_lib.pricing.prices import never_early
 
 
 @pytest.mark.parametrize(

@@ -72,4 +72,4 @@ def test_on_the_eve_of_a_fixing_the_rules_see_who_is_about_to_be_knocked_out():
     problem = replace(put(), payoff=barrier, dates=[0.5 - 1e-8, 1], n_dates=None)
     features, states = suggest(problem).features, np.array([[45.0, 0], [55, 0]])
     assert features(problem, problem.dates[0], states)[:, -1].tolist() == [0, 1]
-    assert not maps.Doomed()(problem, 0.4, states).any()
+    assert not maps.AboutToEnd()(problem, 0.4, states).any()

@@ -9,6 +9,7 @@ from helpers import QUICK, OwnGBM, assert_earns, put
 import rmc_lib as rmc
 from benchmarks.contracts import max_call
 from rmc_lib.beyond.features.suggest import probed_twin, suggest
+from rmc_lib.beyond.models.trials import stays_positive
 
 
 def features(problem, states):
@@ -63,7 +64,7 @@ def test_a_false_claim_of_convexity_is_refused():
 def test_given_paths_may_be_negative_but_not_indexed():
     walks = np.random.default_rng(0).normal(size=(4000, 3, 4)).cumsum(axis=1)
     problem = rmc.Problem(rmc.Scenarios(walks, 0.0), lambda x: x[:, 0], 3, 3, must_stop=True)
-    assert not problem.dynamics.positive_paths
+    assert not stays_positive(problem.dynamics)
     assert_earns(rmc.solve(problem).price(), 0.0)  # No rule gains on a martingale.
     with pytest.raises(ValueError, match="counts the rows"):
         rmc.Problem(rmc.Scenarios(np.c_[np.arange(4000), walks[..., 0]], 0.0), rmc.Put(1), 4, 4)

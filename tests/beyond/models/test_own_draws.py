@@ -6,8 +6,8 @@ from helpers import QUICK, assert_earns
 
 import rmc_lib as rmc
 from rmc_lib.beyond.extensions.follow import tried
+from rmc_lib.beyond.models.recording import RecordingGenerator
 from rmc_lib.support import streams
-from rmc_lib.support.streams import RecordingGenerator
 
 
 class Adding:
@@ -53,7 +53,7 @@ def test_a_control_whose_mean_is_not_zero_is_dropped(put_policy):
             return put_policy.control_variate.increment(*arguments) + 0.1
 
     with pytest.warns(UserWarning, match="mean is not zero"):
-        assert tried(put_policy._rules, put_policy.problem.start, Biased(), 0) is None
+        assert tried(put_policy._fit.rules, put_policy.problem.start, Biased(), 0) is None
 
 
 RETURNS = np.random.default_rng(0).normal(0.5, 0.1, (200, 3))

@@ -9,7 +9,7 @@ from scipy.stats import norm
 
 import rmc_lib as rmc
 from rmc_lib.beyond.models import laws, shocks
-from rmc_lib.simulator.model_adapter import TrialStep
+from rmc_lib.beyond.models.trials import TrialStep, stays_positive
 
 RNG = np.random.default_rng
 
@@ -204,7 +204,7 @@ def test_given_paths_are_split_whatever_their_order_and_may_be_negative():
     )
     assert [len(dynamics.given_paths(held)) for held in (True, False)] == [3, 7]
     np.testing.assert_array_equal(backwards.given_paths(True), dynamics.given_paths(True)[::-1])
-    assert not dynamics.positive_paths
+    assert not stays_positive(dynamics)
 
 
 def test_given_paths_with_an_index_column_or_on_their_side_are_refused():

@@ -21,7 +21,7 @@ def eight(paths):
 
 def on_own_paths(known, n, seed=0):
     problem, model = known.problem, known.problem.model
-    dt, shape = problem.steps[0], (n, problem.n_dates, model.n_assets)
+    dt, shape = problem.schedule.steps[0], (n, problem.n_dates, model.n_assets)
     moves = np.random.default_rng(seed).normal(0, model.vol * dt**0.5, shape)
     paths = model.spot * np.exp(
         np.cumsum(moves + (model.rate - model.dividend - model.vol**2 / 2) * dt, 1)

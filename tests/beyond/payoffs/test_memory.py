@@ -54,8 +54,8 @@ def test_a_knocked_out_path_is_moved_no_further():
 def test_a_fixing_within_rounding_of_a_date_counts_on_that_date(error):
     payoff = rmc.Asian(rmc.Call(1), fixings=[0.1 + error, 0.2 + error, 0.25, 0.3 + error])
     problem = rmc.Problem(rmc.GBM(100, 0.5, 0.0), payoff, 0.3, 3)
-    assert problem.times.tolist() == sorted([*problem.dates, 0.25])
-    prices = 100 * np.exp(0.5 * problem.times)
+    assert problem.schedule.times.tolist() == sorted([*problem.dates, 0.25])
+    prices = 100 * np.exp(0.5 * problem.schedule.times)
     averages = rmc.simulate(problem, 2).states[:, 0, 1]
     np.testing.assert_allclose(averages, [prices[:k].mean() for k in (1, 2, 4)])
 

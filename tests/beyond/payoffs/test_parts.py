@@ -8,6 +8,7 @@ import pytest
 from helpers import put
 
 import rmc_lib as rmc
+from rmc_lib.beyond.payoffs.income import earnings
 from rmc_lib.beyond.payoffs.volumes import choose_lot
 from rmc_lib.support import checks
 
@@ -39,7 +40,7 @@ def test_a_rebate_around_an_average_keeps_its_own_time_of_the_hit():
     assert [block.first for block in problem.bound_payoff.blocks] == [1, 2]
     states = problem.apply_fixing(np.array([[60.0, 40, 0, -1], [40, 40, 0, -1]]), 0.5)
     assert states[:, 2:].tolist() == [[1, 0.5], [0, -1]]
-    assert problem.earnings(1, states).tolist() == [2, 0]
+    assert earnings(problem, 1, states).tolist() == [2, 0]
 
 
 def test_a_geometric_mean_refuses_one_negative_price():

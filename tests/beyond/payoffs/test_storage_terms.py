@@ -6,6 +6,7 @@ import pytest
 from helpers import QUICK, assert_earns
 
 import rmc_lib as rmc
+from rmc_lib.beyond.payoffs.moves import levels_of
 from rmc_lib.beyond.payoffs.volumes import choose_lot
 
 GAS = rmc.MeanReverting(20, 0.05, 4, 0.7)
@@ -120,7 +121,7 @@ def test_awkward_volumes_are_rounded_by_under_a_thousandth(volumes):
     problem = rmc.Problem(market, rmc.Storage(*volumes, end=0), 3, 3)
     sold = min(2 * volumes[1], volumes[2])
     assert 0.999 * sold <= rmc.intrinsic_value(problem) <= sold * (1 + 1e-9)
-    assert len(problem.levels.values) < 500
+    assert len(levels_of(problem).values) < 500
 
 
 def test_rates_that_no_lot_can_follow_are_refused_unless_one_is_stated():
@@ -130,7 +131,7 @@ def test_rates_that_no_lot_can_follow_are_refused_unless_one_is_stated():
     with pytest.raises(ValueError, match=r"rounded by 0\.1%.*`lot`"):
         rmc.Problem(GAS, rmc.Storage(100, inject, 10), 1, 12)
     problem = rmc.Problem(GAS, rmc.Storage(100, inject, 10, lot=2), 1, 12)
-    assert problem.levels.values.tolist() == list(range(0, 101, 2))
+    assert levels_of(problem).values.tolist() == list(range(0, 101, 2))
     assert "lot=2" in str(problem)
 
 

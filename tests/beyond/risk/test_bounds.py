@@ -9,7 +9,7 @@ from helpers import QUICK, Flat, assert_earns, put
 from scipy.stats import binom
 
 import rmc_lib as rmc
-from rmc_lib.beyond.risk.accuracy import Budget, Growing, GrowingGap, bound_within
+from rmc_lib.beyond.risk.accuracy import Budget, PooledGap, PooledRuns, bound_within
 from rmc_lib.beyond.risk.intervals import Gap, UpperBound
 
 STEEP = rmc.Problem(rmc.GBM(40, 0.4, 0.6), rmc.Put(50), 2, 2)
@@ -127,8 +127,8 @@ def test_accuracy_on_demand(put_policy):
 def grown(price, gap, budget, sizes=(100_000, 1000, 100), width=None):
     """From trials of a tenth of the pricing and outer paths."""
     n_paths, n_outer, n_inner = sizes
-    lower = Growing(lambda n, _: price(n), n_paths // 10, 0, budget)
-    above = GrowingGap(lambda n, m, _: gap(n, m), n_outer // 10, n_inner, 0, budget)
+    lower = PooledRuns(lambda n, _: price(n), n_paths // 10, 0, budget)
+    above = PooledGap(lambda n, m, _: gap(n, m), n_outer // 10, n_inner, 0, budget)
     return bound_within(lower, above, n_paths, n_outer, width, False)
 
 
@@ -187,7 +187,7 @@ def test_a_default_bound_does_not_depend_on_the_clock(monkeypatch):
 def test_paths_that_end_early_leave_their_steps_for_more_paths(monkeypatch):
     """Nearly all paths stop on the first of 20 dates, so 400,000 steps buy all 120,000."""
     policy = rmc.solve(put(spot=20, n_dates=20), rmc.LongstaffSchwartz(n_paths=2000))
-    monkeypatch.setattr("rmc_lib.pricing.price.bound_steps", lambda *_, **__: 400_000)
-    monkeypatch.setattr("rmc_lib.pricing.price.pricing_paths", lambda _: 120_000)
-    monkeypatch.setattr("rmc_lib.pricing.price.nested_gap", lambda *_: Gap(0.0, 0.0))
+    monkeypatch.setattr("rmc_lib.pricing.prices.bound_steps", lambda *_, **__: 400_000)
+    monkeypatch.setattr("rmc_lib.pricing.prices.pricing_paths", lambda _: 120_000)
+    monkeypatch.setattr("rmc_lib.pricing.prices.nested_gap", lambda *_: Gap(0.0, 0.0))
     assert policy.upper_bound().lower.stderr == pytest.approx(policy.price(120_000).stderr, rel=0.1)

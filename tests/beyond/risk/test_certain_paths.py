@@ -97,7 +97,7 @@ def test_values_on_and_between_the_dates(swing):
 
 
 def test_exposure_is_what_is_left_to_earn(swing, monkeypatch):
-    monkeypatch.setattr(exposure, "BUDGETS", replace(exposure.BUDGETS, value_paths=100))
+    monkeypatch.setattr(exposure, "TUNING", replace(exposure.TUNING, value_paths=100))
     table = swing.exposure([0.5, 1, 1.5, 2.5], n_paths=4)
     first, second = 9.5 * np.exp([-0.1, -0.2])
     np.testing.assert_allclose(table.epe, [first + second, second, second, 0], rtol=1e-5)
@@ -118,5 +118,5 @@ def test_outer_paths_hold_their_timing_values_in_money_of_time_0():
 
 def test_a_gap_is_what_the_best_holder_gains_on_a_late_one(swing):
     late = Rules(swing.problem, [WAIT, STOP, STOP])
-    gap = gaps.relaxed_gap(late, swing._values, n_outer=5, n_inner=16, seed=0)
+    gap = gaps.relaxed_gap(late, swing._fit.values, n_outer=5, n_inner=16, seed=0)
     assert gap.value == pytest.approx(10 * np.exp(-0.1) - 9.5 * np.exp(-0.3))

@@ -48,8 +48,8 @@ def test_runs_pool_as_one_sample_would():
         x = samples[seed] = RNG(seed).normal(5, 2, n)
         return rmc.Estimate(x.mean(), x.std() / n**0.5)
 
-    price = accuracy.Growing(run, 1000, 7, accuracy.Budget(steps=5000))
-    assert price.grow(3) and price.grow(9) and not price.grow(9)
+    price = accuracy.PooledRuns(run, 1000, 7, accuracy.Budget(steps=5000))
+    assert price.extend(3) and price.extend(9) and not price.extend(9)
     everything = np.concatenate(list(samples.values()))
     assert [len(x) for x in samples.values()] == [1000, 2000, 2000] and price.n == 5000
     assert price.estimate.value == pytest.approx(everything.mean())
@@ -77,17 +77,17 @@ def test_an_outlier_in_a_first_small_run_weighs_as_it_would_in_one_large_run():
 def test_the_budget_goes_where_it_narrows_most(gap_steps, aim, grown):
     """The price adds 0.4 for 1,000 steps, and the inner noise 0.3."""
     budget = accuracy.Budget(steps=1e6)
-    lower = accuracy.Growing(lambda *_: rmc.Estimate(10, 0.4 / 3.92), 1000, 0, budget)
-    gap = accuracy.GrowingGap(lambda *_: Gap(0.4, 1e-9, 0.3, steps=gap_steps), 100, 10, 0, budget)
+    lower = accuracy.PooledRuns(lambda *_: rmc.Estimate(10, 0.4 / 3.92), 1000, 0, budget)
+    gap = accuracy.PooledGap(lambda *_: Gap(0.4, 1e-9, 0.3, steps=gap_steps), 100, 10, 0, budget)
     assert accuracy._narrow(lower, gap, aim, False) == (aim < 0.8)
     assert (lower.n, gap.n, gap.n_inner) == grown
 
 
 def test_inner_paths_grow_at_the_cost_of_outer_ones_while_the_budget_lasts():
     budget = accuracy.Budget(steps=15_000)
-    run = accuracy.GrowingGap(lambda n, m, _: Gap(1, 1, steps=n * m), 100, 10, 0, budget)
-    assert run.grow(4) and run.grow_inner() and (run.n, run.n_inner) == (200, 40)
-    assert budget.left == pytest.approx(0.2) and not run.grow_inner()
+    run = accuracy.PooledGap(lambda n, m, _: Gap(1, 1, steps=n * m), 100, 10, 0, budget)
+    assert run.extend(4) and run.extend_inner() and (run.n, run.n_inner) == (200, 40)
+    assert budget.left == pytest.approx(0.2) and not run.extend_inner()
 
 
 def test_inner_paths_go_where_a_departure_could_pay():
@@ -215,10 +215,10 @@ def test_paths_are_added_only_until_the_error_is_met():
     def run(n, seed):
         return rmc.Estimate(10, n**-0.5)
 
-    price = accuracy.Growing(run, 100, 0, accuracy.Budget(seconds=600))
+    price = accuracy.PooledRuns(run, 100, 0, accuracy.Budget(seconds=600))
     assert accuracy.price_within(price, 0.05).stderr == pytest.approx(440**-0.5, rel=0.01)
     assert price.can_reach(1e-3, 1e-4) and not price.can_reach(1, 1e-5)
-    half_spent = accuracy.Growing(run, 100, 0, accuracy.Budget(steps=200))
+    half_spent = accuracy.PooledRuns(run, 100, 0, accuracy.Budget(steps=200))
     assert half_spent.can_reach(17, 1) and not half_spent.can_reach(18, 1)
 
 

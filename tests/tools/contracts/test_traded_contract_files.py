@@ -7,6 +7,7 @@ import pytest
 from helpers import ROOT, assert_earns, put
 
 import rmc_lib as rmc
+from rmc_lib.beyond.payoffs.income import earnings
 from rmc_lib.pricing import american
 from rmc_lib.tools.commands.cli import main
 from rmc_lib.tools.contracts.contract import read_contract
@@ -98,7 +99,7 @@ def test_notice_vol_curves_periods_minimum_levels_and_late_american_exercise(edi
 
 def test_a_formula_may_have_a_word_processor_s_minus(edited):
     problem = read_contract(edited("plant", "income: S \u2013 90", ["income"])).problem
-    assert problem.earnings(0, np.array([[100.0]])) == 10
+    assert earnings(problem, 0, np.array([[100.0]])) == 10
 
 
 @pytest.mark.parametrize(

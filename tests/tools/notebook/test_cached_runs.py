@@ -7,8 +7,9 @@ import pytest
 from helpers import Flat, put
 
 import rmc_lib as rmc
+from rmc_lib.support.folders import PACKAGE
 from rmc_lib.tools.notebook import runs
-from rmc_lib.tools.notebook.runs import PACKAGE, cache_folder, code_key, settings_key, solve_once
+from rmc_lib.tools.notebook.runs import cache_folder, code_key, settings_key, solve_once
 from rmc_lib.tools.notebook.trial import Trial, price_trial
 
 METHOD = rmc.Batched(rmc.LHS(rmc.Box(25, 40)), rmc.Kriging(), 20, 50)

@@ -7,13 +7,11 @@ import math
 from dataclasses import dataclass
 
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.simulator.protocols import SubSteps
-from rmc_lib.support.abilities import offered
 
 
 @dataclass(frozen=True)
 class Factor:
-    """A factor on a budget: (size / `one_at`) ** `power`, held between `least` and `most`."""
+    """A factor on a size: (size / `one_at`) ** `power`, held between `least` and `most`."""
 
     power: float
     one_at: float = 1
@@ -26,7 +24,7 @@ class Factor:
 
 
 @dataclass(frozen=True)
-class Budgets:
+class Tuning:
     """The sizes of a default fit, and of the prices and values that follow it."""
 
     # --- Widening: the variance that is added to some paths, as a share of the maturity's.
@@ -150,24 +148,12 @@ class Budgets:
     too_wide: float = 0.01
 
 
-BUDGETS = Budgets()
+TUNING = Tuning()
 
 
 def pricing_paths(problem: Problem) -> int:
     """The default number of paths for a price that is reported with its interval."""
-    fewest, most = BUDGETS.pricing_paths
+    fewest, most = TUNING.pricing_paths
     if problem.stops_once:
         return most
-    return min(max(BUDGETS.pricing_steps // problem.n_dates, fewest), most)
-
-
-def bound_steps(problem: Problem, fit_steps: int, hedged: bool) -> float:
-    """The steps that a default upper bound may take, after a fit of that many, `hedged` or not."""
-    b, dynamics = BUDGETS, problem.dynamics
-    moved = problem.dim + any(step.jumps is not None for step in dynamics.trial_steps)
-    cost = b.step_cost + moved * len(problem.times) / problem.n_dates
-    if model := offered(dynamics.model, SubSteps):
-        cost += b.substep_cost * (model.substeps(problem.maturity / problem.n_dates) - 1)
-    if hedged:
-        cost += b.hedging_cost + b.level_cost * len(problem.levels.values)
-    return b.bound_fits * max(fit_steps * (b.hedged_step if hedged else 1), b.typical_fit / cost)
+    return min(max(TUNING.pricing_steps // problem.n_dates, fewest), most)

@@ -7,19 +7,21 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from rmc_lib.simulator.model_adapter import ModelAdapter, mean_strays
+from rmc_lib.beyond.models.trials import long_step_is_exact, mean_strays
+from rmc_lib.beyond.payoffs.income import bound_income, earnings
+from rmc_lib.beyond.payoffs.moves import contract_levels, max_exercises
+from rmc_lib.simulator.model_adapter import ModelAdapter
 from rmc_lib.simulator.payoff_adapter import BoundPayoff
 from rmc_lib.simulator.payoffs import Resembles
-from rmc_lib.support import Array, Generator, offered
+from rmc_lib.simulator.problem import Problem
+from rmc_lib.simulator.protocols import Model
+from rmc_lib.support import Array, Generator, checks, offered
 from rmc_lib.support.abilities import check_time_parameter, parameters
 from rmc_lib.support.arrays import columns, differ
-
-# A `Problem`, whose own file imports this one.
-NewProblem = Any
 
 _TRIAL_STEPS = 8
 _ROWS = 401
@@ -197,7 +199,7 @@ def _check_rows_pay_apart(paid: Callable[[Array], Array], states: Array, name: s
             )
 
 
-def _check_payments(problem: NewProblem, states: Array) -> None:
+def _check_payments(problem: Problem, states: Array) -> None:
     """On the first and the last date, whatever pays or remembers must keep the rows apart."""
 
     def by_payoff(part: BoundPayoff, t: float, x: Array) -> Array:
@@ -208,17 +210,20 @@ def _check_payments(problem: NewProblem, states: Array) -> None:
     def by_moves(t: float, x: Array) -> Array:
         prices = problem.prices(x)
         return np.vstack(
-            [problem.switching.rewards(prices, t), problem.switching.final_values(prices)]
+            [
+                contract_levels(problem).rewards(prices, t),
+                contract_levels(problem).final_values(prices),
+            ]
         ).T
 
     for t in problem.dates[[0, -1]].tolist():
-        for part in filter(None, (problem.bound_payoff, problem.bound_income)):
+        for part in filter(None, (problem.bound_payoff, bound_income(problem))):
             _check_rows_pay_apart(partial(by_payoff, part, t), states, part.role)
         if problem.switching:
             _check_rows_pay_apart(partial(by_moves, t), states, "reward")
 
 
-def _can_pay(problem: NewProblem, states: Array) -> bool:
+def _can_pay(problem: Problem, states: Array) -> bool:
     """Whether the payoff is defined in these states, which the model may never reach."""
     with suppress(ValueError, ArithmeticError, IndexError), np.errstate(all="raise"):
         for index in (0, problem.n_dates - 1):
@@ -226,23 +231,23 @@ def _can_pay(problem: NewProblem, states: Array) -> bool:
             problem.reward(
                 problem.apply_fixing(states, problem.bound_payoff.fixings.max(initial=0)), t
             )
-            problem.earnings(index, states)
+            earnings(problem, index, states)
             if problem.switching:
-                problem.switching.rewards(problem.prices(states), t)
-                problem.switching.final_values(problem.prices(states))
+                contract_levels(problem).rewards(problem.prices(states), t)
+                contract_levels(problem).final_values(problem.prices(states))
         return True
     return False
 
 
-def _check_discounting(problem: NewProblem, starts: Array) -> None:
+def _check_discounting(problem: Problem, starts: Array) -> None:
     if not np.allclose(problem.discount_at(0.0, starts), 1):
         raise ValueError("the model's path_discount must be 1 at time 0, in its start state")
-    between = np.sum(problem.times > 0) > np.sum(problem.dates > 0)
+    between = np.sum(problem.schedule.times > 0) > np.sum(problem.dates > 0)
     if problem.dynamics.discounting and problem.bound_payoff.has_rebate and between:
         raise ValueError("under random rates, a rebate needs its fixings among the dates")
 
 
-def _trial_states(problem: NewProblem, starts: Array) -> Array:
+def _trial_states(problem: Problem, starts: Array) -> Array:
     """Where paths are after their first few steps."""
     dynamics, states = problem.dynamics, starts
     if not dynamics.simulates:
@@ -255,23 +260,48 @@ def _trial_states(problem: NewProblem, starts: Array) -> Array:
     return states
 
 
-def validate(problem: NewProblem) -> None:
+def _check_holders_terms(problem: Problem) -> None:
+    """The rights must fit the dates, and a contract's limits must be within reach."""
+    if problem.switching:
+        contract_levels(problem)
+        if problem.rights > 1 or problem.must_stop:
+            raise ValueError(
+                "a contract with levels states its own limits: leave out rights and must_stop"
+            )
+    if problem.must_stop and problem.rights > (room := max_exercises(problem)[0]):
+        raise ValueError(
+            f"must_stop forces all {problem.rights} rights, but the dates and the wait leave room "
+            f"for {room}"
+        )
+
+
+def _check_exact_steps(model: ModelAdapter) -> None:
+    """A false claim of exact steps does no harm once it is ignored."""
+    if model.exact_steps and not long_step_is_exact(model):
+        checks.warn("the model's exact_steps does not hold: a long step has another law")
+        model.exact_steps = False
+
+
+def validate(problem: Problem) -> None:
     """Run a problem's model and payoff on a few paths, so that a fault shows before long work."""
+    _check_holders_terms(problem)
     dynamics = problem.dynamics
     if dynamics.knows_spot:
         problem.bound_payoff.check_spot(dynamics.start[: problem.n_assets])
-    if problem.switching or offered(problem.bound_payoff.core, Resembles):
+    resembles_a_built_in = offered(problem.bound_payoff.core, Resembles) is not None
+    if problem.switching or resembles_a_built_in:
         dynamics.check_prices_are_alike()
     starts = np.tile(problem.start, (problem.dim + 61, 1))
     problem.reward(starts, problem.maturity)
     _check_discounting(problem, starts)
     if dynamics.simulates and not dynamics.built_in:
-        validate_model(dynamics, problem.model.advance)
+        validate_model(dynamics, cast(Model, problem.model).advance)
+        _check_exact_steps(dynamics)
 
     states = _trial_states(problem, starts)
     for time in (*problem.dates[:: max(problem.n_dates // _TRIAL_STEPS, 1)], problem.maturity):
         problem.reward(states, time)
-    problem.earnings(problem.n_dates - 1, states)
+    earnings(problem, problem.n_dates - 1, states)
     _check_payments(problem, states)
 
     # Out of the money, a payoff that mixes the rows pays nothing to any of them.
