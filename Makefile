@@ -44,7 +44,9 @@ LIBRARY := $(shell find rmc_lib -name '[!.]*.py' -o -name '[!.]*.csv' -o -name '
 # starts sooner from cached bytecode.
 PYTEST := OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(PY) -m pytest -q -n auto --maxprocesses 4
 NBVAL := $(PYTEST) --dist loadfile --no-loadscope-reorder --nbval --nbval-current-env
-SLOW_NOTEBOOKS := notebooks/benchmarks notebooks/gallery
+# The longest start first.
+PAPER_NOTEBOOKS := $(foreach n,5 4 1 2 3,$(wildcard notebooks/table_$(n)_*.ipynb)) \
+    $(sort $(wildcard notebooks/figure_*.ipynb))
 outputs = $(OUT)/notebooks/$(1).ipynb $(addprefix $(OUT)/$(1).,png pdf csv md)
 
 vpath %.ipynb notebooks notebooks/tutorials notebooks/benchmarks notebooks/gallery
@@ -62,8 +64,8 @@ help:
 	@echo 'make report               one HTML page of all results'
 	@echo 'make lab                  open notebooks/start_here.ipynb in JupyterLab'
 	@echo 'make site                 the README, the manual and the notebooks, into build/site'
-	@echo 'make test                 unit tests, then the notebooks of the paper and the tutorials'
-	@echo 'make test-slow            the tests of several seconds each, then the other notebooks'
+	@echo 'make test                 unit tests, then the eleven notebooks of the paper'
+	@echo 'make test-slow            the longer tests, then the other notebooks'
 	@echo 'make test-browser         drive JupyterLab and the site in Chromium'
 	@echo 'make lint                 ruff and mypy'
 	@echo 'make mutants              how many wrong changes to the numerical core the tests catch'
@@ -125,12 +127,11 @@ test-browser: site
 	@echo 'The screenshots are in build/screenshots'
 
 test: $(ENV)
-	$(PYTEST) --dist worksteal -m "not slow"
-	$(NBVAL) notebooks $(addprefix --ignore=,$(SLOW_NOTEBOOKS))
+	$(NBVAL) -m "not slow" $(PAPER_NOTEBOOKS) tests
 
 test-slow: $(ENV)
 	$(PYTEST) --dist worksteal -m slow
-	$(NBVAL) $(SLOW_NOTEBOOKS)
+	$(NBVAL) notebooks $(addprefix --ignore=,$(PAPER_NOTEBOOKS))
 
 mutants: $(ENV)
 	PYTHONPATH=tests $(PY) -m mutation $(MUTANTS)

@@ -1,6 +1,7 @@
 """Independent answers and small fixtures that several test files share."""
 
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -15,14 +16,27 @@ LAYERS = ["support", *PAPER_LAYERS, "beyond", "pricing", "tools"]
 QUICK = rmc.Auto(effort=0.2)
 
 
+@cache
 def put(spot=40.0, strike=40.0, rate=0.06, vol=0.2, maturity=1.0, n_dates=25):
     """The paper's one-asset put, worth 2.3087 as it stands."""
     return rmc.Problem(rmc.GBM(spot, rate, vol), rmc.Put(strike), maturity, n_dates)
 
 
+@cache
+def solved(problem, method=QUICK, seed=0):
+    """A policy that is fitted once, and then shared by every test that asks for it."""
+    return rmc.solve(problem, method, seed=seed)
+
+
 def still(payoff, rate=0.1, dates=(1, 2, 3), **terms):
     """A contract on a price that stays at 30, so that each value is a short sum."""
     return rmc.Problem(rmc.GBM(30, rate, 0, rate), payoff, dates=dates, **terms)
+
+
+def log_moments(model):
+    """The mean and the covariance of a plain GBM's log returns over a year."""
+    drift = model.rate - model.dividend - model.vol**2 / 2
+    return drift, model.corr * np.outer(model.vol, model.vol)
 
 
 def black_scholes_put(spot, strike, rate, vol, maturity):

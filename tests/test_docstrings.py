@@ -49,6 +49,7 @@ def test_every_public_method_has_a_docstring():
 
 
 @pytest.mark.parametrize("name", [n for n, value in MAIN.items() if ">>>" in (value.__doc__ or "")])
+@pytest.mark.quick_cases(3)
 def test_the_example_gives_what_it_shows(name):
     example = doctest.DocTestParser().get_doctest(
         MAIN[name].__doc__, {"rmc": rmc, "np": np}, name, "", 0

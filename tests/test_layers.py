@@ -44,7 +44,7 @@ TOOLS = ["contracts", "plots", "notebook", "commands"]
 ORDER = [
     *(f"rmc_lib.{name}" for name in ("support", *PAPER_LAYERS, "beyond")),
     *(f"rmc_lib.beyond.{name}" for name in BEYOND),
-    *("rmc_lib.pricing", "rmc_lib.legacy", "rmc_lib", "rmc_lib.tools"),
+    *("rmc_lib.beyond.validation", "rmc_lib.pricing", "rmc_lib", "rmc_lib.tools"),
     *(f"rmc_lib.{inside}{name}" for name in TOOLS for inside in ("tools.", "")),
 ]
 

@@ -22,7 +22,7 @@ from rmc_lib.support import checks
 from rmc_lib.tools.commands import sweep
 from rmc_lib.tools.contracts import user_file
 from rmc_lib.tools.contracts.cases import all_cases
-from rmc_lib.tools.notebook import job
+from rmc_lib.tools.notebook import parameters
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLE = re.compile(r"```python\n(.*?)```", re.DOTALL)
@@ -41,6 +41,7 @@ TRUTHS = {
 }
 
 
+@pytest.mark.slow
 def test_the_core_needs_no_extra(tmp_path):
     heavy = ["matplotlib", "pandas", "IPython", "sklearn", "joblib"]
     script = f"""
@@ -154,7 +155,7 @@ def test_each_limit_stands_in_its_own_row():
         "Numbers held": checks.MAX_STORED_NUMBERS,
         "Pricing paths": checks.MAX_PRICING_PATHS,
         "Polynomial terms": polynomial._MAX_TERMS,
-        "Runs": job.MAX_RUNS,
+        "Runs": parameters.MAX_RUNS,
         "Points": sweep.MAX_POINTS,
         "Bytes": user_file.MAX_BYTES,
     }
@@ -200,3 +201,23 @@ def test_the_package_data_holds_every_table_of_the_library():
     library = ROOT / "rmc_lib"
     shipped = {path for glob in settings["package-data"]["rmc_lib"] for path in library.glob(glob)}
     assert shipped > set(library.rglob("*.csv")) != set()
+
+
+def test_the_wheel_lists_every_folder_of_the_library_and_of_the_notebooks():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    folders = {path.parent.relative_to(ROOT).parts for path in ROOT.glob("rmc_lib/**/*.py")}
+    for path in ROOT.glob("notebooks/**/*.ipynb"):
+        if ".ipynb_checkpoints" not in path.parts:
+            folders.add(("rmc_lib", *path.parent.relative_to(ROOT).parts))
+    assert {".".join(parts) for parts in folders} <= set(listed)
+
+
+@pytest.mark.skipif(not shutil.which("make"), reason="make is not installed")
+@pytest.mark.parametrize("target", ["site", "test-browser", "bench"])
+def test_no_target_pins_an_active_environment_to_our_versions(target):
+    command = ["make", "-n", "ACTIVE=1", target]
+    environment = {"PATH": os.environ["PATH"]}
+    planned = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
+    installs = [line for line in planned.stdout.splitlines() if "pip install" in line]
+    assert installs
+    assert all("--constraint build/installed.txt" in line for line in installs)

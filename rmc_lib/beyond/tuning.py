@@ -19,7 +19,10 @@ class Factor:
     most: float = math.inf
 
     def __call__(self, size: float) -> float:
-        ratio = size / self.one_at if self.power > 0 else self.one_at / size
+        if self.power > 0:
+            ratio = size / self.one_at
+        else:
+            ratio = self.one_at / size
         return min(max(ratio ** abs(self.power), self.least), self.most)
 
 

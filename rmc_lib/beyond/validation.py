@@ -203,7 +203,8 @@ def _check_payments(problem: Problem, states: Array) -> None:
     """On the first and the last date, whatever pays or remembers must keep the rows apart."""
 
     def by_payoff(part: BoundPayoff, t: float, x: Array) -> Array:
-        prices, memory = problem.prices(x), problem.memory(x)
+        prices = problem.prices(x)
+        memory = problem.memory(x)
         remembered = part.remember(memory, prices, part.fixings.max(initial=0))
         return np.column_stack([part.pay(prices, t, memory), remembered])
 
@@ -249,7 +250,8 @@ def _check_discounting(problem: Problem, starts: Array) -> None:
 
 def _trial_states(problem: Problem, starts: Array) -> Array:
     """Where paths are after their first few steps."""
-    dynamics, states = problem.dynamics, starts
+    dynamics = problem.dynamics
+    states = starts
     if not dynamics.simulates:
         own = dynamics.given_paths(None)[: len(starts), -1]
         return np.hstack([own, problem.memory(starts[: len(own)])])

@@ -39,7 +39,9 @@ def initial_batches(
 ) -> Batches | None:
     """Steps 1 and 2: a batch from each site of the initial design, if it has any."""
     sites = draw_sites(design, metamodel.problem, metamodel.date, n_initial, rng)
-    return sampler.batches(sites, metamodel.batch_sizes(sites), rng) if len(sites) else None
+    if not len(sites):
+        return None
+    return sampler.batches(sites, metamodel.batch_sizes(sites), rng)
 
 
 def algorithm_2(

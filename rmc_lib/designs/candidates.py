@@ -27,7 +27,10 @@ class Visits:
         deciding = self._deciding(pilot)
         self.share = len(deciding) / len(pilot)
         seen = deciding[:_DENSITY_POINTS]
-        self.points = metamodel.inputs(seen) if len(seen) else metamodel.inputs(pilot[:1])[:0]
+        if len(seen):
+            self.points = metamodel.inputs(seen)
+        else:
+            self.points = metamodel.inputs(pilot[:1])[:0]
         self.sample = self.points[:_LOSS_POINTS]
 
     def _deciding(self, states: Array) -> Array:
@@ -41,7 +44,8 @@ class Visits:
 
     def density(self, states: Array, points: Array) -> Array:
         """p(t, x | 0, X_0) up to a factor: in closed form, or else by a kernel estimate."""
-        problem, date = self.metamodel.problem, self.metamodel.date
+        problem = self.metamodel.problem
+        date = self.metamodel.date
         plain = self.metamodel.features is None and date > 0 and not problem.has_memory
         if plain and (model := offered_density(problem.model)):
             return model.density(date, states)
@@ -83,7 +87,8 @@ class Candidates:
         n = len(self.states)
         chosen = []
         for _ in range(count):
-            mean, variance = self.posterior.mean[:n], self.posterior.variance[:n]
+            mean = self.posterior.mean[:n]
+            variance = self.posterior.variance[:n]
             usable = variance >= self.least_variance
             if not usable.any():
                 break

@@ -40,7 +40,9 @@ class SharesWork(Protocol):
 def prepared(design: Design, problem: Problem, rng: Generator) -> Design:
     """A design as one fit uses it."""
     sharing = offered(design, SharesWork)
-    return sharing.prepared(problem, rng) if sharing else design
+    if sharing:
+        return sharing.prepared(problem, rng)
+    return design
 
 
 def draw_sites(design: Design, problem: Problem, date: float, n: int, rng: Generator) -> Array:

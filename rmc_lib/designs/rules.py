@@ -32,7 +32,9 @@ def featured(features: Features | None, problem: Problem, date: float, states: A
     values = np.ascontiguousarray(features(problem, date, states), dtype=float)
     if values.ndim not in (1, 2) or len(values) != len(states):
         raise ValueError(f"features must return shape ({len(states)}, k), got {values.shape}")
-    return values[:, None] if values.ndim == 1 else values
+    if values.ndim == 1:
+        return values[:, None]
+    return values
 
 
 def reach_of(points: Array, margin: float = 0.0) -> Array:
@@ -82,12 +84,16 @@ class Rule:
     @property
     def n_steps(self) -> int:
         """The one-step simulations behind the batches."""
-        return self.batches.n_steps if self.batches else 0
+        if self.batches:
+            return self.batches.n_steps
+        return 0
 
     def inputs(self, problem: Problem, index: int, states: Array) -> Array:
         """What the surface reads at these states."""
         points = featured(self.features, problem, problem.dates[index], states)
-        return points if self.bounds is None else clamp(points, self.bounds)
+        if self.bounds is None:
+            return points
+        return clamp(points, self.bounds)
 
     def timing_value(self, problem: Problem, index: int, states: Array) -> Array:
         """The fitted gain from waiting (eq. 2.4), in the date's money; infinite with no surface."""
@@ -100,7 +106,9 @@ class Rule:
                 f"the emulator must predict {len(states)} numbers without NaN, but on date "
                 f"{date:.4g} gave shape {values.shape} with {np.isnan(values).sum()} NaN"
             )
-        return values - problem.reward(states, date) if self.fits_continuation else values
+        if self.fits_continuation:
+            return values - problem.reward(states, date)
+        return values
 
     def timing_values(self, problem: Problem, index: int, states: Array, rights: Indices) -> Array:
         return np.broadcast_to(self.timing_value(problem, index, states)[:, None], rights.shape)
@@ -139,7 +147,9 @@ class Rules:
         """The rows of `states` that stop on date `index`."""
         rows = self.deciding_rows(index, states, reward)
         if index == len(self.by_date):
-            return rows if self.problem.must_stop else rows[reward[rows] > 0]
+            if self.problem.must_stop:
+                return rows
+            return rows[reward[rows] > 0]
         rule = self.by_date[index].at(1)
         return rows[rule.stops(self.problem, index, states.take(rows, axis=0))]
 

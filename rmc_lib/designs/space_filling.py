@@ -33,7 +33,8 @@ class Box:
     keep: Callable[[Array], Mask] | None = None
 
     def __post_init__(self) -> None:
-        low, high = checks.vector("low", self.low), checks.vector("high", self.high)
+        low = checks.vector("low", self.low)
+        high = checks.vector("high", self.high)
         if len({len(low), len(high)} - {1}) > 1 or (low >= high).any():
             raise ValueError(
                 "low and high must have one length, with low below high; "
@@ -45,7 +46,9 @@ class Box:
         """How many coordinates of that `problem` it covers: the model's, or the memory too."""
         stated = max(np.size(self.low), np.size(self.high))
         if stated > 1:
-            return problem.dynamics.dim if stated == problem.dynamics.dim else problem.dim
+            if stated == problem.dynamics.dim:
+                return problem.dynamics.dim
+            return problem.dim
         if problem.dynamics.dim > problem.n_assets:
             names = ", ".join(problem.coordinates[: problem.dynamics.dim])
             raise ValueError(
@@ -53,18 +56,23 @@ class Box:
                 "lists, with an entry for each"
             )
         all_prices = all(block.kind == "average" for block in problem.bound_payoff.blocks)
-        return problem.dim if all_prices else problem.dynamics.dim
+        if all_prices:
+            return problem.dim
+        return problem.dynamics.dim
 
     def accept(self, unit: Array) -> Array:
         """Map `unit`, points (n, dim) of the unit cube, into the box, less any that it rejects."""
-        low, high = np.asarray(self.low), np.asarray(self.high)
+        low = np.asarray(self.low)
+        high = np.asarray(self.high)
         if max(len(low), len(high)) not in (1, unit.shape[1]):
             raise ValueError(
                 f"the box from {checks.shown(self.low)} to {checks.shown(self.high)} does not "
                 f"match a state of {unit.shape[1]} coordinates"
             )
         states = low + unit * (high - low)
-        return states if self.keep is None else states[self.keep(states)]
+        if self.keep is None:
+            return states
+        return states[self.keep(states)]
 
 
 @dataclass(frozen=True)
@@ -127,7 +135,10 @@ class _Filling(Design):
 
     def sites(self, problem: Problem, date: float, n: int, rng: Generator) -> Array:
         region = offered(self.region, _SomeCoordinates)
-        dim = region.n_coordinates(problem) if region else problem.dim
+        if region:
+            dim = region.n_coordinates(problem)
+        else:
+            dim = problem.dim
         proposed = n
         while proposed * dim <= _MAX_PROPOSED_NUMBERS:
             accepted = self.region.accept(self._propose(dim, proposed, rng))
@@ -150,7 +161,10 @@ class Grid(_Filling):
         side = math.ceil(n ** (1 / dim) - 1e-9)
         limit = _MAX_PROPOSED_NUMBERS // dim
         checks.within_limit("the lattice's size", side**dim, limit, "use Sobol instead")
-        axis = np.linspace(0, 1, side) if side > 1 else np.array([0.5])
+        if side > 1:
+            axis = np.linspace(0, 1, side)
+        else:
+            axis = np.array([0.5])
         return axis[np.indices((side,) * dim).reshape(dim, -1).T]
 
     def _thin(self, accepted: Array, n: int) -> Array:

@@ -124,7 +124,8 @@ class Kernel:
     def length_gradient(self, sites: Array, weighted: Array) -> Array:
         """The sum below the diagonal of `weighted` times d log K / d log length at `sites`."""
         n, dim = sites.shape
-        columns, out = np.zeros((dim, n + DOUBLES)), np.zeros(dim)
+        columns = np.zeros((dim, n + DOUBLES))
+        out = np.zeros(dim)
         columns[:, :n] = (sites * self._scale(dim)).T
         weighted = np.ascontiguousarray(weighted)
         loops.length_gradient(self._form, self._loop.quadratic, columns, n, weighted, out)

@@ -60,7 +60,9 @@ class Kriging(Emulator):
 
     def for_every_date(self) -> Kriging:
         """The emulator as a batched design uses it: with no restarts, unless they are asked for."""
-        return self if self.restarts else replace(self, restarts=False)
+        if self.restarts:
+            return self
+        return replace(self, restarts=False)
 
     def fit(
         self,
@@ -90,7 +92,8 @@ class Kriging(Emulator):
         """
         x, y, given = training_data(sites, values, 0.0 if self.interpolate else noise)
         checks.site_count("the number of sites", len(x))
-        kernel, fixed = self.kernel, self.kernel.lengths is not None
+        kernel = self.kernel
+        fixed = self.kernel.lengths is not None
         trend = self.trend or (ZeroTrend() if fixed else ConstantTrend())
         basis = checks.finite("trend(sites)", trend(x))
         if basis.ndim != 2 or len(basis) != len(x):
@@ -98,11 +101,17 @@ class Kriging(Emulator):
         likelihood = Likelihood(kernel, basis, x, y, given)
         with serial_blas():
             if fixed:
-                variances = likelihood.best_nugget() if given is None else given
+                if given is None:
+                    variances = likelihood.best_nugget()
+                else:
+                    variances = given
             else:
                 restarts = self.restarts is not False
                 kernel, variances = likelihood.maximise(guess, self.tolerance, restarts)
             # Only the solution is kept, since most policies need the mean alone.
             solution = factorise(kernel, trend, x, y, variances).solution
-        nugget = float(variances[0]) if given is None else None
+        if given is None:
+            nugget = float(variances[0])
+        else:
+            nugget = None
         return Posterior(kernel, trend, x.copy(), y.copy(), variances, *solution, nugget)

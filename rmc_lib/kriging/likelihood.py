@@ -87,7 +87,10 @@ class Likelihood:
         residual = self.values - self.basis @ system.coefficients
         by_noise = diagonal @ noise / 2
         by_variance = (system.weights @ residual - len(noise)) / 2 - by_noise
-        rest = [by_variance, by_noise] if self.noise is None else [by_variance]
+        if self.noise is None:
+            rest = [by_variance, by_noise]
+        else:
+            rest = [by_variance]
         return system.log_likelihood, np.append(kernel.length_gradient(self.sites, weighted), rest)
 
     @cached_property
@@ -162,9 +165,12 @@ class Likelihood:
         At the maximum, s = |s w|^2 / (d log det C / d log s). Iterating this, with the derivative
         taken from the last two steps, needs about four factorisations.
         """
-        covariance, n = self.family.matrix(self.sites, self.sites), len(self.sites)
+        covariance = self.family.matrix(self.sites, self.sites)
+        n = len(self.sites)
         bounds = np.log(np.array(_NUGGETS) * self._units[-1])
-        log, last, slope = math.log(0.2 * self._units[-1]), None, float(n)
+        log = math.log(0.2 * self._units[-1])
+        last = None
+        slope = float(n)
         for step in range(30):
             system = self._system(covariance, np.full(n, math.exp(log)), self.family.variance)
             log_det = 2 * np.log(system.factor.diagonal()).sum()

@@ -32,7 +32,9 @@ def cholesky(covariance: Array, noise: Array, variance: float) -> Array:
 
 def whiten(factor: Array, columns: Array) -> Array:
     """Solve U' z = columns."""
-    return lapack.dtrtrs(factor, columns, trans=1)[0] if columns.size else columns
+    if columns.size:
+        return lapack.dtrtrs(factor, columns, trans=1)[0]
+    return columns
 
 
 @dataclass(frozen=True, eq=False)

@@ -77,7 +77,9 @@ class Posterior:
         extent = np.max(np.ptp(self.sites, axis=0) / self.kernel.length_scales)
         margin = float(np.linalg.norm(weights) * (3e-6 + 1e-6 * extent))
         usable = 1e-20 < margin < 0.05 * self.values.std() < 1e20
-        return (weights.astype(np.float32), margin) if usable else None
+        if not usable:
+            return None
+        return (weights.astype(np.float32), margin)
 
     def signed(self, points: Array) -> Array:
         """The mean near zero, and elsewhere numbers of its sign. Twice as fast as `predict`."""
@@ -112,11 +114,14 @@ class Posterior:
 
     def slope(self, points: ArrayLike, directions: ArrayLike) -> tuple[Array, Array]:
         """The mean and standard deviation of the derivative along one direction at each point."""
-        points, directions = self._points(points), self._points(directions)
+        points = self._points(points)
+        directions = self._points(directions)
         dim = points.shape[1]
-        mean, variance = np.empty(len(points)), np.empty(len(points))
+        mean = np.empty(len(points))
+        variance = np.empty(len(points))
         for rows in blocks(len(points), _BLOCK_ENTRIES // (len(self.sites) * dim)):
-            x, along = points[rows], directions[rows]
+            x = points[rows]
+            along = directions[rows]
             cross = np.einsum("ijk,ij->ki", self.kernel.slopes(self.sites, x), along)
             prior = along**2 @ self.kernel.slope_variances(dim)
             h = 1e-5 * np.sqrt(self.kernel.variance / np.maximum(prior, 1e-300))[:, None]
@@ -142,10 +147,12 @@ class Posterior:
         old = self._system.factor
         border = whiten(old, kernel.matrix(x, self.sites).T)
         factor = np.zeros((n + len(x),) * 2, order="F")
-        factor[:n, :n], factor[:n, n:] = old, border
+        factor[:n, :n] = old
+        factor[:n, n:] = border
         corner = kernel.matrix(x, x) - border.T @ border
         factor[n:, n:] = cholesky(corner, variances, kernel.variance)
-        x, y = np.concatenate([self.sites, x]), np.concatenate([self.values, y])
+        x = np.concatenate([self.sites, x])
+        y = np.concatenate([self.values, y])
         system = LinearSystem(factor, self.trend(x), y)
         noise = np.concatenate([self.noise, variances])
         grown = Posterior(kernel, self.trend, x, y, noise, *system.solution, self.nugget)

@@ -91,7 +91,8 @@ class BouchardWarin(Emulator):
         n, dim = x.shape
         affordable = int((n / (_SITES_PER_COEFFICIENT * (dim + 1))) ** (1 / dim))
         splits = max(min(self.splits, affordable), 1)
-        cell, edges = np.zeros(n, dtype=np.int64), []
+        cell = np.zeros(n, dtype=np.int64)
+        edges = []
         for j in range(dim):
             # NumPy sorts small integers in linear time.
             by_cell = cell.astype(np.min_scalar_type(splits**j)).argsort(kind="stable")

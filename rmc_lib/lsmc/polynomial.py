@@ -124,7 +124,8 @@ def _recipe(dim: int, degree: int, tensor: bool) -> tuple[Indices, Indices]:
     terms: list[tuple[int, ...]] = [()]
     for _ in range(dim):
         terms = [(*t, p) for t in terms for p in range(degree + 1 - (0 if tensor else sum(t)))]
-    position, steps = {term: i for i, term in enumerate(terms)}, []
+    position = {term: i for i, term in enumerate(terms)}
+    steps = []
     for term in terms[1:]:
         j = next(j for j, power in enumerate(term) if power)
         steps.append((position[(*term[:j], term[j] - 1, *term[j + 1 :])], j))
@@ -182,7 +183,10 @@ class PolynomialSurface(BasisSurface):
     chebyshev: bool = False
 
     def basis(self, points: Array) -> Array:
-        terms = _chebyshev_terms if self.chebyshev else _monomials
+        if self.chebyshev:
+            terms = _chebyshev_terms
+        else:
+            terms = _monomials
         return terms(_standardised(points, self.centre, self.scale), self.degree, self.tensor)
 
     def predict(self, points: ArrayLike) -> Array:
@@ -200,7 +204,8 @@ class PolynomialSurface(BasisSurface):
 
 def _fit_by_qr(points: Array, targets: Array, degree: int, tensor: bool) -> PolynomialSurface:
     """Least squares that keeps its digits at any degree: by Chebyshev terms and a QR factor."""
-    low, high = points.min(axis=0), points.max(axis=0)
+    low = points.min(axis=0)
+    high = points.max(axis=0)
     scale = np.maximum((high - low) / 2, spread(points))
     surface = PolynomialSurface((low + high) / 2, scale, degree, tensor, np.empty(0), True)
     n_terms = len(_recipe(points.shape[1], degree, tensor)[0])
@@ -211,7 +216,8 @@ def _fit_by_qr(points: Array, targets: Array, degree: int, tensor: bool) -> Poly
         block = np.vstack([surface.basis(points[rows]), targets[:, rows]]).T
         triangle = np.asarray(np.linalg.qr(np.vstack([triangle, block]), mode="r"))
 
-    terms, projected = triangle[:n_terms, :n_terms], triangle[:n_terms, n_terms:]
+    terms = triangle[:n_terms, :n_terms]
+    projected = triangle[:n_terms, n_terms:]
     norms = _column_norms(terms.T @ terms)
     rounding = len(points) * np.finfo(float).eps
     solution = np.linalg.lstsq(terms / norms, projected, rounding)[0]
@@ -238,7 +244,9 @@ class Polynomial(Emulator):
 
     def _affordable_degree(self, n: int, dim: int) -> int:
         def n_terms(degree: int) -> int:
-            return (degree + 1) ** dim if self.tensor else math.comb(degree + dim, dim)
+            if self.tensor:
+                return (degree + 1) ** dim
+            return math.comb(degree + dim, dim)
 
         checks.within_limit("the number of terms", n_terms(self.degree), _MAX_TERMS, "lower degree")
         return max(degree for degree in range(self.degree + 1) if n_terms(degree) <= n)
@@ -258,15 +266,21 @@ class Polynomial(Emulator):
     def fit_surface(self, points: Array, targets: Array) -> PolynomialSurface:
         """One surface for all rows of `targets` (k, n) at `points`."""
         n, dim = points.shape
-        degree, tensor = self._affordable_degree(n, dim), self.tensor
+        degree = self._affordable_degree(n, dim)
+        tensor = self.tensor
         sample = points[:: max(n // 4096, 1)]
-        centre, scale = sample.mean(axis=0), spread(sample)
+        centre = sample.mean(axis=0)
+        scale = spread(sample)
 
         def sums(rows: slice) -> tuple[Array, Array]:
             x = _standardised(points[rows], centre, scale)
             left, right = _halves(x, degree, tensor)
             # A tensor basis's Gram matrix repeats the far fewer moments of twice the degree.
-            first, second = _halves(x, 2 * degree, True) if tensor else (right, right)
+            if tensor:
+                first, second = _halves(x, 2 * degree, True)
+            else:
+                first = right
+                second = right
             weighted = (left * targets[:, None, rows]).reshape(-1, left.shape[1])
             return weighted @ right.T, first @ second.T
 

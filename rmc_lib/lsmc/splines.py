@@ -82,7 +82,8 @@ class ThinPlateSpline(Emulator):
 
         x, y, _ = training_data(sites, values)
         checks.site_count("the number of sites", len(x))
-        centre, scale = x.mean(axis=0), spread(x)
+        centre = x.mean(axis=0)
+        scale = spread(x)
         z = (x - centre) / scale
         if np.linalg.matrix_rank(z, tol=1e-7) < x.shape[1]:  # Too few sites to bend a plate.
             return Polynomial(1).fit(x, y)
@@ -109,6 +110,7 @@ class Regressor(Emulator):
         from sklearn.base import clone
 
         x, y, _ = training_data(sites, values)
-        centre, scale = x.mean(axis=0), spread(x)
+        centre = x.mean(axis=0)
+        scale = spread(x)
         fitted = clone(self.estimator).fit((x - centre) / scale, y)
         return _Standardised(f"Regressor({type(fitted).__name__})", fitted.predict, centre, scale)

@@ -75,7 +75,10 @@ def read_archive(path: PathLike) -> tuple[dict[str, Any], dict[str, Array]]:
                 if header["format"] != FORMAT:
                     raise foreign
                 version = checks.count("version", header["version"])
-                names = archive.namelist() if version <= VERSION else []
+                if version <= VERSION:
+                    names = archive.namelist()
+                else:
+                    names = []
                 arrays = {name.removesuffix(".npy"): _entry(archive, name) for name in names}
         except _Oversized as error:
             raise ValueError(f"{path} is refused: {error}") from None

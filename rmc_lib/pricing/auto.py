@@ -1,4 +1,4 @@
-"""The default method: settings that follow from the problem. Its sizes are beyond/budgets.py."""
+"""The default method: settings that follow from the problem. Its sizes are beyond/tuning.py."""
 
 from __future__ import annotations
 
@@ -81,14 +81,17 @@ def _noisiness(problem: Problem) -> float:
     """How many times the paths it takes, if the shocks leave some of the moves unexplained."""
     if not shock_source(problem).count:
         return TUNING.without_control
-    explained = 1.0 if shock_source(problem).revealed else response(problem)[1]
+    if shock_source(problem).revealed:
+        explained = 1.0
+    else:
+        explained = response(problem)[1]
     missing = TUNING.explained_enough - explained
     return float(np.clip(TUNING.noise_slope * missing, 1, TUNING.without_control))
 
 
 def _sequential(problem: Problem, features: Features, effort: float) -> Sequential:
     """Algorithm 2 with all its options, for one right."""
-    b, n_dates = TUNING, problem.n_dates
+    n_dates = problem.n_dates
     paths = stored_paths(problem, problem.start, TUNING.rough_paths, 0, Purpose.PILOT)
     # The largest European value over the dates is a rough price.
     sizes = np.abs(list(map(problem.reward, paths, problem.dates))).mean(axis=1)
@@ -128,7 +131,7 @@ def _sequential(problem: Problem, features: Features, effort: float) -> Sequenti
 
 def _global_paths(problem: Problem, features: Features | None) -> float:
     """The paths of hedged least squares, at an effort of 1."""
-    b, controlled = TUNING, shock_source(problem).count > 0
+    controlled = shock_source(problem).count > 0
     if problem.switching:
         n = (
             TUNING.volume_paths
@@ -136,7 +139,9 @@ def _global_paths(problem: Problem, features: Features | None) -> float:
             / math.sqrt(problem.n_dates)
         )
         n *= TUNING.volume_paths_by_moves(contract_levels(problem).moves(0).reached.size)
-        return n if controlled else n * TUNING.without_control
+        if controlled:
+            return n
+        return n * TUNING.without_control
     n = TUNING.global_paths * TUNING.paths_by_decisions(problem.n_dates * problem.rights)
     if problem.rights > 1 and problem.dim < FEW_FEATURES and controlled:
         return n / TUNING.saved_by_control
@@ -154,7 +159,9 @@ def _widening(problem: Problem, features: Features | None) -> float:
     if features is None:
         return TUNING.widen_network
     # A store's values grow with the price, and far paths would swamp its fit with their noise.
-    return TUNING.widen if problem.switching else TUNING.widen_far
+    if problem.switching:
+        return TUNING.widen
+    return TUNING.widen_far
 
 
 def _hedged(problem: Problem, features: Features | None, effort: float) -> HedgedLeastSquares:

@@ -81,7 +81,10 @@ class Batched(Method):
             checks.offers("emulator", self.emulator, "fit")
         if self.features is not None:
             checks.offers("features", self.features, "__call__")
-        count = checks.site_count if isinstance(self.emulator, Kriging) else checks.count
+        if isinstance(self.emulator, Kriging):
+            count = checks.site_count
+        else:
+            count = checks.count
         checks.field(self, "n_sites", count)
         checks.field(self, "batch_size", checks.count)
         checks.field(self, "horizon", checks.count, 2)
@@ -122,14 +125,20 @@ class BatchedRun(Run):
             return Sampler(problem, later, index)
         # One holder waits, and the other has just exercised.
         levels = [rights, int(rights_levels(problem).after_exercise(index, rights))]
-        ending = self.horizons.ending(index) if self.horizons else None
+        if self.horizons:
+            ending = self.horizons.ending(index)
+        else:
+            ending = None
         return ExtendedSampler(self.problem, later, index, self.control, levels, ending)
 
     def metamodel(self, index: int, rights: int) -> Metamodel:
         """For date `index`, and a holder with that many rights."""
         method = self.method
         date = float(self.problem.dates[index])
-        emulator = method.emulator if hasattr(method.emulator, "fit") else method.emulator(date)
+        if hasattr(method.emulator, "fit"):
+            emulator = method.emulator
+        else:
+            emulator = method.emulator(date)
         if adjustable := offered(emulator, SuitsManyDates):
             emulator = adjustable.for_every_date()
         emulator = cast(Emulator, emulator)
@@ -152,7 +161,8 @@ class BatchedRun(Run):
 
     def fit(self, later: Rules, index: int, rights: int, rng: Generator) -> Rule:
         """The rule on date `index` for a holder with that many rights."""
-        sampler, metamodel = self.sampler(later, index, rights), self.metamodel(index, rights)
+        sampler = self.sampler(later, index, rights)
+        metamodel = self.metamodel(index, rights)
         return algorithm_1(self.design, self.method.n_sites, sampler, metamodel, rng)
 
     def rule(self, later: Rules, index: int, rng: Generator) -> DateRule:

@@ -41,7 +41,8 @@ def _bound_with_tails(
     """The same for a bound. On paths that it cannot see, the policy may also miss an exercise."""
     if n_paths == 2:  # Only the gap is wanted.
         return bound
-    tails, gap = tails_of(rules, control), bound.gap
+    tails = tails_of(rules, control)
+    gap = bound.gap
     lower = covering(bound.lower, tails.hidden(n_paths, bound.lower.stderr).value)
     missed = tails.missed_value(n_paths)
     if missed > UpperBound.of(lower, gap).width:
@@ -101,7 +102,10 @@ def upper_bound(
 
     # 1. The sizes.
     if n_outer is None:
-        n_outer = default_outer(problem) if problem.stops_once else default_relaxed(problem)
+        if problem.stops_once:
+            n_outer = default_outer(problem)
+        else:
+            n_outer = default_relaxed(problem)
     if n_paths is None:
         n_paths = pricing_paths(problem)
     n_outer = checks.path_count("n_outer", n_outer)

@@ -39,7 +39,8 @@ def _asked(
 
 def _expected_loss(fit: Fit, index: int, states: Array, rights: int) -> Array:
     """Eq. 3.8 where there is a decision, and zero elsewhere."""
-    problem, rule = fit.problem, fit.by_date[index].at(rights)
+    problem = fit.problem
+    rule = fit.by_date[index].at(rights)
     mean = rule.timing_value(problem, index, states)
     loss = acquisition.local_loss(mean, rule.timing_sd(problem, index, states))
     deciding = problem.deciding(states, problem.reward(states, problem.dates[index]))
@@ -67,13 +68,19 @@ def action(
         warn_if_guessed(fit.rules, index, x, int(before[0]))
     after = make_moves(fit.rules, index, x, before[:, None])[0][:, 0]
     change = levels_of(problem).values[after] - levels_of(problem).values[before]
-    return change if problem.switching else np.abs(change)
+    if problem.switching:
+        return change
+    return np.abs(change)
 
 
 def simulate_levels(fit: Fit, n_paths: int, seed: int) -> Array:
     """The work of `Policy.simulate_levels`."""
-    problem, paths = fit.problem, fit.held_out
-    n = check_storable(problem, n_paths) if paths is None else paths.shape[1]
+    problem = fit.problem
+    paths = fit.held_out
+    if paths is None:
+        n = check_storable(problem, n_paths)
+    else:
+        n = paths.shape[1]
     source = stream(seed, Purpose.EXPOSURE) if paths is None else paths
     visits = [levels for _, levels, _ in walk(fit.rules, source, n)]
     return levels_of(problem).values[np.array(visits[1:])]
@@ -130,18 +137,28 @@ def diagnostics(fit: Fit, n_paths: int, seed: int, rights: int | None) -> pd.Dat
     with needs_extra("plot"):
         import pandas as pd
 
-    problem, paths, left = fit.problem, fit.held_out, fit.rights(rights)
+    problem = fit.problem
+    paths = fit.held_out
+    left = fit.rights(rights)
     needs_exercise(problem, "diagnostics")
     n = max(checks.count("n_paths", n_paths), 2)
-    paths = sample_paths(problem, n, seed, Purpose.PILOT) if paths is None else paths
+    if paths is None:
+        paths = sample_paths(problem, n, seed, Purpose.PILOT)
     rows = []
     for index, states in enumerate(paths[:-1]):
-        date, rule = problem.dates[index], fit.by_date[index].at(left)
-        n_sites = len(rule.batches.sites) if rule.batches else rule.n_paths
+        date = problem.dates[index]
+        rule = fit.by_date[index].at(left)
+        if rule.batches:
+            n_sites = len(rule.batches.sites)
+        else:
+            n_sites = rule.n_paths
         in_the_money = np.mean(problem.reward(states, date) > 0)
         stopping = exercises(fit.rules, index, states, left).mean()
         kriged = isinstance(rule.surface, Posterior)
-        loss = _expected_loss(fit, index, states, left).mean() if kriged else np.nan
+        if kriged:
+            loss = _expected_loss(fit, index, states, left).mean()
+        else:
+            loss = np.nan
         rows.append((date, n_sites, rule.n_paths, in_the_money, stopping, loss))
     columns = ["date", "sites", "paths", "in_the_money", "stopping", "integrated_loss"]
     return pd.DataFrame(rows, columns=columns).set_index("date")

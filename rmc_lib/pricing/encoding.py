@@ -62,7 +62,10 @@ def decode(node: Any, problem: Any, arrays: Mapping[str, Array]) -> Any:
             "features": own_features(problem),
         }
         return own[node["given"]]
-    entries = node["map"] if "map" in node else node["fields"]
+    if "map" in node:
+        entries = node["map"]
+    else:
+        entries = node["fields"]
     parts = {key: decode(item, problem, arrays) for key, item in entries.items()}
     if "map" in node:
         return parts
@@ -105,7 +108,10 @@ class Contents:
     def problem_terms(self) -> dict[str, Any]:
         """The arguments of the saved `Problem`, if none of them is code."""
         node = self.header.get("problem")
-        parts = node.get("map", {}) if isinstance(node, dict) else {}
+        if isinstance(node, dict):
+            parts = node.get("map", {})
+        else:
+            parts = {}
         if own := [name for name in PARTS if name in parts and _needs_code(parts[name])]:
             raise ValueError(
                 f"{self.path} was fitted with your own {' and '.join(own)}, which a file cannot "

@@ -26,13 +26,19 @@ _NEAR = 0.03
 
 def _farthest(shifted: Callable[[float], Problem], shift: float) -> float:
     """The largest share of that shift which the model accepts."""
-    low, high = 0.0, 1.0
+    low = 0.0
+    high = 1.0
     if sensitivity.accepts(shifted, shift):
         return shift
     for _ in range(50):
         middle = (low + high) / 2
         accepted = sensitivity.accepts(shifted, middle * shift)
-        low, high = (middle, high) if accepted else (low, middle)
+        if accepted:
+            low = middle
+            high = high
+        else:
+            low = low
+            high = middle
     return low * shift
 
 
@@ -97,7 +103,10 @@ def implied(problem: Problem, name: str, price: float, seed: int = 0) -> Estimat
         root = _next_shift(cache(partial(excess, policy)), shift, size / 4, ends)
         if root == shift and shift in ends:
             other = shifted(sum(ends) - shift)
-            far = solve(other, seed=seed) if fits < _MOST_FITS else policy
+            if fits < _MOST_FITS:
+                far = solve(other, seed=seed)
+            else:
+                far = policy
             prices = policy.price(seed=seed), price_under(far, other, 200_000, seed)
             low, high = sorted(end.value for end in prices)
             if low < price < high and fits < _MOST_FITS:  # This end's policy is poor elsewhere.

@@ -46,9 +46,10 @@ class GlobalPaths(Method):
             n = check_storable(problem, self.n_paths)
         else:
             n = len(problem.dynamics.given_paths(None))
-        name = "n_paths x levels, or x rights x dates in a wait,"
-        numbers = n * len(levels_of(problem).values)
-        checks.within_limit(name, numbers, checks.MAX_STORED_NUMBERS, "use fewer paths")
+        if not problem.stops_once:
+            name = "n_paths x levels, or x rights x dates in a wait,"
+            numbers = n * len(levels_of(problem).values)
+            checks.within_limit(name, numbers, checks.MAX_STORED_NUMBERS, "use fewer paths")
 
     def start(self, problem: Problem, seed: int, paths: Array | None = None) -> PathRun:
         """Begin one fit of `problem` from `seed`, on `paths` (dates, n, dim) if they are given."""
@@ -59,7 +60,9 @@ class GlobalPaths(Method):
 
     def _run(self, problem: Problem) -> type[PathRun]:
         as_in_the_paper = problem.stops_once and not problem.has_income
-        return PathRun if as_in_the_paper and not (self.control or self.widen) else _LevelsRun
+        if as_in_the_paper and not (self.control or self.widen):
+            return PathRun
+        return _LevelsRun
 
 
 class LongstaffSchwartz(GlobalPaths):
@@ -131,7 +134,8 @@ class PathRun(Run):
         return paths
 
     def rule(self, later: Rules, index: int, rng: Generator) -> DateRule:
-        problem, method = self.problem, self.method
+        problem = self.problem
+        method = self.method
         regress = lsmc.regression(problem, problem.dates[index], method.emulator, method.features)
         return type(method).date_step(problem, index, self.paths[index], self.cash_flows, regress)
 
@@ -140,7 +144,8 @@ class _LevelsRun(PathRun):
     """The pass for any other contract or option, which is beyond/levels/backward.py."""
 
     def begin(self, seed: int, paths: Array | None) -> Array:
-        problem, method = self.problem, self.method
+        problem = self.problem
+        method = self.method
         if method.control:
             self.use_control(problem, seed, method.widen)
         self.backward = BackwardPass(problem, self.control)
@@ -183,7 +188,8 @@ class _HedgedRun(_LevelsRun):
     backward: ValuePass
 
     def begin(self, seed: int, paths: Array | None) -> Array:
-        problem, method = self.problem, self.method
+        problem = self.problem
+        method = self.method
         self.backward = ValuePass(problem, problem.start, seed, method.n_steps)
         self.learner = TimingLearner(method.n_steps, seed)
         if problem.switching:
@@ -207,4 +213,7 @@ class _HedgedRun(_LevelsRun):
         if wins := self.learner.wins:
             counts = ", ".join(f"a {name} on {n}" for name, n in wins.items())
             self.choices["features"] = f"learnt from the payoff and the state, by {counts} dates"
-            self.choices["emulator"] = "Kriging" if self.problem.rights == 1 else "the last layer"
+            if self.problem.rights == 1:
+                self.choices["emulator"] = "Kriging"
+            else:
+                self.choices["emulator"] = "the last layer"

@@ -42,7 +42,10 @@ class Method(Protocol):
 
 def _settings(value: object) -> dict[str, str]:
     """The fields of a dataclass that are in use, as text."""
-    names = [field.name for field in fields(value)] if is_dataclass(value) else []
+    if is_dataclass(value):
+        names = [field.name for field in fields(value)]
+    else:
+        names = []
     items = {name: getattr(value, name) for name in names}
     return {name: _brief(v) for name, v in items.items() if v is not None and v is not False}
 

@@ -32,7 +32,10 @@ class Carry:
         fixings = problem.bound_payoff.fixings
         date = max(date, problem.dates[0])
         coming = fixings[fixings > date]
-        later = problem.apply_fixing(states, coming[0]) if len(coming) else states
+        if len(coming):
+            later = problem.apply_fixing(states, coming[0])
+        else:
+            later = states
         return (problem.reward(later, date) - problem.reward(states, date))[:, None]
 
 

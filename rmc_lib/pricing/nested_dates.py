@@ -67,7 +67,8 @@ def _grid(problem: Problem, first: float, events: Array, n: int, doublings: int)
 
 def dense(problem: Problem, doublings: int = 2, first: TimeLike = 0) -> Problem:
     """The problem on one of the nested schedules, with a date on each event and on its eve."""
-    begin, end = years("first", first, problem.today), problem.maturity
+    begin = years("first", first, problem.today)
+    end = problem.maturity
     if not 0 <= begin < end - EVE:
         raise ValueError(f"first must lie from 0 to before the maturity, {end:g}, got {first}")
     n = _fewest_steps(problem, end - begin)
@@ -87,11 +88,15 @@ def dense(problem: Problem, doublings: int = 2, first: TimeLike = 0) -> Problem:
 
 def check_opening(dates: Array, remedy: str) -> None:
     """Refuse dates that start late, which leave in doubt when American exercise opens."""
-    opening, steps = dates[0], np.diff(dates)
+    opening = dates[0]
+    steps = np.diff(dates)
     if not len(steps):
         return
     # A short wait may be a weekend, so it must stand out from all the steps.
-    usual = min(steps[0], np.median(steps)) if opening > 0.05 * dates[-1] else steps.max()
+    if opening > 0.05 * dates[-1]:
+        usual = min(steps[0], np.median(steps))
+    else:
+        usual = steps.max()
     if opening > 1.25 * usual:
         raise ValueError(
             f"the dates start at {opening:g}, so American exercise might open then or at time 0: "

@@ -56,8 +56,14 @@ def _traits(problem: Problem, probe: Array) -> dict[str, Any]:
     dates = problem.dates[:: -max(problem.n_dates // 8, 1)]
     rewards = np.array([problem.reward(probe, date) for date in dates])
     last = problem.n_dates - 1
-    traits["income"] = [earnings(problem, i, probe) for i in (0, last)] if problem.has_income else 0
-    traits["discounting"] = problem.discount(last, probe) if problem.dynamics.discounting else 0
+    if problem.has_income:
+        traits["income"] = [earnings(problem, i, probe) for i in (0, last)]
+    else:
+        traits["income"] = 0
+    if problem.dynamics.discounting:
+        traits["discounting"] = problem.discount(last, probe)
+    else:
+        traits["discounting"] = 0
     if problem.switching:
         switching = contract_levels(problem)
         prices = problem.prices(probe[:8])

@@ -59,13 +59,16 @@ def out_of_sample(
     `paths` is a number of new ones, of which a thread holds only a block, or else an array of shape
     (dates, n, dim).
     """
-    start = rules.problem.start if start is None else start
+    if start is None:
+        start = rules.problem.start
     size = block_size(rules.problem) // (1 if levels is None else 1 + levels.size // 8)
 
     def sample(n: int, source: Source) -> Array:
         starts = np.tile(start, (n, 1))
         payoffs = follow(rules, START, starts, source, control, levels=levels).controlled
-        return payoffs if levels is None else payoffs.reshape(n, -1)
+        if levels is None:
+            return payoffs
+        return payoffs.reshape(n, -1)
 
     return _mean_over(sample, paths, seed, size, "pricing")
 
@@ -105,7 +108,9 @@ def never_early(problem: Problem) -> Rules:
 def _paths(fit: Fit, n_paths: int) -> int | Array:
     """That many new paths, or else the `Scenarios` that were held out."""
     n = checks.path_count("n_paths", n_paths)
-    return n if fit.held_out is None else fit.held_out
+    if fit.held_out is None:
+        return n
+    return fit.held_out
 
 
 def policy_price(
@@ -124,7 +129,10 @@ def policy_price(
     start = fit.problem.start_from(spot)
     if paths is not None and spot is not None:
         raise ValueError("give paths or spot, not both: simulate(..., spot=...) takes a spot")
-    given = fit.held_out if paths is None else states_for(fit.problem, paths)
+    if paths is None:
+        given = fit.held_out
+    else:
+        given = states_for(fit.problem, paths)
     if stderr is not None and checks.positive("stderr", stderr) and given is not None:
         raise ValueError("stderr needs a simulator to add paths, and these paths are fixed")
     if isinstance(paths, Paths):
@@ -135,7 +143,10 @@ def policy_price(
             _warn_if_unpaid(fit.problem, price, given)
         return with_tails(fit.rules, None, price, given.shape[1], start)
 
-    martingale = fit.control(seed, start) if control else None
+    if control:
+        martingale = fit.control(seed, start)
+    else:
+        martingale = None
     run = partial(out_of_sample, fit.rules, control=martingale, start=start)
     if spot is not None and not extrapolate:
         _check_spot(fit, start, martingale, run)
@@ -172,9 +183,11 @@ def price_by_rights(fit: Fit, n_paths: int, seed: int) -> Estimate:
 
 def premium(fit: Fit, n_paths: int, seed: int) -> Estimate:
     """The work of `Policy.premium`."""
-    problem, paths = fit.problem, _paths(fit, n_paths)
+    problem = fit.problem
+    paths = _paths(fit, n_paths)
     needs_exercise(problem, "premium")
-    control, european = fit.control(seed), never_early(problem)
+    control = fit.control(seed)
+    european = never_early(problem)
 
     def sample(n: int, source: Source) -> Array:
         starts = np.tile(problem.start, (n, 1))
@@ -185,7 +198,10 @@ def premium(fit: Fit, n_paths: int, seed: int) -> Estimate:
     found = _mean_over(sample, paths, seed, block_size(problem), "premium")
     # Only the rare paths on which the two holders differ can hide a premium.
     own = tails_of(fit.rules, control)
-    held = tails_of(european, control) if problem.stops_once else None
+    if problem.stops_once:
+        held = tails_of(european, control)
+    else:
+        held = None
     if held is None or len(held.payoffs) != len(own.payoffs):
         return covering(found, own.hidden(n_paths, found.stderr).value)
     difference = replace(own, payoffs=own.payoffs - held.payoffs)

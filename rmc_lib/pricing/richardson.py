@@ -36,8 +36,10 @@ def _converges_slowly(prices: Sequence[Estimate]) -> bool:
 def limit_of(prices: Sequence[Estimate]) -> tuple[Estimate, float]:
     """The limit, with an error that is meant to cover; and how far another clearly lies from it."""
     if _converges_slowly(prices):
-        limit, other = _fitted_limit(prices[-4:], [0.5, 1]), _fitted_limit(prices[-2:], [0.5])
+        limit = _fitted_limit(prices[-4:], [0.5, 1])
+        other = _fitted_limit(prices[-2:], [0.5])
     else:
-        limit, other = _fitted_limit(prices[-2:], [1]), _fitted_limit(prices[-3:], [1, 2])
+        limit = _fitted_limit(prices[-2:], [1])
+        other = _fitted_limit(prices[-3:], [1, 2])
     change = abs(limit.value - other.value)
     return Estimate(limit.value, math.hypot(2 * limit.stderr, change)), change - limit.stderr

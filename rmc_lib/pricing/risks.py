@@ -86,7 +86,8 @@ def gamma(fit: Fit, n_paths: int, seed: int) -> Estimate:
 def sensitivity(fit: Fit, name: str, n_paths: int, seed: int, asset: int | None) -> Estimate:
     """The work of `Policy.sensitivity`."""
     n = _greek_paths(fit, "sensitivity", n_paths)
-    control, hidden = fit.control(seed), _hidden(fit, n, seed)
+    control = fit.control(seed)
+    hidden = _hidden(fit, n, seed)
     return parameter_derivative(fit.rules, control, name, asset, n, seed, hidden.value)
 
 
@@ -113,7 +114,8 @@ def hedge_ratio(
     time = checked_time(problem, date)
     limit = min(checks.MAX_BATCH_PATHS, checks.MAX_STORED_NUMBERS // problem.dim)
     n = checks.within_limit("n_paths", checks.count("n_paths", n_paths), limit, "use fewer")
-    x, left = problem.checked_states("states", states), fit.rights(rights)
+    x = problem.checked_states("states", states)
+    left = fit.rights(rights)
     check_divisible(problem, time)
     first_paths(problem, fit.tails, USUAL_SHARE)
     if not extrapolate:
@@ -139,7 +141,10 @@ def value(
     rtol = checks.number("rtol", rtol, 1e-5, 1)
     if not extrapolate:
         _check_covered(fit, time, x, levels, rtol)
-    share = rtol if fit.problem.dynamics.simulates and not extrapolate else None
+    if fit.problem.dynamics.simulates and not extrapolate:
+        share = rtol
+    else:
+        share = None
     return value_at(fit.rules, _value_after(fit, time, rtol), time, x, levels, share)
 
 
@@ -154,12 +159,21 @@ def exposure(
     """The work of `Policy.exposure`."""
     problem = fit.problem
     asked = listed(problem.dates if times is None else times)
-    delivery = None if checks.flag("cash_settled", cash_settled) else problem.bound_payoff.delivery
-    end = delivery.times(problem.dates[0]).max(initial=0) if delivery else 0.0
+    if checks.flag("cash_settled", cash_settled):
+        delivery = None
+    else:
+        delivery = problem.bound_payoff.delivery
+    if delivery:
+        end = delivery.times(problem.dates[0]).max(initial=0)
+    else:
+        end = 0.0
     when = checks.vector("times", [checked_time(problem, t, end) for t in asked])
     n = checks.path_count("n_paths", n_paths)
     level = checks.number("level", level, 0, 1)
-    resets = delivery.times(problem.dates[0]) if delivery else when[:0]
+    if delivery:
+        resets = delivery.times(problem.dates[0])
+    else:
+        resets = when[:0]
     for t in [*when, *resets[resets < when.max()]]:
         on_a_reset = (np.abs(resets - t) <= SAME_TIME).any()
         if t <= problem.maturity or not on_a_reset:

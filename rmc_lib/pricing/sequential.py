@@ -144,10 +144,12 @@ class SequentialRun(BatchedRun):
 
     def fit(self, later: Rules, index: int, rights: int, rng: Generator) -> Rule:
         method = self.method
-        sampler, metamodel = self.sampler(later, index, rights), self.metamodel(index, rights)
+        sampler = self.sampler(later, index, rights)
+        metamodel = self.metamodel(index, rights)
         design = self.design
         if method.n_boundary:
-            source, n = self.settings.candidates, method.n_boundary
+            source = self.settings.candidates
+            n = method.n_boundary
             design = AlongBoundary(design, source, n, later, rights, method.features)
         initial = initial_batches(design, method.n_initial or 1, sampler, metamodel, rng)
         if initial is None:
@@ -165,14 +167,17 @@ class _Resumed(TunedMetamodel):
     def noise(self, batches: Batches) -> Array | None:
         noise = super().noise(batches)
         resumed = batches is self.old.batches and noise is not None
-        return cast(Posterior, self.old.surface).noise if resumed else noise
+        if resumed:
+            return cast(Posterior, self.old.surface).noise
+        return noise
 
 
 class Refinement(SequentialRun):
     """Keeps each rule's batches and kernel, and adds `n_sites` batches by ZC-SUR."""
 
     def __init__(self, old: Fit, n_sites: int, batch_size: int | None, seed: int) -> None:
-        problem, rules = old.problem, old.by_date
+        problem = old.problem
+        rules = old.by_date
         every = [rule.at(k + 1) for rule in rules for k in range(problem.rights)]
         fits = [rule for rule in every if rule.surface is not None]
         batches = [x.batches for x in fits if isinstance(x.surface, Posterior) and x.batches]

@@ -146,7 +146,10 @@ def in_sample(problem: Problem, method: GlobalPaths | None = None, *, seed: int 
     if not isinstance(chosen, GlobalPaths) or chosen.widen:
         raise ValueError(f"in_sample needs least squares with no widening, got {method}")
     with serial_blas():
-        given = None if problem.dynamics.simulates else scenario_paths(problem, None)
+        if problem.dynamics.simulates:
+            given = None
+        else:
+            given = scenario_paths(problem, None)
         run = chosen.start(problem, seed, given)
         rules = Rules(problem, backward_induction(problem, run.rule, seed))
         return out_of_sample(rules, run.paths)

@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
+from rmc_lib.simulator.normals import normals
 from rmc_lib.support import Array, ArrayLike, Generator, assign, blocks, checks, once_each
 from rmc_lib.support.curves import CurveLike, average, has_curve, rate_or_yield, start_time
 
@@ -111,9 +112,10 @@ class SubSteppedModel(BuiltInModel):
     ) -> tuple[Array, Array]:
         """What `advance` gives, and normals (n, 2) for the price's own move and the factor's."""
         n, forward = self._substeps_and_forward(t, dt)
-        out, shocks = np.empty((len(states), 2)), np.empty((len(states), 2))
+        out = np.empty((len(states), 2))
+        shocks = np.empty((len(states), 2))
         for rows in blocks(len(states), max(_CACHED_DRAWS // n, 64)):
-            draws = rng.standard_normal((n + 1, rows.stop - rows.start))
+            draws = normals(rng, (n + 1, rows.stop - rows.start))
             self._move(states[rows], draws, dt / n, out[rows], shocks[rows])
         # The floor keeps a price that an exploding volatility has wiped out above zero.
         growth = np.exp(out[:, 0]) * forward

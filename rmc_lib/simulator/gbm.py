@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from rmc_lib.simulator.built_in import BuiltInModel
 from rmc_lib.simulator.lognormal import LEAST_EIGENVALUE, Lognormal, correlation_matrix, matrix_root
+from rmc_lib.simulator.normals import normals
 from rmc_lib.simulator.protocols import check_prices
 from rmc_lib.support import (
     Array,
@@ -49,8 +50,13 @@ def _cash_dividends(given: Any, n: int) -> CashDividends | None:
         given = {time: [each.get(time, 0) for each in own] for part in own for time in part}
     if given is None:
         return None
-    paid = given if isinstance(given, CashDividends) else CashDividends(given)
-    return paid.for_each(n) if paid or paid._stated else None
+    if isinstance(given, CashDividends):
+        paid = given
+    else:
+        paid = CashDividends(given)
+    if paid or paid._stated:
+        return paid.for_each(n)
+    return None
 
 
 class _Piece(NamedTuple):
@@ -136,10 +142,22 @@ class GBM(BuiltInModel):
             items = np.asarray(values).tolist()
             return repr(items[0] if items.count(items[0]) == len(items) else items)
 
-        pairs = self._corr[np.triu_indices(self.n_assets, 1)] if self.n_assets > 1 else np.zeros(1)
-        corr = brief(pairs) if np.ptp(pairs) == 0 else checks.shown(self.corr)
-        spot = self.start.tolist() if 1 < self.n_assets <= 6 else brief(self.spot)
-        cash = f", cash_dividends={self.cash_dividends}" if self.cash_dividends else ""
+        if self.n_assets > 1:
+            pairs = self._corr[np.triu_indices(self.n_assets, 1)]
+        else:
+            pairs = np.zeros(1)
+        if np.ptp(pairs) == 0:
+            corr = brief(pairs)
+        else:
+            corr = checks.shown(self.corr)
+        if 1 < self.n_assets <= 6:
+            spot = self.start.tolist()
+        else:
+            spot = brief(self.spot)
+        if self.cash_dividends:
+            cash = f", cash_dividends={self.cash_dividends}"
+        else:
+            cash = ""
         return (
             f"GBM(spot={spot}, rate={self.rate}, vol={brief(self.vol)}, "
             f"dividend={brief(self.dividend)}, corr={corr}{cash})"
@@ -152,7 +170,10 @@ class GBM(BuiltInModel):
     @cached_property
     def start(self) -> Array:
         """The spot, less any cash dividend at time 0."""
-        paid = self.cash_dividends.pairs if isinstance(self.cash_dividends, CashDividends) else ()
+        if isinstance(self.cash_dividends, CashDividends):
+            paid = self.cash_dividends.pairs
+        else:
+            paid = ()
         today = sum(np.array(amounts) for time, amounts in paid if time == 0)
         left = np.asarray(self.spot) - today
         return checks.vector("spot less today's dividend", left, 0, strict=True)
@@ -167,7 +188,9 @@ class GBM(BuiltInModel):
 
     @cached_property
     def corr_root(self) -> Array:
-        return self._corr if self.independent else matrix_root(self._corr)
+        if self.independent:
+            return self._corr
+        return matrix_root(self._corr)
 
     def _covariance(self, time: float) -> Array:
         return self._corr * sum(np.outer(p.scale, p.scale) for p in self._pieces(0.0, time))
@@ -180,7 +203,10 @@ class GBM(BuiltInModel):
     @once_each
     def _pieces(self, t: float | None, dt: float) -> list[_Piece]:
         """A step, cut where a vol changes or cash is paid."""
-        t = curves.start_time(t, True) if self._varying else 0.0
+        if self._varying:
+            t = curves.start_time(t, True)
+        else:
+            t = 0.0
         cuts = curves.pieces([*listed(self.vol), self.cash_dividends], t, dt)
         pieces = [self._piece(begin, length) for begin, length in cuts]
         sizes = [math.hypot(*piece.scale, 1e-100) for piece in pieces]
@@ -195,12 +221,17 @@ class GBM(BuiltInModel):
         paid = self.cash_dividends
         if isinstance(paid, CashDividends) and paid:
             due = (begin + SAME_TIME <= paid.times) & (paid.times < end + SAME_TIME)
-            cash = paid.values[due].sum(axis=0) if due.any() else None
+            if due.any():
+                cash = paid.values[due].sum(axis=0)
+            else:
+                cash = None
         return _Piece((carry - variance / 2) * length, np.sqrt(variance * length), cash)
 
     def correlated(self, shocks: Array) -> Array:
         """Independent normals turned into each asset's own."""
-        return shocks if self.independent else shocks @ self.corr_root
+        if self.independent:
+            return shocks
+        return shocks @ self.corr_root
 
     def _growth(self, shocks: Array, piece: _Piece) -> Array:
         out = np.empty(shocks.shape)
@@ -214,7 +245,7 @@ class GBM(BuiltInModel):
         pieces = self._pieces(t, dt)
         total = np.zeros(())
         for piece in pieces:
-            shocks = rng.standard_normal(states.shape)
+            shocks = normals(rng, states.shape)
             moved = self._growth(shocks, piece)
             moved *= states
             if piece.cash is not None:
@@ -252,7 +283,9 @@ class GBM(BuiltInModel):
         """The matrix from the first step's shocks to its log returns, if the step is that plain."""
         first, *others = self._pieces(0.0, dt)
         regular = not others and self.lognormal(0, dt).full_rank
-        return self.corr_root * first.scale if regular else None
+        if not regular:
+            return None
+        return self.corr_root * first.scale
 
     @property
     def has_density(self) -> bool:

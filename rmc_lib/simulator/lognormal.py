@@ -72,7 +72,9 @@ class Lognormal:
 
     def own_shocks(self, shocks: Array) -> Array:
         """Each asset's standard normal, from the model's independent ones."""
-        return shocks if self.independent else shocks @ self.loadings
+        if self.independent:
+            return shocks
+        return shocks @ self.loadings
 
     def growth(self, normals: Array, horizon: float) -> Array:
         """Factors on the prices from independent `normals` (n, assets), with exact means."""

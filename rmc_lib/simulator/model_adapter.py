@@ -105,9 +105,13 @@ def offered_law(model: object, start: float, end: float) -> Lognormal | None:
     """The lognormal law that a model offers between two times, if it does."""
     own = offered(model, protocols.HasLognormalLaw)
     law = own.lognormal(start, end) if own else None
-    return law if isinstance(law, Lognormal) else None
+    if not isinstance(law, Lognormal):
+        return None
+    return law
 
 
 def offered_density(model: object) -> protocols.HasDensity | None:
     """The model, if it has a density that may be used."""
-    return offered(model, protocols.HasDensity) if declares(model, "has_density") else None
+    if not declares(model, "has_density"):
+        return None
+    return offered(model, protocols.HasDensity)

@@ -43,7 +43,8 @@ def walk_legs(
             alive = problem.alive(states)
             if not alive.any():
                 break
-            rows = rows if alive.all() else alive.nonzero()[0]
+            if not alive.all():
+                rows = alive.nonzero()[0]
         moved = states.copy()
         moved[rows, :dim] = step(rows, columns(states[rows], 0, dim), begin, end)
         states = problem.apply_fixing(moved, end)
@@ -173,7 +174,10 @@ def simulate(
 def states_for(problem: Problem, paths: Paths) -> Array:
     """A test set's states. Any memory that another payoff left in them is worked out afresh."""
     checks.offers("paths", paths, "dates", "states")
-    source = paths.problem if isinstance(paths, Paths) else problem
+    if isinstance(paths, Paths):
+        source = paths.problem
+    else:
+        source = problem
     layouts = [(p.n_assets, p.dynamics.dim) for p in (source, problem)]
     if np.array_equal(paths.dates, problem.dates) and layouts[0] == layouts[1]:
         if source.payoff is not problem.payoff and (source.has_memory or problem.has_memory):
@@ -219,7 +223,8 @@ def with_memory(problem: Problem, date: float, sites: Array, rng: Generator) -> 
         return sites
     if sites.shape[1] == problem.dim:
         return _with_whole_flags(problem, sites)
-    dim, last = problem.dynamics.dim, problem.date_index(date)
+    dim = problem.dynamics.dim
+    last = problem.date_index(date)
     states = before = np.tile(problem.start, (max(4 * len(sites), 1000), 1))
     for legs in problem.schedule.legs[: last + 1]:
         for begin, end in legs:

@@ -104,10 +104,16 @@ class BoundPayoff:
         self.core = payoff
         self.context = context
         remembers = offered(payoff, protocols.Remembers, inherited=True)
-        self._remembers = remembers if hasattr(payoff, "initial_memory") else None
+        if hasattr(payoff, "initial_memory"):
+            self._remembers = remembers
+        else:
+            self._remembers = None
         self._ends = offered(self._remembers, protocols.CanEnd, inherited=True)
         unchecked = declares(payoff, "unchecked")
-        self._direct = offered(payoff, protocols.PaysDirectly) if unchecked else None
+        if unchecked:
+            self._direct = offered(payoff, protocols.PaysDirectly)
+        else:
+            self._direct = None
         protocols.check_signature(payoff, self._remembers, self._ends is not None)
         self._call = protocols.with_all_terms(payoff)
         self.sees_date = protocols.date_parameter(payoff) is not None
@@ -176,7 +182,9 @@ class BoundPayoff:
         values = checked_values(self.role, returned, prices)
         if self.can_end:
             values = np.where(self.alive(memory), values, 0.0)
-        return values if self.context.signed else np.maximum(values, 0.0)
+        if self.context.signed:
+            return values
+        return np.maximum(values, 0.0)
 
     @cached_property
     def convex(self) -> bool:
@@ -216,4 +224,6 @@ def bind(payoff: Payoff | Binds, context: PayoffContext) -> BoundPayoff:
     """A payoff in a contract's context. One that offers `bind` sees to that itself."""
     checks.offers("payoff", payoff)
     own = offered(payoff, Binds)
-    return own.bind(context) if own else BoundPayoff(cast(Payoff, payoff), context)
+    if own:
+        return own.bind(context)
+    return BoundPayoff(cast(Payoff, payoff), context)

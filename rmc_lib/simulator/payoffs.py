@@ -56,7 +56,9 @@ class StrikePayoff:
 
     def underlying(self, prices: Array) -> Array:
         """For each row of `prices` (n, assets), the one number on which the payoff depends."""
-        return highest(prices, self.sign) if self.depends_on == "extreme" else prices.mean(axis=1)
+        if self.depends_on == "extreme":
+            return highest(prices, self.sign)
+        return prices.mean(axis=1)
 
     def resembles(self) -> StrikePayoff:
         """The built-in payoff whose features suit this one: itself."""

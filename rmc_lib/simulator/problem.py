@@ -160,7 +160,9 @@ class Problem:
 
     @property
     def _given_paths(self) -> GivesPaths | None:
-        return None if hasattr(self.model, "advance") else offered(self.model, GivesPaths, True)
+        if hasattr(self.model, "advance"):
+            return None
+        return offered(self.model, GivesPaths, True)
 
     @cached_property
     def switching(self) -> bool:
@@ -242,8 +244,12 @@ class Problem:
     @cached_property
     def coordinates(self) -> tuple[str, ...]:
         """A name for each coordinate of the state."""
-        n, dim = self.n_assets, self.dynamics.dim
-        names = ["Asset price"] if n == 1 else [f"Price of asset {j + 1}" for j in range(n)]
+        n = self.n_assets
+        dim = self.dynamics.dim
+        if n == 1:
+            names = ["Asset price"]
+        else:
+            names = [f"Price of asset {j + 1}" for j in range(n)]
         names += [f"State coordinate {j + 1}" for j in range(n, dim)]
         stated = listed(getattr(self.model, "coordinates", ()))
         own = [name for name in stated if isinstance(name, str)]
@@ -292,7 +298,8 @@ class Problem:
         if spot is None:
             return self.start
         self.needs_simulator("another spot")
-        own, n = self.dynamics.start, self.n_assets
+        own = self.dynamics.start
+        n = self.n_assets
         prices = checks.vector("spot", spot, 0 if own[:n].min() > 0 else -math.inf, strict=True)
         if len(prices) not in (1, n):
             raise ValueError(f"spot must be one number or {n}, got {checks.shown(spot)}")
@@ -304,7 +311,10 @@ class Problem:
         try:
             states = checks.points(name, value, self.dim)
         except ValueError as error:
-            hint = f". The columns are: {', '.join(self.coordinates)}" if self.has_memory else ""
+            if self.has_memory:
+                hint = f". The columns are: {', '.join(self.coordinates)}"
+            else:
+                hint = ""
             raise ValueError(f"{error}{hint}") from None
         self.dynamics.check_states(name, states[:, : self.dynamics.dim])
         return states
@@ -353,12 +363,17 @@ class Problem:
         """
         if date is None and self.bound_payoff.sees_date:
             raise ValueError("this payoff depends on the date: call problem.reward(states, date)")
-        t = date if isinstance(date, float) else years("date", date or 0, self.today)
+        if isinstance(date, float):
+            t = date
+        else:
+            t = years("date", date or 0, self.today)
         return self.bound_payoff.pay(self.prices(states), t, self.memory(states))
 
     def deciding(self, states: Array, reward: Array) -> Mask:
         """Which `states` face a real choice: those with a positive `reward`, or all alive."""
-        return self.alive(states) if self.bound_payoff.context.signed else reward > 0
+        if self.bound_payoff.context.signed:
+            return self.alive(states)
+        return reward > 0
 
     def discount_at(self, t: float, states: Array) -> Array | float:
         """The value at time 0 of 1 paid at `t` years, on paths that are then in these `states`."""
@@ -380,7 +395,10 @@ class Problem:
 
     def describe(self) -> dict[str, str]:
         """The whole contract, in a few lines."""
-        since = f", in years from {self.today}" if self.today else ""
+        if self.today:
+            since = f", in years from {self.today}"
+        else:
+            since = ""
         lines = {
             "model": repr(self.model),
             "assets": str(self.n_assets),
@@ -392,8 +410,14 @@ class Problem:
         if self.income is not None:
             lines["income"] = payoff_name(self.income)
         if self.rights > 1:
-            wait = self.wait.stated if isinstance(self.wait.stated, str) else f"{self.wait:g} years"
-            lines["rights"] = f"{self.rights}, {wait} apart" if self.wait else str(self.rights)
+            if isinstance(self.wait.stated, str):
+                wait = self.wait.stated
+            else:
+                wait = f"{self.wait:g} years"
+            if self.wait:
+                lines["rights"] = f"{self.rights}, {wait} apart"
+            else:
+                lines["rights"] = str(self.rights)
         return lines | ({"must stop": "yes"} if self.must_stop else {})
 
     def _remarks_on_payoff(self) -> list[str]:
@@ -408,7 +432,8 @@ class Problem:
 
     def _one_line(self, left_out: tuple[str, ...]) -> str:
         lines = self.describe()
-        model, payoff = lines.pop("model"), lines.pop("payoff")
+        model = lines.pop("model")
+        payoff = lines.pop("payoff")
         rest = "".join(f", {name}: {text}" for name, text in lines.items() if name not in left_out)
         return f"Problem({model}, {payoff}{rest})"
 
@@ -429,7 +454,9 @@ def _in_years(part: Part, today: date | None) -> Part:
     given = {f.name: getattr(part, f.name, None) for f in fields(part)}
     in_years = {name: dated(value, today) for name, value in given.items()}
     changed = {name: value for name, value in in_years.items() if value is not given[name]}
-    return replace(part, **changed) if changed else part
+    if changed:
+        return replace(part, **changed)
+    return part
 
 
 def _first_price(prices: Array) -> Array:

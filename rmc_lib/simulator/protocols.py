@@ -211,12 +211,15 @@ def takes(payoff: Payoff, name: str) -> bool:
 def date_parameter(payoff: Payoff) -> inspect.Parameter | None:
     """The required parameter after the prices, if there is one."""
     required = [p for p in parameters(payoff)[1:] if p.default is p.empty and p.name not in _NAMED]
-    return required[0] if required else None
+    if not required:
+        return None
+    return required[0]
 
 
 def with_all_terms(payoff: Payoff) -> Callable[[Array, float, Array, object], ArrayLike]:
     """A payoff as a function of (prices, t, memory, model), whichever of them it asks for."""
-    when, asked = date_parameter(payoff), [name for name in _NAMED if takes(payoff, name)]
+    when = date_parameter(payoff)
+    asked = [name for name in _NAMED if takes(payoff, name)]
 
     def call(prices: Array, t: float, memory: Array, model: object) -> ArrayLike:
         # Copies, because a function that sorts or scales its argument would change the paths.

@@ -122,7 +122,10 @@ def quadrature(problem: Problem, n_nodes: int | None = None) -> Quadrature:
     Quadrature(price=2.3087)
     """
     law = _plain_law(problem, problem.maturity)
-    n = _NODES[problem.dim] if n_nodes is None else checks.count("n_nodes", n_nodes, 11)
+    if n_nodes is None:
+        n = _NODES[problem.dim]
+    else:
+        n = checks.count("n_nodes", n_nodes, 11)
     return _solve(problem, n, 6 * np.sqrt(problem.maturity) + law.vol.max() * problem.maturity)
 
 

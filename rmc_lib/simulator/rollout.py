@@ -64,7 +64,10 @@ def rollout(
     joined = 0
     for index in range(afters[0] + 1 if len(starts) else problem.n_dates, problem.n_dates):
         if joined < len(starts):
-            begun = len(starts) if afters[-1] < index else int(afters.searchsorted(index))
+            if afters[-1] < index:
+                begun = len(starts)
+            else:
+                begun = int(afters.searchsorted(index))
             live = np.append(live, np.arange(joined, begun))
             states = np.vstack([states, starts[joined:begun]])
             joined = begun
@@ -78,5 +81,6 @@ def rollout(
             ends[live[ended]] = index
             going = np.ones(len(live), dtype=bool)
             going[ended] = False
-            live, states = live[going], states.compress(going, axis=0)
+            live = live[going]
+            states = states.compress(going, axis=0)
     return Rollout((payoffs.T / discounts_on(problem, after, starts)).T, ends - afters)

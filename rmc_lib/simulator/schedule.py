@@ -30,7 +30,10 @@ class StatedDates(NamedTuple):
 
     @staticmethod
     def of(maturity: TimeLike | None, n_dates: int | None, dates: object) -> "StatedDates":
-        end = None if maturity is None else moment("maturity", maturity)
+        if maturity is None:
+            end = None
+        else:
+            end = moment("maturity", maturity)
         if dates is None:
             return StatedDates(end, n_dates, None)
         return StatedDates(end, n_dates, tuple(moment("dates", time) for time in listed(dates)))
@@ -70,8 +73,14 @@ def exercise_dates(
         raise ValueError(
             f"give maturity and n_dates, or dates; got maturity={maturity}, n_dates={n_dates}"
         )
-    times = None if dates is None else schedule("dates", dates, today)
-    n = checks.count("n_dates", n_dates) if times is None else len(times)
+    if dates is None:
+        times = None
+    else:
+        times = schedule("dates", dates, today)
+    if times is None:
+        n = checks.count("n_dates", n_dates)
+    else:
+        n = len(times)
     checks.within_limit("n_dates", n, checks.MAX_DATES, "use a coarser exercise schedule")
     if times is None:
         end = checks.positive("maturity", years("maturity", maturity, today))
@@ -80,7 +89,10 @@ def exercise_dates(
         raise ValueError(f"dates must end after 0, got {checks.shown(times)}")
     for name, given, implied in (("maturity", maturity, times[-1]), ("n_dates", n_dates, n)):
         if given is not None and not math.isclose(years(name, given, today), implied):
-            stated = given if isinstance(given, str) else f"{given:g}"
+            if isinstance(given, str):
+                stated = given
+            else:
+                stated = f"{given:g}"
             raise ValueError(
                 f"{name}={stated} disagrees with dates={checks.shown(times)}: leave one out"
             )
@@ -98,7 +110,10 @@ def checked_wait(given: TimeLike) -> Wait:
     if calendar_date("wait", given):
         raise ValueError(f"wait must be years or a tenor such as 1M, got the date {given}")
     wait = Wait(checks.number("wait", years("wait", given), 0))
-    wait.stated = given.stated if isinstance(given, Wait) else moment("wait", given)
+    if isinstance(given, Wait):
+        wait.stated = given.stated
+    else:
+        wait.stated = moment("wait", given)
     return wait
 
 

@@ -42,9 +42,13 @@ def stacked(parts: Sequence[Any]) -> Any:
     """Like tuples or lists of arrays, however nested, as one of them with all their rows."""
     first = parts[0]
     if not isinstance(first, tuple | list):
-        return None if first is None else np.concatenate(parts)
+        if first is None:
+            return None
+        return np.concatenate(parts)
     fields = [stacked(same) for same in zip(*parts, strict=True)]
-    return first._make(fields) if hasattr(first, "_make") else type(first)(fields)
+    if hasattr(first, "_make"):
+        return first._make(fields)
+    return type(first)(fields)
 
 
 def thinned(rows: Array, n: int) -> Array:
@@ -83,7 +87,9 @@ def clamp(points: Array, bounds: Array) -> Array:
 def columns(states: Array, first: int, stop: int) -> Array:
     """A run of columns in C order: the array itself, if that is all of it."""
     whole = first == 0 and stop == states.shape[1]
-    return states if whole else np.ascontiguousarray(states[:, first:stop])
+    if whole:
+        return states
+    return np.ascontiguousarray(states[:, first:stop])
 
 
 def robust_sd(values: Array) -> Array:

@@ -44,7 +44,10 @@ def number(name: str, value: object, low: float = -math.inf, high: float = math.
     if impostor or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise ValueError(f"{name} must be a finite number, got {shown(value)}")
     if not low <= float(value) <= high:
-        allowed = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
+        if high == math.inf:
+            allowed = f"at least {low:g}"
+        else:
+            allowed = f"between {low:g} and {high:g}"
         raise ValueError(f"{name} must be {allowed}, got {shown(value)}")
     return float(value)
 
@@ -62,7 +65,9 @@ def count(name: str, value: object, low: int = 1) -> int:
     checked = number(name, value)
     if checked % 1 or checked < low:
         raise ValueError(f"{name} must be a whole number of at least {low}, got {shown(value)}")
-    return int(value) if isinstance(value, numbers.Integral) else int(checked)
+    if isinstance(value, numbers.Integral):
+        return int(value)
+    return int(checked)
 
 
 def flag(name: str, value: object) -> bool:
@@ -120,7 +125,10 @@ def points(name: str, value: object, dim: int | None = None) -> Array:
     """Points of shape (n, dim). A flat list is one point, or n points in one dimension."""
     array = finite(name, value)
     if array.ndim < 2:
-        array = array.reshape(-1, 1) if dim in (None, 1) else array.reshape(1, -1)
+        if dim in (None, 1):
+            array = array.reshape(-1, 1)
+        else:
+            array = array.reshape(1, -1)
     if array.ndim != 2 or dim not in (None, array.shape[1]):
         raise ValueError(
             f"{name} must have shape (n, {dim or 'dim'}), got {np.asarray(value).shape}"

@@ -16,9 +16,9 @@ from typing import Any, ClassVar, Self, TypeVar, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rmc_lib.support import checks, stored_as
+from rmc_lib.support import checks
 from rmc_lib.support.arrays import Array
-from rmc_lib.support.records import assign, unlisted
+from rmc_lib.support.records import assign, stored_as, unlisted
 from rmc_lib.support.times import (
     SAME_TIME,
     DateLike,
@@ -47,8 +47,14 @@ def _period(label: Any) -> tuple[date, date] | None:
         return label.start_time.date(), (label + 1).start_time.date()
     if not (found := _MONTH_OR_QUARTER.fullmatch(str(label))):
         return None
-    first, length = (int(found[2]) - 1, 1) if found[2] else (3 * int(found[3]) - 3, 3)
-    year, after = int(found[1]), first + length
+    if found[2]:
+        first = int(found[2]) - 1
+        length = 1
+    else:
+        first = 3 * int(found[3]) - 3
+        length = 3
+    year = int(found[1])
+    after = first + length
     return date(year, first + 1, 1), date(year + after // 12, after % 12 + 1, 1)
 
 
@@ -66,8 +72,13 @@ def until(labels: Iterable[Any]) -> list[Any]:
 
 def _without_until(label: Any) -> Any:
     """The date of a label such as "until 2027-04-01". A file's reader has put _ for its dashes."""
-    found = _UNTIL.fullmatch(label.strip()) if isinstance(label, str) else None
-    return found[1].replace("_", "-") if found else label
+    if isinstance(label, str):
+        found = _UNTIL.fullmatch(label.strip())
+    else:
+        found = None
+    if found:
+        return found[1].replace("_", "-")
+    return label
 
 
 def check_delivery_labels(name: str, prices: object) -> None:
@@ -131,7 +142,10 @@ class _Timed:
     def dated(self, today: DateLike | None) -> Self:
         """A copy with every time in years, counted from `today`."""
         day = checked_today(today)
-        stated = self.pairs if day is None or self._stated is None else tuple(self._stated)
+        if day is None or self._stated is None:
+            stated = self.pairs
+        else:
+            stated = tuple(self._stated)
         if not any(isinstance(time, str) for time, _ in stated):
             return self
         name = type(self).__name__
@@ -270,7 +284,8 @@ class Curve(_Timed):
 
     def mean(self, start: TimeLike, end: TimeLike, power: int = 1) -> float:
         """The average of the curve's `power`, from the time `start` to the time `end`."""
-        start, end = years("start", start), years("end", end)
+        start = years("start", start)
+        end = years("end", end)
         if end <= start:
             return float(self(start) ** power)
         edges = np.concatenate([[start], self.times[:-1].clip(start, end), [end]])
@@ -298,7 +313,9 @@ class CashDividends(_Timed):
 
     def _checked(self, value: object) -> float | tuple[float, ...]:
         amounts = checks.vector("cash_dividends", value, 0).tolist()
-        return tuple(amounts) if len(amounts) > 1 else amounts[0]
+        if len(amounts) > 1:
+            return tuple(amounts)
+        return amounts[0]
 
     def __bool__(self) -> bool:
         return bool(self.points)
@@ -358,7 +375,10 @@ def number_or_curve(name: str, value: object, low: float = -math.inf) -> Paramet
     """A checked parameter of at least `low`."""
     if not is_curve(value):
         return checks.number(name, value, low)
-    curve = value if isinstance(value, Curve) else Curve(cast(Points, value))
+    if isinstance(value, Curve):
+        curve = value
+    else:
+        curve = Curve(cast(Points, value))
     for _, level in curve.pairs:
         checks.number(name, level, low)
     return curve
@@ -370,7 +390,10 @@ def numbers_or_curves(
     """An array of checked numbers, or a tuple if there are curves among them."""
     if not has_curve(value):
         return checks.vector(name, value, low)
-    items = value if isinstance(value, list | tuple) else [value]
+    if isinstance(value, list | tuple):
+        items = value
+    else:
+        items = [value]
     return tuple(number_or_curve(name, item, low) for item in items)
 
 
@@ -417,7 +440,9 @@ def dated(value: Value, today: date | None) -> Value:
         items = tuple(dated(item, today) for item in value)
         unchanged = all(new is old for new, old in zip(items, value, strict=True))
         return cast(Value, value if unchanged else items)
-    return cast(Value, value.dated(today)) if isinstance(value, _Timed) else value
+    if isinstance(value, _Timed):
+        return cast(Value, value.dated(today))
+    return value
 
 
 def start_time(t: float | None, varying: bool) -> float:

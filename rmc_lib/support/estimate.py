@@ -87,4 +87,6 @@ def sample_mean(sample: Callable[[int, int], Array], n: int, size: int, label: s
     mean = np.average(means, axis=0, weights=sizes)
     squares = within.sum(axis=0) + n * np.average((means - mean) ** 2, axis=0, weights=sizes)
     stderr = np.sqrt(squares / (n * (n - 1)))
-    return Estimate(mean, stderr) if np.ndim(mean) else Estimate(float(mean), float(stderr))
+    if np.ndim(mean):
+        return Estimate(mean, stderr)
+    return Estimate(float(mean), float(stderr))

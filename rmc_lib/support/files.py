@@ -41,8 +41,8 @@ def check_writable(path: PathLike) -> None:
 def replacing(path: PathLike) -> Iterator[BinaryIO]:
     """A binary file that takes the place of `path` only if the `with` block succeeds.
 
-    It keeps the old file's permissions. A user's writes in a folder take turns at one draft, so the next
-    one removes whatever a killed process has left.
+    It keeps the old file's permissions. A user's writes in a folder take turns at one draft, so
+    the next one removes whatever a killed process has left.
     """
     check_writable(path)
     content = io.BytesIO()

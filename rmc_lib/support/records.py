@@ -28,7 +28,8 @@ def once_each(function: Function) -> Function:
 
     @wraps(function)
     def remembered(owner: object, *arguments: object) -> object:
-        known, key = vars(owner).setdefault("_known", {}), (function.__name__, *arguments)
+        known = vars(owner).setdefault("_known", {})
+        key = (function.__name__, *arguments)
         if key not in known:
             known[key] = function(owner, *arguments)
         return known[key]

@@ -35,7 +35,10 @@ class Vector(types.Type):
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
         single = dtype.bitwidth == 32
-        element = ir.FloatType() if single else ir.DoubleType()
+        if single:
+            element = ir.FloatType()
+        else:
+            element = ir.DoubleType()
         self.vector = ir.VectorType(element, SINGLES if single else DOUBLES)
         super().__init__(f"Vector({dtype})")
 
@@ -49,7 +52,8 @@ class _Model(models.PrimitiveModel):
 def _broadcast(context: Any, builder: ir.IRBuilder, value: Any, given: Any, kind: Vector) -> Any:
     if isinstance(given, Vector):
         return value
-    number, blank = context.cast(builder, value, given, kind.dtype), kind.vector(ir.Undefined)
+    number = context.cast(builder, value, given, kind.dtype)
+    blank = kind.vector(ir.Undefined)
     first = builder.insert_element(blank, number, _INT(0))
     return builder.shuffle_vector(first, blank, ir.VectorType(_INT, kind.vector.count)(None))
 
@@ -75,7 +79,8 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
 
 
 def _address(context: Any, builder: ir.IRBuilder, signature: Any, values: Operands) -> ir.Value:
-    (kind, index, *_), (memory, offset, *_) = signature.args, values
+    (kind, index, *_) = signature.args
+    (memory, offset, *_) = values
     if isinstance(kind, types.Array):
         if kind.layout != "C":
             raise TypeError("vectors need an array in C order")

@@ -31,7 +31,9 @@ _local = threading.local()
 def count_from_environment(name: str) -> int | None:
     """A positive whole number from an environment variable, if it is set."""
     text = os.environ.get(name, "").strip()
-    return checks.count(name, int(text) if text.isdecimal() else text) if text else None
+    if not text:
+        return None
+    return checks.count(name, int(text) if text.isdecimal() else text)
 
 
 def thread_count() -> int:
@@ -81,7 +83,8 @@ class _SerialBlas(ContextDecorator):
     """
 
     def __init__(self) -> None:
-        self._lock, self._inside = threading.Lock(), 0
+        self._lock = threading.Lock()
+        self._inside = 0
 
     def __enter__(self) -> None:
         with self._lock:
@@ -118,7 +121,8 @@ def in_threads(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterato
     if n == 1:
         yield from map(work, items)
         return
-    pool, serial_work = _pool(n, os.getpid()), serial_blas()(work)
+    pool = _pool(n, os.getpid())
+    serial_work = serial_blas()(work)
     queued: deque[Future[Result]] = deque()
     try:
         for item in items:

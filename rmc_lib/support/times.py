@@ -50,15 +50,19 @@ def _year_month_day(name: str, text: str) -> tuple[int, int, int] | None:
 
 
 def _read_date(name: str, given: str) -> date | None:
-    text, clock = given.strip().lower(), None
+    text = given.strip().lower()
+    clock = None
     if found := _TIME_OF_DAY.fullmatch(text):
-        text, clock = found[1], f"{found[2]:0>2}{found[3].upper()}"
+        text = found[1]
+        clock = f"{found[2]:0>2}{found[3].upper()}"
     numbers = _year_month_day(name, text)
     if numbers is None:
         return None
     try:
         day = date(*numbers)
-        return day if clock is None else datetime.fromisoformat(f"{day}T{clock}")
+        if clock is None:
+            return day
+        return datetime.fromisoformat(f"{day}T{clock}")
     except ValueError as error:
         raise ValueError(f"{name}={given!r} is not a date: {error}") from None
 
@@ -69,7 +73,10 @@ def calendar_date(name: str, value: object) -> date | None:
         value = str(value.astype("datetime64[us]"))
     if isinstance(value, date) and value == value:  # pandas' missing date equals nothing.
         value = value.isoformat()
-    found = _read_date(name, value) if isinstance(value, str) else None
+    if isinstance(value, str):
+        found = _read_date(name, value)
+    else:
+        found = None
     # Midnight stands for the day itself, in whatever time zone.
     if isinstance(found, datetime) and found.time() == datetime.min.time():
         return found.date()
@@ -82,11 +89,13 @@ def _instant(day: date) -> datetime:
 
 def years_between(today: date, day: date) -> float:
     """Hours count as fractions of a day. A date with no time of day begins at midnight."""
-    begin, end = _instant(today), _instant(day)
+    begin = _instant(today)
+    end = _instant(day)
     if begin.date() == day:  # That whole day is today, however late it is.
         return 0.0
     if not (begin.tzinfo and end.tzinfo):  # A time with no zone is in that of the other.
-        begin, end = begin.replace(tzinfo=None), end.replace(tzinfo=None)
+        begin = begin.replace(tzinfo=None)
+        end = end.replace(tzinfo=None)
     return (end - begin) / YEAR
 
 
@@ -162,7 +171,9 @@ def listed(value: object) -> list[object]:
     """The entries of a list, or a single value as a list of one."""
     if isinstance(value, np.ndarray):
         return list(np.atleast_1d(value))
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return list(value)
+    return [value]
 
 
 def schedule(

@@ -146,6 +146,7 @@ def test_jitter_is_relative(variance):
 
 @pytest.mark.parametrize("family", FAMILIES.values())
 @pytest.mark.parametrize("nugget", [False, True])
+@pytest.mark.quick_cases(3)
 def test_units_do_not_matter(family, nugget):
     x, y, noise, query = data()
     small = rmc.Kriging(family()).fit(x, y, None if nugget else noise)
@@ -153,6 +154,7 @@ def test_units_do_not_matter(family, nugget):
     np.testing.assert_allclose(large.predict(1000 * query) / 100, small.predict(query), atol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_million_points_need_little_memory_and_blocks_do_not_matter():
     x, y, noise, _ = data(n=300, dim=2)
     fit = rmc.Kriging(rmc.Matern52(1.0)).fit(x, y, noise)
@@ -172,12 +174,22 @@ def test_too_many_sites_are_refused():
         rmc.Kriging().fit(np.arange(50_000), np.zeros(50_000))
 
 
-def test_a_mixture_adds_up_several_weighted_sums():
-    rng, kernel = np.random.default_rng(0), rmc.Gaussian([1.0, 2.0])
-    sites, weights, points, shares = (rng.normal(size=s) for s in [(5, 2), (3, 5), (7, 2), (3, 7)])
-    correlations = np.exp(-0.5 * np.sum(((sites[:, None] - points) / [1, 2]) ** 2, axis=2))
-    expected = np.sum(shares * (weights @ correlations), axis=0)
-    np.testing.assert_allclose(kernel.mixture(sites, weights, points, shares), expected)
+@pytest.mark.parametrize("kind", [rmc.Gaussian, rmc.Matern52, rmc.Matern32])
+@pytest.mark.parametrize("product", [False, True])
+def test_the_fast_loops_give_the_kernels_formula(kind, product):
+    rng = np.random.default_rng(0)
+    kernel = kind([0.5, 2.0, 1.0], 3.0, product)
+    sites = rng.normal(size=(13, 3))
+    points = rng.normal(size=(21, 3))
+    gaps = np.abs(sites[:, None] - points) / kernel.lengths
+    if product:
+        correlations = kernel.correlation(gaps).prod(axis=2)
+    else:
+        correlations = kernel.correlation(np.linalg.norm(gaps, axis=2))
+    np.testing.assert_allclose(kernel.matrix(sites, points), 3 * correlations, rtol=1e-9)
+    weights = rng.uniform(size=13)
+    summed = kernel.correlation_sum(sites, weights, points)
+    np.testing.assert_allclose(summed, weights @ correlations, rtol=1e-9)
 
 
 def test_the_likelihood_search_beats_a_scan():

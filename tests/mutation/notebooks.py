@@ -19,7 +19,7 @@ FAULTS = {
     ),
     "ZC inside Algorithm 2 alone": (
         "designs/algorithm_2.py",
-        "choose(growth.acquisition,",
+        "choose(settings.acquisition,",
         "choose(__import__('rmc_lib').ZC(),",
         "figure_5",
     ),
@@ -31,8 +31,8 @@ FAULTS = {
     ),
     "Matern-5/2 for 3/2": (
         "kriging/kernels.py",
-        "_unit = math.sqrt(3)",
-        "_unit, _quadratic = math.sqrt(5), 1 / 3",
+        "unit=math.sqrt(3)",
+        "unit=math.sqrt(5), quadratic=1 / 3",
         "table_3",
     ),
     "Euclidean kernels": ("tools/notebook/inputs.py", "product=True", "product=False", "table_3"),
@@ -45,8 +45,8 @@ FAULTS = {
     "variance over M": ("designs/batches.py", "(sizes - 1, 1)", "(sizes, 1)", "figure_3 figure_4"),
     "loss over paths in the money": (
         "designs/candidates.py",
-        "self.share * losses",
-        "losses",
+        "self.share * local_loss",
+        "local_loss",
         "figure_6",
     ),
     "another spline": ("lsmc/splines.py", '"natural"', '"not-a-knot"', "figure_2"),

@@ -57,6 +57,7 @@ def test_exercise_beside_an_event(model, payoff, maturity, truth, rough):
     assert_estimates(rmc.american(rmc.Problem(model, payoff, maturity, 12)), truth, 0.001)
 
 
+@pytest.mark.slow
 def test_a_knock_out_is_exercised_on_the_eve_of_a_listed_fixing():
     """Never at any other time, so the coarsest schedule has the American value, 10.469."""
     call = rmc.KnockOut(rmc.Call(100), above=110, fixings=[0.3, 0.6, 0.9])
@@ -87,7 +88,7 @@ def test_a_swaption_opens_at_first(rough):
 
 def test_the_steps_fit_a_wait():
     swing = rmc.Problem(put().model, rmc.Put(40), 2, 4, rights=2, wait=0.5)
-    np.testing.assert_allclose(american.dense(swing, doublings=0).steps[1:], 2 / 12)
+    np.testing.assert_allclose(american.dense(swing, doublings=0).schedule.steps[1:], 2 / 12)
     with pytest.raises(ValueError, match="simple fraction"):
         american.dense(rmc.Problem(swing.model, swing.payoff, 2, 4, rights=2, wait=0.501))
 
@@ -158,6 +159,7 @@ def test_a_digital_is_extrapolated_in_the_root_of_the_step(monkeypatch):
     assert_estimates(rmc.american(touch), 9.7264, 0.005)
 
 
+@pytest.mark.slow
 def test_exercise_opens_at_first(rough):
     """Without a dividend, a put this deep is exercised as soon as it may be."""
     found = rmc.american(put(spot=10), first="6M")
@@ -179,7 +181,7 @@ def test_schedules_are_nested_and_an_average_s_is_even():
     coarse, fine = (american.dense(rmc.Problem(model, rmc.Put(9), 1, 2), k).dates for k in (0, 1))
     assert np.abs(coarse[:, None] - fine).min(axis=1).max() < 1e-9
     asian = american.dense(rmc.Problem(put().model, rmc.Asian(rmc.Put(40)), 1, 2))
-    np.testing.assert_allclose(asian.steps[1:], 1 / 56)
+    np.testing.assert_allclose(asian.schedule.steps[1:], 1 / 56)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import QUICK, OwnGBM, assert_earns, put
+from helpers import QUICK, OwnGBM, assert_earns, log_moments, put
 
 import rmc_lib as rmc
 from benchmarks.contracts import max_call
@@ -37,6 +37,7 @@ AWKWARD = {
 
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize("name", AWKWARD)
+@pytest.mark.quick_cases(5)
 def test_awkward_contracts(name, solver):
     (problem, truth), (method, shortfall) = AWKWARD[name], SOLVERS[solver]
     assert_earns(rmc.solve(problem, method, seed=1).price(50_000, seed=2), truth, shortfall)
@@ -54,6 +55,7 @@ def test_awkward_contracts(name, solver):
         ("heston_put_low_feller", 0.003),
     ],
 )
+@pytest.mark.quick_cases(1)
 def test_benchmarks(name, shortfall):
     known = case(name)
     price = rmc.solve(known.problem, seed=1).price(100_000, seed=2)
@@ -73,6 +75,7 @@ UNEQUAL = rmc.GBM([95, 100], 0.05, [0.15, 0.35], [0.08, 0.02])
         rmc.Problem(GBM, lambda s: np.abs(s[:, 0] - 40) - 2, 1, 10),
     ],
 )
+@pytest.mark.quick_cases(1)
 def test_other_contracts_against_quadrature(problem):
     price = rmc.solve(problem, seed=1).price(100_000, seed=2)
     assert_earns(price, rmc.quadrature(problem).price, 0.002)
@@ -83,10 +86,12 @@ def test_a_model_with_only_the_required_parts():
     assert_earns(rmc.solve(problem).price(), rmc.quadrature(put(n_dates=10)).price, 0.003)
 
 
+@pytest.mark.slow
 def test_an_unequal_correlated_geometric_put_reduces_to_one_asset():
     model = rmc.GBM([36, 40, 44, 41], 0.06, [0.1, 0.2, 0.3, 0.4], [0, 0.01, 0.02, 0], corr=0.4)
-    variance = model.covariance.mean()
-    dividend = 0.06 - model.log_drift.mean() - variance / 2
+    drift, covariance = log_moments(model)
+    variance = covariance.mean()
+    dividend = 0.06 - drift.mean() - variance / 2
     level = rmc.GBM(model.spot.prod() ** 0.25, 0.06, variance**0.5, dividend)
     truth = rmc.quadrature(rmc.Problem(level, rmc.Put(42), 1, 10)).price
     for payoff in (rmc.GeometricPut(42), lambda s: 42 - s.prod(axis=1) ** 0.25):
@@ -103,6 +108,7 @@ GENERAL = "curves cash_call cash_put cash_last_day rising_strike must_stop merto
 
 
 @pytest.mark.parametrize("name", GENERAL.split())
+@pytest.mark.quick_cases(1)
 def test_the_default_solver_reaches_the_true_price(name):
     known = case(name)
     policy = rmc.solve(known.problem, QUICK, seed=1)

@@ -9,6 +9,7 @@ from rmc_lib.pricing.implied import price_under
 
 
 @pytest.mark.parametrize(("name", "truth"), [("vol", 0.45), ("vol", 0.08), ("rate", 0.02)])
+@pytest.mark.slow
 def test_implied_finds_the_parameter_in_four_fits(name, truth, monkeypatch):
     fits = []
     monkeypatch.setattr(implied, "solve", lambda *a, **k: fits.append(1) or rmc.solve(*a, **k))
@@ -19,12 +20,14 @@ def test_implied_finds_the_parameter_in_four_fits(name, truth, monkeypatch):
 
 
 @pytest.mark.parametrize("price", [2.0, 45.0])
+@pytest.mark.quick_cases(1)
 def test_a_price_out_of_reach_gets_the_reachable_range(price):
     with pytest.raises(ValueError, match=r"the reachable range is 3\.52\d* to 3\d\.\d+"):
         rmc.implied(put(spot=36, n_dates=5), "vol", price)
 
 
 @pytest.mark.parametrize("unit", [1, 1e-9])
+@pytest.mark.quick_cases(1)
 def test_the_search_may_start_from_a_policy_that_stops_at_once(unit):
     dates = [0, 0.25, 0.5, 0.75, 1]
     problem = rmc.Problem(rmc.GBM(34 * unit, 0.06, 0.2), rmc.Put(40 * unit), dates=dates)

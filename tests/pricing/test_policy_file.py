@@ -5,7 +5,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import QUICK, OwnGBM, put
+from helpers import QUICK, OwnGBM, put, solved
 from sklearn.linear_model import Ridge
 
 import rmc_lib as rmc
@@ -29,7 +29,7 @@ def assert_same(first, second):
 
 @pytest.fixture
 def saved(tmp_path):
-    rmc.solve(SHORT, QUICK).save(tmp_path / "put.npz")
+    solved(SHORT).save(tmp_path / "put.npz")
     return tmp_path / "put.npz"
 
 
@@ -48,6 +48,7 @@ def saved(tmp_path):
         (rmc.Problem(rmc.ExpOUVol(90, -1, 0.1, 1, -2, 1, -0.3), rmc.Put(100), 1, 3), QUICK),
     ],
 )
+@pytest.mark.quick_cases(4)
 def test_a_loaded_policy_is_identical(problem, method, tmp_path):
     policy = rmc.solve(problem, method, seed=3)
     policy.save(tmp_path / "any name")

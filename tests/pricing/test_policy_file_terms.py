@@ -22,6 +22,7 @@ def short(name):
     "name",
     ["curves", "cash_put", "rising_strike", "must_stop", "merton", "asian", "knock_in", "swing"],
 )
+@pytest.mark.quick_cases(2)
 def test_a_general_policy_comes_back_whole(name, tmp_path):
     (policy := rmc.solve(short(name), ROUGH)).save(tmp_path / "policy.npz")
     again = rmc.load(tmp_path / "policy.npz")
@@ -75,6 +76,7 @@ def test_an_oversized_entry_is_refused(declared, size, tmp_path):
 
 
 @pytest.mark.parametrize("method", [QUICK, rmc.LongstaffSchwartz(n_paths=200, control=True)])
+@pytest.mark.quick_cases(1)
 def test_a_loaded_policy_has_the_same_values(method, tmp_path):
     """The default solver's own values are kept. Another method's control knows only the best."""
     policy = rmc.solve(replace(put(n_dates=3), rights=2), method)

@@ -48,6 +48,7 @@ def mixture(seed):
 
 
 @pytest.mark.parametrize("seed", range(16))
+@pytest.mark.quick_cases(2)
 def test_a_mixture_is_priced_and_bounded(seed):
     problem, truth = mixture(seed)
     bound = rmc.solve(problem, QUICK, seed=seed).upper_bound(n_paths=50_000, n_outer=100)
@@ -91,6 +92,7 @@ def drawn(seed):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.quick_cases(2)
 def test_drawn_contracts_agree_with_the_grid(seed):
     problem, truth = drawn(seed)
     bound = rmc.solve(problem, QUICK).upper_bound(n_outer=200, n_inner=100, n_paths=100_000)
@@ -110,6 +112,7 @@ def test_drawn_contracts_agree_with_the_grid(seed):
     ids=lambda method: type(method).__name__,
 )
 @pytest.mark.parametrize("seed", [2, 5, 8])
+@pytest.mark.quick_cases(1)
 def test_every_method_takes_the_general_problem(method, seed):
     problem, truth = drawn(seed)
     assert_earns(rmc.solve(problem, method).price(50_000), truth, 0.02, rounding=0.01)

@@ -40,6 +40,7 @@ def test_every_pair_of_options_earns_most_of_the_premium():
         assert -0.1 < lost < (0.8 if settings["batch_size"] == 1 else 0.2), pair
 
 
+@pytest.mark.slow
 def test_refining_keeps_the_old_batches_and_earns_more():
     known = case("max_call_2d")
     rough = rmc.solve(

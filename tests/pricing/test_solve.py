@@ -41,6 +41,7 @@ METHODS = {
 
 
 @pytest.mark.parametrize("name", METHODS)
+@pytest.mark.quick_cases(4)
 def test_every_mix_comes_within_one_percent(name):
     # Never exercising early loses 14% here.
     assert_earns(rmc.solve(PROBLEM, METHODS[name], seed=1).price(50_000), TRUTH, shortfall=0.01)
@@ -53,6 +54,7 @@ def test_simulations_are_counted():
 
 
 @pytest.mark.parametrize("method", [None, rmc.LongstaffSchwartz(rmc.Polynomial(2), 60_000)])
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_threads(method):
     def price(n):
         with rmc.threads(n):

@@ -1,4 +1,7 @@
-"""What each release offered, which every later one must. Never rewrite a record."""
+"""What each release's manual offered, which every later one must.
+
+A name leaves a record only with its step in CHANGELOG.md. Numbers are never rewritten.
+"""
 
 import json
 import shutil
@@ -68,6 +71,7 @@ def test_every_released_notebook_parameter_remains(record):
 
 @pytest.mark.skipif(not shutil.which("make"), reason="make is not installed")
 @each_release
+@pytest.mark.quick_cases(1)
 def test_every_released_make_target_still_does_its_work(record):
     for target in record["targets"]:
         command = ["make", "--dry-run", "--always-make", "ACTIVE=0", target]

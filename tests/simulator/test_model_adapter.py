@@ -100,6 +100,7 @@ def test_a_model_with_an_atom_is_not_taken_for_exact(odds, n_dates, fallen):
 @pytest.mark.parametrize(
     ("corr", "scale", "shift"), [(0.05, 1, 0), (0, 1.02, 0), (0, 1, 0.01), (0, 1, 0)]
 )
+@pytest.mark.quick_cases(1)
 def test_no_price_rests_on_shocks_that_a_model_merely_claims(corr, scale, shift):
     class Pair:
         rate, n_assets, start = 0.05, 2, np.array([100.0, 100.0])

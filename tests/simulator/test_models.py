@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import assert_earns, assert_mean, black_scholes_put, put
+from helpers import assert_earns, assert_mean, black_scholes_put, log_moments, put
 from scipy.stats import lognorm, multivariate_normal
 
 import rmc_lib as rmc
@@ -56,7 +56,8 @@ def test_gbm_has_the_lognormal_moments_of_eq_4_1():
 
 def test_gbm_density_is_proportional_to_scipys():
     states = advanced(THREE, 1.0, 20)
-    law = multivariate_normal(np.log(THREE.spot) + THREE.log_drift, THREE.covariance)
+    drift, covariance = log_moments(THREE)
+    law = multivariate_normal(np.log(THREE.spot) + drift, covariance)
     ratio = THREE.density(1.0, states) / (law.pdf(np.log(states)) / states.prod(axis=1))
     np.testing.assert_allclose(ratio, ratio[0])
 
@@ -102,6 +103,7 @@ def test_a_dividend_today_lowers_the_start():
     assert_earns(rmc.european(problem, 20_000), black_scholes_put(40, 40, 0.06, 0.2, 1))
 
 
+@pytest.mark.slow
 def test_the_default_step_of_the_papers_model_holds_under_strong_correlation():
     """The true price inverts the characteristic function of fine steps, extrapolated to none."""
     model = rmc.ExpOUVol(112, -1.05, 0.03, 5.48, -1.94, 1.01, -0.82)

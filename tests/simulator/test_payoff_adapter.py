@@ -11,6 +11,7 @@ import rmc_lib as rmc
 from rmc_lib.tools.contracts.cases import case
 
 
+@pytest.mark.slow
 def test_a_payoffs_own_memory_matches_the_wrapper():
     class Lowest:
         initial_memory = (1e3,)

@@ -54,6 +54,7 @@ def test_refuses_what_it_cannot_solve():
 
 
 @pytest.mark.parametrize("spot", [3.0, 20.0, 200.0, 340.0, 600.0])
+@pytest.mark.quick_cases(1)
 def test_a_timing_value_near_the_edge_of_the_grid_or_beyond_it(spot):
     """A call with no dividend is never exercised, so its timing value is the European's."""
     truth = rmc.quadrature(rmc.Problem(rmc.GBM(100, 0.06, 0.2), rmc.Call(100), 1, 4))

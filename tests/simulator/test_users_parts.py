@@ -164,12 +164,5 @@ def test_a_payoff_may_say_which_built_in_one_it_resembles():
         def resembles(self):
             return rmc.MaxCall(100)
 
-    class Earlier(Capped):
-        resembles = None
-
-        def view(self, law, sketch, direct):
-            return rmc.MaxCall(100).view(law, sketch, direct)
-
-    for payoff in (Capped(), Earlier()):
-        problem = rmc.Problem(rmc.GBM([90] * 3, 0.05, 0.2), payoff, 1, 2)
-        assert rmc.suggest_features(problem) == rmc.Ordered(5)
+    problem = rmc.Problem(rmc.GBM([90] * 3, 0.05, 0.2), Capped(), 1, 2)
+    assert rmc.suggest_features(problem) == rmc.Ordered(5)

@@ -12,7 +12,7 @@ from helpers import put
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import rmc_lib as rmc
-from rmc_lib.support import threads
+from rmc_lib.support import bars
 from rmc_lib.support.threads import in_threads, thread_count
 
 
@@ -52,9 +52,9 @@ def test_an_interrupt_stops_a_long_pricing_after_a_few_blocks(interruptible):
 
 @pytest.mark.parametrize(("setting", "drawn"), [("1", True), ("0", False)])
 def test_the_progress_bar(setting, drawn, monkeypatch, capsys):
-    monkeypatch.setattr(threads, "_DELAY_SECONDS", 0)
+    monkeypatch.setattr(bars, "_DELAY_SECONDS", 0)
     monkeypatch.setenv("RMC_PROGRESS", setting)
-    assert list(threads.progress(range(3), 3, "fitting")) == [0, 1, 2]
+    assert list(bars.progress(range(3), 3, "fitting")) == [0, 1, 2]
     out, err = capsys.readouterr()
     assert (out, "fitting" in err) == ("", drawn)
 
@@ -93,6 +93,7 @@ with ThreadPoolExecutor(2) as pool:
 """
 
 
+@pytest.mark.slow
 def test_overlapping_solves_hold_blas_to_one_and_then_restore_it():
     """In a process of its own, where no thread has set a limit before."""
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "2"}

@@ -10,7 +10,7 @@ from helpers import QUICK, assert_earns, black_scholes_put
 import rmc_lib as rmc
 from rmc_lib import notebook as nb
 from rmc_lib import plots
-from rmc_lib.beyond.payoffs.moves import next_allowed
+from rmc_lib.beyond.payoffs.moves import max_exercises, next_allowed
 
 
 def test_calendar_dates_and_quoted_curves():
@@ -38,7 +38,7 @@ def test_a_monthly_wait_runs_on_the_calendar(tmp_path):
     rmc.solve(problem, QUICK).save(tmp_path / "swing.npz")
     policy = rmc.load(tmp_path / "swing.npz")
     assert_earns(policy.price(20_000), truth, 0.001)
-    assert policy.with_rights(5).next_allowed(problem).tolist() == [1, 2, 3, 4, 5, 6]
+    assert next_allowed(policy.with_rights(5).problem).tolist() == [1, 2, 3, 4, 5, 6]
 
 
 def test_a_wait_ends_on_the_same_day_of_a_later_month():
@@ -46,7 +46,7 @@ def test_a_wait_ends_on_the_same_day_of_a_later_month():
     problem = rmc.Problem(STOCK, rmc.Put(1), dates=dates, today="2027-01-01", rights=2, wait="1M")
     assert next_allowed(problem).tolist() == [2, 3, 4, 5, 5]
     even = rmc.Problem(STOCK, rmc.Put(1), 1, 12, today="2027-01-01", rights=2, wait="1M")
-    assert even.max_exercises[0] == 12
+    assert max_exercises(even)[0] == 12
 
 
 @pytest.mark.parametrize(

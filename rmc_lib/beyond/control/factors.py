@@ -54,7 +54,10 @@ class Fixed:
 
 def _along(law: Lognormal, weights: Array, shocks: Array) -> Array:
     """The standardised shock to a sum of the assets' own shocks with these `weights`."""
-    exposure = weights if law.independent else weights @ law.loadings.T
+    if law.independent:
+        exposure = weights
+    else:
+        exposure = weights @ law.loadings.T
     size = np.sqrt(np.einsum("ij,ij->i", exposure, exposure))
     total = np.einsum("ij,ij->i", exposure, shocks)
     return np.divide(total, size, out=shocks[:, 0].copy(), where=size > 1e-100)[:, None]
@@ -68,7 +71,8 @@ class Pooled:
     law: Lognormal | None = None
 
     def __call__(self, problem: Problem, states: Array, shocks: Array) -> Array:
-        law, prices = _law(self.law, problem), problem.prices(states)
+        law = _law(self.law, problem)
+        prices = problem.prices(states)
         if payoff := offered(problem.bound_payoff.core, HasWeights):
             prices = prices * checks.finite("payoff.weights(...)", payoff.weights(prices.copy()))
         return _along(law, prices * law.vol, shocks)
@@ -82,7 +86,8 @@ class Steepest:
     law: Lognormal | None = None
 
     def __call__(self, problem: Problem, states: Array, shocks: Array) -> Array:
-        law, end = _law(self.law, problem), problem.maturity
+        law = _law(self.law, problem)
+        end = problem.maturity
         weights = np.zeros((len(states), len(law.vol)))
         widths = np.exp(law.vol * np.sqrt(end / 3))
         for rows in blocks(len(states), 30_000 // problem.dim):
@@ -127,14 +132,18 @@ class Ranked:
     def __call__(self, problem: Problem, states: Array, shocks: Array) -> Array:
         law = _law(self.law, problem)
         by, out = leaders(problem.prices(states), self.count, self.lowest)
-        corr = np.empty((0, 0)) if law.independent else law.corr
+        if law.independent:
+            corr = np.empty((0, 0))
+        else:
+            corr = law.corr
         _decorrelate(law.own_shocks(shocks), by, corr, np.empty((self.count, self.count)), out)
         return out
 
 
 def suggest_factors(problem: Problem) -> Factors:
     """The directions in which a problem's value moves most."""
-    law, fitted = lognormal_law(problem), fitted_lognormal(problem)
+    law = lognormal_law(problem)
+    fitted = fitted_lognormal(problem)
     proxy = cast(Suggestion, suggest(problem)).proxy
     source = shock_source(problem)
     if proxy and law:

@@ -85,7 +85,8 @@ def hermite(
 
     There is a row for each term, padded to a multiple of `pad`.
     """
-    extras = np.zeros((2, len(z))) if extras is None else extras
+    if extras is None:
+        extras = np.zeros((2, len(z)))
     factor, degree, other, other_degree, extra = terms.max(axis=0).tolist()
     top = max(degree, other_degree, 1)
     known = terms.min() >= 0 and top <= TOP_DEGREE and extra <= len(extras)

@@ -55,9 +55,11 @@ class _Step(NamedTuple):
 
 def pilot_size(problem: Problem) -> int:
     """The steps on each date from which a control variate is learnt."""
-    b, n = TUNING, problem.n_dates
-    usual = round(b.pilots * b.pilots_by_few_dates(n) * b.pilots_by_many_dates(n))
-    return max(usual, b.pilots_with_jumps // n) if shock_source(problem).jump_degree > 1 else usual
+    n = problem.n_dates
+    usual = round(TUNING.pilots * TUNING.pilots_by_few_dates(n) * TUNING.pilots_by_many_dates(n))
+    if shock_source(problem).jump_degree > 1:
+        return max(usual, TUNING.pilots_with_jumps // n)
+    return usual
 
 
 def _pilot(control: ControlVariate, start: Array, scales: Array, rng: Generator) -> list[_Step]:
@@ -88,7 +90,10 @@ def _pilot(control: ControlVariate, start: Array, scales: Array, rng: Generator)
         steps.append(_Step(points, factors, shocks.jumps, shocks.returns, arrivals))
 
         widened = scales[index] > 1
-        states = move_widely(problem, index, states, rng, scales[index]) if widened else moved
+        if widened:
+            states = move_widely(problem, index, states, rng, scales[index])
+        else:
+            states = moved
         if jumped and len(steps) == 1:
             states = np.where(np.arange(len(states))[:, None] % _ONE_JUMPER_IN, states, jumped[0])
         states = revived(problem, states, rng)
@@ -130,7 +135,8 @@ class _ValueIteration:
     """Fits the option's value before each step, from the last step back."""
 
     def __init__(self, control: ControlVariate) -> None:
-        self.problem, self.units = control.problem, control.units
+        self.problem = control.problem
+        self.units = control.units
         # A value that grows like the price is best hedged by the asset itself. Others are not.
         self.holds_asset = control.per_price and tested_forward(control.problem)
         self.latest: tuple[Positions, Regression, Array] | None = None
@@ -140,9 +146,15 @@ class _ValueIteration:
         waiting = np.full(len(arrival.reward), -np.inf if self.problem.must_stop else 0.0)
         if self.latest:
             blank, sample, solution = self.latest
-            points = blank.centres if len(blank.centres) == 1 else arrival.points
+            if len(blank.centres) == 1:
+                points = blank.centres
+            else:
+                points = arrival.points
             known = np.array_equal(sample.points, points)
-            fit = sample.at_points(solution[:1])[0] if known else solution[0] @ blank.basis(points)
+            if known:
+                fit = sample.at_points(solution[:1])[0]
+            else:
+                fit = solution[0] @ blank.basis(points)
             waiting = fit * self.units(points) * self.problem.discounts[index + 1]
         value = np.where(arrival.alive, np.maximum(arrival.reward, waiting), 0.0)
         return (value + arrival.income) * arrival.surprise
@@ -160,7 +172,10 @@ class _ValueIteration:
     def positions(self, index: int, step: _Step, rng: Generator) -> Positions:
         """The positions over the step to date `index`."""
         degree = len(step.arrivals) - 1
-        top_degree = 4 if len(step.points) < _MANY_PILOTS else TOP_DEGREE
+        if len(step.points) < _MANY_PILOTS:
+            top_degree = 4
+        else:
+            top_degree = TOP_DEGREE
         terms = hermite_terms(step.factors.shape[1], top_degree)
         returns = step.returns if self.holds_asset else None
         if returns is not None:

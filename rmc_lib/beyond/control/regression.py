@@ -37,7 +37,10 @@ class Regression:
         self._ridges = _RIDGE * per_degree ** (degrees - 1).clip(0)
         # Each term's variance is 1, but for any returns, which make the last one and may be still.
         self._variances = np.ones(degrees.shape)
-        self._variances[-1] = 1 if returns is None else returns.var() + 1e-4
+        if returns is None:
+            self._variances[-1] = 1
+        else:
+            self._variances[-1] = returns.var() + 1e-4
 
         def made(block: int) -> tuple[Floats, Floats, Array]:
             rows = self._rows[block]

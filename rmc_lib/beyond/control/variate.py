@@ -91,7 +91,8 @@ class Positions:
 
     @cached_property
     def _packed(self) -> tuple[Array, Floats, Floats]:
-        origin, scale = self.centres[0], 1 / self.kernel.length_scales
+        origin = self.centres[0]
+        scale = 1 / self.kernel.length_scales
         weights = np.concatenate([self.bumps, self.planes], axis=2).transpose(0, 2, 1)
         if weights.shape[1:] != (len(self.centres) + 1 + len(origin), len(self.terms)):
             raise ValueError("the control variate's coefficients do not match its basis")
@@ -103,8 +104,12 @@ class Positions:
         if points.shape[1] != self.centres.shape[1]:
             raise ValueError("the control variate was learnt for other features")
         out = np.empty((len(self.bumps), len(points)))
-        extras = None if shocks.returns is None else shocks.returns.T
-        extras = extras if shocks.jumps is None else charlier(shocks.jumps)
+        if shocks.returns is None:
+            extras = None
+        else:
+            extras = shocks.returns.T
+        if shocks.jumps is not None:
+            extras = charlier(shocks.jumps)
         _gains(points, *self._packed, hermite(factors, self.terms, extras, pad=_WIDTH), out)
         return out
 
@@ -139,7 +144,9 @@ class ControlVariate:
 
     def units(self, points: Array) -> Array | float:
         """The money in one unit of the positions, at these features."""
-        return np.sqrt(np.exp(2 * points[:, 0]) + self.least_unit**2) if self.per_price else 1.0
+        if self.per_price:
+            return np.sqrt(np.exp(2 * points[:, 0]) + self.least_unit**2)
+        return 1.0
 
     def gains(self, index: int, states: Array, shocks: Shocks) -> Array:
         """The change from `states` to date `index` under each set of positions: shape (sets, n)."""

@@ -46,7 +46,10 @@ def mover_from(
         return lambda index, live, _: (source[index].take(live, axis=0), None)
     if not isinstance(source, Generator):
         return source
-    streams = [source] * problem.n_dates if common is None else source.spawn(problem.n_dates)
+    if common is None:
+        streams = [source] * problem.n_dates
+    else:
+        streams = source.spawn(problem.n_dates)
 
     def step(index: int, states: Array) -> tuple[Array, Shocks | None]:
         rng = streams[index]
@@ -74,7 +77,8 @@ def walk(rules: Rules, source: Source, n: int) -> Iterator[tuple[Array, Indices,
     yield states, levels, np.zeros(n)
     for index in range(problem.n_dates):
         states = mover(index, np.arange(n), states)[0]
-        levels, cash = levels.copy(), np.zeros(n)
+        levels = levels.copy()
+        cash = np.zeros(n)
         rows = np.flatnonzero(levels_of(problem).running[levels])
         after, paid = make_moves(rules, index, states[rows], levels[rows, None])
         levels[rows], cash[rows] = after[:, 0], paid[:, 0] + earnings(problem, index, states[rows])
@@ -121,7 +125,9 @@ class Outcome(NamedTuple):
     def advantage(self) -> Array:
         """Each path's controlled payoff to its first holder, less that to any second one."""
         values = self.controlled
-        return values if values.ndim == 1 else values[:, 0] - values[:, 1:].sum(axis=1)
+        if values.ndim == 1:
+            return values
+        return values[:, 0] - values[:, 1:].sum(axis=1)
 
 
 def follow(
@@ -167,7 +173,8 @@ def follow(
     payoffs = result.payoffs + (income.T / unit).T
     martingale = (martingale.T / unit).T
     if holders and levels is None:
-        payoffs, martingale = payoffs[:, 0], martingale[:, 0]
+        payoffs = payoffs[:, 0]
+        martingale = martingale[:, 0]
     return Outcome(result._replace(payoffs=payoffs), martingale)
 
 
@@ -244,4 +251,6 @@ def tried(rules: Rules, start: Array, control: Control | None, seed: int) -> Con
     if heavy and _deviation(trial.controlled) < _deviation(trial.rollout.payoffs) / 2:
         weight = 1.0
     weights = np.full(rules.problem.n_dates, weight)
-    return Weighted(control, weights, np.arange(len(weights))) if weight > 1e-9 else None
+    if weight > 1e-9:
+        return Weighted(control, weights, np.arange(len(weights)))
+    return None

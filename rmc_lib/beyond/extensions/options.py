@@ -56,7 +56,10 @@ class TunedMetamodel(Metamodel):
         if not self.adaptive_batches or self.latest.noise is None:
             return super().batch_sizes(sites)
         sd = np.sqrt(self.latest.noise.predict(self.inputs(sites)))
-        share = np.clip(sd / sd.mean(), 0.5, 2) if sd.any() else np.ones(len(sites))
+        if sd.any():
+            share = np.clip(sd / sd.mean(), 0.5, 2)
+        else:
+            share = np.ones(len(sites))
         sizes = np.rint(self.batch_size * share / share.mean())
         return np.maximum(sizes, min(2, self.batch_size)).astype(int)
 
@@ -71,7 +74,8 @@ class TunedMetamodel(Metamodel):
     def fit(self, batches: Batches, provisional: bool = False) -> Surface:
         points = self.inputs(batches.sites)
         self.latest.noise = NoiseModel(points, batches.variances)
-        kriging, guess = self.emulator, self.latest.kernel
+        kriging = self.emulator
+        guess = self.latest.kernel
         if not self.warm_start or not isinstance(kriging, Kriging):
             return super().fit(batches)
         if provisional and guess and kriging.kernel.lengths is None:
@@ -93,10 +97,14 @@ def waiting_floor(problem: Problem, index: int, states: Array) -> Array | None:
     By Jensen's inequality, a convex payoff is worth at least its value at the forward.
     """
     plain = not problem.has_income and not problem.dynamics.discounting
-    model = tested_forward(problem) if plain and problem.bound_payoff.convex else None
-    growth = (
-        model.forward(problem.dates[index], problem.schedule.steps[index + 1]) if model else None
-    )
+    if plain and problem.bound_payoff.convex:
+        model = tested_forward(problem)
+    else:
+        model = None
+    if model:
+        growth = model.forward(problem.dates[index], problem.schedule.steps[index + 1])
+    else:
+        growth = None
     if growth is None:
         return None
     factors = np.ones(problem.dim)
@@ -108,7 +116,10 @@ def worth_asking(problem: Problem, index: int, states: Array, reward: Array) -> 
     """The rows that face a decision, less those in which waiting surely pays more."""
     deciding = problem.deciding(states, reward)
     guarded = index < problem.n_dates - 1 and problem.stops_once
-    floor = waiting_floor(problem, index, states) if guarded else None
+    if guarded:
+        floor = waiting_floor(problem, index, states)
+    else:
+        floor = None
     return (deciding if floor is None else deciding & (reward > floor)).nonzero()[0]
 
 
@@ -139,7 +150,10 @@ class AlongBoundary:
 
     def sites(self, problem: Problem, date: float, n: int, rng: Generator) -> Array:
         sites = draw_sites(self.design, problem, date, n, rng)
-        states = draw_sites(self.source, problem, date, _DRAWS, rng) if len(sites) else sites
+        if len(sites):
+            states = draw_sites(self.source, problem, date, _DRAWS, rng)
+        else:
+            states = sites
         if not len(states):
             return sites
         following = problem.date_index(date) + 1
@@ -168,7 +182,8 @@ class PrefetchedCandidates(Candidates):
         leading = np.argsort(-self.scores)[: self.lookahead + len(self.stock)].tolist()
         others = [i for i in leading if i != first and i not in self.stock]
         rows = [first, *others][: self.lookahead]
-        sites, sizes = self.states[rows], self.sizes[rows]
+        sites = self.states[rows]
+        sizes = self.sizes[rows]
         values, steps = sampler.sample(sites.repeat(sizes, axis=0), rng)
         batches = Batches.of(sites, sizes, values)
         means = batches.means - sampler.baseline(sites)
@@ -268,7 +283,10 @@ class Horizons:
         sampler = ValueSampler(self.problem, rules, index, control, ending=self.ending(index))
         rule = algorithm_1(GivenSites(sites), len(sites), sampler, metamodel, self.rng)
         fit = cast(Posterior, rule.surface)
-        self.failures = 0 if _predicts_unseen(fit) else self.failures + 1
+        if _predicts_unseen(fit):
+            self.failures = 0
+        else:
+            self.failures = self.failures + 1
         if not self.failures:
             self.endings.append(Ending(index, lambda x: fit.predict(metamodel.inputs(x))))
         return rule.n_steps

@@ -66,7 +66,8 @@ def leaders(prices: Array, count: int, lowest: bool) -> tuple[Indices, Array]:
     """In each row, the columns and values of the `count` highest or lowest prices."""
     checks.within_limit("the number of assets", prices.shape[1], checks.MAX_ASSETS, "group them")
     shape = len(prices), min(count, prices.shape[1])
-    by, values = np.empty(shape, dtype=np.int64), np.empty(shape)
+    by = np.empty(shape, dtype=np.int64)
+    values = np.empty(shape)
     _rank(prices, -1.0 if lowest else 1.0, by, values)
     return by, values
 
@@ -97,10 +98,14 @@ class Logs:
     """
 
     def __call__(self, problem: Problem, date: float, states: Array) -> Array:
-        n, dim = problem.n_assets, problem.dynamics.dim
+        n = problem.n_assets
+        dim = problem.dynamics.dim
         logs = np.log(problem.prices(states) + problem.price_scale / 10)
         model = _factor_model(problem)
-        factors = model.factor_features(states[:, n:dim]) if model else states[:, n:dim]
+        if model:
+            factors = model.factor_features(states[:, n:dim])
+        else:
+            factors = states[:, n:dim]
         return np.hstack([logs, factors, states[:, dim:]])
 
 
@@ -248,10 +253,12 @@ class Lead:
     in_logs: bool = False
 
     def __call__(self, problem: Problem, date: float, states: Array) -> Array:
-        prices, others = problem.prices(states), states[:, self.first : self.stop]
+        prices = problem.prices(states)
+        others = states[:, self.first : self.stop]
         level, past = (np.einsum("ij->i", x) / x.shape[1] for x in (prices, others))
         if self.in_logs:
-            level, past = log_prices(problem, level), log_prices(problem, past)
+            level = log_prices(problem, level)
+            past = log_prices(problem, past)
         return (level - past)[:, None]
 
 
@@ -269,8 +276,13 @@ class AboutToEnd:
 
 def with_reward(features: Features) -> Features:
     """The same features and the payoff, unless it is among them."""
-    parts = features.parts if isinstance(features, Joined) else (features,)
-    return features if Reward() in parts else Joined([*parts, Reward()])
+    if isinstance(features, Joined):
+        parts = features.parts
+    else:
+        parts = (features,)
+    if Reward() in parts:
+        return features
+    return Joined([*parts, Reward()])
 
 
 def stretches(problem: Problem, features: Features) -> Array:

@@ -41,7 +41,9 @@ def bulk_of(points: Array, n: int) -> Array:
     """
     sample = thinned(points, n)
     near = remoteness(sample) == 1
-    return sample[near] if near.mean() > 0.5 else sample
+    if near.mean() > 0.5:
+        return sample[near]
+    return sample
 
 
 def place_bumps(
@@ -59,9 +61,11 @@ def place_bumps(
 
 def bump_basis(kernel: Gaussian, centres: Array, points: Array) -> Array:
     """The bumps, a constant and the scaled coordinates, of shape (centres + 1 + dim, n)."""
-    out, n = np.empty((len(centres) + 1 + points.shape[1], len(points))), len(centres)
+    out = np.empty((len(centres) + 1 + points.shape[1], len(points)))
+    n = len(centres)
     kernel.fill(centres, np.ones(n), points, out[:n])
-    out[n], out[n + 1 :] = 1.0, points.T
+    out[n] = 1.0
+    out[n + 1 :] = points.T
     out[n + 1 :] -= centres[0][:, None]
     out[n + 1 :] /= kernel.length_scales[:, None]
     return out
@@ -120,7 +124,8 @@ class RadialBasis(Emulator):
 
         def sums(block: int) -> tuple[Array, Array, Array]:
             rows = parts[block]
-            basis, y = bases[block] / size[rows], (targets[:, rows] - means) / size[rows]
+            basis = bases[block] / size[rows]
+            y = (targets[:, rows] - means) / size[rows]
             return basis @ basis.T, y @ basis.T, np.einsum("ki,ki->k", y, y)
 
         gram, moments, squares = summed(sums, range(len(parts)))
@@ -151,7 +156,8 @@ def _cross_validated(gram: Array, moments: Array, squares: Array, n: int, bumps:
     """For each target, the penalty on the first `bumps` terms with the best GCV score."""
     # Take the plane out of the bumps and the targets.
     inverse = np.linalg.pinv(gram[bumps:, bumps:], 1e-11, hermitian=True)
-    plane, overlap = inverse @ moments[bumps:], inverse @ gram[bumps:, :bumps]
+    plane = inverse @ moments[bumps:]
+    overlap = inverse @ gram[bumps:, :bumps]
     sizes, axes = np.linalg.eigh(gram[:bumps, :bumps] - gram[:bumps, bumps:] @ overlap)
     along = axes.T @ (moments[:bumps] - overlap.T @ moments[bumps:])
 

@@ -86,12 +86,15 @@ def _has_logs(problem: Problem) -> bool:
 
 def whole_state(problem: Problem) -> Features:
     """Features that lose nothing."""
-    return maps.Logs() if _has_logs(problem) else maps.State()
+    if _has_logs(problem):
+        return maps.Logs()
+    return maps.State()
 
 
 def _of_memory(problem: Problem, block: MemoryBlock, of_prices: Features) -> Iterator[Features]:
     """Features of one block of the memory, beside some `of_prices`."""
-    first, stop = block.first, block.first + len(block.names)
+    first = block.first
+    stop = block.first + len(block.names)
     if block.kind == "average" and len(block.names) == 1:
         yield maps.Lead(first, stop, in_logs=_has_logs(problem))
     elif block.kind == "own" and _payoff_has_features(problem):
@@ -110,13 +113,17 @@ def _payoff_has_features(problem: Problem) -> bool:
 
 def _joined(*parts: Features) -> Features:
     """The maps side by side. A single one stands as it is."""
-    return parts[0] if len(parts) == 1 else maps.Joined(parts)
+    if len(parts) == 1:
+        return parts[0]
+    return maps.Joined(parts)
 
 
 def _without_memory(problem: Problem, features: Features, n_kept: int = 0) -> Features:
     """A map that sees only the model's coordinates, and the first `n_kept` of the memory."""
     stop = problem.dynamics.dim + n_kept
-    return features if stop == problem.dim else maps.Within(0, stop, features)
+    if stop == problem.dim:
+        return features
+    return maps.Within(0, stop, features)
 
 
 def _leader_first(problem: Problem, lowest: bool = False) -> Features:
@@ -271,4 +278,6 @@ def suggest_features(problem: Problem) -> Features:
         From (problem, date, states) to an array of shape (n, k). Pass it as a method's `features`.
     """
     known = suggest(problem)
-    return known.features if known else maps.Joined([maps.Reward(), whole_state(problem)])
+    if known:
+        return known.features
+    return maps.Joined([maps.Reward(), whole_state(problem)])

@@ -45,7 +45,8 @@ def fit_positions(
     """
     # 1. C has the whole basis, and the b_k its smoothest combinations. Far paths count in choosing
     # those as they do in the fit, or else not even a constant position would reach them.
-    n, precise = basis.shape[1], basis.astype(float, copy=False) / noise_size
+    n = basis.shape[1]
+    precise = basis.astype(float, copy=False) / noise_size
     columns = min(np.clip(_COLUMNS_EACH * len(instruments), *_COLUMNS), n // _PATHS_PER_COLUMN)
     rank = max(columns // len(instruments), 1)
     white = _whitening(precise) @ precise
@@ -56,12 +57,14 @@ def fit_positions(
     centred = (targets - targets.mean(axis=1, keepdims=True)) / noise_size
     centred -= centred @ white.T @ white / n
     unit = np.abs(centred).max() or 1.0
-    moves, white = (centred / unit).astype(np.float32), white.astype(np.float32)
+    moves = (centred / unit).astype(np.float32)
+    white = white.astype(np.float32)
 
     # 3. The rest is fitted on the instruments times the smoothest combinations.
     smooth = (smoothest @ precise).astype(np.float32)
     design = np.vstack([white, *(instruments[:, None] * smooth)])
-    gram, moments = design @ design.T + np.eye(len(design)), design @ moves.T
+    gram = design @ design.T + np.eye(len(design))
+    moments = design @ moves.T
     solution = np.linalg.solve(gram, moments).astype(np.float32)
 
     # 4. Each coefficient is shrunk as far as it is lost in its own noise.
@@ -182,7 +185,8 @@ def _fit_continuation(
     held = (points != points.clip(*step.core)).any(axis=1) & (not trained)
 
     def hedged_sums(block: int) -> tuple[Array, Array]:
-        rows, basis = parts[block], bases[block]
+        rows = parts[block]
+        basis = bases[block]
         if terms is not None:
             gains = step.gains_on(basis, terms[:, rows])
             far = rows.start + np.flatnonzero(held[rows])
@@ -221,12 +225,14 @@ def fit_step(
         noise_size = sizes(points, surface.usual)  # The instruments keep the `size` of the sites.
         surface = replace(surface, plane=levels)
     else:
-        surface, positions = _bumps(points, stretch, levels), np.zeros((loadings.shape[1], 0, 0))
+        surface = _bumps(points, stretch, levels)
+        positions = np.zeros((loadings.shape[1], 0, 0))
 
     # 3. The positions b_k. A network's own serve only where there is a single combination.
     trained = not levels and positions.size > 0
     if guide.instruments is not None and not trained:
-        basis, targets = surface.basis(points[:n_guides]), loadings.T @ guide.values
+        basis = surface.basis(points[:n_guides])
+        targets = loadings.T @ guide.values
         scale = sites.size[:n_guides]
         positions = fit_positions(basis, targets, guide.instruments, scale, noise_size[:n_guides])
     step = HedgedStep(surface, reach, core, loadings, positions.astype(np.float32))

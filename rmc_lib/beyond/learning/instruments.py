@@ -36,7 +36,10 @@ class Instruments:
         """All that is needed of the shocks: for each path its factors, forms, jumps and returns."""
         z = shocks.normals
         forms = [np.einsum("ij,ij->i", z @ matrix, z) - matrix.trace() for matrix in self.curvature]
-        jumps = np.zeros(len(z)) if shocks.jumps is None else charlier(shocks.jumps)[0]
+        if shocks.jumps is None:
+            jumps = np.zeros(len(z))
+        else:
+            jumps = charlier(shocks.jumps)[0]
         returns = np.zeros((len(z), len(self.returns_sd)))
         if self.returns_sd and shocks.returns is not None:
             returns = shocks.returns / self.returns_sd
@@ -48,7 +51,8 @@ class Instruments:
         forms, jumps, returns = np.split(rest, [len(self.curvature), len(self.curvature) + 1])
         products = hermite(factors.T.astype(float, "C"), self.terms, jumps.astype(float, "C"))
         # The divisors bring the other kinds to a variance of about 1, like the products.
-        odd, squared = factors[: len(forms)] * forms / 2, (forms**2 - 1) / 3
+        odd = factors[: len(forms)] * forms / 2
+        squared = (forms**2 - 1) / 3
         return np.vstack([products, forms, odd, squared, returns])
 
 
@@ -67,7 +71,10 @@ def _directions(slopes: Array, n_assets: int) -> tuple[Array, int]:
     n_shocks = len(slopes)
     few = n_shocks <= 3
     kept = (sizes > 0.1) | few
-    count = n_shocks if few else max(own.shape[1] + kept.sum(), 1)
+    if few:
+        count = n_shocks
+    else:
+        count = max(own.shape[1] + kept.sum(), 1)
 
     # Plain shocks fill up, should those be too few.
     found = np.hstack([own, others[:, kept], np.eye(n_shocks, 3 if few else 1)])

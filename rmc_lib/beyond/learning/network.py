@@ -124,17 +124,21 @@ class Trainer:
         self, points: Array, targets: Array, terms: Floats | None = None
     ) -> tuple[NetworkSurface, Array]:
         """A surface for the `targets` (k, n), and the terms' coefficients (k, terms, basis)."""
-        n, k = len(points), len(targets)
+        n = len(points)
+        k = len(targets)
         bulk = bulk_of(points, 20_000)
-        centre, scale = bulk.mean(axis=0), spread(bulk)
+        centre = bulk.mean(axis=0)
+        scale = spread(bulk)
         means = targets.mean(axis=1)
         unit = float(np.std(targets - means[:, None])) or 1.0
         factors = np.ones((1, n), np.float32)
-        factors = factors if terms is None else np.vstack([factors, terms])
+        if terms is not None:
+            factors = np.vstack([factors, terms])
         n_steps = self._begin(points.shape[1], k * len(factors))
         standard = ((targets.T - means) / unit).astype(np.float32)
         data = np.hstack([_squashed(points, centre, scale), standard, factors.T])
-        inputs_end, targets_end = len(centre), len(centre) + k
+        inputs_end = len(centre)
+        targets_end = len(centre) + k
 
         gradient, mean, square = np.zeros((3, len(self.weights)), np.float32)
         first, second, last = self._layers(self.weights)
@@ -142,7 +146,9 @@ class Trainer:
         slopes = np.empty((2, self.width, _BATCH), np.float32)
         for step in range(1, n_steps + 1):
             batch = data.take(self.rng.integers(n, size=_BATCH), axis=0).T.copy()
-            x, y, by = batch[:inputs_end], batch[inputs_end:targets_end], batch[targets_end:]
+            x = batch[:inputs_end]
+            y = batch[inputs_end:targets_end]
+            by = batch[targets_end:]
             hidden = _layer(first, x, slopes[0])
             top = _layer(second, hidden, slopes[1])
             outputs = (last[:, :-1] @ top + last[:, -1:]).reshape(k, len(by), _BATCH)
@@ -173,6 +179,9 @@ class Trainer:
         """`train` for values. If they are `per_size`, a network can follow only their ratio to the
         payoff. Others would lose accuracy in the money that way, where the decisions are."""
         paying = np.abs(points[points[:, 0] != 0, 0])
-        usual = 2 * float(np.median(paying)) if self.per_size and len(paying) else None
+        if self.per_size and len(paying):
+            usual = 2 * float(np.median(paying))
+        else:
+            usual = None
         surface, coefficients = self.train(points, targets / sizes(points, usual), terms)
         return replace(surface, usual=usual), coefficients

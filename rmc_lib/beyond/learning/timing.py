@@ -87,10 +87,16 @@ class TimingLearner:
         held = np.arange(len(points)) % _HELD_OUT == 0
         if len(points) < _LEAST_PATHS or not np.ptp(points, axis=0).any():
             self.wins["polynomial"] += 1
-            degree = 0 if len(points) < 20 * points.shape[1] else 1
+            if len(points) < 20 * points.shape[1]:
+                degree = 0
+            else:
+                degree = 1
             return Polynomial(degree).fit_surface(points, timing)
         seen = ~held
-        degree = 2 if points.shape[1] <= _MOST_QUADRATIC else 1
+        if points.shape[1] <= _MOST_QUADRATIC:
+            degree = 2
+        else:
+            degree = 1
         polynomial = Polynomial(degree).fit_surface(points[seen], timing[:, seen])
         network = self._network(points[seen], timing[:, seen], guide[:, seen])
         candidates = {"network": network, "polynomial": polynomial}
@@ -107,7 +113,8 @@ class TimingLearner:
     ) -> tuple[DateRule, Mask]:
         """A rule from the realised margins of `waiting`, and where it exercises each right."""
         points = np.column_stack([reward, states])
-        reach, timing = reach_of(points), waiting - reward
+        reach = reach_of(points)
+        timing = waiting - reward
         surface = self._surface(points, timing, expected - reward)
         learnt = surface.table(points)
         if len(timing) == 1:

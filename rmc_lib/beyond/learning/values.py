@@ -55,7 +55,10 @@ class Values:
 
     def points(self, index: int, states: Array) -> Array:
         """The features of states on date `index`, or at time 0 for an index of -1."""
-        date = self.problem.dates[index] if index > START else 0.0
+        if index > START:
+            date = self.problem.dates[index]
+        else:
+            date = 0.0
         return featured(self.features, self.problem, date, states)
 
     def sites(self, time: float, states: Array) -> Sites:
@@ -115,7 +118,8 @@ class Values:
 
 def value_features(problem: Problem) -> Features:
     """The payoff and all else that the value may depend on."""
-    known, few = suggest(problem), problem.dim < FEW_FEATURES
+    known = suggest(problem)
+    few = problem.dim < FEW_FEATURES
     if problem.switching and problem.n_assets > 1 and not own_features(problem):
         # Volumes are worth nearly a plane in the prices, and the first feature sets the size.
         return Joined([MeanPrice(), Reward(), State()])
@@ -129,7 +133,10 @@ def value_features(problem: Problem) -> Features:
         return Joined([known.features, State()])
     if few:
         return with_reward(known.features if problem.n_assets == 1 else whole_state(problem))
-    state = [whole_state(problem)] if problem.dim <= _MOST_INPUTS else []
+    if problem.dim <= _MOST_INPUTS:
+        state = [whole_state(problem)]
+    else:
+        state = []
     return Joined([Reward(), known.control_features, *state])
 
 
@@ -173,8 +180,12 @@ class ValuePass(BackwardPass):
             terms *= self.values.size(states[rows])
         n_guides = np.clip(realised.shape[1] // 4, *TUNING.guide_paths)
         guides = np.arange(len(states))[rows][:n_guides]
-        before, after = states[guides], following[guides]
-        own = None if terms is None else terms[:, :n_guides].copy()
+        before = states[guides]
+        after = following[guides]
+        if terms is None:
+            own = None
+        else:
+            own = terms[:, :n_guides].copy()
         if own is not None and shock_source(self.problem).has_jumps:
             # However rare jumps are, every other guide is given one to learn from.
             rng = stream(self.seed, Purpose.NETWORK, 3, index)
@@ -198,7 +209,8 @@ class ValuePass(BackwardPass):
 
         Simulated paths were widened on that step, so it is drawn again by the model's own law.
         """
-        problem, n = self.problem, self.paths.shape[1]
+        problem = self.problem
+        n = self.paths.shape[1]
         terms = None
         if problem.dynamics.simulates:
             starts = np.tile(self.start, (min(n, 2 * block_size(problem)), 1))
@@ -233,7 +245,8 @@ class ValuePass(BackwardPass):
 
 def _by_rules(rules: Rules, index: int, states: Array, realised: Array, _: Array) -> Decision:
     """Decide as the finished `rules` do."""
-    problem, rule = rules.problem, rules.by_date[index]
+    problem = rules.problem
+    rule = rules.by_date[index]
     if isinstance(rule, MoveRule):
         every = np.tile(np.arange(len(realised)), (len(states), 1))
         fitted = rule.continuation(problem, index, states, every).T.copy()
@@ -247,7 +260,10 @@ def _by_rules(rules: Rules, index: int, states: Array, realised: Array, _: Array
 def affordable_paths(problem: Problem, wanted: float, numbers: float = TUNING.numbers_held) -> int:
     """As many of the `wanted` paths as fit into that many numbers of double precision."""
     instruments = instruments_of(problem)
-    shocks = 1 + instruments.directions.shape[1] + len(instruments.curvature) if instruments else 0
+    if instruments:
+        shocks = 1 + instruments.directions.shape[1] + len(instruments.curvature)
+    else:
+        shocks = 0
     stored = problem.n_dates * (problem.dim + shocks / 2)  # Shocks are kept in single precision.
     # One date's work holds about five rows a level, two copies of the state, and a basis.
     working = 5 * len(levels_of(problem).values) + 2 * problem.dim + 100
@@ -264,7 +280,10 @@ def learn_values(
         wanted = (
             TUNING.value_paths * share / TUNING.values_by_levels(len(levels_of(problem).values))
         )
-        widen = TUNING.widen if backward.trainer else TUNING.widen_far
+        if backward.trainer:
+            widen = TUNING.widen
+        else:
+            widen = TUNING.widen_far
         backward.simulate(start, affordable_paths(problem, wanted), seed, Purpose.CONTROL, widen)
     else:
         backward.begin(scenario_paths(problem, held_out=False))

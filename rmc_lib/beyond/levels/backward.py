@@ -72,7 +72,8 @@ class BackwardPass:
 
     def begin(self, paths: Array) -> None:
         """Begin on the last date of these paths."""
-        problem, last = self.problem, paths[-1]
+        problem = self.problem
+        last = paths[-1]
         self.paths = paths
         self.blocks = blocks(len(last), block_size(problem))
         self.earned = best_moves(problem, problem.n_dates - 1, last, final_values(problem, last))
@@ -82,7 +83,8 @@ class BackwardPass:
 
         That is done in place. The result is the best estimate so far of their mean.
         """
-        problem, control = self.problem, self.control
+        problem = self.problem
+        control = self.control
         if control is None:
             return realised
         every = np.arange(len(realised))
@@ -135,7 +137,10 @@ def decide_exercise(
     exercises = np.zeros((problem.rights, len(states)), dtype=bool)
     if len(rows):
         waiting = margins(problem, index, realised.take(rows, axis=1))
-        guide = waiting if expected is realised else margins(problem, index, expected[:, rows])
+        if expected is realised:
+            guide = waiting
+        else:
+            guide = margins(problem, index, expected[:, rows])
         rule, exercises[:, rows] = fit(states.take(rows, axis=0), reward[rows], waiting, guide)
     return rule, after_exercises(problem, index, reward, exercises, realised)
 

@@ -150,6 +150,9 @@ def intrinsic_value(problem: Problem) -> float:
     values = final_values(problem, states[-1])
     for index in reversed(range(problem.n_dates)):
         values = best_moves(problem, index, states[index], values)
-        before = states[index - 1] if index else problem.start[None]
+        if index:
+            before = states[index - 1]
+        else:
+            before = problem.start[None]
         values = carried_back(problem, index, before, states[index], values)
     return float(values[levels_of(problem).start, 0])

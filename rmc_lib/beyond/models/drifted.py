@@ -54,7 +54,8 @@ class _DriftingGenerator(RecordingGenerator):
         return np.minimum(ndtr(self.standard_normal(size, dtype, out)), below_one, out=out)
 
     def uniform(self, low: Any = 0.0, high: Any = 1.0, size: Any = None) -> Any:
-        size = (np.broadcast(low, high).shape or None) if size is None else size
+        if size is None:
+            size = np.broadcast(low, high).shape or None
         return low + np.subtract(high, low) * self.random(size)
 
 
@@ -71,7 +72,8 @@ def _move(
     problem: Problem, index: int, states: Array, drift: Array, rng: Generator
 ) -> tuple[Array, Shocks | None, Array]:
     """`move_with_shocks` under a `drift`, and the normals that were drawn."""
-    moves, normals = [], []
+    moves = []
+    normals = []
     for rows in blocks(len(states), _block_rows(problem)):
         draws = _DriftingGenerator(rng, drift[rows])
         moves.append(move_with_shocks(problem, index, states[rows], draws, everyone=True))
@@ -87,7 +89,8 @@ def _n_paths(problem: Problem) -> int:
 
 def _changes(problem: Problem, before: Array, after: Array) -> Array:
     """How the quantities that get a direction have moved, each by its rank among the paths."""
-    n, dim = problem.n_assets, problem.dynamics.dim
+    n = problem.n_assets
+    dim = problem.dynamics.dim
     change = (after - before)[:, :dim]
     ranks = change.argsort(axis=0, kind="stable").argsort(axis=0) / len(change) - 0.5
     columns = [*ranks.T[: min(n, _OWN_PRICES)], *ranks.T[n : n + _OWN_FACTORS]]

@@ -67,7 +67,9 @@ class GaussianFactors:
 
     def _timeless(self, t: float) -> float:
         """0 in place of t, if steps are alike whenever they begin."""
-        return t if isinstance(self.vols, tuple) else 0.0
+        if isinstance(self.vols, tuple):
+            return t
+        return 0.0
 
     @once_each
     def covariance(self, t: float, dt: float) -> Array:
@@ -147,7 +149,9 @@ class FactorModel(BuiltInModel):
 
 def _plain(value: object) -> Array | float:
     array = np.array(value, dtype=float)
-    return array if array.ndim else float(array)
+    if array.ndim:
+        return array
+    return float(array)
 
 
 @stored_as("HullWhite")
@@ -254,7 +258,9 @@ class HullWhite(FactorModel):
         means = [self._log_discount(now, end) + variance(now, end - now) / 2 for end in ends]
         durations = decay_time(np.subtract(ends, now), self._factors.speeds[:, None])
         bonds = np.exp(means - factors @ durations)
-        return bonds if np.iterable(maturity) and not isinstance(maturity, str) else bonds[:, 0]
+        if np.iterable(maturity) and not isinstance(maturity, str):
+            return bonds
+        return bonds[:, 0]
 
     def features(self, problem: object, date: float, states: Array) -> Array:
         """For any `problem` and `date`, the factors of `states`, led by a five-year yield."""
@@ -308,7 +314,10 @@ class MeanReverting(FactorModel):
     @property
     def start(self) -> Array:
         forward = self.forward
-        first = forward.pairs[0][1] if isinstance(forward, Curve) else self.mean_price(0.0)
+        if isinstance(forward, Curve):
+            first = forward.pairs[0][1]
+        else:
+            first = self.mean_price(0.0)
         return np.append(first, np.zeros(self._factors.count - 1))
 
     def mean_price(self, t: float) -> float:

@@ -132,7 +132,8 @@ class Heston(SubSteppedModel):
 
         These limits keep it under 0.05% of a European price.
         """
-        kappa, theta = self.mean_reversion, self.mean_level
+        kappa = self.mean_reversion
+        theta = self.mean_level
         usual = 0.02 / max(1, self.vol_of_vol, kappa / 2.5)
         mean_variance = (
             theta + (self.variance - theta) * float(decay_time(maturity, kappa)) / maturity
@@ -143,7 +144,12 @@ class Heston(SubSteppedModel):
     def _move(self, states: Array, draws: Array, h: float, out: Array, shocks: Array) -> None:
         kappa = self.mean_reversion
         # The scheme divides by vol_of_vol. Without one, the correlation has nothing to act on.
-        xi, rho = (self.vol_of_vol, self.corr) if self.vol_of_vol > 1e-8 else (1e-8, 0.0)
+        if self.vol_of_vol > 1e-8:
+            xi = self.vol_of_vol
+            rho = self.corr
+        else:
+            xi = 1e-8
+            rho = 0.0
         decay = math.exp(-kappa * h), float(decay_time(h, kappa))
         constants = (h, kappa, self.mean_level, xi, rho, *decay)
         _quadratic_exponential(states, draws, constants, out, shocks)

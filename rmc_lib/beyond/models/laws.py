@@ -133,9 +133,14 @@ def tested_first_step(problem: Problem) -> Array | None:
     model = offered(problem.model, HasFirstStep)
     source = shock_source(problem)
     step = source.steps[0]
-    matrix = model.first_step(step.dt) if model and source.revealed else None
+    if model and source.revealed:
+        matrix = model.first_step(step.dt)
+    else:
+        matrix = None
     if matrix is None or np.shape(matrix) != (source.count, problem.dynamics.dim):
         return None
     with np.errstate(all="ignore"):
         drift = np.log(step.after / step.before) - step.normals @ matrix
-    return matrix if np.ptp(drift, axis=0).max() < 1e-9 else None
+    if np.ptp(drift, axis=0).max() < 1e-9:
+        return matrix
+    return None

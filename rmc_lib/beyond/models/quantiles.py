@@ -84,11 +84,17 @@ def choice(
     *_: object,
     **__: object,
 ) -> Array | None:
-    values = np.asarray(a) if np.ndim(a) else np.arange(cast(int, a))
+    if np.ndim(a):
+        values = np.asarray(a)
+    else:
+        values = np.arange(cast(int, a))
     if values.ndim > 1 or values.dtype.kind not in "biuf" or not replace:
         return None
     order = values.argsort()
-    odds = np.full(len(values), 1 / len(values)) if p is None else np.asarray(p)[order]
+    if p is None:
+        odds = np.full(len(values), 1 / len(values))
+    else:
+        odds = np.asarray(p)[order]
     steps = np.append(0, odds.cumsum())
     below, upto = (steps[values[order].searchsorted(x, side)] for side in ("left", "right"))
     return below + rng.random(x.shape) * (upto - below)

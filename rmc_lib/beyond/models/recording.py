@@ -20,7 +20,8 @@ def _poisson_quantiles(uniforms: Array, means: Array) -> Indices:
     left = uniforms.ravel() - mass
     where = np.flatnonzero(left > 0)
     mean = np.broadcast_to(means, uniforms.shape).flat[where]
-    left, mass = left[where], mass[where]
+    left = left[where]
+    mass = mass[where]
     while len(where):
         counts[where] += 1
         mass = mass * mean / counts[where]
@@ -113,13 +114,15 @@ class RecordingGenerator(Generator):
         return np.multiply(draws, self._scale, out=out, dtype=dtype)
 
     def normal(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
-        loc, scale = np.asarray(loc, dtype=float), np.asarray(scale, dtype=float)
+        loc = np.asarray(loc, dtype=float)
+        scale = np.asarray(scale, dtype=float)
         if np.any(scale < 0):
             raise ValueError("scale < 0")
         if size is None:
             size = np.broadcast(loc, scale).shape or None
         else:  # As in NumPy, the parameters must not enlarge the shape that was asked for.
-            loc, scale = np.broadcast_to(loc, size), np.broadcast_to(scale, size)
+            loc = np.broadcast_to(loc, size)
+            scale = np.broadcast_to(scale, size)
         return loc + self.standard_normal(size) * scale
 
     def choice(

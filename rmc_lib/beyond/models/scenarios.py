@@ -77,7 +77,10 @@ class Scenarios:
             )
         paths = np.ascontiguousarray(np.atleast_3d(paths))
         paths.flags.writeable = False
-        n = paths.shape[2] if self.n_assets is None else checks.count("n_assets", self.n_assets)
+        if self.n_assets is None:
+            n = paths.shape[2]
+        else:
+            n = checks.count("n_assets", self.n_assets)
         share = checks.number("held_out", self.held_out, 0, 0.99)
         assumed = self.n_assets is None or (self._assets_assumed and n == paths.shape[2])
         assign(self, paths=paths, held_out=share, n_assets=n, _assets_assumed=assumed)
@@ -114,7 +117,10 @@ def _check_shape(paths: Array, n_times: int, has_spot: bool, needs_spot: bool) -
             "Give a row for each path and a column for each date"
         )
     if not fits:
-        first = "the same on every path, so it is read as" if has_spot else "not one spot for"
+        if has_spot:
+            first = "the same on every path, so it is read as"
+        else:
+            first = "not one spot for"
         raise ValueError(
             f"paths has {n_columns} columns, and the contract {n_times} dates and fixings after "
             f"time 0. The first column is {first} time 0"
@@ -147,7 +153,10 @@ class _GivenPaths(ModelAdapter):
         if self.n_assets > self.dim:
             raise ValueError(f"n_assets is {self.n_assets}, but paths has {self.dim} coordinates")
         # Without a spot, the start only sets the scale of features and plots.
-        self.start = paths[0, 0].copy() if has_spot else paths[:, 0].mean(axis=0)
+        if has_spot:
+            self.start = paths[0, 0].copy()
+        else:
+            self.start = paths[:, 0].mean(axis=0)
         self._paths = paths[:, 1:] if has_spot else paths
         self._share = model.held_out
 
@@ -175,7 +184,10 @@ class _GivenPaths(ModelAdapter):
         return held
 
     def given_paths(self, held_out: bool | None) -> Array:
-        chosen = self._paths if held_out is None else self._paths[self._held_out == held_out]
+        if held_out is None:
+            chosen = self._paths
+        else:
+            chosen = self._paths[self._held_out == held_out]
         if len(chosen) < 2:
             raise ValueError(
                 f"{len(chosen)} of the {len(self._paths)} paths are left for "

@@ -90,7 +90,10 @@ class ShockSource:
         """The normals of a step. With none there is no control variate."""
         self.most_rows: int | None = None
         self._summary: Array | None = None
-        own = None if self.has_jumps else offered(dynamics.model, RevealsShocks)
+        if self.has_jumps:
+            own = None
+        else:
+            own = offered(dynamics.model, RevealsShocks)
         self._reveal = model_adapter.with_time(own.advance_with_shocks) if own else None
         if self._reveal and dynamics.built_in:
             self._retake()
@@ -128,7 +131,8 @@ class ShockSource:
     def _proven_summary(self, claim: Reveal) -> Array | None:
         """Orthonormal columns that turn the draws into the claimed shocks, if any do exactly."""
         rng = stream(0, Purpose.PROBE)
-        drawn, claimed = [], []
+        drawn = []
+        claimed = []
         for step in self.steps:
             for rows in blocks(TRIAL_PATHS, self.most_rows or TRIAL_PATHS):
                 states = step.before[rows].copy()
@@ -138,7 +142,8 @@ class ShockSource:
         shapes = [(len(z), claimed[0].shape[1]) for z in drawn]
         if [z.shape for z in claimed] != shapes:
             return None
-        draws_made, shocks = np.vstack(drawn), np.vstack(claimed)
+        draws_made = np.vstack(drawn)
+        shocks = np.vstack(claimed)
         matrix = np.linalg.lstsq(draws_made, shocks)[0].astype(float)
         linear = np.allclose(draws_made @ matrix, shocks, atol=1e-6)
         if not linear or not np.allclose(matrix.T @ matrix, np.eye(shocks.shape[1]), atol=1e-6):
@@ -160,14 +165,19 @@ class ShockSource:
         moved = self.dynamics.advance(states, t, dt, draws)
         if self._summary is not None:
             return moved, Shocks(draws.shocks(len(self._summary)) @ self._summary)
-        jumps = np.zeros((len(states), 2)) if draws.jumps is None else draws.jumps
+        if draws.jumps is None:
+            jumps = np.zeros((len(states), 2))
+        else:
+            jumps = draws.jumps
         return moved, Shocks(draws.shocks(self.count), jumps if self.has_jumps else None)
 
     @cached_property
     def jump_degree(self) -> int:
         """Of the polynomials that follow a step's jump count: 2 if two jumps at once matter."""
         means = [step.jumps[:, 1] for step in self.steps if step.jumps is not None]
-        return 1 + int(np.mean(means) > _FREQUENT_JUMPS) if means else 0
+        if means:
+            return 1 + int(np.mean(means) > _FREQUENT_JUMPS)
+        return 0
 
     @property
     def trial_normals(self) -> Array:
@@ -193,7 +203,9 @@ def model_with_returns(problem: Problem) -> HasForward | None:
     trusted = dynamics.built_in and declares(dynamics.model, "positive")
     useful = not problem.stops_once or offered(dynamics.model, SubSteps) is not None
     suited = useful and not problem.has_memory and problem.n_assets <= FEW_PRICES
-    return offered(dynamics.model, HasForward) if trusted and suited else None
+    if trusted and suited:
+        return offered(dynamics.model, HasForward)
+    return None
 
 
 def move_with_shocks(
@@ -210,7 +222,8 @@ def move_with_shocks(
     legs = legs_within(problem, index, since)
     if not legs:
         return states, None
-    first, last = legs[0][0], legs[-1][1]
+    first = legs[0][0]
+    last = legs[-1][1]
     if not problem.has_memory:
         moved, shocks = source.step(states, first, last - first, rng, extra_jumps)
         model = model_with_returns(problem)

@@ -22,7 +22,10 @@ def widenings(problem: Problem, widen: float) -> list[Array]:
     maturity, as early as they can: at once if the model's steps are exact.
     """
     lengths = np.where(problem.schedule.steps > 0, problem.schedule.steps, np.inf)
-    most = 1e12 if problem.dynamics.exact_steps else _MOST_WIDENING**2 - 1
+    if problem.dynamics.exact_steps:
+        most = 1e12
+    else:
+        most = _MOST_WIDENING**2 - 1
     gains = [np.minimum(most * problem.dates, s * widen * problem.maturity) for s in _SHARES]
     return [np.sqrt(1 + np.diff(gained, prepend=0) / lengths) for gained in gains]
 
@@ -54,7 +57,9 @@ def spread_spots(problem: Problem, states: Array, rng: Generator, scale: float =
     states = move_widely(problem, int(problem.dates[0] == 0), states, rng, scale)
     states[:, problem.n_assets :] = problem.start[problem.n_assets :]
     own = states[:, : problem.dynamics.dim]
-    return np.array([problem.initial_state(row) for row in own]) if problem.has_memory else states
+    if problem.has_memory:
+        return np.array([problem.initial_state(row) for row in own])
+    return states
 
 
 def widened_move(

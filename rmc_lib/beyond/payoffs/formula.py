@@ -88,7 +88,12 @@ def _switches(comparison: ast.Compare) -> list[float]:
         low, high = times[k : k + 2]
         for _ in range(60):
             middle = (low + high) / 2
-            low, high = (middle, high) if holds(middle) == answers[k] else (low, middle)
+            if holds(middle) == answers[k]:
+                low = middle
+                high = high
+            else:
+                low = low
+                high = middle
         # With `t > 1` the change comes just after 1, and with `t >= 1` at 1 itself.
         time = round(high, 12)
         switches.append(time if holds(time) != answers[k] else time + _JUST_AFTER)

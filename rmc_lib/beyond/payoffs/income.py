@@ -39,7 +39,10 @@ def earnings(problem: Problem, index: int, states: Array) -> Array:
         earned += np.where(problem.alive(states), paid, 0.0)
 
     # A rebate is due at the time of the hit, and earns interest until this date.
-    since = problem.dates[index - 1] if index else -math.inf
+    if index:
+        since = problem.dates[index - 1]
+    else:
+        since = -math.inf
     for amounts, times in problem.bound_payoff.rebates(memory, since, t):
         for hit in np.unique(times[amounts > 0]).tolist():
             rows = times == hit

@@ -190,7 +190,10 @@ class _Averaging(BoundWrapper):
                 f"there is nothing to average on the first date, {context.dates[0]:g}: list a "
                 "fixing by then, give a past, or start the dates later"
             )
-        assets = [""] if n == 1 else [f" of asset {j + 1}" for j in range(n)]
+        if n == 1:
+            assets = [""]
+        else:
+            assets = [f" of asset {j + 1}" for j in range(n)]
         kinds = ["Average", *(f"Fixing {k + 1} from the end" for k in range(self.window))]
         names = tuple(kind + asset for kind in kinds for asset in assets)
         self.blocks = (*self.inner.blocks, payoff_adapter.MemoryBlock("average", self.first, names))
@@ -199,7 +202,10 @@ class _Averaging(BoundWrapper):
         self.inner.check_spot(self.past.mean(axis=0) if len(self.past) else prices)
 
     def start(self, prices: Array) -> Array:
-        average = self.past.mean(axis=0) if len(self.past) else prices
+        if len(self.past):
+            average = self.past.mean(axis=0)
+        else:
+            average = prices
         lags = np.tile(average, (self.window, 1))
         lags[: len(self.past)] = self.past[::-1][: self.window]
         return np.concatenate([self.inner.start(average), average, lags.ravel()])
@@ -272,7 +278,9 @@ class KnockOut(_Barrier):
 
     def bind(self, setting: PayoffContext) -> BoundPayoff:
         """The payoff as the solver sees it, in the `setting` that a `Problem` gives it."""
-        return _Rebating(self, setting) if self.rebate else _Knocking(self, setting, ends=True)
+        if self.rebate:
+            return _Rebating(self, setting)
+        return _Knocking(self, setting, ends=True)
 
 
 @stored_as("KnockIn")
@@ -324,7 +332,10 @@ class _Knocking(BoundWrapper):
         """The rows in which some price is at or beyond a barrier."""
         beyond = np.zeros(len(prices), dtype=bool)
         for side, level in self.barriers.items():
-            gap = highest(prices - level, side) if level.ndim else highest(prices, side) - level
+            if level.ndim:
+                gap = highest(prices - level, side)
+            else:
+                gap = highest(prices, side) - level
             beyond |= side * gap >= 0
         return beyond
 
@@ -349,10 +360,15 @@ class _Knocking(BoundWrapper):
 
     def alive(self, memory: Array) -> Mask:
         alive = super().alive(memory)
-        return alive & (memory[:, self.split] == 0) if self.ends else alive
+        if self.ends:
+            return alive & (memory[:, self.split] == 0)
+        return alive
 
     def pay(self, prices: Array, t: float, memory: Array) -> Array:
-        paying = memory[:, self.split] == 0 if self.ends else memory[:, self.split] != 0
+        if self.ends:
+            paying = memory[:, self.split] == 0
+        else:
+            paying = memory[:, self.split] != 0
         return np.where(paying, self.inner.pay(prices, t, memory[:, : self.split]), 0.0)
 
 

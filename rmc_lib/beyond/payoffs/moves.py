@@ -132,7 +132,10 @@ class ContractLevels:
         """From the last date back, drop the moves after which the end is out of reach."""
         end = getattr(self.contract, "end", None)
         # An infinite limit becomes the largest float.
-        limits = self.values[[0, -1]] if end is None else np.nan_to_num(end, nan=np.nan)
+        if end is None:
+            limits = self.values[[0, -1]]
+        else:
+            limits = np.nan_to_num(end, nan=np.nan)
         low, high = np.resize(checks.vector("end", limits), 2)
         feasible = (low - self.tolerance < self.values) & (self.values < high + self.tolerance)
         tables: list[Moves] = []
@@ -140,17 +143,22 @@ class ContractLevels:
         for t in dates[::-1].tolist():
             wanted = np.asarray(self.contract.moves(self.values[:, None].copy(), t), dtype=float)
             wanted = np.broadcast_to(wanted, (len(self.values), np.atleast_1d(wanted).shape[-1]))
-            name, remedy = "levels x moves x dates", "state the volumes in larger lots"
+            name = "levels x moves x dates"
+            remedy = "state the volumes in larger lots"
             checks.within_limit(name, wanted.size * len(dates), checks.MAX_STORED_NUMBERS, remedy)
             if not np.array_equal(wanted, latest, equal_nan=True):
-                latest, stated = wanted, self._stated_moves(wanted)
+                latest = wanted
+                stated = self._stated_moves(wanted)
             allowed = feasible[stated.reached] & (stated.reached >= 0)
             reached = np.where(allowed, stated.reached, -1).astype(np.int16)
             tables.append(Moves(reached, stated.kind))
             feasible = tables[-1].feasible
         if not feasible[self.start]:
             able = self.values[feasible]
-            only = f"only a start from {able[0]:g} to {able[-1]:g}" if len(able) else "no start"
+            if len(able):
+                only = f"only a start from {able[0]:g} to {able[-1]:g}"
+            else:
+                only = "no start"
             raise ValueError(
                 f"no schedule of {len(dates)} dates leads from a level of "
                 f"{self.values[self.start]:g} to one from {low:g} to {high:g}, within its limits: "

@@ -83,7 +83,10 @@ class Swaption:
                 f"a Swaption needs a model with bonds, such as HullWhite, got {setting.model}"
             )
         payments = schedule("payments", self.payments, setting.today, past=None)
-        start = None if self.start is None else years("start", self.start, setting.today)
+        if self.start is None:
+            start = None
+        else:
+            start = years("start", self.start, setting.today)
         swap = _Swap(self, model, payments, start)
         if not checks.is_meant(self, "payments"):
             swap.check_first_period(setting.dates[0])

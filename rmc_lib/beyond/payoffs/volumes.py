@@ -77,7 +77,10 @@ def choose_lot(
     volumes = np.unique([*upper, *lower, *([exact] if exact > SLACK * span else [])])
     if not len(volumes):
         return span or 1.0
-    lot = _common_lot(volumes) if len(volumes) < 50 else 0.0
+    if len(volumes) < 50:
+        lot = _common_lot(volumes)
+    else:
+        lot = 0.0
     if lot * (most_levels - 1) >= span:
         return lot
     remedy = f"the volume {volumes[0]:g} is tiny beside {span:g}: use fewer dates and larger moves"
@@ -101,7 +104,9 @@ def whole_lots(volume: ArrayLike, levels: Array) -> Indices:
 
 def lot_of(levels: Array) -> float:
     """The distance between two levels."""
-    return float(np.ptp(levels) / (len(levels) - 1)) if len(levels) > 1 else 1.0
+    if len(levels) > 1:
+        return float(np.ptp(levels) / (len(levels) - 1))
+    return 1.0
 
 
 Rate = float | Curve | Mapping[float, float] | Callable[..., ArrayLike]
@@ -130,7 +135,8 @@ def _rates(name: str, rate: object, levels: Array, t: float) -> Array:
     if isinstance(rate, Curve):
         rate = rate(t)
     elif callable(rate):
-        function, times = rate, [t] if date_parameter(rate) else []
+        function = rate
+        times = [t] if date_parameter(rate) else []
         try:
             rate = function(levels.copy(), *times)
         except (TypeError, ValueError):  # It may be written for one level at a time.
@@ -220,7 +226,8 @@ class Storage:
             choose_lot, upper, self.capacity, required, curves.all_values(self.minimum)
         )
         lot = choose()
-        n_levels, n_moves = self.capacity / lot, rates.sum(axis=1).max() / lot
+        n_levels = self.capacity / lot
+        n_moves = rates.sum(axis=1).max() / lot
         if n_levels * n_moves > _MANY_MOVES:
             with suppress(ValueError):
                 lot = max(lot, choose(most_levels=1))
@@ -271,7 +278,9 @@ class Storage:
 
     def final_value(self, prices: Array, level: float) -> Array | float:
         """What a `level` that is left over fetches at the last `prices`."""
-        return level * prices.mean(axis=1) if self.end is None else 0.0
+        if self.end is None:
+            return level * prices.mean(axis=1)
+        return 0.0
 
 
 @stored_as("Swing")

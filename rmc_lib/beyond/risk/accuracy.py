@@ -64,12 +64,15 @@ class PooledRuns:
     """The `estimate` from independent runs of `n` paths in all, and their `cost` in the budget."""
 
     def __init__(self, run: RunPrice, n: int, seed: int, budget: Budget) -> None:
-        self.run, self.seed, self.budget = run, seed, budget
+        self.run = run
+        self.seed = seed
+        self.budget = budget
         self.n = n
         self.estimate, self.cost = self._next_run(n)
 
     def _next_run(self, n: int) -> tuple[Estimate, float]:
-        began, budget = time.perf_counter(), self.budget
+        began = time.perf_counter()
+        budget = self.budget
         found = self.run(n, self.seed)
         steps = found.steps if isinstance(found, Gap) else n * budget.path_steps
         cost = max(steps / budget.steps, (time.perf_counter() - began) / budget.seconds, 1e-9)
@@ -114,7 +117,8 @@ class PooledGap(PooledRuns):
     """A duality gap from `n` outer paths, whose inner paths can grow too."""
 
     def __init__(self, gap: RunGap, n: int, n_inner: int, seed: int, budget: Budget) -> None:
-        self.n_inner, self.fewest = n_inner, n
+        self.n_inner = n_inner
+        self.fewest = n
         super().__init__(lambda n, seed: gap(n, self.n_inner, seed), n, seed, budget)
 
     def extend_inner(self) -> bool:

@@ -37,11 +37,17 @@ def _jumps(change: Callable[[float, float], Array], end: float) -> list[float]:
 
     found = []
     for k in np.flatnonzero(np.linalg.norm(excess, axis=1) > least).tolist():
-        (low, high), jump = intervals[k], excess[k]
+        (low, high) = intervals[k]
+        jump = excess[k]
         while high - low > EVE / 4:
             middle = (low + high) / 2
             in_first = change(low, middle) @ jump > change(middle, high) @ jump
-            low, high = (low, middle) if in_first else (middle, high)
+            if in_first:
+                low = low
+                high = middle
+            else:
+                low = middle
+                high = high
         # A steep slope fades as the interval shrinks, and a jump does not.
         if change(low, high) @ jump > jump @ jump / 2:
             found.append(high)
@@ -92,8 +98,10 @@ def control_since(
     problem: Problem, control: Control | None, time: float, from_start: bool = False
 ) -> Control | None:
     """The control for paths that begin at that time, in any state or else `from_start`."""
-    coming, steps = coming_date(problem, time), problem.schedule.steps
-    weights, lenders = np.ones(len(steps)), np.arange(len(steps))
+    coming = coming_date(problem, time)
+    steps = problem.schedule.steps
+    weights = np.ones(len(steps))
+    lenders = np.arange(len(steps))
     # The step from time 0 has positions for the start alone, so the next one's stand in.
     if problem.dates[coming] == steps[coming] and not from_start:
         lenders[coming] = min(coming + 1, len(steps) - 1)
@@ -121,7 +129,8 @@ def honours_step_length(problem: Problem) -> bool:
     """Whether a very short step moves the prices, but only a little. A fixed step does neither."""
     if _says_it_divides(problem):
         return True
-    dt, start = problem.dynamics.times[0], problem.dynamics.start
+    dt = problem.dynamics.times[0]
+    start = problem.dynamics.start
     whole, short = (_moved(problem, [0.0, length]) - start for length in (dt, 1e-4 * dt))
     whole_move, short_move = (np.abs(problem.prices(x)).mean() for x in (whole, short))
     return bool(whole_move == 0 or 0 < short_move < 0.03 * whole_move)
@@ -135,7 +144,8 @@ def _divides(problem: Problem) -> bool:
     dt = problem.dynamics.times[0]
     if not honours_step_length(problem):
         return False
-    whole, in_parts = _moved(problem, [0.0, dt]), _moved(problem, [0.0, 0.4 * dt, dt])
+    whole = _moved(problem, [0.0, dt])
+    in_parts = _moved(problem, [0.0, 0.4 * dt, dt])
     return same_law(problem.prices(in_parts), problem.prices(whole))
 
 
@@ -155,7 +165,12 @@ def check_divisible(problem: Problem, time: float) -> None:
 def checked_time(problem: Problem, value: object, end: float = 0.0) -> float:
     """A time from 0 to maturity, or to a later `end`. Years near a date stand for that date."""
     time = years("date", value, problem.today)
-    tolerance = SAME_TIME if calendar_date("date", value) else DATE_TOLERANCE
+    if calendar_date("date", value):
+        tolerance = SAME_TIME
+    else:
+        tolerance = DATE_TOLERANCE
     checks.number("date", time, 0, max(problem.maturity, end) + tolerance)
     nearest = float(problem.schedule.times[np.abs(problem.schedule.times - time).argmin()])
-    return nearest if abs(nearest - time) <= tolerance and time else time
+    if abs(nearest - time) <= tolerance and time:
+        return nearest
+    return time

@@ -49,7 +49,10 @@ _PROVEN = 2.5
 
 
 def _margin(rule: Rule, n_inputs: int) -> float:
-    n_sites = len(rule.batches.sites) if rule.batches else max(rule.n_paths, 1)
+    if rule.batches:
+        n_sites = len(rule.batches.sites)
+    else:
+        n_sites = max(rule.n_paths, 1)
     return float(np.clip(2 * n_sites ** (-1 / n_inputs), *_MARGINS))
 
 
@@ -68,7 +71,10 @@ def _beyond_reach(rule: Rule, problem: Problem, date: float, states: Array) -> M
 
 def _off_the_money(rule: Rule, problem: Problem, date: float, states: Array) -> Mask:
     """Which states lie clearly out of the money, if the fit saw only states in it."""
-    sites = rule.batches.sites if rule.batches else states[:0]
+    if rule.batches:
+        sites = rule.batches.sites
+    else:
+        sites = states[:0]
     if rule.saw_all_states or not problem.deciding(sites, problem.reward(sites, date)).all():
         return np.zeros(len(states), dtype=bool)
     # A state at the money has a neighbour in it.
@@ -99,12 +105,15 @@ def _rule_on(rules: Rules, index: int, rights: int) -> Rule | None:
         return None
     if problem.switching:
         return cast(MoveRule, rules.by_date[index]).rules[0]
-    return None if rights_levels(problem).forced(index, rights) else rules.by_date[index].at(rights)
+    if rights_levels(problem).forced(index, rights):
+        return None
+    return rules.by_date[index].at(rights)
 
 
 def outside_design(rules: Rules, index: int, states: Array, rights: int) -> Mask:
     """Which states lie beyond the data of the fit on date `index`."""
-    problem, date = rules.problem, rules.problem.dates[index]
+    problem = rules.problem
+    date = rules.problem.dates[index]
     rule = _rule_on(rules, index, rights)
     if rule is None or not len(states):
         return np.zeros(len(states), dtype=bool)
@@ -119,7 +128,8 @@ def outside_design(rules: Rules, index: int, states: Array, rights: int) -> Mask
 
 def guessed(rules: Rules, index: int, states: Array, rights: int) -> Mask:
     """Which states face a decision outside the design, or on its thin edge."""
-    problem, rule = rules.problem, _rule_on(rules, index, rights)
+    problem = rules.problem
+    rule = _rule_on(rules, index, rights)
     rows: Indices = np.arange(len(states))
     if not problem.switching:
         rows = rules.deciding_rows(index, states, problem.reward(states, problem.dates[index]))
@@ -209,8 +219,10 @@ def proven_loss(
     """
     if rules.problem.switching:
         return _loss_by_moves(rules, control, time, state, level)
-    problem, rng = rules.problem, stream(0, Purpose.PROBE)
-    states, levels = np.tile(state, (_PATHS, 1)), np.full(_PATHS, level)
+    problem = rules.problem
+    rng = stream(0, Purpose.PROBE)
+    states = np.tile(state, (_PATHS, 1))
+    levels = np.full(_PATHS, level)
     first = int(problem.dates.searchsorted(time))
     tested = np.linspace(first, problem.n_dates - 2, _DATES).round()
     loss = 0.0
@@ -267,9 +279,15 @@ def check_covered(
             loss = proven_loss(rules, control, time, states[row], int(levels[row]))
         else:
             index = int(problem.dates.searchsorted(time))
-            loss = math.inf if guessed(rules, index, states[[row]], int(levels[row]))[0] else 0.0
+            if guessed(rules, index, states[[row]], int(levels[row]))[0]:
+                loss = math.inf
+            else:
+                loss = 0.0
         if loss > 0 and loss > allowed(row):
-            costs = f", and loses at least {loss:.2g} there" if loss < math.inf else ""
+            if loss < math.inf:
+                costs = f", and loses at least {loss:.2g} there"
+            else:
+                costs = ""
             raise ValueError(
                 f"paths from {checks.shown(states[row])} at time {time:.4g} go outside the design. "
                 f"The policy was not fitted for them{costs}. {REMEDY}. For what this policy does "

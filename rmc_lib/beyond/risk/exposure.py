@@ -46,7 +46,8 @@ _NEAR_QUANTILE = 200
 def _fit_between_dates(rules: Rules, values: Values, time: float) -> HedgedStep:
     """One more step of hedged least squares: from that time to the coming date."""
     problem = rules.problem
-    coming, rng = coming_date(problem, time), stream(0, Purpose.EXPOSURE)
+    coming = coming_date(problem, time)
+    rng = stream(0, Purpose.EXPOSURE)
     wanted = TUNING.value_paths / TUNING.values_by_levels(len(levels_of(problem).values))
     states = np.tile(problem.start, (affordable_paths(problem, wanted), 1))
     for index in range(coming):
@@ -58,7 +59,8 @@ def _fit_between_dates(rules: Rules, values: Values, time: float) -> HedgedStep:
     earned = values.arriving(coming, states, moved, rules)
     earned *= problem.discount(coming - 1, states) / problem.discount_at(time, states)
     trainer = trainer_for(problem, values.features, TUNING.value_steps, 0)
-    terms, n = values.terms(states, shocks), TUNING.guide_paths[1]
+    terms = values.terms(states, shocks)
+    n = TUNING.guide_paths[1]
     guide = Guide(earned[:, :n], None if terms is None else terms[:, :n])
     return fit_step(values.sites(time, states), earned, terms, guide, trainer)[0]
 
@@ -73,7 +75,10 @@ def fitted_value_after(rules: Rules, values: Values, time: float) -> ValueAfter:
     else:
         problem.needs_simulator("a value between the dates")
         step = _fit_between_dates(rules, values, time)
-    floor = -np.inf if problem.bound_payoff.context.signed else 0.0
+    if problem.bound_payoff.context.signed:
+        floor = -np.inf
+    else:
+        floor = 0.0
 
     def value(states: Array, levels: Indices) -> Array:
         going = problem.alive(states) & levels_of(problem).running[levels]
@@ -143,18 +148,25 @@ def _visits(
     """`n` paths at those times, on the dates, and wherever a delivered period begins."""
     problem = rules.problem
     book = _Book(delivery) if delivery else None
-    resets = np.concatenate([delivery.times(t) for t in problem.dates]) if delivery else times[:0]
+    if delivery:
+        resets = np.concatenate([delivery.times(t) for t in problem.dates])
+    else:
+        resets = times[:0]
     timeline = np.unique([0.0, *times, *problem.dates, *resets[resets < times.max()]])
-    states, levels = np.tile(problem.start, (n, 1)), np.full(n, levels_of(problem).start)
-    cash, before = np.zeros(n), 0.0
+    states = np.tile(problem.start, (n, 1))
+    levels = np.full(n, levels_of(problem).start)
+    cash = np.zeros(n)
+    before = 0.0
     for time in timeline.tolist():
         if isinstance(source, Generator):
             states = _moved(problem, states, before, time, source)
         elif time in problem.dates:
             states = source[problem.date_index(time)]
-        before, prices = time, problem.prices(states)
+        before = time
+        prices = problem.prices(states)
         if time in problem.dates:
-            index, running = problem.date_index(time), levels_of(problem).running[levels]
+            index = problem.date_index(time)
+            running = levels_of(problem).running[levels]
             new_levels, paid = make_moves(rules, index, states, levels[:, None])
             new_levels = new_levels[:, 0]
             cash = cash + running * (
@@ -194,7 +206,9 @@ class Exposure:
     def _errors(self, time: float, holders: Array, rng: Generator) -> Array:
         """For rows of (fitted value, level, state), one simulated payoff less that fitted value."""
         problem = self.rules.problem
-        fitted, levels, states = holders[:, 0], holders[:, 1].astype(np.int64), holders[:, 2:]
+        fitted = holders[:, 0]
+        levels = holders[:, 1].astype(np.int64)
+        states = holders[:, 2:]
         errors = np.zeros(len(holders))
         going = np.flatnonzero(problem.alive(states) & levels_of(problem).running[levels])
         for part in blocks(len(going) if time < problem.maturity else 0, block_size(problem)):
@@ -242,7 +256,10 @@ class Exposure:
             import pandas as pd
 
         problem = self.rules.problem
-        n = n_paths if self.given is None else self.given.shape[1]
+        if self.given is None:
+            n = n_paths
+        else:
+            n = self.given.shape[1]
         checks.within_limit(
             "n_paths x times", n * len(times), checks.MAX_STORED_NUMBERS, "use fewer"
         )

@@ -88,7 +88,8 @@ def _outer_paths(rules: Rules, n: int, rng: Generator) -> _Outer:
         stops[index, rules.stopping_rows(index, states, reward)] = True
         choice[index] |= stops[index]
         if choice[index].any():
-            rule, asked = rules.by_date[index].at(1), states[choice[index]]
+            rule = rules.by_date[index].at(1)
+            asked = states[choice[index]]
             discount = problem.discount(index, asked)
             fitted[index, choice[index]] = discount * rule.timing_value(problem, index, asked)
             sd[index, choice[index]] = discount * _path_sd(rule, problem, index, asked)
@@ -126,7 +127,8 @@ def _inner(
 
     # Their inner paths, in groups that bound the memory.
     group = counts.cumsum() // (4 * block_size(problem))
-    values, steps = [], 0
+    values = []
+    steps = 0
     for part in np.split(np.arange(len(sites)), np.diff(group).nonzero()[0] + 1):
         each = part.repeat(counts[part])
         outcome = follow(rules, index[each], sites[each], rng, control)
@@ -171,10 +173,12 @@ def _nested_gaps(
     rules: Rules, paths: _Outer, sizes: Indices, control: Control | None, rng: Generator
 ) -> tuple[Array, Array, int]:
     """Each path's gap, by all its inner paths and by either half; the stakes; and the steps."""
-    halves, steps = np.zeros((2, *sizes.shape)), 0
+    halves = np.zeros((2, *sizes.shape))
+    steps = 0
     if sizes.any():
         batches = _inner(rules, paths, sizes, control, rng)
-        halves[:, paths.choice], steps = batches.means.reshape(-1, 2).T, batches.n_steps
+        halves[:, paths.choice] = batches.means.reshape(-1, 2).T
+        steps = batches.n_steps
     whole = halves.mean(axis=0)
     gaps = [_best_departure(paths, timing)[0] for timing in (whole, *halves)]
     return np.transpose(gaps), np.abs(whole[paths.choice]), steps
@@ -211,7 +215,10 @@ def nested_gap(rules: Rules, control: Control | None, n_outer: int, n_inner: int
     gaps, stakes, steps = zip(*done, strict=True)
 
     # 4. One of the closer decisions, made wrongly, is the least that an unseen gap would be.
-    typical = float(np.quantile(np.hstack(stakes), 0.1)) if any(map(len, stakes)) else 0.0
+    if any(map(len, stakes)):
+        typical = float(np.quantile(np.hstack(stakes), 0.1))
+    else:
+        typical = 0.0
     return Gap.of(np.vstack(gaps), n_drawn, typical, sum(steps) + n_drawn * problem.n_dates)
 
 
@@ -252,7 +259,8 @@ def _relaxed_gaps(rules: Rules, values: Values, n: int, half: int, rng: Generato
     own = np.zeros(3 * n)
     for index in reversed(range(problem.n_dates)):
         penalties = _penalties(values, index, states[index], states[index + 1], half, rng)
-        before, after = np.tile(states[index], (3, 1)), np.tile(states[index + 1], (3, 1))
+        before = np.tile(states[index], (3, 1))
+        after = np.tile(states[index + 1], (3, 1))
         best = best_moves(problem, index, after, best)
         best = carried_back(problem, index, before, after, best) - penalties
         # The policy's own value goes through the same steps, at the level that it holds.

@@ -119,7 +119,12 @@ def differences(
 
     The size of the extrapolation's correction stands for what bias remains, and is in the error.
     """
-    stencil, steps = (_ONE_SIDED, range(4)) if one_sided else (_STENCILS[order], range(-2, 3))
+    if one_sided:
+        stencil = _ONE_SIDED
+        steps = range(4)
+    else:
+        stencil = _STENCILS[order]
+        steps = range(-2, 3)
     used = [(k, weights) for k, weights in zip(steps, stencil.T, strict=True) if weights.any()]
     runs = [[(w / h**order, *shifted(k * h)) for k, w in used] for shifted, h in shifts]
 
@@ -158,7 +163,8 @@ def hidden_in_spot(problem: Problem, hidden: Hidden, order: int) -> Array | floa
     if not hidden.value:
         return 0.0
     index = np.abs(problem.dates - hidden.duration).argmin()
-    prices, spot = problem.prices(sample_paths(problem, 400)[index]), problem.price_scale
+    prices = problem.prices(sample_paths(problem, 400)[index])
+    spot = problem.price_scale
     spread = robust_sd(prices)
     if stays_positive(problem.dynamics):
         spread = spot * robust_sd(log_prices(problem, prices))
@@ -196,7 +202,9 @@ def _first_step(problem: Problem) -> Array | None:
     states = np.array([problem.initial_state(own * (1 + shift)) for shift in (0, 1e-6, -1e-6)])
     states[:, : len(own)] = own
     remembered = np.ptp(problem.apply_fixing(states, problem.dates[index]), axis=0).any()
-    return None if remembered else matrix
+    if remembered:
+        return None
+    return matrix
 
 
 def _by_likelihood_ratio(
@@ -211,7 +219,10 @@ def _by_likelihood_ratio(
     first = int(problem.dates[0] == 0)
     assets = range(problem.n_assets)
     few = problem.n_assets <= _FEW_ASSETS
-    pairs = list(itertools.combinations(assets, 2)) if few else []
+    if few:
+        pairs = list(itertools.combinations(assets, 2))
+    else:
+        pairs = []
     powers = [Term(j, degree) for degree in range(1, 5 if few else 3) for j in assets]
     terms = np.array([CONSTANT, *powers, *(Term(a, 1, b, 1) for a, b in pairs)])
 

@@ -87,7 +87,8 @@ def _by_differences(
     sampler: ValueSampler, time: float, states: Array, n_paths: int, rng: Generator
 ) -> tuple[Array, Array]:
     """Central differences on common random numbers, and their standard errors."""
-    problem, control = sampler.problem, sampler.control
+    problem = sampler.problem
+    control = sampler.control
     size = max(n_paths // (2 * len(states) * problem.n_assets), _LEAST_PAIRS)
     left = min((problem.dates[sampler.index + 1] - time) / problem.dynamics.times[0], 1)
     shifts = math.sqrt(left) * price_shifts(problem, 1)
@@ -139,7 +140,10 @@ def hedge_ratios(
             mean += np.transpose(_slopes(partial(earnings, problem, index), problem, states))
         groups = [(stop, int(rights_levels(problem).after_exercise(index, rights)))]
     # Add the slopes of what each holder goes on to earn.
-    later_slopes = _by_kriging if problem.dim <= _MOST_KRIGED else _by_differences
+    if problem.dim <= _MOST_KRIGED:
+        later_slopes = _by_kriging
+    else:
+        later_slopes = _by_differences
     for rows, level in [*groups, (~stop & problem.alive(states), rights)]:
         if rows.any() and level and time < problem.maturity:
             last = coming_date(problem, time) - 1

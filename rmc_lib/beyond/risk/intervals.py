@@ -39,20 +39,25 @@ class Gap(Estimate):
         variance = max(np.sum(gaps[:, 0] ** 2) / n - mean**2, 0) / (n - 1)
         # The noise's share falls at least as the root of the inner paths.
         noise = (gaps[:, 1:].sum() / (2 * n) - mean) / (math.sqrt(2) - 1)
-        noise, largest = float(np.clip(noise, 0, mean)), float(gaps[:, 0].max(initial=0))
+        noise = float(np.clip(noise, 0, mean))
+        largest = float(gaps[:, 0].max(initial=0))
         return Gap(float(mean), math.sqrt(variance), noise, largest / n, typical / n, steps)
 
     @property
     def unseen(self) -> float:
         """What one more outer path with a large gap would add."""
         # The fewer the gaps that count, the more the largest of them understates the next.
-        per_gap_seen = (self.stderr / self.value) ** 2 if self.value else 0
+        if self.value:
+            per_gap_seen = (self.stderr / self.value) ** 2
+        else:
+            per_gap_seen = 0
         return max(self.largest * (1 + _FEW_GAPS * per_gap_seen), self.typical)
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
         """Fay and Feuer's (1997) gamma interval for a sum of rare events of unequal size."""
         low, high = super().interval(level)
-        mean, variance = self.value + self.unseen, self.stderr**2 + self.unseen**2
+        mean = self.value + self.unseen
+        variance = self.stderr**2 + self.unseen**2
         if mean > 0 and variance > 0:
             high = float(special.gammaincinv(mean**2 / variance, (1 + level) / 2)) * variance / mean
         return max(low, 0.0), high
@@ -106,5 +111,8 @@ class UpperBound(Estimate):
     def __repr__(self) -> str:
         low, high = self.interval()
         width = self.relative_width
-        cause = f", {width:.2%} wide; {self.cause}" if width > _WIDE else ""
+        if width > _WIDE:
+            cause = f", {width:.2%} wide; {self.cause}"
+        else:
+            cause = ""
         return f"UpperBound({self}; 95% interval for the true price [{low:.6g}, {high:.6g}]{cause})"

@@ -40,7 +40,9 @@ def _moved(value: Any, shift: float, asset: int | None) -> Any:
     if np.ndim(value) == 2:
         return np.add(value, shift * (1 - np.eye(len(value))))
     moved = [item + shift * (asset in (None, j)) for j, item in enumerate(value)]
-    return np.array(moved) if isinstance(value, np.ndarray) else type(value)(moved)
+    if isinstance(value, np.ndarray):
+        return np.array(moved)
+    return type(value)(moved)
 
 
 def _ends(problem: Problem, start: Array) -> Array:

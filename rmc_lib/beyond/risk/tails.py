@@ -70,12 +70,15 @@ class Tails:
 
     def hidden(self, n_paths: float, stderr: float = 0.0) -> Hidden:
         """The `bias`, or nothing if the standard error of such a mean covers it already."""
-        bias, seen = self.bias(n_paths), ~self._unseen(n_paths)
+        bias = self.bias(n_paths)
+        seen = ~self._unseen(n_paths)
         if not bias.value:
             return bias
         variance = np.cov(self.payoffs[seen], aweights=self.weights[seen], ddof=0)
         covered = bias.value <= _COVERED * max(stderr, math.sqrt(variance / n_paths))
-        return Hidden() if covered else bias
+        if covered:
+            return Hidden()
+        return bias
 
     def missed_value(self, n_paths: float) -> float:
         """The most that a better policy could gain on the paths that such a sample misses."""
@@ -108,7 +111,8 @@ def _tails(rules: Rules, control: Control | None, paths: DriftedPaths) -> Tails:
 def tails_of(rules: Rules, control: Control | None, start: Array | None = None) -> Tails:
     """What the rules earn on drifted paths. There are none if the model cannot bear any drift."""
     problem = rules.problem
-    start = problem.start if start is None else start
+    if start is None:
+        start = problem.start
     for spread in _SPREADS if problem.dynamics.simulates else ():
         with suppress(ValueError, ArithmeticError), np.errstate(all="ignore"):
             return _tails(rules, control, DriftedPaths(problem, start, spread))

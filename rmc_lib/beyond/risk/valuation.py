@@ -67,7 +67,9 @@ def contract_size(problem: Problem) -> float:
     if problem.switching:
         paid = list(contract_levels(problem).rewards(problem.prices(paths[-1]), problem.maturity))
     amounts = np.abs(np.concatenate(paid))
-    return 3 * float(np.median(amounts[amounts > 0])) if amounts.any() else 0.0
+    if amounts.any():
+        return 3 * float(np.median(amounts[amounts > 0]))
+    return 0.0
 
 
 def tolerance(problem: Problem, values: Array | float, share: float) -> Array:
@@ -211,14 +213,17 @@ class Valuation:
         # Equal holders share their paths.
         holders = np.column_stack([states[going], levels[going]])
         holders, which = np.unique(holders, axis=0, return_inverse=True)
-        states, levels = np.ascontiguousarray(holders[:, :-1]), holders[:, -1].astype(np.int64)
+        states = np.ascontiguousarray(holders[:, :-1])
+        levels = holders[:, -1].astype(np.int64)
         found = np.full(len(states), np.nan)
         if len(states) > _MANY_STATES and problem.dim <= _MOST_KRIGED_COORDINATES:
             found = self._kriged(states, levels)
         missing = np.isnan(found)
         found[missing] = self._simulated(states[missing], levels[missing])[0]
         values[going] = found[which.ravel()]
-        return values if problem.bound_payoff.context.signed else np.maximum(values, 0)
+        if problem.bound_payoff.context.signed:
+            return values
+        return np.maximum(values, 0)
 
 
 def _by_other_decision(
@@ -228,7 +233,8 @@ def _by_other_decision(
     exercised, waited = levels_of(problem).moves(index).reached[levels].T
     reward = reward_table(problem, index, states)[1]
     waits = chosen == waited
-    other, cash = np.where(waits, exercised, waited), np.where(waits, reward, 0.0)
+    other = np.where(waits, exercised, waited)
+    cash = np.where(waits, reward, 0.0)
     rows = np.flatnonzero((other >= 0) & (cash > -np.inf))
     values = np.full(len(states), -np.inf)
     values[rows] = cash[rows] + after(states[rows], other[rows])

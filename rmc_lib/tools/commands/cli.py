@@ -62,12 +62,18 @@ def _print_quote(file: Path, as_json: bool, save: Path | None) -> None:
 def _carry_out(args: argparse.Namespace, write_files: bool) -> int:
     target = Path(args.target)
     figures = project_root() / "figures"
-    kind = "contracts" if args.command == "price" else "sweeps"
+    if args.command == "price":
+        kind = "contracts"
+    else:
+        kind = "sweeps"
     folder = Path(args.output or figures / kind / (target.stem.lstrip(".") or "unnamed"))
     if args.command == "price" and not (write_files or args.output):
         _print_quote(target, args.json, args.save)
         return 0
-    contract = read_contract(target) if args.command == "price" else None
+    if args.command == "price":
+        contract = read_contract(target)
+    else:
+        contract = None
     with needs_extra("notebooks"):  # Imported late, so that pricing needs no extra.
         from rmc_lib.tools.commands import execute, report, sweep
     if contract:

@@ -30,7 +30,10 @@ class Executed(NamedTuple):
 
 def find_notebook(name: str, beside: Path) -> Path:
     """A notebook by its path from `beside` or the working folder, or a shipped one by name."""
-    file = name if name.endswith(".ipynb") else f"{name}.ipynb"
+    if name.endswith(".ipynb"):
+        file = name
+    else:
+        file = f"{name}.ipynb"
     for path in (beside / file, Path(file)):
         if path.is_file():
             return path

@@ -28,7 +28,9 @@ def _heading(text: str) -> NotebookNode:
 
 def _short(cell: str) -> str:
     """A long decimal to six digits. Anything else stays as it was typed."""
-    return f"{float(cell):.6g}" if re.fullmatch(r"-?\d+\.\d{6,}(e-?\d+)?", cell) else cell
+    if re.fullmatch(r"-?\d+\.\d{6,}(e-?\d+)?", cell):
+        return f"{float(cell):.6g}"
+    return cell
 
 
 def _sweep_cells(folder: Path) -> list[NotebookNode]:
@@ -45,7 +47,8 @@ def _sweep_cells(folder: Path) -> list[NotebookNode]:
 
 def _body(cells: list[NotebookNode]) -> str:
     """The cells' text and outputs, with formulas as MathML, which browsers draw themselves."""
-    mark, formulas = uuid.uuid4().hex, []
+    mark = uuid.uuid4().hex
+    formulas = []
 
     def set_aside(found: re.Match[str]) -> str:
         if not (tex := found[1] or found[2]):

@@ -76,7 +76,9 @@ def tidy(value: object, is_text: bool = False) -> str | float:
         return str(value)
     with suppress(ValueError):
         number = values.number("", value)
-        return int(number) if number.is_integer() else number
+        if number.is_integer():
+            return int(number)
+        return number
     return str(value)
 
 
@@ -97,7 +99,8 @@ def read_plan(path: Path) -> Plan:
         raise ValueError(f"{path} needs a {' and a '.join(missing)}")
     name = values.text("notebook", content["notebook"]).replace("\\", "/")
     notebook = find_notebook(name, path.parent).read_text("utf-8")
-    parameters, plot = _section(content, "parameters"), _section(content, "plot")
+    parameters = _section(content, "parameters")
+    plot = _section(content, "plot")
     grid = {k: v if isinstance(v, list) else [v] for k, v in _section(content, "grid").items()}
     check_names(notebook, [*parameters, *grid])
     size = math.prod(map(len, grid.values()))
@@ -123,7 +126,10 @@ def _run_point(task: tuple[str, dict[str, Any]]) -> tuple[dict[str, bytes], str 
     """A point's files and its error. They travel back by value, so a worker may be anywhere."""
     notebook, parameters = task
     with tempfile.TemporaryDirectory() as folder:
-        place = {"output": folder} if "output" in parameter_names(notebook) else {}
+        if "output" in parameter_names(notebook):
+            place = {"output": folder}
+        else:
+            place = {}
         done = execute(notebook, parameters | place, _ONE_CORE)
         paths = [path for path in sorted(Path(folder).rglob("*")) if path.is_file()]
         files = {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
@@ -146,7 +152,10 @@ def _draw(plan: Plan, table: pd.DataFrame, path: Path) -> None:
     labels = [n for n in table.select_dtypes(exclude=["number", "bool"]) if n not in restated]
     varying = [n for n in dict.fromkeys([*plan.grid, *labels]) if n != x and table[n].nunique() > 1]
     by = [column(name) for name in plan.plot.get("by", varying)]
-    error = column(plan.plot["error"]) if "error" in plan.plot else None
+    if "error" in plan.plot:
+        error = column(plan.plot["error"])
+    else:
+        error = None
     plots.use_style()
     figure = Figure()
     ax = plots.curves(table, x, y, figure.subplots(), by=by, error=error)
@@ -166,7 +175,8 @@ def _draw(plan: Plan, table: pd.DataFrame, path: Path) -> None:
 
 def _run(plan: Plan, folder: Path) -> tuple[list[Any], dict[int, str]]:
     """Each point's result lines, and the errors of those that failed."""
-    points, labels = plan.points, plan.labels
+    points = plan.points
+    labels = plan.labels
     tasks = [(plan.notebook, plan.parameters | point) for point in points]
     files = [file for kind in ("py", "csv", "yaml") for file in sorted(PACKAGE.rglob(f"*.{kind}"))]
     base = digest([code_key(), plan.notebook, [file.read_text("utf-8") for file in files]])
@@ -174,7 +184,8 @@ def _run(plan: Plan, folder: Path) -> tuple[list[Any], dict[int, str]]:
     # Folders are numbered, so nothing that a user typed becomes a file name.
     homes = [folder / "points" / f"{i + 1:04d}" for i in range(len(points))]
     lines = [recall(key, home / _RECEIPT) for home, key in zip(homes, keys, strict=True)]
-    todo, errors = {i: task for i, task in enumerate(tasks) if lines[i] is None}, {}
+    todo = {i: task for i, task in enumerate(tasks) if lines[i] is None}
+    errors = {}
     print(f"{len(points)} points, {len(todo)} to run", flush=True)
     for i, (made, error) in as_finished(_run_point, todo):
         (homes[i] / _RECEIPT).unlink(missing_ok=True)

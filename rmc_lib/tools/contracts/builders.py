@@ -112,7 +112,10 @@ def _fixings(terms: Statement, dates: dict[str, Any]) -> Iterable[TimeLike] | No
     if n is None:
         return terms["fixings"]
     checks.within_limit("n_fixings", n, checks.MAX_FIXINGS, "use fewer")
-    end = dates["dates"][-1] if dates.get("dates") else dates.get("maturity")
+    if dates.get("dates"):
+        end = dates["dates"][-1]
+    else:
+        end = dates.get("maturity")
     return np.linspace(0, years("maturity", end, terms.today), n + 1)[1:]
 
 
@@ -182,7 +185,10 @@ def _with_barriers(terms: Statement, payoff: Any, fixings: Iterable[TimeLike] | 
         above = terms[f"knock_{way}_above"]
         below = terms[f"knock_{way}_below"]
         hit = terms[f"knocked_{way}"]
-        rebate = terms.stated(["rebate"]) if kind is rmc.KnockOut else {}
+        if kind is rmc.KnockOut:
+            rebate = terms.stated(["rebate"])
+        else:
+            rebate = {}
         if hit or above is not None or below is not None:
             payoff = kind(payoff, above, below, fixings=fixings, hit=hit, **rebate)
         elif rebate:

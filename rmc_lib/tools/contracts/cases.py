@@ -39,7 +39,8 @@ def all_cases() -> dict[str, Case]:
             terms["spot"] = [terms["spot"]] * int(entry["assets"])
         problem = build_problem(DEFAULTS | terms, terms)[0]
         low, high = map(float, entry.get("interval") or [entry["price"]] * 2)
-        price, policy = entry.get("price", (low + high) / 2), entry.get("published_policy", "nan")
+        price = entry.get("price", (low + high) / 2)
+        policy = entry.get("published_policy", "nan")
         cases[name] = Case(name, entry["title"], problem, float(price), low, high, float(policy))
     return cases
 

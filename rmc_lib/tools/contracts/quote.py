@@ -64,11 +64,18 @@ class Quote:
     def lines(self) -> dict[str, str]:
         """The contract and its figures, as text."""
         lines = {name.capitalize(): text for name, text in self.problem.describe().items()}
-        covered = "the true price" if self.bound else "this policy"
-        covered = "the estimate" if self.american else covered
+        if self.bound:
+            covered = "the true price"
+        else:
+            covered = "this policy"
+        if self.american:
+            covered = "the estimate"
         lines["Price"] = str(self.price)
         lines[f"95% interval for {covered}"] = "{:.6g} to {:.6g}".format(*self.interval)
-        lines["Duality gap"] = str(self.bound.gap) if self.bound else "not computed"
+        if self.bound:
+            lines["Duality gap"] = str(self.bound.gap)
+        else:
+            lines["Duality gap"] = "not computed"
         for name, estimate in self.further.items():
             label = name.capitalize().replace("Sensitivity_", "Sensitivity to ")
             lines[_LABELS.get(name, label)] = " ".join(str(estimate).split())
@@ -132,13 +139,17 @@ def quote(
         Print it, or take its `price`, `interval` and `further` estimates.
     """
     problem = policy.problem
-    n_paths = pricing_paths(problem) // 2 if n_paths is None else n_paths
+    if n_paths is None:
+        n_paths = pricing_paths(problem) // 2
     fewer = max(n_paths // 5, 2)
     announce("pricing")
     bound = None
     if upper_bound and not american:
         bound = policy.upper_bound(seed=seed, n_paths=n_paths, width=width)
-    price = bound.lower if bound else policy.price(n_paths, seed=seed)
+    if bound:
+        price = bound.lower
+    else:
+        price = policy.price(n_paths, seed=seed)
     further = {}
     if american:
         further["on_dates"] = price

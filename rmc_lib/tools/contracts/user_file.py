@@ -101,7 +101,10 @@ def parse_yaml(text: str, source: str) -> Any:
         # A closing --- begins a second document, which is empty.
         nodes = [node for node in yaml.compose_all(text, yaml.BaseLoader) if node.value != ""]
     except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        if error.problem_mark:
+            line = error.problem_mark.line + 1
+        else:
+            line = 1
         raise ValueError(
             f"{source}, line {line}: {error.problem}. Write one `name: value` a line, with a "
             "space after the colon and lists as [1, 2]. Indent evenly, without mixing in tabs"
@@ -110,7 +113,9 @@ def parse_yaml(text: str, source: str) -> Any:
         raise ValueError(f"{source} is not YAML text: {error}") from None
     if len(nodes) > 1:
         raise ValueError(f"{source} holds {len(nodes)} documents, parted by ---: keep one")
-    return _Document(text, source).value(nodes[0]) if nodes else None
+    if not nodes:
+        return None
+    return _Document(text, source).value(nodes[0])
 
 
 def read_mapping(path: PathLike) -> dict[str, Any]:

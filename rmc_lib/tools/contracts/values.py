@@ -51,8 +51,14 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> ValueError:
     names = list(known)
     spellings = {loose(known): known for known in names if _close(loose(name), loose(known))}
     nearest = difflib.get_close_matches(loose(name), spellings, 1, 0)
-    hint = f"; the nearest is {spellings[nearest[0]]!r}" if nearest else ""
-    choices = f"Choose from {', '.join(names)}" if names else f"There is no {kind}"
+    if nearest:
+        hint = f"; the nearest is {spellings[nearest[0]]!r}"
+    else:
+        hint = ""
+    if names:
+        choices = f"Choose from {', '.join(names)}"
+    else:
+        choices = f"There is no {kind}"
     return ValueError(f"unknown {kind} {checks.shown(name)}{hint}. {choices}")
 
 
@@ -78,7 +84,8 @@ def parsed(name: str, value: object) -> object:
     if text.isdecimal() and len(text) < 40:
         return int(text)  # A long seed has more digits than a float.
     top, slash, bottom = (part.strip() for part in text.removesuffix("%").partition("/"))
-    bottom = bottom if slash else "1"
+    if not slash:
+        bottom = "1"
     if not (_NUMBER.fullmatch(top) and _NUMBER.fullmatch(bottom) and Decimal(bottom)):
         raise ValueError(f"{name} must be a number, got {checks.shown(value)}")
     return float(Decimal(top) / Decimal(bottom) / (100 if text.endswith("%") else 1))
@@ -162,7 +169,9 @@ def number_or(reader: Reader) -> Reader:
 def number_or_inf(name: str, value: object) -> float:
     """A number, or no limit."""
     unlimited = str(value).lower().strip("+. ") in ("inf", "infinity")
-    return math.inf if unlimited else number(name, value)
+    if unlimited:
+        return math.inf
+    return number(name, value)
 
 
 def one_of(*names: str) -> Reader:
@@ -208,7 +217,9 @@ def optional(reader: Reader) -> Reader:
 
     def read(name: str, value: object) -> object:
         blank = isinstance(value, str) and value.strip().lower() in ("", "none", "null", "~")
-        return None if value is None or blank else reader(name, value)
+        if value is None or blank:
+            return None
+        return reader(name, value)
 
     return read
 
@@ -217,8 +228,13 @@ def _items(name: str, value: object) -> list[object] | None:
     """The entries of a list, which may come as text; None for a single value."""
     if isinstance(value, str) and value.strip().startswith(("[", "(")):
         value = parse_yaml(value.strip().replace("(", "[").replace(")", "]"), name)
-    plain = value.tolist() if hasattr(value, "tolist") else value
-    return list(plain) if isinstance(plain, list | tuple | range) else None
+    if hasattr(value, "tolist"):
+        plain = value.tolist()
+    else:
+        plain = value
+    if not isinstance(plain, list | tuple | range):
+        return None
+    return list(plain)
 
 
 def list_of(reader: Reader, length: int | None = None) -> Reader:
@@ -239,7 +255,8 @@ def list_of(reader: Reader, length: int | None = None) -> Reader:
 
     def read(name: str, value: object) -> list[object]:
         items = _items(name, value)
-        items = [value] if items is None else items
+        if items is None:
+            items = [value]
         if length not in (None, len(items)):
             raise ValueError(f"{name} must list {length} values, got {checks.shown(value)}")
         return [reader(name, item) for item in items]
@@ -263,7 +280,9 @@ def numbers(name: str, value: object) -> object:
         The checked numbers.
     """
     items = _items(name, value)
-    return number(name, value) if items is None else [numbers(name, item) for item in items]
+    if items is None:
+        return number(name, value)
+    return [numbers(name, item) for item in items]
 
 
 def time(name: str, value: object) -> float | str:
@@ -303,4 +322,6 @@ def over_time(name: str, value: object) -> object:
             raise ValueError(f"{name} gives a time twice, in {checks.shown(value)}")
         return points
     items = _items(name, value)
-    return number(name, value) if items is None else [over_time(name, item) for item in items]
+    if items is None:
+        return number(name, value)
+    return [over_time(name, item) for item in items]

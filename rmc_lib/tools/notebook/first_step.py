@@ -53,7 +53,8 @@ def print_first_step(
     if kriging.kernel.lengths is None:
         given = replace(kriging, kernel=replace(kriging.kernel, lengths=lengths, variance=variance))
     run = cast(BatchedRun, replace(method, emulator=given).start(problem, 0))
-    sampler, metamodel = run.sampler(later, index, 1), run.metamodel(index, 1)
+    sampler = run.sampler(later, index, 1)
+    metamodel = run.metamodel(index, 1)
 
     # The first design, its batches and their fit.
     n_sites = getattr(method, "n_initial", method.n_sites)

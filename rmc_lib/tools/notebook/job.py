@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import platform
 import re
 import time
@@ -42,8 +43,14 @@ _NOT_SETTINGS = ("output", "scheduler", "workers")
 def hardware() -> str:
     """The processor, its usable cores and the operating system."""
     info = Path("/proc/cpuinfo")
-    found = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
-    name = found[1] if found else platform.processor() or platform.machine()
+    if info.exists():
+        found = re.search(r"model name\s*: (.*)", info.read_text())
+    else:
+        found = None
+    if found:
+        name = found[1]
+    else:
+        name = platform.processor() or platform.machine()
     return f"{thread_count()} cores of {name}, {platform.system()}"
 
 
@@ -124,7 +131,9 @@ class Job:
         folder = figures / "varied" / p["profile"]
         if not self._announced:
             self._announced = True
-            print(f"These are not the paper's settings, so the files go to {os.path.relpath(folder)}.")
+            print(
+                f"These are not the paper's settings, so the files go to {os.path.relpath(folder)}."
+            )
         return folder
 
     def default(self, name: str, quick: Any, paper: Any) -> Any:
@@ -145,8 +154,14 @@ class Job:
         p = self.parameters
         p[name] = p[name] or (paper if p["profile"] == "paper" else quick)
         form = "" if isinstance(paper, list) else ","
-        reduced = p[name] < paper if form else len(p[name]) < len(paper)
-        fewer = f", where the paper profile has {paper:{form}}" if reduced else ""
+        if form:
+            reduced = p[name] < paper
+        else:
+            reduced = len(p[name]) < len(paper)
+        if reduced:
+            fewer = f", where the paper profile has {paper:{form}}"
+        else:
+            fewer = ""
         print(f"Profile {p['profile']}: {name} is {p[name]:{form}}{fewer}.")
         return p[name]
 
@@ -173,7 +188,9 @@ class Job:
     def full_size(self) -> pd.DataFrame:
         """This notebook's table in figures/paper; empty if there is none."""
         stored = project_root() / "figures" / "paper" / f"{self.name}.csv"
-        return pd.read_csv(stored, dtype={"settings": str}) if stored.exists() else pd.DataFrame()
+        if stored.exists():
+            return pd.read_csv(stored, dtype={"settings": str})
+        return pd.DataFrame()
 
     def check(self, results: pd.DataFrame) -> None:
         """Print whether each row is within four standard errors of its own at full size.
@@ -259,7 +276,8 @@ class Job:
 
     def _record(self) -> None:
         """Enter this job in the folder's manifest."""
-        path, items = self.folder / "manifest.json", _read_manifest(self.folder)
+        path = self.folder / "manifest.json"
+        items = _read_manifest(self.folder)
         local = ("output", "scheduler")
         entry = {
             "parameters": {k: v for k, v in self.parameters.items() if k not in local},
@@ -267,7 +285,8 @@ class Job:
             "versions": versions("rmc-lib", "pandas", "matplotlib"),
             "hardware": hardware(),
         }
-        seconds, before = round(time.perf_counter() - self._began, 1), items.get(self.name, {})
+        seconds = round(time.perf_counter() - self._began, 1)
+        before = items.get(self.name, {})
         if entry.items() <= before.items():  # Redrawing from the cache keeps the computing time.
             seconds = max(seconds, before.get("seconds", 0))
         items[self.name] = entry | {"seconds": seconds}

@@ -67,6 +67,12 @@ BY_NAME: dict[str, Reader] = {
     **dict.fromkeys(_LISTS_OF_POSITIVES, list_of(positive)),
     **dict.fromkeys(("n_paths", "n_test", "n_fresh"), path_count),
     "smallest_sequential_batch": count,
+    "spots": list_of(positive, 2),
+    "strikes": list_of(positive, 2),
+    "budgets": list_of(count, 2),
+    "default_rate": positive,
+    "recovery": number,
+    "cases": list_of(one_of("sv5", "ajs_itm", "ajs_otm")),
     "date": number,
     "dates": list_of(number),
     "box": list_of(positive, 2),
@@ -113,7 +119,10 @@ def readers_by_name(namespace: dict[str, Any]) -> dict[str, Reader]:
     readers = {}
     for name, is_optional in _declared(namespace).items():
         if name in BY_NAME:
-            readers[name] = optional(BY_NAME[name]) if is_optional else BY_NAME[name]
+            if is_optional:
+                readers[name] = optional(BY_NAME[name])
+            else:
+                readers[name] = BY_NAME[name]
     return readers
 
 

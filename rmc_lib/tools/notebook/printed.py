@@ -54,7 +54,10 @@ def printed_values(line: dict[str, str], path_sd: float) -> dict[str, float]:
     numbers = {f"paper_{name}": float(line.get(name) or "nan") for name in columns}
     test_set = path_sd / math.sqrt(_TEST_PATHS)
     runs = float(line.get("sd") or 0) / math.sqrt(_RUNS)
-    rounding = 10 ** -decimals(line["value"]) / math.sqrt(12) if line else math.nan
+    if line:
+        rounding = 10 ** -decimals(line["value"]) / math.sqrt(12)
+    else:
+        rounding = math.nan
     return numbers | {"paper_stderr": math.hypot(test_set, runs, rounding)}
 
 
@@ -68,7 +71,9 @@ def reproduction(distance: float) -> str:
     """The verdict on a value that lies this many standard errors above the printed one."""
     if abs(distance) <= REPRODUCED_WITHIN:
         return "reproduced"
-    return "higher" if distance > 0 else "lower"
+    if distance > 0:
+        return "higher"
+    return "lower"
 
 
 # The tables that the paper prints as a grid: the corner's title, and each column's.
@@ -85,9 +90,15 @@ class _Digits:
 
     def __init__(self, table: str, row: Any) -> None:
         lines = printed_lines(table, row.case)
-        line = lines[0] if lines else {"value": "", "sd": "", "simulations": ""}
+        if lines:
+            line = lines[0]
+        else:
+            line = {"value": "", "sd": "", "simulations": ""}
         four_digits = 3 - math.floor(math.log10(abs(row.fresh_value) or 1))
-        needed = four_digits if row.varied or not lines else 0
+        if row.varied or not lines:
+            needed = four_digits
+        else:
+            needed = 0
         self.value = f".{max(decimals(line['value']), needed)}f"
         self.sd = f".{max(decimals(line['sd']), needed)}f"
         self.power = line["simulations"].partition("e")[2] or "6"
@@ -125,7 +136,10 @@ def _line(table: str, row: Any, full: Any) -> dict[str, str]:
     """The four columns of Tables 4 and 5, then the printed ones, then those that we add."""
     digits = _Digits(table, row)
     by_batch = table.startswith(tuple(_GRIDS)) and pd.notna(row.M)
-    size = f"M = {row.M:.0f}" if by_batch else f"N = {row.N:,}"
+    if by_batch:
+        size = f"M = {row.M:.0f}"
+    else:
+        size = f"N = {row.N:,}"
     distance = (row.value - row.paper_value) / difference_stderr(row, row.sd)
     line = {
         "Method": f"{literal(row.name)}, {size}",

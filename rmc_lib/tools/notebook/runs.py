@@ -62,7 +62,10 @@ def _plain(value: Any) -> Any:
     owner = value if isfunction(value) else type(value)
     if not owner.__module__.startswith("rmc_lib.") or "<" in owner.__qualname__:
         raise TypeError("a user's code can change without notice")
-    parts = {} if isfunction(value) else {f.name: getattr(value, f.name) for f in fields(value)}
+    if isfunction(value):
+        parts = {}
+    else:
+        parts = {f.name: getattr(value, f.name) for f in fields(value)}
     # A wait in months passes for a plain number.
     return [owner.__qualname__, parts, getattr(parts.get("wait"), "stated", None)]
 

@@ -34,12 +34,17 @@ def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> s
 def _csv_cell(value: object) -> str:
     if value is None or value != value:
         return ""
-    cell = f"{value:.10g}" if isinstance(value, float) else str(value)
+    if isinstance(value, float):
+        cell = f"{value:.10g}"
+    else:
+        cell = str(value)
     try:
         float(cell)
     except ValueError:
         # A spreadsheet would run such text as a formula.
-        return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+        if cell.lstrip().startswith(("=", "+", "-", "@")):
+            return f"'{cell}"
+        return cell
     return cell
 
 
@@ -53,7 +58,9 @@ def csv_table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str
 
 def text(value: Any, form: str, around: str = "{}") -> str:
     """A number in a format and a template, or nothing if it is missing."""
-    return "" if pd.isna(value) else around.format(format(value, form))
+    if pd.isna(value):
+        return ""
+    return around.format(format(value, form))
 
 
 def _line(row: Any) -> dict[str, str]:

@@ -62,7 +62,9 @@ def _margin(row: Any, full: Any, sd: float) -> float:
 
 def _near(value: float, target: float, margin: float, form: str) -> str:
     within = f"within {margin:{form}} of {target:{form}}"
-    return within if abs(value - target) <= margin else f"{value:{form}} is OFF, and not {within}"
+    if abs(value - target) <= margin:
+        return within
+    return f"{value:{form}} is OFF, and not {within}"
 
 
 def _against_paper(row: Any, full: Any) -> str:
@@ -76,9 +78,13 @@ def _against_paper(row: Any, full: Any) -> str:
 
 def _checks(row: Any, full: Any) -> list[str]:
     """Each column of a row that has been run at full size too."""
-    mean, (target, sd) = _mean(row)[0], _mean(full)
+    mean = _mean(row)[0]
+    (target, sd) = _mean(full)
     # A control variate's last digits vary with the processor, and the test set uses none.
-    exact = f"{mean:.3f}, " if row.repeatable and pd.notna(row.value) else ""
+    if row.repeatable and pd.notna(row.value):
+        exact = f"{mean:.3f}, "
+    else:
+        exact = ""
     checks = [f"mean {exact}{_near(mean, target, _margin(row, full, sd), '.4f')}"]
     if hasattr(full, "shortfall_pct"):
         margin = _margin(row, full, full.shortfall_stderr_pct * math.sqrt(full.runs))

@@ -69,11 +69,15 @@ def timing_value(
     x = states[:, 0]
     if isinstance(rule.surface, Posterior):
         margin = 1.96 * policy.timing_sd(date, states, warn=False)
-        low, high = mean - margin, mean + margin
+        low = mean - margin
+        high = mean + margin
         ax.fill_between(x, low, high, color=style.BLUE, alpha=0.2, lw=0, label="95% band")
     batches = rule.batches
     if batches is not None and policy.problem.dim == 1:
-        bars = 1.96 * np.sqrt(batches.variances / batches.sizes) if error_bars else None
+        if error_bars:
+            bars = 1.96 * np.sqrt(batches.variances / batches.sizes)
+        else:
+            bars = None
         label = "Batch means" + (", 95% intervals" if error_bars else "")
         sites = batches.sites[:, 0]
         ax.errorbar(sites, batches.means, bars, fmt="o", ms=3, lw=0.7, color=style.RED, label=label)
@@ -137,10 +141,17 @@ _SHADE = ListedColormap(["white", style.PALE])
 
 def _over_time(problem: Problem, ax: Axes | None, span: Span | None) -> tuple[Axes, Array, Array]:
     """Axes of time against the first price, the edges of each date's strip, and the prices."""
-    ax, dates = axes(ax), problem.dates
-    half = np.diff(dates) / 2 if len(dates) > 1 else dates / 2
+    ax = axes(ax)
+    dates = problem.dates
+    if len(dates) > 1:
+        half = np.diff(dates) / 2
+    else:
+        half = dates / 2
     edges = np.r_[dates[0] - half[0], (dates[:-1] + dates[1:]) / 2, dates[-1] + half[-1]]
-    rest = "" if problem.dynamics.dim == 1 else "\n(the rest of the state as at time 0)"
+    if problem.dynamics.dim == 1:
+        rest = ""
+    else:
+        rest = "\n(the rest of the state as at time 0)"
     rest += "\n(on a path that has stayed there)" if problem.has_memory else ""
     ax.set(xlabel="Date, years", ylabel=problem.coordinates[0] + rest)
     return ax, edges, grid(problem, 0, span, 600)
@@ -175,15 +186,24 @@ def exercise_boundary(
     problem = policy.problem
     ax, edges, x = _over_time(problem, ax, span)
     spaced = np.unique(np.geomspace(1, problem.rights, 4).round().astype(int)).tolist()
-    shown = [rights] if rights else spaced if problem.rights > 6 else range(1, problem.rights + 1)
+    if rights:
+        shown = [rights]
+    elif problem.rights > 6:
+        shown = spaced
+    else:
+        shown = list(range(1, problem.rights + 1))
     for i, left in enumerate(shown):
         pairs = zip(problem.dates, slices(problem, x), strict=True)
         stop = np.array([policy.should_exercise(*pair, rights=left, warn=False) for pair in pairs])
         if not i:
             ax.pcolormesh(edges, x, stop.T[:-1], cmap=_SHADE, vmin=0, vmax=1, rasterized=True)
         when, where = np.nonzero(np.diff(stop))
-        label = f"Boundary, {left} left" if problem.rights > 1 else None
-        marker, colour = style.MARKERS[i], style.COLOURS[i]
+        if problem.rights > 1:
+            label = f"Boundary, {left} left"
+        else:
+            label = None
+        marker = style.MARKERS[i]
+        colour = style.COLOURS[i]
         ax.plot(problem.dates[when], x[where + 1], marker, ms=3, color=colour, label=label)
     _shading_key(ax, "Exercise" if len(shown) == 1 else "Exercise, even the last right")
     return ax
@@ -252,7 +272,8 @@ def exercise_times(
     matplotlib.axes.Axes
         The axes that were drawn on.
     """
-    ax, dates = axes(ax), policy.problem.dates
+    ax = axes(ax)
+    dates = policy.problem.dates
     odds = policy.exercise_probabilities(n_paths, seed=seed).value
     ax.bar(dates, 100 * odds, 0.8 * np.diff(dates).min(initial=dates[-1] / 4), color=style.BLUE)
     ax.set(xlabel="Date, years", ylabel="Probability of exercise, %", ylim=(0, None))
@@ -289,7 +310,8 @@ def uncertainty(policy: Policy, ax: Axes | None = None, *, span: Span | None = N
     if not loss.any():
         ax.text(0.5, 0.5, "No decision here rests on kriging", ha="center", transform=ax.transAxes)
     top = max(loss.max(), 1e-9)
-    scale, ticks = PowerNorm(0.33, 0, top), top * np.array([0, 0.01, 0.1, 0.4, 1])
+    scale = PowerNorm(0.33, 0, top)
+    ticks = top * np.array([0, 0.01, 0.1, 0.4, 1])
     mesh = ax.pcolormesh(edges, x, loss.T, cmap="Greys", norm=scale, rasterized=True)
     label = "Expected cost of a wrong decision"
     ax.figure.colorbar(mesh, ax=ax, ticks=ticks, format="%.2g", label=label)

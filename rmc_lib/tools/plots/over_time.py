@@ -30,7 +30,10 @@ def exposure(profile: pd.DataFrame, ax: Axes | None = None) -> Axes:
         The axes that were drawn on.
     """
     ax = axes(ax)
-    level = f"{profile.attrs['level']:.0%} " if "level" in profile.attrs else ""
+    if "level" in profile.attrs:
+        level = f"{profile.attrs['level']:.0%} "
+    else:
+        level = ""
     potential = f"Potential future exposure, {level}quantile"
     ax.plot(profile.pfe, "s--", ms=3, color=RED, label=potential)
     ax.plot(profile.epe, "o-", ms=3, color=BLUE, label="Expected positive exposure, discounted")

@@ -31,7 +31,10 @@ def _measured(results: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     They are shortfalls, or values if a case has no true price.
     """
     known = results.true_price.notna().all()
-    label = "Shortfall from the true price, %" if known else "Value of the policy"
+    if known:
+        label = "Shortfall from the true price, %"
+    else:
+        label = "Value of the policy"
     truth = results.true_price if known else 0.0
     unit = -abs(truth) / 100 if known else 1.0
     measured = results.assign(
@@ -47,7 +50,9 @@ def _measured(results: pd.DataFrame) -> tuple[pd.DataFrame, str]:
 def _title(rows: pd.DataFrame) -> str:
     first = rows.iloc[0]
     heading = first.get("heading") or case(first.case).title
-    return heading if pd.isna(first.true_price) else f"{heading}: true price {first.true_price:.5g}"
+    if pd.isna(first.true_price):
+        return heading
+    return f"{heading}: true price {first.true_price:.5g}"
 
 
 def shortfalls(results: pd.DataFrame, ax: Axes | None = None) -> Axes:
@@ -65,7 +70,8 @@ def shortfalls(results: pd.DataFrame, ax: Axes | None = None) -> Axes:
     matplotlib.axes.Axes
         The axes that were drawn on.
     """
-    ax, y = axes(ax), np.arange(len(results))
+    ax = axes(ax)
+    y = np.arange(len(results))
     rows, measure = _measured(results)
     sizes = [name for name in ("M", "N") if results[name].nunique() > 1]
     labels = [
@@ -154,7 +160,10 @@ def shortfall_against_simulations(results: pd.DataFrame) -> Figure:
         ax.set_ylim(bottom=min(ax.get_ylim()[0], 0) if group.true_price.notna().all() else None)
         ax.grid(color="0.92")
     key = "Filled: ours on fresh paths. Open: printed in the paper. Bars: 95% intervals."
-    title = key if results.paper_value.notna().any() else _OURS
+    if results.paper_value.notna().any():
+        title = key
+    else:
+        title = _OURS
     handles = [keys[method] for method in styles]
     figure.legend(handles=handles, loc="outside upper center", ncols=4, title=title)
     return figure
@@ -187,7 +196,8 @@ def beside_published(
     """
     if ax is None:
         ax = plt.subplots(figsize=(7, 1.7 + 0.3 * len(table)), layout="constrained")[1]
-    y, ours = np.arange(len(table)), "Our 95% interval for the true value"
+    y = np.arange(len(table))
+    ours = "Our 95% interval for the true value"
     unit = table.value.abs() / 100 if relative else 1
     low, high = ((table[end] - table.value) / unit for end in ("low", "high"))
     ax.barh(y, high - low, 0.6, low, color=PALE, label=ours)
@@ -233,12 +243,17 @@ def curves(
     matplotlib.axes.Axes
         The axes that were drawn on.
     """
-    ax, numeric = axes(ax), pd.api.types.is_numeric_dtype(table[x])
-    groups = table.groupby(by, sort=False, dropna=False) if by else [((), table)]
+    ax = axes(ax)
+    numeric = pd.api.types.is_numeric_dtype(table[x])
+    if by:
+        groups = table.groupby(by, sort=False, dropna=False)
+    else:
+        groups = [((), table)]
     for (key, group), colour, marker in zip(groups, cycle(COLOURS), cycle(MARKERS)):
         pairs = zip(by or [], key, strict=True)
         parts = [v if isinstance(v, str) else f"{k} = {v}" for k, v in pairs if pd.notna(v)]
-        group = group.sort_values(x) if numeric else group
+        if numeric:
+            group = group.sort_values(x)
         ax.errorbar(
             group[x].astype(float) if numeric else group[x].map(literal),
             group[y],

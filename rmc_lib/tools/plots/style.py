@@ -30,7 +30,9 @@ def use_style() -> None:
 
 def axes(ax: Axes | None) -> Axes:
     """The given axes, or new ones."""
-    return plt.subplots(layout="constrained")[1] if ax is None else ax
+    if ax is None:
+        return plt.subplots(layout="constrained")[1]
+    return ax
 
 
 def grid(problem: Problem, j: int, span: Span | None, n: int) -> Array:
@@ -38,7 +40,8 @@ def grid(problem: Problem, j: int, span: Span | None, n: int) -> Array:
     if span is None:
         n_paths = int(np.clip(20_000_000 // (problem.n_dates * problem.dim), 50, 2000))
         paths = sample_paths(problem, n_paths, 0, Purpose.TEST_SET)
-        seen, start = paths[:: -max(len(paths) // 4, 1), :, j], problem.start[j]
+        seen = paths[:: -max(len(paths) // 4, 1), :, j]
+        start = problem.start[j]
         if j >= problem.dynamics.dim and np.isin(seen, (0, 1)).all():
             return np.arange(2.0)
         low, high = np.quantile(seen, [0.002, 0.99])

@@ -30,6 +30,7 @@ def outcome(problem):
 
 
 @pytest.mark.parametrize("name", PAPERS)
+@pytest.mark.quick_cases(1)
 def test_the_control_saves_five_times_the_paths_without_bias(name):
     paths = outcome(case(name).problem)
     assert_mean(paths.martingale, 0)
@@ -37,12 +38,14 @@ def test_the_control_saves_five_times_the_paths_without_bias(name):
 
 
 @pytest.mark.parametrize("problem", OTHERS)
+@pytest.mark.quick_cases(1)
 def test_every_kind_of_factor_gives_a_martingale_that_helps(problem):
     paths = outcome(problem)
     assert_mean(paths.martingale, 0)
     assert paths.rollout.payoffs.var() > 2 * paths.controlled.var()
 
 
+@pytest.mark.slow
 def test_the_control_covers_jumps():
     policy = rmc.solve(case("merton").problem, QUICK)
     plain, controlled = (policy.price(100_000, control=on).stderr for on in (False, True))

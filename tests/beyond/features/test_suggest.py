@@ -8,7 +8,8 @@ from helpers import QUICK, OwnGBM, assert_earns, put
 
 import rmc_lib as rmc
 from benchmarks.contracts import max_call
-from rmc_lib.beyond.features.suggest import probed_twin, suggest
+from rmc_lib.beyond.features.proxy import probed_proxy
+from rmc_lib.beyond.features.suggest import suggest
 from rmc_lib.beyond.models.trials import stays_positive
 
 
@@ -24,10 +25,10 @@ def features(problem, states):
         (rmc.Put(100), lambda s: 100 - s.mean(axis=1)),
     ],
 )
-def test_a_function_gets_the_features_of_its_built_in_twin(built_in, function):
+def test_a_function_gets_the_features_of_its_built_in_proxy(built_in, function):
     model, states = max_call(8, 100).model, np.random.default_rng(0).uniform(70, 140, (50, 8))
-    own, twin = (features(rmc.Problem(model, p, 1, 4), states) for p in (function, built_in))
-    np.testing.assert_allclose(own, twin, atol=0.3)
+    own, proxy = (features(rmc.Problem(model, p, 1, 4), states) for p in (function, built_in))
+    np.testing.assert_allclose(own, proxy, atol=0.3)
 
 
 @pytest.mark.parametrize(("payoff", "leader"), [(rmc.MaxCall(100), 120), (rmc.MinPut(100), 80)])
@@ -72,7 +73,7 @@ def test_given_paths_may_be_negative_but_not_indexed():
 
 def test_a_fixed_income_keeps_the_known_features_and_one_on_the_prices_does_not():
     problem = max_call(6, 100, [0.1, 0.2, 0.3, 0.4, 0.5, 0.6])
-    assert suggest(replace(problem, income=-1)).twin == problem.payoff
+    assert suggest(replace(problem, income=-1)).proxy == problem.payoff
     assert suggest(replace(problem, income=rmc.Formula("S3"))) is None
 
 
@@ -114,15 +115,15 @@ def test_a_barrier_adds_the_extreme_that_it_watches_unless_that_leads():
 )
 def test_a_function_is_probed_for_its_level_its_strike_and_its_shape(function, kind, same_shape):
     problem = replace(max_call(3, 100), payoff=function)
-    twin, same = probed_twin(problem, problem.model.lognormal(0, 3))
-    assert (type(twin), same) == (kind, same_shape)
-    assert twin.strike == pytest.approx(110, abs=1)
+    proxy, same = probed_proxy(problem, problem.model.lognormal(0, 3))
+    assert (type(proxy), same) == (kind, same_shape)
+    assert proxy.strike == pytest.approx(110, abs=1)
 
 
 @pytest.mark.parametrize("function", [lambda s: s[:, 0] - s[:, 1], lambda s: s.max(axis=1) - 1e4])
-def test_a_spread_or_a_payoff_out_of_reach_has_no_twin(function):
+def test_a_spread_or_a_payoff_out_of_reach_has_no_proxy(function):
     problem = replace(max_call(3, 100), payoff=function)
-    assert probed_twin(problem, problem.model.lognormal(0, 3)) == (None, False)
+    assert probed_proxy(problem, problem.model.lognormal(0, 3)) is None
 
 
 def test_an_average_takes_the_prices_place_and_keeps_its_lead():

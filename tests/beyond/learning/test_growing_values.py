@@ -40,6 +40,7 @@ def test_an_average_is_hedged_in_its_own_units():
     assert paths_saved(rmc.solve(call, effort=0.05)) > 85
 
 
+@pytest.mark.slow
 def test_two_jumps_in_one_step_are_hedged():
     """Hardly a path pays without a jump. By quadrature, one jump's terms can save at most 32."""
     model = rmc.Merton(85, 0.06, 0.16, 1.7, -0.2, 0.23, 0.05)
@@ -66,6 +67,7 @@ def test_a_store_on_several_assets_follows_their_mean_price():
     assert bound.relative_width < 0.001
 
 
+@pytest.mark.slow
 def test_a_store_on_volatile_assets_is_hedged_on_its_far_paths_too():
     model = rmc.GBM([92, 117], 0.08, [0.55, 0.45], [0.04, 0.06])
     problem = rmc.Problem(model, rmc.Storage(4, 1, 1, 2, 2, 0.5), 4.5, 8)
@@ -82,6 +84,7 @@ def test_a_vol_that_changes_within_a_step_leaves_one_shock():
 
 
 @pytest.mark.parametrize("payoff", [rmc.MaxCall(100), rmc.Formula("max(S1 - S2, 0)")])
+@pytest.mark.slow
 def test_unlike_assets_are_hedged_in_units_of_the_leading_price(payoff):
     model = rmc.GBM([90, 110], 0.03, [0.6, 0.2], [0.03, 0.05], 0.2)
     assert paths_saved(rmc.solve(rmc.Problem(model, payoff, 6, 12), effort=0.1)) > 150
@@ -104,6 +107,7 @@ def test_a_long_call_is_hedged_at_the_edge_of_its_pilots_too():
     assert paths_saved(rmc.solve(call, effort=0.02)) > 4000
 
 
+@pytest.mark.slow
 def test_many_unlike_assets_are_hedged_by_their_leaders_vols():
     model = rmc.GBM([100] * 6, 0.03, [0.15, 0.2, 0.3, 0.4, 0.5, 0.6], 0.04, 0.2)
     policy = rmc.solve(rmc.Problem(model, rmc.MaxCall(100), 4, 12), effort=0.02)
@@ -115,6 +119,7 @@ def test_a_value_that_grows_need_not_vanish_with_the_price():
     assert paths_saved(rmc.solve(straddle, effort=0.02)) > 1000
 
 
+@pytest.mark.slow
 def test_a_call_is_hedged_by_the_asset_itself_if_the_vol_moves_within_a_step():
     model = rmc.Heston(107, 0.15, 0.06, 0.55, 0.05, 0.64, 0.2, step=0.1)
     policy = rmc.solve(rmc.Problem(model, rmc.Call(100), 4, 6), effort=0.02)

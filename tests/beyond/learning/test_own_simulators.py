@@ -57,6 +57,7 @@ def test_what_is_learnt_is_saved_without_pickle(policy, tmp_path):
     assert again.price(5000).value == policy.price(5000).value and again.choices == policy.choices
 
 
+@pytest.mark.slow
 def test_the_threads_do_not_matter(policy):
     with rmc.threads(1):
         alone = rmc.solve(HIDDEN, SMALL, seed=1).price(30_000)
@@ -67,6 +68,7 @@ def test_a_learnt_policy_can_be_refined(policy):
     assert_earns(policy.refine(5).price(50_000), put_value(), 0.002)
 
 
+@pytest.mark.slow
 def test_several_rights_are_learnt():
     policy = rmc.solve(replace(HIDDEN, rights=2), SMALL)
     assert_earns(policy.price(50_000), put_value(rights=2), 0.002)
@@ -85,6 +87,7 @@ def test_scenarios_are_learnt():
     assert_earns(policy.price(), put_value(), 0.003)
 
 
+@pytest.mark.slow
 def test_a_payoff_s_memory_is_learnt():
     class Barrier:
         initial_memory = (0.0,)
@@ -125,6 +128,7 @@ class Drawing:
 
 
 @pytest.mark.parametrize("law", DRAWS)
+@pytest.mark.quick_cases(2)
 def test_the_control_works_for_any_draws_and_adds_no_bias(law):
     policy = rmc.solve(rmc.Problem(Drawing(law), rmc.Put(40), dates=DATES), SMALL)
     controlled, plain = (policy.price(50_000, control=on) for on in (True, False))

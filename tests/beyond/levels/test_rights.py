@@ -14,6 +14,7 @@ MONTHLY = case("swing_monthly").problem
 BY_RIGHTS = {1: 3.3389, 2: 6.5345, 3: 9.5803, 6: 17.7472}
 
 
+@pytest.mark.slow
 def test_one_fit_prices_every_number_of_rights():
     policy = rmc.solve(MONTHLY, QUICK)
     prices = policy.price_by_rights(50_000)
@@ -68,6 +69,7 @@ def test_the_dual_bound_covers_a_poor_policy(waiting_truth):
     assert bound.lower.interval(0.9999)[1] < waiting_truth < bound.value + 4 * bound.stderr
 
 
+@pytest.mark.slow
 def test_the_delta_and_hedge_ratio_of_a_swing(waiting_truth):
     def value(spot):
         pay = lambda s, t: 30 - s  # noqa: E731
@@ -80,6 +82,7 @@ def test_the_delta_and_hedge_ratio_of_a_swing(waiting_truth):
     assert abs(ratio.value.item() - truth) < 4 * ratio.stderr.item() + 0.002 * abs(truth)
 
 
+@pytest.mark.slow
 def test_a_swing_put_is_exercised_far_below_where_its_paths_go():
     """Below the perpetual put's boundary, 2 r K / (2 r + vol²) = 75, waiting never pays."""
     problem = rmc.Problem(rmc.GBM(100, 0.06, 0.2), rmc.Put(100), 1, 40, rights=2)

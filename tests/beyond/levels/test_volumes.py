@@ -89,6 +89,7 @@ def policy():
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.quick_cases(1)
 def test_the_interval_is_narrow_and_holds_the_grid_s_value(name):
     contract, terms = CASES[name]
     bound = rmc.solve(rmc.Problem(GAS, contract, dates=DATES), seed=1).upper_bound(n_paths=50_000)
@@ -133,6 +134,7 @@ def test_action_buys_low_sells_high_and_empties_in_time(policy):
         policy.action(0.3, [[20.0]], level=2.2)
 
 
+@pytest.mark.slow
 def test_the_value_at_time_0_is_the_price_from_that_level(policy):
     for level in (0, 4):
         value = policy.value(0, [[20.0]], level=level)

@@ -31,6 +31,7 @@ def heston_put(m, strike, maturity):
 
 
 @pytest.mark.parametrize("model", [HESTON, rmc.Heston(100, 0.04, 0.0, 0.5, 0.04, 1.0, -0.9)])
+@pytest.mark.slow
 def test_heston_matches_its_fourier_price(model):
     price = rmc.european(rmc.Problem(model, rmc.Put(100), 1, 1), seed=1)
     assert_earns(price, heston_put(model, 100, 1))

@@ -7,7 +7,6 @@ from helpers import QUICK, assert_earns
 import rmc_lib as rmc
 from rmc_lib.beyond.extensions.follow import tried
 from rmc_lib.beyond.models.recording import RecordingGenerator
-from rmc_lib.support import streams
 
 
 class Adding:
@@ -42,7 +41,8 @@ def test_the_mean_is_the_laws_own(draw, mean):
 
 
 def test_draws_whose_scores_are_not_normal_give_no_control(monkeypatch):
-    monkeypatch.setitem(streams.QUANTILES, "random", lambda x, *_: x**2)
+    keep = RecordingGenerator._keep_quantiles
+    monkeypatch.setattr(RecordingGenerator, "_keep_quantiles", lambda rng, u: keep(rng, u**2))
     with pytest.warns(UserWarning, match="do not follow their own law"):
         assert_earns(rmc.solve(problem_of(lambda rng, n: rng.random(n)), QUICK).price(20_000), 2)
 

@@ -39,6 +39,7 @@ def test_the_eight_paths(paths):
 
 
 @pytest.mark.parametrize("name", ["put_1d", "max_call_2d"])
+@pytest.mark.slow
 def test_the_policy_from_given_paths_is_near_the_best(name):
     known = case(name)
     policy = rmc.solve(on_own_paths(known, 200_000))
@@ -163,6 +164,7 @@ def test_a_variance_is_not_taken_for_a_price():
         (lognormal_paths(400, 1), 100),
     ],
 )
+@pytest.mark.quick_cases(3)
 def test_copied_paths_are_refused(paths, copies):
     with pytest.raises(ValueError, match=r"distinct.*np\.unique"):
         rmc.Scenarios(np.tile(paths, (copies, 1)), 0.06)

@@ -51,7 +51,7 @@ def test_stopping_beside_a_ratchet_keeps_the_better_rate(inject, start, earned):
 
 @pytest.mark.filterwarnings("error")
 def test_a_ratchet_whose_own_level_has_the_better_rate_needs_no_further_level():
-    assert len(rmc.Problem(GAS, rmc.Storage(8, 4, {0: 2, 4: 4}), 1, 12).levels.values) == 5
+    assert len(levels_of(rmc.Problem(GAS, rmc.Storage(8, 4, {0: 2, 4: 4}), 1, 12)).values) == 5
 
 
 @pytest.mark.filterwarnings("error")

@@ -53,6 +53,7 @@ def test_a_wide_interval_names_its_cause(price_error, gap, cause):
 
 
 @pytest.mark.filterwarnings("ignore:the 95% interval")
+@pytest.mark.slow
 def test_rare_exercise_is_covered():
     problem = put(100, 60, 0.05, 0.25, n_dates=40)
     policy = rmc.solve(problem, rmc.LongstaffSchwartz(rmc.Polynomial(1), 3000))
@@ -72,7 +73,7 @@ def test_a_swing_that_must_use_its_rights_gets_a_narrow_interval():
 def test_inner_paths_grow_until_their_noise_is_small():
     policy = rmc.solve(put(n_dates=6))
     plain = rmc.Policy(policy.problem, policy.rules)
-    object.__setattr__(plain, "control_variate", None)
+    object.__setattr__(plain._fit, "control_variate", None)
     fixed = plain.upper_bound(n_outer=2000, n_inner=20, n_paths=1000)
     with pytest.warns(UserWarning, match="the pricing paths"):
         grown = plain.upper_bound(n_inner=20, n_paths=1000)
@@ -91,6 +92,7 @@ EAGER = rmc.Batched(rmc.GivenSites([35]), Flat(-1.0), 1, 2)
 
 
 @pytest.mark.parametrize("method", [QUICK, EAGER], ids=["good", "poor"])
+@pytest.mark.slow
 def test_the_certified_interval_covers_the_true_price(method):
     truth, misses, widths = rmc.quadrature(SHORT).price, 0, []
     for seed in range(20):
@@ -111,6 +113,7 @@ def test_the_dual_bound_finds_a_missed_exercise_at_time_0():
     assert_earns(never.upper_bound(n_paths=20_000), 20)
 
 
+@pytest.mark.slow
 def test_accuracy_on_demand(put_policy):
     price = put_policy.price(2000, stderr=3e-4)
     assert price.stderr <= 3e-4 < put_policy.price(2000).stderr
@@ -187,7 +190,7 @@ def test_a_default_bound_does_not_depend_on_the_clock(monkeypatch):
 def test_paths_that_end_early_leave_their_steps_for_more_paths(monkeypatch):
     """Nearly all paths stop on the first of 20 dates, so 400,000 steps buy all 120,000."""
     policy = rmc.solve(put(spot=20, n_dates=20), rmc.LongstaffSchwartz(n_paths=2000))
-    monkeypatch.setattr("rmc_lib.pricing.prices.bound_steps", lambda *_, **__: 400_000)
-    monkeypatch.setattr("rmc_lib.pricing.prices.pricing_paths", lambda _: 120_000)
-    monkeypatch.setattr("rmc_lib.pricing.prices.nested_gap", lambda *_: Gap(0.0, 0.0))
+    monkeypatch.setattr("rmc_lib.pricing.bounds.bound_steps", lambda *_, **__: 400_000)
+    monkeypatch.setattr("rmc_lib.pricing.bounds.pricing_paths", lambda _: 120_000)
+    monkeypatch.setattr("rmc_lib.pricing.bounds.nested_gap", lambda *_: Gap(0.0, 0.0))
     assert policy.upper_bound().lower.stderr == pytest.approx(policy.price(120_000).stderr, rel=0.1)

@@ -25,6 +25,7 @@ def test_a_hole_inside_the_design_gets_a_warning():
 
 
 @pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.slow
 def test_a_state_outside_the_design_is_flagged(seed):
     problem = rmc.Problem(rmc.GBM(100, -0.005, 0.08, -0.01), rmc.Put(100), 10, 50)
     policy = rmc.solve(problem, QUICK, seed=seed)
@@ -78,6 +79,7 @@ def far_put():
         lambda policy, **how: -policy.hedge_ratio(0.5, [[36]], n_paths=2000, **how).value,
     ],
 )
+@pytest.mark.quick_cases(3)
 def test_a_number_from_where_the_policy_was_not_fitted_is_refused(far_put, ask):
     with pytest.raises(ValueError, match=r"outside the design.*Solve again.*extrapolate=True"):
         ask(far_put)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from grid import grid_value
-from helpers import QUICK, OwnGBM, assert_earns, black_scholes_put, put
+from helpers import QUICK, OwnGBM, assert_earns, black_scholes_put, log_moments, put
 from scipy.stats import norm
 
 import rmc_lib as rmc
@@ -43,6 +43,7 @@ def assert_near(estimate, truth, share=0.002):
     )
 
 
+@pytest.mark.slow
 def test_the_puts_greeks(put_policy):
     found = (
         put_policy.gamma(),
@@ -54,6 +55,7 @@ def test_the_puts_greeks(put_policy):
         assert estimate.stderr < 0.005 * abs(truth)
 
 
+@pytest.mark.slow
 def test_the_greeks_of_a_users_model():
     policy = rmc.solve(replace(put(), model=OwnGBM()), QUICK)
     assert_near(policy.delta(50_000), -0.4033)
@@ -64,6 +66,7 @@ def test_the_greeks_of_a_users_model():
 
 
 @pytest.mark.parametrize("own", [False, True])
+@pytest.mark.slow
 def test_delta_at_a_low_vol_with_time_0(own):
     class Wrapped:
         rate, n_assets, start = 0.05, 1, np.array([100.0])
@@ -76,6 +79,7 @@ def test_delta_at_a_low_vol_with_time_0(own):
     assert delta.stderr < 0.005
 
 
+@pytest.mark.slow
 def test_sensitivities_to_jumps_curves_and_one_asset():
     dates, pay = np.arange(1, 5) / 4, lambda s, t: 100 - s
 
@@ -197,6 +201,7 @@ def test_a_fixing_at_time_0_leaves_the_rules_sound_at_other_spots():
     assert moved.value == pytest.approx(own.value, abs=4 * np.hypot(moved.stderr, own.stderr))
 
 
+@pytest.mark.slow
 def test_delta_ignores_memory_that_still_holds_the_spot_on_every_path():
     """The window's empty places hold the spot, so the fit has never seen them move."""
 
@@ -218,7 +223,7 @@ def test_the_greeks_of_a_product_of_correlated_prices_are_nearly_exact():
     spot, vol, powers = np.array([2.0, 3]), np.array([0.1, 0.2]), np.array([2, 1])
     model = rmc.GBM(spot, 0.05, vol, corr=0.6)
     policy = rmc.solve(rmc.Problem(model, lambda s: s[:, 0] ** 2 * s[:, 1], 0.25, 1), QUICK)
-    variance = powers @ model.covariance @ powers
+    variance = powers @ log_moments(model)[1] @ powers
     value = 12 * np.exp(0.25 * (powers @ (0.05 - vol**2 / 2) + variance / 2 - 0.05))
     delta, gamma = policy.delta(20_000), policy.gamma(20_000)
     assert np.all(np.abs(delta.value - value * powers / spot) < 4 * delta.stderr)
@@ -241,6 +246,7 @@ def test_a_correlation_shifts_off_its_diagonal():
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.quick_cases(1)
 def test_learnt_features_follow_a_spot_that_is_fixed_at_time_0(seed):
     """Fitted on one spot, the first average is a function of the price, and its slope is free."""
     paying = rmc.GBM(105, 0.0373, 0.449, 0.06, cash_dividends={0.225: 2.8, 0.297: 1.25})

@@ -44,6 +44,7 @@ class Uniform(OwnGBM):
         rmc.GBM([100, 50], 0.03, 0.2, corr=0.5),
     ],
 )
+@pytest.mark.quick_cases(7)
 def test_a_rare_large_payment(model, n_dates):
     problem = rmc.Problem(model, rmc.Formula("1 + 1e6 * (S1 < 38)"), 1, n_dates)
     assert_covers(rmc.european(problem, 50_000), np.exp(-0.03) + 1e6 * digital(38))
@@ -111,6 +112,7 @@ def test_a_worthless_option_is_priced_as_nearly_zero(spot):
 
 
 @pytest.mark.filterwarnings("error")
+@pytest.mark.slow
 def test_an_ordinary_error_is_that_of_its_sample(put_policy):
     prices = [put_policy.price(2000, seed=seed) for seed in range(40)]
     errors = np.mean([price.stderr for price in prices])

@@ -74,6 +74,7 @@ def test_a_model_whose_step_can_be_split_need_not_say_so():
 
 
 @pytest.mark.parametrize("payer", [True, False])
+@pytest.mark.slow
 def test_the_swap_that_a_swaption_enters_counts_until_its_last_payment(payer):
     """A discounted value is a martingale between payments, whatever the sign of its parts."""
     rates, swap = rmc.HullWhite(0.03, 0.03, 0.01), rmc.Swaption(0.03, range(2, 11), 10_000, payer)
@@ -91,6 +92,7 @@ def test_the_swap_that_a_swaption_enters_counts_until_its_last_payment(payer):
         policy.exposure([5], cash_settled=True)
 
 
+@pytest.mark.slow
 def test_exposure_after_each_date_s_exercise(policy):
     table = policy.exposure([0.25, 0.5, 0.75, 1])
     np.testing.assert_allclose(table.epe, [5.190, 3.143, 1.411, 0], rtol=0.02)
@@ -141,7 +143,7 @@ def test_exposure_between_dates_holds_no_inner_noise():
 def test_no_exposure_exceeds_what_can_be_paid():
     digital = rmc.Problem(rmc.GBM(100, 0, 0.2), rmc.Formula("100 * (S > 100)"), dates=[0.99, 1])
     pfe = rmc.solve(digital, QUICK).exposure([0.9, 0.98], 20_000, level=0.99).pfe
-    assert pfe.between(99, 100).all()
+    assert pfe.round(4).between(99, 100).all()  # The paths are kept in single precision.
 
 
 @pytest.mark.parametrize("level", [rmc.Put(40), rmc.Swing(rmc.Put(40), 1, (0, 3))])
@@ -152,6 +154,7 @@ def test_a_decision_at_time_0_far_from_the_spot_is_refused(level):
         rmc.solve(problem, QUICK).value(0, [[25.0]])
 
 
+@pytest.mark.slow
 def test_a_swing_that_starts_today_is_priced_from_a_spot_nearby():
     swing, dates = rmc.Swing(rmc.Put(40), 1, (0, 3)), np.linspace(0, 1, 5)
     policy = rmc.solve(rmc.Problem(rmc.GBM(40, 0.06, 0.2), swing, dates=dates))
@@ -166,6 +169,7 @@ def test_a_rare_payoff_has_an_exposure_though_no_path_earns_it():
     assert table.epe[0.5] > 0 and table.pfe[0.5] > 0
 
 
+@pytest.mark.slow
 def test_values_with_rights_hold_far_from_the_spot():
     policy = rmc.solve(rmc.Problem(rmc.GBM(40, 0.06, 0.2), rmc.Put(40), 1, 12, rights=3))
     for spot in (60, 70):

@@ -93,6 +93,7 @@ def test_a_faulty_sweep_is_refused_before_it_runs(sweep_file, text, words, tmp_p
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_the_report_is_self_contained(tmp_path):
     (folder := tmp_path / "quick" / "notebooks").mkdir(parents=True)
     for path in ROOT.glob("notebooks/**/[!.]*.ipynb"):
@@ -105,6 +106,7 @@ def test_the_report_is_self_contained(tmp_path):
     assert len(links) == len(list(folder.iterdir()))
 
 
+@pytest.mark.slow
 def test_make_price_reports_a_mistake_before_jupyter_loads(tmp_path):
     (path := tmp_path / "put.yaml").write_text("strke: 40")
     script = "import sys; sys.modules['nbformat'] = None\n"

@@ -147,6 +147,7 @@ def test_a_mistake_is_one_line_and_status_1(file, text, cause, capsys):
     assert not out and err.startswith("error: ") and cause in err and err.count("\n") == 1
 
 
+@pytest.mark.slow
 def test_the_command_needs_no_extra(file, tmp_path):
     heavy = ["matplotlib", "pandas", "IPython", "sklearn", "joblib", "nbformat"]
     script = f"import sys; sys.modules.update(dict.fromkeys({heavy}))\n"

@@ -36,11 +36,13 @@ def priced(path, capsys):
     ("name", "truth"),
     [("plant", 253.485), ("swaption", 455.30), ("g2_swaption", 20.102), ("volume_swing", 65.324)],
 )
+@pytest.mark.quick_cases(1)
 def test_a_shipped_file_reaches_its_true_price(name, truth, edited):
     policy = rmc.solve(read_contract(edited(name)).problem, effort=0.2)
     assert_earns(policy.price(20_000), truth, 0.001)
 
 
+@pytest.mark.slow
 def test_a_store_s_quote_has_its_intrinsic_value(edited, capsys):
     record = priced(edited("storage", "effort: 0.3\nn_paths: 2000\ngreeks: no"), capsys)
     assert_earns(rmc.Estimate(**record["price"]), 124.849, 0.001)
@@ -137,6 +139,7 @@ def test_a_mistake_is_named(name, more, without, cause, edited):
         read_contract(edited(name, more, without))
 
 
+@pytest.mark.slow
 def test_an_american_quote_fits_each_schedule_once(monkeypatch):
     fitted = []
 

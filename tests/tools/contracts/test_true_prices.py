@@ -16,11 +16,13 @@ def extrapolated(problem, early=True):
 
 
 @pytest.mark.parametrize("name", ["sv5", "ajs_itm", "ajs_otm"])
+@pytest.mark.quick_cases(1)
 def test_the_stored_price_is_the_grids_to_its_stated_error(name):
     known = case(name)
     assert extrapolated(known.problem) == pytest.approx(known.price, abs=0.005)
 
 
+@pytest.mark.slow
 def test_the_grid_and_the_simulator_agree_on_a_european_put():
     problem = case("ajs_otm").problem
     last_states = rmc.simulate(problem, 100_000, seed=1).states[-1]
@@ -29,6 +31,7 @@ def test_the_grid_and_the_simulator_agree_on_a_european_put():
     assert extrapolated(problem, early=False) == pytest.approx(payoffs.mean(), abs=4 * stderr)
 
 
+@pytest.mark.slow
 def test_the_coverage_table_has_the_price_of_its_call_with_rights():
     problem, stored = JUMPS_WITH_RIGHTS
     terms = {"dividend": 0.027, "jumps": (1, -0.02, 0.23), "rights": 3}

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -96,12 +97,25 @@ def test_files_as_people_save_them(raw, tmp_path):
         (b"spot:36", "space after each colon"),
         (b"spot: 36\nSpot: 40", "line 2: 'spot' is given twice"),
         (b"a: 1\nspot: [36\n", "line 3"),
-        ("a: 1\nlabel: Größe".encode("cp1252"), "line 2.*save the file as UTF-8"),
-        (b"a: &x [1, 2]\nb: [*x, *x]", "alias"),
-        (b"a: " + b"[" * 5000, "not YAML"),
+        (bytes(range(128, 256)), "save the file as UTF-8"),
+        (b"a: &x [1, *x]", "an alias holds itself"),
+        (b"a: " + b"[" * 600, "not YAML"),
     ],
 )
 def test_faulty_files_are_explained(raw, words, tmp_path):
     (path := tmp_path / "sweep.yaml").write_bytes(raw)
     with pytest.raises(ValueError, match=words):
         read_mapping(path)
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8", "utf-16"])
+def test_a_windows_file_keeps_its_letters_and_its_hard_spaces_are_spaces(encoding, tmp_path):
+    (path := tmp_path / "put.yaml").write_bytes("spot:\xa036\r\nlabel: Größe\r\n".encode(encoding))
+    assert read_mapping(path) == {"spot": "36", "label": "Größe"}
+
+
+def test_a_list_that_yaml_dumps_as_an_alias_is_read_twice(tmp_path):
+    both = [0.2, 0.3]
+    (path := tmp_path / "put.yaml").write_text(yaml.safe_dump({"vol": both, "dividend": both}))
+    assert "*" in path.read_text()
+    assert read_mapping(path) == {"vol": ["0.2", "0.3"], "dividend": ["0.2", "0.3"]}

@@ -28,6 +28,7 @@ def computed(monkeypatch):
     return seen
 
 
+@pytest.mark.slow
 def test_one_worker_and_two_give_the_same_distinct_prices():
     alone = prices(1)
     shutil.rmtree(cache_folder())
@@ -91,12 +92,13 @@ def test_every_setting_is_in_the_key():
     [
         ("kriging/linear_system.py", "1e-10", "1e-11", True),
         ("kriging/linear_system.py", "factorised", "reworded", False),
-        ("legacy.py", "- problem.reward", "+ problem.reward", True),
+        ("pricing/migrations.py", "- problem.reward", "+ problem.reward", True),
         ("beyond/models/heston.py", "psi <= 1.5", "psi <= 1.6", True),
         ("tools/notebook/trial.py", "_KEPT = 4", "_KEPT = 5", True),
         ("tools/plots/style.py", "#0072B2", "#000000", False),
     ],
 )
+@pytest.mark.quick_cases(1)
 def test_only_changed_numerics_change_the_key(file, old, new, changes, tmp_path):
     copy = shutil.copytree(PACKAGE, tmp_path / "copy", ignore=shutil.ignore_patterns("__pycache__"))
     source = (copy / file).read_text("utf-8")

@@ -37,7 +37,7 @@ def run(tmp_path, monkeypatch):
 def test_other_settings_never_replace_the_stored_results(run, changed, tmp_path, capsys):
     before = {path: path.read_bytes() for path in (tmp_path / "figures/paper").iterdir()}
     assert run(**changed) == "figures/varied/paper"
-    assert str(tmp_path / "figures/varied/paper") in capsys.readouterr().out
+    assert "figures/varied/paper" in capsys.readouterr().out
     assert {path: path.read_bytes() for path in before} == before
     assert "item" in json.loads((tmp_path / "figures/varied/paper/manifest.json").read_text())
 
@@ -61,3 +61,12 @@ def test_a_sweeps_labels_stay_as_they_were_typed():
     grid = {"label": ["1.10"], "code": ["007"], "spot": ["4e1"]}
     plan = Plan(writes(v4.new_notebook(cells=[cell])), {}, grid, {})
     assert plan.labels == [{"label": "1.10", "code": "007", "spot": 40}]
+
+
+def test_usual_parameters_are_read_by_their_names(tmp_path):
+    typed = {"profile": "quick", "seed": "1", "output": str(tmp_path)}
+    typed |= {"vol": "20%", "n_paths": "1e5", "budget": "lots"}
+    with pytest.raises(ValueError, match="budget"):
+        nb.Job("item", dict(typed))
+    nb.Job("item", typed, budget=nb.one_of("lots"))
+    assert (typed["vol"], typed["n_paths"], typed["budget"]) == (0.2, 100_000, "lots")

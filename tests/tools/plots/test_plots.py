@@ -6,7 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import QUICK, put
+from helpers import QUICK, put, solved
 
 import rmc_lib as rmc
 from benchmarks.contracts import max_call
@@ -32,7 +32,7 @@ def test_the_drawn_boundary_is_the_true_one(put_policy, put_truth, ax):
 
 
 def test_a_call_without_dividends_has_a_boundary_only_at_maturity(ax):
-    dates, _ = plots.exercise_boundary(rmc.solve(CALL), ax).lines[0].get_data()
+    dates, _ = plots.exercise_boundary(solved(CALL), ax).lines[0].get_data()
     assert dates.tolist() == [1.0]
 
 
@@ -41,8 +41,9 @@ def test_a_call_without_dividends_has_a_boundary_only_at_maturity(ax):
     "problem",
     [CALL, put(n_dates=1), put(spot=4000), put(vol=0), max_call(3, 90), case("heston_put").problem],
 )
+@pytest.mark.quick_cases(3)
 def test_policy_plots_draw_on_the_given_axes(draw, problem, ax):
-    assert draw(rmc.solve(problem, QUICK), ax) is ax
+    assert draw(solved(problem), ax) is ax
     ax.figure.canvas.draw()
     assert ax.get_xlabel()
     assert ax.get_ylabel()
@@ -73,6 +74,7 @@ def test_labels_are_never_read_as_formulas(ax):
 @pytest.mark.parametrize(
     "name", ["asian", "knock_in", "must_stop", "cash_put", "swing_monthly", "scenarios"]
 )
+@pytest.mark.quick_cases(2)
 def test_general_problems_show_a_boundary(name, ax):
     if name == "scenarios":
         paths = rmc.simulate(put(n_dates=6), 4000).states.transpose(1, 0, 2)

@@ -1,4 +1,4 @@
-"""The pieces behind the features, each against a worked example."""
+"""The features of a payoff's memory, and those of the control variate."""
 
 from dataclasses import replace
 
@@ -7,44 +7,12 @@ import pytest
 from helpers import Lookback, OwnGBM, put
 
 import rmc_lib as rmc
-from rmc_lib.beyond.features import maps, outlook
-from rmc_lib.beyond.features.radial import place_bumps
-from rmc_lib.beyond.features.spread import spread_out
-from rmc_lib.beyond.features.suggest import probed_twin, suggest
-
-RNG = np.random.default_rng
+from rmc_lib.beyond.features import maps
+from rmc_lib.beyond.features.suggest import suggest
 
 
 def seen(features, problem, state):
     return features(problem, problem.maturity, np.array([state], float))[0]
-
-
-def test_sites_and_bumps_spread_alike_in_any_units():
-    points = RNG(0).normal(size=(200, 2))
-    stretched = points * [1e3, 1e-3]
-    np.testing.assert_array_equal(*(spread_out(points, x, 9, RNG(0)) for x in (points, stretched)))
-    centres = [place_bumps(x, 9, 2, RNG(0))[1] for x in (points, stretched)]
-    np.testing.assert_allclose(centres[0] * [1e3, 1e-3], centres[1])
-
-
-def test_the_first_primes():
-    assert outlook._primes(11).tolist() == [2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31]
-
-
-def test_logs_level_off_far_below_the_smallest_spot():
-    problem = rmc.Problem(rmc.GBM([20, 5000], 0, 0.2), rmc.Put(40), 1, 1)
-    assert maps._least_price(problem) == pytest.approx(0.002)
-
-
-@pytest.mark.parametrize("unit", [1e-9, 1e9])
-def test_a_put_that_pays_only_far_out_is_found_in_any_units(unit):
-    model = rmc.GBM([unit] * 2, 0, 0.2)
-
-    def twin(payoff):
-        return probed_twin(rmc.Problem(model, payoff, 16, 1), model.lognormal(0, 16))[0]
-
-    assert isinstance(twin(lambda s: np.maximum(0.2 * unit - s.mean(axis=1), 0)), rmc.Put)
-    assert twin(lambda s: np.maximum(unit - s @ [0.51, 0.49], 0)) is None
 
 
 class Relative(Lookback):

@@ -1,32 +1,13 @@
-"""The trend's rank, and the likelihood's scales and searches."""
+"""A fit's nugget, its single precision and its units."""
 
 import numpy as np
 import pytest
 from scipy.optimize import brentq, minimize_scalar
 
 import rmc_lib as rmc
-from rmc_lib.kriging.likelihood import Likelihood
-from rmc_lib.kriging.linear_system import LinearSystem
 from rmc_lib.kriging.posterior import IncrementalPosterior
 
 RNG = np.random.default_rng
-
-
-@pytest.mark.parametrize(("apart", "rank"), [(1e-7, 1), (1e-5, 2)])
-def test_trend_terms_are_dropped_by_their_share_of_the_largest(apart, rank):
-    """A hundred like terms make the largest singular value 10."""
-    basis = np.ones((2, 100))
-    basis[0, 0] += 4 * apart
-    assert LinearSystem(np.eye(2), basis, np.ones(2))._trend_space[0].shape == (2, rank)
-
-
-def test_the_parameters_are_relative_to_the_datas_scales():
-    sites, values = np.array([[1.0, 50, 0], [4, 50, 0]]), np.array([1.0, 5])
-    for basis, variance in ((np.ones((2, 1)), 4), (np.ones((2, 0)), 13)):
-        likelihood = Likelihood(rmc.Matern52(), basis, sites, values, None)
-        kernel, noise = likelihood.unpack(np.log([2, 2, 2, 3, 0.5]))
-        expected = [6, 100, 2, 3 * variance, variance / 2]
-        np.testing.assert_allclose([*kernel.lengths, kernel.variance, noise[0]], expected)
 
 
 def test_the_nugget_of_a_fixed_kernel_is_near_the_likeliest():

@@ -1,0 +1,106 @@
+"""The limit that `american` takes, on made-up prices."""
+
+import importlib
+from contextlib import nullcontext
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from helpers import put
+
+import rmc_lib as rmc
+from rmc_lib.beyond.risk.intervals import Gap
+from rmc_lib.pricing import nested_dates, richardson
+
+american = importlib.import_module("rmc_lib.pricing.american")
+
+
+def prices(*values, error=1e-6):
+    return [rmc.Estimate(value, error) for value in values]
+
+
+def test_only_the_last_three_prices_tell_a_slow_limit():
+    assert richardson._converges_slowly(prices(0, 9.9, 9, 9.1, 9.171))
+    assert not richardson._converges_slowly(prices(8, 8.1, 9, 9.1, 9.15))
+    assert not richardson._converges_slowly(prices(9, 9.1, 9.171, error=0.009))
+    assert richardson._converges_slowly(prices(9, 9.1, 9.171, error=0.007))
+    assert not richardson._converges_slowly(prices(900, 900.1, 900.171))
+
+
+def test_the_limit_of_known_errors():
+    h = 0.5 ** np.arange(4)
+    assert richardson.limit_of(prices(*(7 - h**0.5 + 0.1 * h)))[0].value == pytest.approx(7)
+    limit, change = richardson.limit_of(prices(*(7 - h + 0.16 * h**2), error=0.001))
+    noise = 0.001 * 5**0.5
+    expected = [7 - 0.005, np.hypot(2 * noise, 0.005), 0.005 - noise]
+    assert [limit.value, limit.stderr, change] == pytest.approx(expected)
+
+
+@pytest.fixture
+def extrapolate(monkeypatch):
+    """`american` on made-up prices, given as functions of the step, and a made-up gap."""
+
+    def run(*choices, gap=(0.0, 0.0)):
+        bound = SimpleNamespace(gap=Gap(gap[0], 0, noise=gap[1]))
+        policy = SimpleNamespace(problem=put(n_dates=2), upper_bound=lambda **_: bound)
+        asked = []
+
+        def priced(policy, seed, share, noise):
+            asked.append((seed, share, noise))
+            return prices(*(price(2.0 ** (1 - len(asked))) for price in choices), error=1e-4)
+
+        monkeypatch.setattr(american, "solve", lambda *_, **__: policy)
+        monkeypatch.setattr(american, "_prices", priced)
+        monkeypatch.setattr(american, "_with_tails", lambda policy, price, seed: price)
+        return american.extrapolated(policy, 1, 0), asked
+
+    return run
+
+
+def test_a_settled_price_takes_three_schedules_and_counts_the_policys_loss(extrapolate):
+    found, asked = extrapolate(lambda h: 10 - 0.6 * h, gap=(0.005, 0.003))
+    assert found.value == pytest.approx(10)
+    assert found.stderr == pytest.approx(np.hypot(2e-4 * 5**0.5, 2 * (0.002 + 0.001)))
+    assert len(asked) == 3
+
+
+def test_an_unsettled_price_takes_more_schedules_or_is_refused(extrapolate):
+    assert len(extrapolate(lambda h: 10 - h - 0.1 * h**2)[1]) == 4
+    with pytest.raises(ValueError, match="does not settle"):
+        extrapolate(lambda h: 1 / h)
+
+
+@pytest.mark.parametrize(
+    ("at_once", "value", "error"),
+    [(9.99, 10, 4.472e-4), (9.9994, 9.9994, 6e-4), (11, 11, 4.472e-4)],
+)
+def test_waiting_must_lead_clearly_to_rule_out_exercise(extrapolate, at_once, value, error):
+    found = extrapolate(lambda h: 10 - h, lambda h: at_once)[0]
+    assert (found.value, found.stderr) == pytest.approx((value, error), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("dates", "refused"),
+    [
+        ([1, 1.5, 2], True),
+        ([1, 1.5, 3], True),
+        ([0.24, 0.44], False),
+        ([0.02, 0.03, 0.04, 1], False),
+    ],
+)
+def test_a_late_first_date_is_refused(dates, refused):
+    with pytest.raises(ValueError, match="the dates start at") if refused else nullcontext():
+        nested_dates.check_opening(np.array(dates), "first")
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(("last", "refused"), [(0.2404, False), (0.241, True)])
+def test_a_price_is_refused_once_its_gains_clearly_grow(extrapolate, last, refused):
+    values = np.cumsum([5, 0.9, 3, 0.2, last])
+    with pytest.raises(ValueError, match="does not settle") if refused else nullcontext():
+        assert len(extrapolate(lambda h: values[round(-np.log2(h))])[1]) == 5
+
+
+def test_schedules_stop_doubling_at_the_limit_on_the_dates(extrapolate, monkeypatch):
+    monkeypatch.setattr(american.checks, "MAX_DATES", 100)
+    assert len(extrapolate(lambda h: 10 - h - 0.1 * h**2)[1]) == 3
