@@ -35,7 +35,7 @@ endif
 OUT := figures/$(PROFILE)
 PAPER := $(basename $(notdir $(sort $(wildcard notebooks/figure_*.ipynb notebooks/table_*.ipynb))))
 OTHERS := $(basename $(notdir $(wildcard notebooks/tutorials/*.ipynb notebooks/benchmarks/*.ipynb))) \
-          start_here explore section_7_hedging
+          start_here explore section_7_hedging follow_up
 GALLERY := $(basename $(notdir $(wildcard notebooks/gallery/*.ipynb)))
 NUMBERED := figure_1 figure_2 figure_3 figure_4 figure_5 figure_6 \
             table_1 table_2 table_3 table_4 table_5
@@ -47,7 +47,7 @@ NBVAL := $(PYTEST) --dist loadfile --no-loadscope-reorder --nbval --nbval-curren
 # The longest start first.
 PAPER_NOTEBOOKS := $(foreach n,5 4 1 2 3,$(wildcard notebooks/table_$(n)_*.ipynb)) \
     $(sort $(wildcard notebooks/figure_*.ipynb))
-outputs = $(OUT)/notebooks/$(1).ipynb $(addprefix $(OUT)/$(1).,png pdf csv md)
+outputs = $(OUT)/notebooks/$(1).ipynb $(addprefix $(OUT)/$(1).,png pdf csv md tex)
 
 vpath %.ipynb notebooks notebooks/tutorials notebooks/benchmarks notebooks/gallery
 MAKEFLAGS += --no-print-directory

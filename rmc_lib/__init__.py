@@ -15,6 +15,7 @@ from rmc_lib.beyond.features.maps import Reward as Reward
 from rmc_lib.beyond.features.maps import State as State
 from rmc_lib.beyond.features.outlook import Outlook as Outlook
 from rmc_lib.beyond.features.radial import RadialBasis as RadialBasis
+from rmc_lib.beyond.features.regressor import Regressor as Regressor
 from rmc_lib.beyond.features.spread import Spread as Spread
 from rmc_lib.beyond.features.suggest import suggest_features as suggest_features
 from rmc_lib.beyond.features.widened_sites import Probabilistic as Probabilistic
@@ -43,6 +44,7 @@ from rmc_lib.designs.space_filling import Halton as Halton
 from rmc_lib.designs.space_filling import MeanAtMost as MeanAtMost
 from rmc_lib.designs.space_filling import Sobol as Sobol
 from rmc_lib.kriging.kernels import Gaussian as Gaussian
+from rmc_lib.kriging.kernels import Kernel as Kernel
 from rmc_lib.kriging.kernels import Matern32 as Matern32
 from rmc_lib.kriging.kernels import Matern52 as Matern52
 from rmc_lib.kriging.kriging import Kriging as Kriging
@@ -52,7 +54,6 @@ from rmc_lib.kriging.trends import ZeroTrend as ZeroTrend
 from rmc_lib.lsmc.cells import BouchardWarin as BouchardWarin
 from rmc_lib.lsmc.polynomial import Polynomial as Polynomial
 from rmc_lib.lsmc.splines import NaturalSpline as NaturalSpline
-from rmc_lib.lsmc.splines import Regressor as Regressor
 from rmc_lib.lsmc.splines import ThinPlateSpline as ThinPlateSpline
 from rmc_lib.pricing.american import american as american
 from rmc_lib.pricing.auto import Auto as Auto

@@ -3,6 +3,7 @@
 from rmc_lib.support.exports import exported, needs_extra
 
 with needs_extra("notebooks"):
+    from rmc_lib.tools.contracts.cases import Case as Case
     from rmc_lib.tools.contracts.cases import case as case
     from rmc_lib.tools.contracts.quote import quote as quote
     from rmc_lib.tools.contracts.terms import CONTRACT as CONTRACT
@@ -24,6 +25,7 @@ with needs_extra("notebooks"):
     from rmc_lib.tools.notebook.inputs import make_kernel as make_kernel
     from rmc_lib.tools.notebook.inputs import make_problem as make_problem
     from rmc_lib.tools.notebook.job import Job as Job
+    from rmc_lib.tools.notebook.paired import against as against
     from rmc_lib.tools.notebook.paper_job import PaperJob as PaperJob
     from rmc_lib.tools.notebook.parameters import KERNEL as KERNEL
     from rmc_lib.tools.notebook.parameters import TERMS as TERMS

@@ -184,7 +184,7 @@ def test_make_is_incremental_in_a_path_with_spaces(tmp_path):
     for name in names:
         for file in (
             f"notebooks/{name}.ipynb",
-            *(f"{name}.{e}" for e in ("png", "pdf", "csv", "md")),
+            *(f"{name}.{e}" for e in ("png", "pdf", "csv", "md", "tex")),
         ):
             (clone / "figures" / "quick" / file).touch()
     assert planned("figures") == []

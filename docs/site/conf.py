@@ -15,6 +15,7 @@ CONTENTS = {
         "notebooks/figure_*",
         "notebooks/table_*",
         "notebooks/section_*",
+        "notebooks/follow_up",
         "docs/reproduction",
         "docs/notation",
         "docs/methods",

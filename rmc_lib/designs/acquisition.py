@@ -9,8 +9,13 @@ from scipy.special import ndtr
 
 from rmc_lib.support import Array, ArrayLike
 
-Acquisition = Callable[[Array, Array, Array], Array]
-"""Scores candidates from their posterior mean and variance, and the noise of one more batch."""
+Acquisition = Callable[..., ArrayLike]
+"""Scores the candidates for the next site, in one of two forms.
+
+With three arguments, it gets their posterior mean and variance and the noise of one more batch, and
+its scores are weighted by the density of the state. With one, it gets the `Candidates` themselves,
+and its scores stand as they are.
+"""
 
 
 def local_loss(mean: ArrayLike, sd: ArrayLike) -> Array:

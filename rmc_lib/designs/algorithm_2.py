@@ -10,12 +10,13 @@ from rmc_lib.designs.acquisition import Acquisition
 from rmc_lib.designs.batches import Batches, Sampler
 from rmc_lib.designs.candidates import Candidates, Visits
 from rmc_lib.designs.design import Design, draw_sites
+from rmc_lib.designs.growing import GrowingFit
 from rmc_lib.designs.metamodel import Metamodel
 from rmc_lib.designs.rules import Rule
-from rmc_lib.kriging.posterior import Posterior
+from rmc_lib.kriging.emulator import mean_at, variance_at
 from rmc_lib.support import Array, Generator
 
-CandidateSet = Callable[[Array, Posterior, Batches, Visits, int], Candidates]
+CandidateSet = Callable[[Array, GrowingFit, Visits, int], Candidates]
 """Makes the candidates of one round. The paper's is the class `Candidates` itself."""
 
 
@@ -51,11 +52,10 @@ def algorithm_2(
     metamodel = visits.metamodel
 
     # Steps 2 to 4. The first metamodel, on k sites.
-    batches = initial
-    k = fitted_at = len(batches.sites)
+    k = fitted_at = len(initial.sites)
     will_refit = settings.refit_every < math.inf
     stale = will_refit and k < settings.n_sites
-    posterior = _krige(metamodel, batches, provisional=stale)
+    fit = GrowingFit(metamodel, initial, provisional=stale)
     losses: dict[int, float] = {}
 
     # Step 5. While k < N.
@@ -67,46 +67,34 @@ def algorithm_2(
         )
         if not len(states):
             break
-        candidates = settings.candidate_set(states, posterior, batches, visits, room)
+        candidates = settings.candidate_set(states, fit, visits, room)
         losses[k] = candidates.integrated_loss()
-        added = []
+        k_before = k
         while room and losses[k] > settings.tolerance:
             # Steps 7 and 8. Sample where the acquisition function is highest (eq. 5.1).
             chosen = candidates.choose(settings.acquisition, min(settings.per_round, room))
             if not chosen:
                 break
-            added.append(candidates.simulate(chosen, sampler, rng))
-            # Steps 10 and 13. Update the surface at the candidates (eqs. 5.2 and 5.3).
-            candidates.observe(added[-1].means)
+            batches = candidates.simulate(chosen, sampler, rng)
+            # Steps 9, 10 and 13. Keep the sites, and update the surface (eqs. 5.2 and 5.3).
+            candidates.observe(batches)
             k += len(chosen)
             room -= len(chosen)
             losses[k] = candidates.integrated_loss()
-        if not added:
+        if k == k_before:
             break
 
-        # Steps 9, 10 and 12. Keep the sites, and fit the kernel again or update the surface.
-        new = Batches.join(added)
-        batches = Batches.join([batches, new])
+        # Step 12. From time to time, fit the kernel again.
         if k >= fitted_at + settings.refit_every:
-            posterior = _krige(metamodel, batches)
+            fit.refit()
             fitted_at = k
-        else:
-            points = metamodel.inputs(new.sites)
-            posterior = posterior.update(points, new.means, metamodel.noise(new))
         stale = will_refit and fitted_at < k
 
-    # Steps 11 and 15. The stopping set (eq. 2.11). The copy leaves the cached factor behind.
+    # Steps 11 and 15. The stopping set (eq. 2.11).
     if stale:
-        posterior = _krige(metamodel, batches)
-    mean = posterior.predict(visits.sample)
-    variance = posterior.variance(visits.sample)
+        fit.refit()
+    mean = mean_at(fit.surface, visits.sample)
+    variance = variance_at(fit.surface, visits.sample)
     losses[k] = visits.integrated_loss(mean, variance)
-    rule = metamodel.rule(replace(posterior), batches)
+    rule = metamodel.rule(fit.surface, fit.batches)
     return replace(rule, losses=np.array(list(losses.items())))
-
-
-def _krige(metamodel: Metamodel, batches: Batches, provisional: bool = False) -> Posterior:
-    surface = metamodel.fit(batches, provisional)
-    if not isinstance(surface, Posterior):
-        raise TypeError(f"a sequential design needs Kriging, got {metamodel.emulator!r}")
-    return surface

@@ -5,10 +5,12 @@ import numpy as np
 from rmc_lib.designs.acquisition import Acquisition, local_loss
 from rmc_lib.designs.batches import Batches, Sampler
 from rmc_lib.designs.design import Design, draw_sites
+from rmc_lib.designs.growing import GrowingFit
 from rmc_lib.designs.metamodel import Metamodel, NoiseModel, smoothing_kernel
-from rmc_lib.kriging.posterior import IncrementalPosterior, Posterior
+from rmc_lib.kriging.emulator import HasVariance
 from rmc_lib.simulator.model_adapter import offered_density
-from rmc_lib.support import Array, Generator
+from rmc_lib.support import Array, ArrayLike, Generator
+from rmc_lib.support.abilities import takes_one_argument
 
 _DENSITY_POINTS = 1000
 _LOSS_POINTS = 300
@@ -60,43 +62,99 @@ class Visits:
 
 
 class Candidates:
-    """The candidate set of step 6, with the posterior there as up to `room` sites are added."""
+    """The candidate set of step 6, as up to `room` sites are chosen from it.
 
-    def __init__(
-        self, states: Array, posterior: Posterior, batches: Batches, visits: Visits, room: int
-    ) -> None:
-        metamodel = visits.metamodel
-        points = metamodel.inputs(states)
+    An acquisition function of one argument is given this object. Each array has a row for each
+    candidate, and describes the design as it now stands.
+
+    Attributes
+    ----------
+    states, points : arrays of shape (n, dim)
+        The candidates, and what the emulator sees of them: their features, if there are any.
+    mean, variance : arrays of shape (n,)
+        The posterior of the timing value.
+    noise : array of shape (n,)
+        The variance that one more batch mean would have.
+    density : array of shape (n,)
+        The density of the state on this date, up to a factor.
+    surface : object
+        The emulator's fit to all the batches so far.
+    problem, date : Problem and float
+        What is being solved, and the date in years.
+    """
+
+    def __init__(self, states: Array, fit: GrowingFit, visits: Visits, room: int) -> None:
+        metamodel = fit.metamodel
+        self.problem = metamodel.problem
+        self.date = metamodel.date
         self.states = states
-        self.visits = visits
+        self.points = metamodel.inputs(states)
         self.sizes = metamodel.batch_sizes(states)
-        self.density = visits.density(states, points)
+        self.density = visits.density(states, self.points)
         self.scores = np.zeros(len(states))
-        self.posterior = IncrementalPosterior(posterior, np.vstack([points, visits.sample]), room)
-        self.least_variance = 0.0
+        self._fit = fit
+        self._visits = visits
+        self._tracker = fit.tracker(np.vstack([self.points, visits.sample]), room)
+        self._least_variance = 0.0
         if metamodel.interpolates:
             self.noise = np.zeros(len(states))
-            self.least_variance = _KNOWN * posterior.kernel.variance
-        elif posterior.nugget is None:
-            self.noise = NoiseModel(posterior.sites, batches.variances).predict(points) / self.sizes
+            self._least_variance = _KNOWN * self._tracker.prior_variance
+        elif self._tracker.nugget is None:
+            seen = NoiseModel(metamodel.inputs(fit.batches.sites), fit.batches.variances)
+            self.noise = seen.predict(self.points) / self.sizes
         else:
-            self.noise = np.full(len(states), posterior.nugget)
+            self.noise = np.full(len(states), self._tracker.nugget)
+
+    @property
+    def mean(self) -> Array:
+        return self._tracker.mean[: len(self.states)].copy()
+
+    @property
+    def variance(self) -> Array:
+        return self._tracker.variance[: len(self.states)].copy()
+
+    @property
+    def surface(self) -> HasVariance:
+        return self._fit.surface
+
+    def covariance(self) -> Array:
+        """The posterior covariances (n, n) between the candidates."""
+        return self._tracker.covariance(len(self.states))
+
+    def _scored(self, acquisition: Acquisition, variance: Array) -> Array:
+        """Eqs. 5.5 and 5.6, or a user's own rule."""
+        if takes_one_argument(acquisition):
+            return self._checked(acquisition(self))
+        scores = acquisition(self.mean, variance.copy(), self.noise.copy())
+        return self._checked(scores) * self.density
+
+    def _checked(self, result: ArrayLike) -> Array:
+        scores = np.asarray(result, dtype=float)
+        if scores.shape != (len(self.states),):
+            raise ValueError(
+                f"the acquisition function must return one score for each of {len(self.states)} "
+                f"candidates, got shape {scores.shape}"
+            )
+        if not np.isfinite(scores).all():
+            raise ValueError(
+                f"the acquisition function gave {np.sum(~np.isfinite(scores))} scores that are NaN "
+                f"or infinite on date {self.date:.4g}. Does it divide by a variance of 0?"
+            )
+        return scores
 
     def choose(self, acquisition: Acquisition, count: int) -> list[int]:
         """The best `count` candidates in turn, each given that those before will be sampled."""
-        n = len(self.states)
         chosen = []
         for _ in range(count):
-            mean = self.posterior.mean[:n]
-            variance = self.posterior.variance[:n]
-            usable = variance >= self.least_variance
+            variance = self.variance
+            usable = variance >= self._least_variance
             if not usable.any():
                 break
-            # Eqs. 5.5 and 5.6. Where all the scores vanish, the least known candidate wins.
-            scores = acquisition(mean, variance, self.noise) * self.density
-            self.scores = scores if scores[usable].any() else variance
+            self.scores = self._scored(acquisition, variance)
+            if not self.scores[usable].any():  # All the scores vanish, so the least known wins.
+                self.scores = variance
             best = int(np.where(usable, self.scores, -np.inf).argmax())
-            self.posterior.plan(best, self.noise[best])
+            self._tracker.plan(best, self.noise[best])
             chosen.append(best)
         return chosen
 
@@ -104,11 +162,12 @@ class Candidates:
         """A batch from each of the chosen candidates."""
         return sampler.batches(self.states[chosen], self.sizes[chosen], rng)
 
-    def observe(self, means: Array) -> None:
-        """Take in the batch means of the candidates that were last chosen."""
-        self.posterior.observe(means)
+    def observe(self, batches: Batches) -> None:
+        """Take in the batches of the candidates that were last chosen."""
+        self._fit.add(batches)
+        self._tracker.observe(batches.means)
 
     def integrated_loss(self) -> float:
         """Eq. 3.9, as the design now stands."""
         n = len(self.states)
-        return self.visits.integrated_loss(self.posterior.mean[n:], self.posterior.variance[n:])
+        return self._visits.integrated_loss(self._tracker.mean[n:], self._tracker.variance[n:])

@@ -7,10 +7,11 @@ import numpy as np
 
 from rmc_lib.designs.batches import Batches
 from rmc_lib.designs.rules import Features, Rule, featured, reach_of
-from rmc_lib.kriging.emulator import Emulator, Surface
+from rmc_lib.kriging.emulator import Compacts, Emulator, Surface
 from rmc_lib.kriging.kernels import Gaussian
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import Array, Indices, checks
+from rmc_lib.support.abilities import declares, offered
 from rmc_lib.support.arrays import spread
 
 # Smaller batches say too little about their variance, so kriging fits a nugget.
@@ -30,7 +31,7 @@ class Metamodel:
     @property
     def interpolates(self) -> bool:
         """Whether the emulator takes batch means as free of noise."""
-        return getattr(self.emulator, "interpolate", False) is True
+        return declares(self.emulator, "interpolate")
 
     def inputs(self, states: Array) -> Array:
         """What the emulator sees of these states."""
@@ -55,6 +56,8 @@ class Metamodel:
     def rule(self, surface: Surface, batches: Batches) -> Rule:
         """The stopping set of eq. 2.11 that a surface stands for."""
         checks.offers("the result of emulator.fit", surface, "predict")
+        if compacting := offered(surface, Compacts):
+            surface = compacting.compact()
         reach = reach_of(self.inputs(batches.sites))
         n_paths = int(batches.sizes.sum())
         return Rule(surface, self.features, batches=batches, n_paths=n_paths, reach=reach)

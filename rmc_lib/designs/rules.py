@@ -2,16 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from rmc_lib.designs.batches import Batches
-from rmc_lib.kriging.emulator import Surface
-from rmc_lib.kriging.posterior import Posterior
+from rmc_lib.kriging.emulator import HasVariance, Signs, Surface, variance_at
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.rollout import Settlement
-from rmc_lib.support import Array, Indices, Mask, stored_as
+from rmc_lib.support import Array, Indices, Mask, offered, stored_as
 from rmc_lib.support.arrays import clamp
 
 Features = Callable[[Problem, float, Array], Array]
@@ -113,18 +113,31 @@ class Rule:
     def timing_values(self, problem: Problem, index: int, states: Array, rights: Indices) -> Array:
         return np.broadcast_to(self.timing_value(problem, index, states)[:, None], rights.shape)
 
+    @cached_property
+    def _signs(self) -> Signs | None:
+        return offered(self.surface, Signs)
+
+    @property
+    def uncertain(self) -> HasVariance | None:
+        """The surface, if it has a posterior variance."""
+        return offered(self.surface, HasVariance, inherited=True)
+
     def stops(self, problem: Problem, index: int, states: Array) -> Mask:
         """The stopping set of eq. 2.11: where the timing value is not positive."""
-        if isinstance(self.surface, Posterior) and len(states) and not self.fits_continuation:
-            return self.surface.signed(self.inputs(problem, index, states)) <= 0
+        if self._signs and len(states) and not self.fits_continuation:
+            return self._signs.signed(self.inputs(problem, index, states)) <= 0
         return self.timing_value(problem, index, states) <= 0
 
     def timing_sd(self, problem: Problem, index: int, states: Array) -> Array:
-        """The posterior standard deviation of a timing value that kriging has fitted."""
-        if not isinstance(self.surface, Posterior):
-            raise ValueError(f"date {problem.dates[index]:.4g} has no kriging fit, but {self}")
+        """The posterior standard deviation of the timing value."""
+        date = problem.dates[index]
+        surface = self.uncertain
+        if surface is None:
+            raise ValueError(
+                f"date {date:.4g} has no kriging fit or other surface with a variance, but {self}"
+            )
         # Beyond any `bounds` the mean is held flat, but it is no better known for that.
-        return self.surface.sd(featured(self.features, problem, problem.dates[index], states))
+        return np.sqrt(variance_at(surface, featured(self.features, problem, date, states)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,19 +1,18 @@
 """Stationary covariance kernels with a length for each coordinate.
 
-Each kernel's formula is its `correlation`. The loops of kernel_loops.py compute the same numbers
-several times faster, and a test holds them to it.
+A kernel is its `correlation`. The built-in ones also name a loop of kernel_loops.py, which computes
+the same numbers several times faster, and a test holds the loop to the formula.
 """
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import ClassVar
+from functools import partial
 
 import numpy as np
 
-from rmc_lib.kriging import kernel_loops as loops
+from rmc_lib.kriging.evaluators import ByFormula, ByLoop
 from rmc_lib.kriging.kernel_loops import FastLoop
 from rmc_lib.support import (
     Array,
@@ -25,37 +24,70 @@ from rmc_lib.support import (
     once_each,
     stored_as,
 )
-from rmc_lib.support.simd import DOUBLES
 
 _ENTRIES_PER_TASK = 6_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class Kernel:
-    """variance * correlation(r), where r is the norm of (x - x') / lengths."""
+    """The covariance variance * correlation(r), where r is the norm of (x - x') / lengths.
+
+    To add a kernel, subclass this and write `correlation`. For further parameters, make the
+    subclass a frozen dataclass with those fields; they stay fixed while the lengths are fitted.
+
+    Parameters
+    ----------
+    lengths : float or array of shape (dim,), optional
+        In the units of the coordinates. Leave them out to have them and the variance fitted.
+    variance : float, default 1
+        The prior variance, in the units of the values squared.
+    product : bool, default False
+        Whether to multiply one-dimensional kernels, as DiceKriging does. Otherwise r is Euclidean.
+
+    Examples
+    --------
+    >>> class RationalQuadratic(rmc.Kernel):
+    ...     def correlation(self, r):
+    ...         return (1 + r**2 / 4) ** -2
+    >>> fit = rmc.Kriging(RationalQuadratic(lengths=1)).fit([0], [1], noise=0)
+    >>> fit.predict([2]).round(4)
+    array([0.25])
+    """
 
     lengths: ArrayLike | None = None
     variance: float = 1.0
     product: bool = False
 
-    _loop: ClassVar[FastLoop]
+    def __init_subclass__(cls) -> None:
+        """Refuse a subclass that would change the fit and not the prediction, or lose a setting."""
+        if "matrix" in vars(cls):
+            raise TypeError(f"{cls.__name__} must override correlation(r), and not matrix")
+        if "__init__" in vars(cls) and "__dataclass_fields__" not in vars(cls):
+            raise TypeError(
+                f"{cls.__name__} must not define __init__: mark it @dataclass(frozen=True), and "
+                "list its further parameters as fields"
+            )
 
     def __post_init__(self) -> None:
         checks.field(self, "lengths", partial(checks.vector, low=0, strict=True))
         checks.field(self, "variance", checks.positive)
+        if self._fast_loop() is None:
+            self._check_formula()
 
     def correlation(self, r: Array) -> Array:
-        """The correlation of two points at the distance `r`, in units of the lengths."""
-        raise NotImplementedError
+        """The correlations at the distances `r`, an array of any shape in units of the lengths."""
+        raise TypeError("a kernel must be a subclass of Kernel that defines correlation(r)")
 
-    @cached_property
-    def _form(self) -> int:
-        """Which of the loop's branches serves."""
-        if self._loop.gaussian:
-            return loops.GAUSSIAN
-        if self.product:
-            return loops.PRODUCT
-        return loops.EUCLIDEAN
+    def _check_formula(self) -> None:
+        formula = ByFormula(self.correlation, np.ones(1), self.product)
+        nearest = formula.at(np.array([[1e-12, 0.1], [1.0, 10.0]]))[0, 0]
+        if nearest < 0.99:
+            raise ValueError(f"correlation(r) must be 1 at r = 0, got {nearest:.4g}")
+
+    def _fast_loop(self) -> FastLoop | None:
+        """The loop that was written beside the formula. A subclass's new formula has none."""
+        author = next(kind for kind in type(self).__mro__ if "correlation" in vars(kind))
+        return vars(author).get("_loop")
 
     @property
     def length_scales(self) -> Array:
@@ -63,11 +95,14 @@ class Kernel:
         return np.asarray(() if self.lengths is None else self.lengths)
 
     @once_each
-    def _scale(self, dim: int) -> Array:
+    def _evaluator(self, dim: int) -> ByFormula | ByLoop:
         if len(self.length_scales) not in (1, dim):
             got = checks.shown(self.lengths)
             raise ValueError(f"lengths must be one number or {dim}, got {got}")
-        return self._loop.unit / self.length_scales * np.ones(dim)
+        lengths = self.length_scales * np.ones(dim)
+        if loop := self._fast_loop():
+            return ByLoop(loop, lengths, self.product)
+        return ByFormula(self.correlation, lengths, self.product)
 
     def fill(self, sites: Array, weights: Floats, points: Array, out: Array) -> Array:
         """`weights` times the correlations of `sites` with `points`, into `out`.
@@ -77,9 +112,7 @@ class Kernel:
         dim = sites.shape[1]
         if points.shape[1] != dim:
             raise ValueError(f"points must have {dim} coordinates, got {points.shape[1]}")
-        work = np.empty(sites.shape, out.dtype)
-        scale = self._scale(dim)
-        loops.entries(self._form, self._loop.quadratic, scale, sites, weights, points, work, out)
+        self._evaluator(dim).fill(sites, weights, points, out)
         return out
 
     def matrix(self, sites: Array, points: Array) -> Array:
@@ -101,35 +134,19 @@ class Kernel:
 
     def slopes(self, sites: Array, points: Array) -> Array:
         """The derivatives (m, dim, n) in `points` of their covariances with `sites`."""
-        scale = self._scale(sites.shape[1])[:, None]
-        gaps = (sites.T - points[:, :, None]) * scale
-        if self._form == loops.PRODUCT:
-            distances = np.abs(gaps)
-        else:
-            distances = np.linalg.norm(gaps, axis=1, keepdims=True)
-        covariances = self.matrix(points, sites)[:, None, :]
-        return self._steepness(distances) * gaps * scale * covariances
+        return self._evaluator(sites.shape[1]).slopes(sites, points, self.variance)
 
     def slope_variances(self, dim: int) -> Array:
         """The prior variance of each of the `dim` partial derivatives."""
-        return self.variance * self._scale(dim) ** 2 * self._steepness(0.0)
+        return self._evaluator(dim).slope_variances(self.variance)
 
-    def _steepness(self, a: Array | float) -> Array | float:
-        """-k'(a) / (a k(a)), at the scaled distance a."""
-        if self._loop.gaussian:
-            return 2.0
-        q = self._loop.quadratic
-        return (1 - 2 * q + q * a) / (1 + a + q * a * a)
+    def length_gradient(self, sites: Array, weights: Array, covariance: Array) -> Array:
+        """The sum below the diagonal of `weights` times dK / d log length, for each length.
 
-    def length_gradient(self, sites: Array, weighted: Array) -> Array:
-        """The sum below the diagonal of `weighted` times d log K / d log length at `sites`."""
-        n, dim = sites.shape
-        columns = np.zeros((dim, n + DOUBLES))
-        out = np.zeros(dim)
-        columns[:, :n] = (sites * self._scale(dim)).T
-        weighted = np.ascontiguousarray(weighted)
-        loops.length_gradient(self._form, self._loop.quadratic, columns, n, weighted, out)
-        return out
+        K is the `covariance` matrix of the `sites`.
+        """
+        evaluator = self._evaluator(sites.shape[1])
+        return evaluator.length_gradient(sites, weights, covariance, self.variance)
 
 
 @stored_as("Gaussian")

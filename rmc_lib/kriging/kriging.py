@@ -11,7 +11,7 @@ from rmc_lib.kriging.kernels import Kernel, Matern52
 from rmc_lib.kriging.likelihood import Likelihood
 from rmc_lib.kriging.posterior import Posterior, factorise
 from rmc_lib.kriging.trends import ConstantTrend, Trend, ZeroTrend
-from rmc_lib.support import ArrayLike, checks, serial_blas
+from rmc_lib.support import Array, ArrayLike, checks, serial_blas
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Kriging(Emulator):
 
     Parameters
     ----------
-    kernel : Gaussian, Matern52 or Matern32, default Matern52()
+    kernel : Gaussian, Matern52, Matern32 or a Kernel of your own, default Matern52()
         One without lengths is fitted by maximum likelihood.
     trend : callable, optional
         By default zero for a fixed kernel, and an estimated constant for a fitted one.
@@ -52,7 +52,7 @@ class Kriging(Emulator):
     restarts: bool | None = None
 
     def __post_init__(self) -> None:
-        checks.offers("kernel", self.kernel, "lengths", "matrix")
+        checks.offers("kernel", self.kernel, "lengths", "correlation", "matrix")
         if self.trend is not None:
             checks.offers("trend", self.trend, "__call__")
         checks.positive("tolerance", self.tolerance)
@@ -63,6 +63,27 @@ class Kriging(Emulator):
         if self.restarts:
             return self
         return replace(self, restarts=False)
+
+    def checked_site_count(self, name: str, n: int) -> int:
+        """A number of sites `n`, called `name`, if its kernel matrix fits in memory."""
+        return checks.site_count(name, n)
+
+    def fit_after(
+        self,
+        earlier: Posterior,
+        sites: Array,
+        values: Array,
+        noise: Array | None,
+        provisional: bool,
+    ) -> Posterior:
+        """Fit `values` with this `noise` at the `sites`, starting from an `earlier` fit's kernel.
+
+        A `provisional` fit keeps that kernel as it is.
+        """
+        kriging = self
+        if provisional and self.kernel.lengths is None:
+            kriging = replace(self, kernel=earlier.kernel, trend=self.trend or ConstantTrend())
+        return kriging.fit(sites, values, noise, guess=earlier.kernel)
 
     def fit(
         self,
@@ -88,7 +109,7 @@ class Kriging(Emulator):
         Returns
         -------
         Posterior
-            With `predict`, `variance`, `sd`, `slope` and `update`.
+            With `predict`, `variance`, `covariance`, `sd`, `slope` and `update`.
         """
         x, y, given = training_data(sites, values, 0.0 if self.interpolate else noise)
         checks.site_count("the number of sites", len(x))

@@ -81,17 +81,16 @@ class Likelihood:
         system = self._system(covariance, noise, kernel.variance)
         weighted = np.outer(system.weights, system.weights)
         weighted -= lapack.dpotri(system.factor)[0].T  # Valid on and below the diagonal.
-        diagonal = weighted.diagonal().copy()
-        weighted *= covariance
+        by_lengths = kernel.length_gradient(self.sites, weighted, covariance)
         # Scaling the kernel and the noise together scales C, whose effect is known.
         residual = self.values - self.basis @ system.coefficients
-        by_noise = diagonal @ noise / 2
+        by_noise = weighted.diagonal().copy() @ noise / 2
         by_variance = (system.weights @ residual - len(noise)) / 2 - by_noise
         if self.noise is None:
             rest = [by_variance, by_noise]
         else:
             rest = [by_variance]
-        return system.log_likelihood, np.append(kernel.length_gradient(self.sites, weighted), rest)
+        return system.log_likelihood, np.append(by_lengths, rest)
 
     @cached_property
     def _bounds(self) -> Array:

@@ -27,7 +27,10 @@ def cholesky(covariance: Array, noise: Array, variance: float) -> Array:
         factor, failed = lapack.dpotrf(total.T, overwrite_a=True)
         if not failed:
             return factor
-    raise np.linalg.LinAlgError("the kernel matrix is singular: give noise or shorter lengths")
+    raise np.linalg.LinAlgError(
+        "the kernel matrix is not positive definite: give noise or shorter lengths, and check that "
+        "a correlation of your own is valid in this many dimensions"
+    )
 
 
 def whiten(factor: Array, columns: Array) -> Array:

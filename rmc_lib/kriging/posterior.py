@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -108,6 +108,12 @@ class Posterior:
             out[rows] = remaining(self.kernel.variance, *self.covariance_parts(points[rows]))
         return out
 
+    def covariance(self, points: ArrayLike) -> Array:
+        """The posterior covariances (n, n) of the values at points of shape (n, dim)."""
+        points = self._points(points)
+        explained, trend = self.covariance_parts(points)
+        return self.kernel.matrix(points, points) - explained.T @ explained + trend.T @ trend
+
     def sd(self, points: ArrayLike) -> Array:
         """v(x) at points of shape (n, dim)."""
         return np.sqrt(self.variance(points))
@@ -159,6 +165,14 @@ class Posterior:
         vars(grown)["_system"] = system
         return grown
 
+    def tracker(self, points: Array, capacity: int) -> IncrementalPosterior:
+        """This posterior at the `points`, with room for `capacity` more sites among them."""
+        return IncrementalPosterior(self, points, capacity)
+
+    def compact(self) -> Posterior:
+        """A copy without the Cholesky factor, which is worked out again if it is needed."""
+        return replace(self)
+
 
 def remaining(prior: Array | float, explained: Array, trend: Array) -> Array:
     """The posterior variances that go with `covariance_parts`."""
@@ -176,6 +190,8 @@ class IncrementalPosterior:
         explained, trend = posterior.covariance_parts(points)
         self.points = points
         self._kernel = posterior.kernel
+        self.prior_variance = posterior.kernel.variance
+        self.nugget = posterior.nugget
         self.mean = posterior.predict(points)
         self.variance = remaining(self._kernel.variance, explained, trend)
         # The posterior covariance is the prior's minus rows' diag(signs) rows.
@@ -185,6 +201,12 @@ class IncrementalPosterior:
         self._rows[len(trend) : self._used] = explained
         self._signs = np.where(np.arange(len(self._rows)) < len(trend), -1.0, 1.0)
         self._pending: list[tuple[int, Array]] = []
+
+    def covariance(self, n: int) -> Array:
+        """Between the first `n` points, given the planned batches too."""
+        rows = self._rows[: self._used, :n]
+        prior = self._kernel.matrix(self.points[:n], self.points[:n])
+        return prior - (rows.T * self._signs[: self._used]) @ rows
 
     def plan(self, i: int, noise: float) -> None:
         """Lower the variances for a batch at point i. That needs no simulation."""

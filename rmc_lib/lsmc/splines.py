@@ -1,4 +1,4 @@
-"""Splines from SciPy (section 3.3), and in the same way any regressor from scikit-learn."""
+"""Splines from SciPy (section 3.3)."""
 
 from __future__ import annotations
 
@@ -89,28 +89,3 @@ class ThinPlateSpline(Emulator):
             return Polynomial(1).fit(x, y)
         spline = RBFInterpolator(z, y, smoothing=self.smoothing)
         return _Standardised(repr(self), spline, centre, scale)
-
-
-@dataclass(frozen=True)
-class Regressor(Emulator):
-    """Any scikit-learn regressor as an emulator, fed standardised inputs.
-
-    Parameters
-    ----------
-    estimator : regressor or pipeline
-        It is cloned for each date. Fix its `random_state` if it has one, or runs will not repeat.
-    """
-
-    estimator: object
-
-    def __post_init__(self) -> None:
-        checks.offers("estimator", self.estimator, "fit", "predict", "get_params")
-
-    def fit(self, sites: ArrayLike, values: ArrayLike, noise: ArrayLike | None = None) -> Surface:
-        from sklearn.base import clone
-
-        x, y, _ = training_data(sites, values)
-        centre = x.mean(axis=0)
-        scale = spread(x)
-        fitted = clone(self.estimator).fit((x - centre) / scale, y)
-        return _Standardised(f"Regressor({type(fitted).__name__})", fitted.predict, centre, scale)

@@ -16,7 +16,7 @@ from rmc_lib.designs.batches import Sampler
 from rmc_lib.designs.design import Design, prepared
 from rmc_lib.designs.metamodel import Metamodel
 from rmc_lib.designs.rules import DateRule, Features, Rule, Rules
-from rmc_lib.kriging.emulator import Emulator, SuitsManyDates
+from rmc_lib.kriging.emulator import Emulator, LimitsSites, SuitsManyDates
 from rmc_lib.kriging.kriging import Kriging
 from rmc_lib.pricing.method import Method, Run
 from rmc_lib.simulator.problem import Problem
@@ -81,11 +81,9 @@ class Batched(Method):
             checks.offers("emulator", self.emulator, "fit")
         if self.features is not None:
             checks.offers("features", self.features, "__call__")
-        if isinstance(self.emulator, Kriging):
-            count = checks.site_count
-        else:
-            count = checks.count
-        checks.field(self, "n_sites", count)
+        checks.field(self, "n_sites", checks.count)
+        if limited := offered(self.emulator, LimitsSites, inherited=True):
+            limited.checked_site_count("n_sites", self.n_sites)
         checks.field(self, "batch_size", checks.count)
         checks.field(self, "horizon", checks.count, 2)
         paths = self.n_sites * self.batch_size
@@ -139,7 +137,7 @@ class BatchedRun(Run):
             emulator = method.emulator
         else:
             emulator = method.emulator(date)
-        if adjustable := offered(emulator, SuitsManyDates):
+        if adjustable := offered(emulator, SuitsManyDates, inherited=True):
             emulator = adjustable.for_every_date()
         emulator = cast(Emulator, emulator)
         if not (
@@ -169,11 +167,9 @@ class BatchedRun(Run):
         if self.method.guard:
             later = GuardedRules(self.problem, later.by_date)
         if self.horizons:
-            self.n_steps += self.horizons.extend(later, index + 1, self.control)
+            self.horizons.extend(later, index + 1, self.control)
         if self.problem.rights == 1:  # As in the paper.
-            rule = self.fit(later, index, 1, rng)
-            self.n_steps += rule.n_steps
-            return rule
+            return self.fit(later, index, 1, rng)
 
         # A rule for each number of rights that leaves a choice.
         rules = []
@@ -182,5 +178,4 @@ class BatchedRun(Run):
                 rules.append(Rule())
             else:
                 rules.append(self.fit(later, index, rights, rng))
-        self.n_steps += sum(rule.n_steps for rule in rules)
         return ByRights(tuple(rules))

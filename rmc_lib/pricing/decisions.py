@@ -13,7 +13,6 @@ from rmc_lib.beyond.risk.coverage import REMEDY, described, outside_design, warn
 from rmc_lib.beyond.risk.valuation import check_feasible
 from rmc_lib.designs import acquisition
 from rmc_lib.designs.rules import Rule
-from rmc_lib.kriging.posterior import Posterior
 from rmc_lib.pricing.fit import Fit
 from rmc_lib.simulator.paths import check_storable, sample_paths
 from rmc_lib.support import Array, ArrayLike, Mask, Purpose, checks, stream
@@ -154,8 +153,7 @@ def diagnostics(fit: Fit, n_paths: int, seed: int, rights: int | None) -> pd.Dat
             n_sites = rule.n_paths
         in_the_money = np.mean(problem.reward(states, date) > 0)
         stopping = exercises(fit.rules, index, states, left).mean()
-        kriged = isinstance(rule.surface, Posterior)
-        if kriged:
+        if rule.uncertain:
             loss = _expected_loss(fit, index, states, left).mean()
         else:
             loss = np.nan

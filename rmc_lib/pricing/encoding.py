@@ -1,7 +1,7 @@
 """Between objects and the JSON in a policy file's header."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,14 @@ from rmc_lib.pricing.archive import NONSENSE
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import Array
 from rmc_lib.support.files import PathLike
-from rmc_lib.support.records import STORED, stored_name
+from rmc_lib.support.records import stored_class, stored_name
 
 PARTS = ("model", "payoff", "income")
 """The parts of a problem that may be a user's own code."""
+
+
+class UndefinedClassError(Exception):
+    """A file holds an instance of a user's class that this process has not defined."""
 
 
 def encode(value: Any, problem: Problem, arrays: dict[int, tuple[str, Array]]) -> Any:
@@ -30,7 +34,7 @@ def encode(value: Any, problem: Problem, arrays: dict[int, tuple[str, Array]]) -
         return [encode(item, problem, arrays) for item in value]
     if isinstance(value, dict) and all(isinstance(key, str) for key in value):
         return {"map": {key: encode(item, problem, arrays) for key, item in value.items()}}
-    if value is problem:
+    if isinstance(value, Problem):  # The problem itself, or the copy on which it was fitted.
         return {"given": "problem"}
     if kind := stored_name(type(value)):  # A subclass is code, until it too is marked `stored`.
         given = {f.name: getattr(value, f.name) for f in fields(value) if f.init}
@@ -40,6 +44,11 @@ def encode(value: Any, problem: Problem, arrays: dict[int, tuple[str, Array]]) -
         return {"given": "payoff"}
     if (value == own_features(problem)) is True:
         return {"given": "features"}
+    if is_dataclass(value) and not type(value).__module__.startswith("rmc_lib."):
+        raise TypeError(
+            f"this policy cannot be saved: its {type(value).__name__} is code and not data. If its "
+            "fields say all about it, mark the class with the decorator @rmc.stored"
+        )
     raise TypeError(
         f"this policy cannot be saved: it holds {value!r}, which is code and not data. "
         "Policies with the library's kriging, polynomial, radial, cell or spline fits, trends and "
@@ -69,13 +78,18 @@ def decode(node: Any, problem: Any, arrays: Mapping[str, Array]) -> Any:
     parts = {key: decode(item, problem, arrays) for key, item in entries.items()}
     if "map" in node:
         return parts
-    return STORED[node["type"]](**parts)
+    kind = stored_class(node["type"])
+    if kind is None and "." in node["type"]:
+        raise UndefinedClassError(node["type"])
+    if kind is None:
+        raise LookupError(node["type"])
+    return kind(**parts)
 
 
 def _needs_code(node: object) -> bool:
     """Whether an encoded part is missing, or has something in it that this process lacks."""
     if isinstance(node, dict):
-        unknown = "given" in node or ("fields" in node and node.get("type") not in STORED)
+        unknown = "given" in node or ("fields" in node and not stored_class(str(node.get("type"))))
         return unknown or _needs_code(list(node.values()))
     if isinstance(node, list):
         return any(_needs_code(item) for item in node if item is not None)
@@ -101,6 +115,11 @@ class Contents:
         """One entry of the header, decoded. It may refer to the `problem`."""
         try:
             return decode(self.header[name], problem, self.arrays)
+        except UndefinedClassError as error:
+            raise ValueError(
+                f"{self.path} holds your own {error}: define or import that class, marked "
+                "@rmc.stored, before you load it"
+            ) from None
         except NONSENSE as error:
             message = f"{self.path} is damaged: its {name} is unreadable ({error!r})"
             raise ValueError(message) from error

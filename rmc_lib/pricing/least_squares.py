@@ -122,7 +122,6 @@ class PathRun(Run):
         self.problem = problem
         self.paths = self.begin(seed, paths)
         self.choices["n_paths"] = str(self.paths.shape[1])
-        self.n_steps += method.n_paths * problem.n_dates if paths is None else 0
 
     def begin(self, seed: int, paths: Array | None) -> Array:
         """Set out from the last date, and return the paths."""

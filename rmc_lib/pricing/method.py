@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import fields, is_dataclass
 from typing import Protocol
 
-from rmc_lib.beyond.control.pilots import pilot_size
 from rmc_lib.beyond.control.variate import ControlVariate
 from rmc_lib.beyond.learning.values import Values, learn_control
 from rmc_lib.designs.rules import DateRule, Rules
@@ -21,12 +20,10 @@ class Run:
         self.control: ControlVariate | Values | None = None
         self.values: Values | None = None
         """What each level is worth under the fitted rules, if the fit has learnt that."""
-        self.n_steps = 0
 
     def use_control(self, problem: Problem, seed: int, widen: float = 0.0) -> None:
         """Learn a control variate, if the model allows one."""
         self.control = learn_control(problem, problem.start, seed, widen)
-        self.n_steps += pilot_size(problem) * problem.n_dates if self.control else 0
 
     def rule(self, later: Rules, index: int, rng: Generator) -> DateRule:
         """The rule for date `index`, given the rules of all later dates."""

@@ -20,6 +20,7 @@ from rmc_lib.beyond.risk.valuation import USUAL_SHARE
 from rmc_lib.designs.algorithm_1 import backward_induction
 from rmc_lib.designs.rules import DateRule, Rule
 from rmc_lib.pricing import bounds, decisions, policy_file, prices, risks
+from rmc_lib.pricing.counting import counted
 from rmc_lib.pricing.fit import Fit
 from rmc_lib.pricing.sequential import Refinement
 from rmc_lib.simulator.paths import Paths
@@ -51,7 +52,8 @@ class Policy:
     choices : dict
         The method and its settings, as text.
     n_simulations : int
-        The one-step simulations of the fit.
+        The one-step simulations of the fit: every row that it passed to the model, including
+        probes, pilot paths, pools of sites and the training of the control variate.
     seconds : float
         The time that the fit took.
     """
@@ -704,14 +706,15 @@ class Policy:
         began = time.perf_counter()
         # A policy that is refined again with the same seed must meet new random numbers.
         seed = checks.count("seed", seed, 0) * 2**64 + self.n_simulations
-        run = Refinement(self._fit, n, batch_size, seed)
-        rules = backward_induction(self.problem, run.rule, seed, Purpose.REFINE)
+        with counted(self.problem) as (problem, counter):
+            run = Refinement(self._fit, problem, n, batch_size, seed)
+            rules = backward_induction(problem, run.rule, seed, Purpose.REFINE)
         added = int(self.choices.get("refined sites", 0)) + n
         return replace(
             self,
             rules=rules,
             choices=self.choices | {"refined sites": str(added)},
-            n_simulations=self.n_simulations + run.n_steps,
+            n_simulations=self.n_simulations + counter.total,
             seconds=self.seconds + time.perf_counter() - began,
         )
 

@@ -23,15 +23,16 @@ from rmc_lib.designs.algorithm_2 import (
 from rmc_lib.designs.batches import Batches
 from rmc_lib.designs.candidates import Candidates, Visits
 from rmc_lib.designs.design import Design, prepared
+from rmc_lib.designs.metamodel import NoiseModel
 from rmc_lib.designs.rules import Rule, Rules
+from rmc_lib.kriging.emulator import Surface, Updates
 from rmc_lib.kriging.kriging import Kriging
-from rmc_lib.kriging.posterior import Posterior
 from rmc_lib.pricing.batched import Batched, BatchedRun
 from rmc_lib.pricing.fit import Fit
 from rmc_lib.pricing.method import Run
 from rmc_lib.simulator.paths import stored_paths
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import Array, Generator, Purpose, assign, checks, stream
+from rmc_lib.support import Generator, Purpose, assign, checks, offered, stream
 
 
 @dataclass(frozen=True)
@@ -42,8 +43,9 @@ class Sequential(Batched):
     ----------
     design : Sobol, LHS, Halton, Grid, Probabilistic or a design of your own
         Chooses the initial sites.
-    emulator : Kriging or callable, default Kriging()
-        It may also be a function from the date in years to a `Kriging`.
+    emulator : emulator or callable, default Kriging()
+        Any whose surface has `predict` and `variance`, or a function from the date in years to
+        one. A surface without `update` is fitted again whenever sites are added.
     n_sites : int, default 100
         Sites on each date in the end: N in Algorithm 2.
     batch_size : int, default 100
@@ -53,7 +55,9 @@ class Sequential(Batched):
     n_initial : int, optional
         Sites of the initial design, N_0; by default a third of `n_sites`.
     acquisition : callable, default ZCSUR()
-        Scores the candidates, before they are weighted by the density of the state.
+        Scores the candidates. The scores of `acquisition(mean, variance, noise)` are weighted by
+        the density of the state. `acquisition(candidates)` sees the states, the surface and its
+        covariances, and chooses its own weights: see docs/extending.md.
     candidates : design, optional
         Proposes the candidates; by default `design`.
     n_candidates : int, default 500
@@ -72,7 +76,7 @@ class Sequential(Batched):
         Add up to this many initial sites along the next date's boundary.
     lookahead : int, default 1
         Simulate this many leading candidates at once, and keep each batch unseen until its site is
-        chosen. That only saves time. Batches that are never chosen are not counted as simulations.
+        chosen. That saves time, but batches that are never chosen are wasted simulations.
 
     Examples
     --------
@@ -121,7 +125,6 @@ class SequentialRun(BatchedRun):
     def __init__(self, method: Sequential, problem: Problem, seed: int) -> None:
         super().__init__(method, problem, seed)
         self.pilot = stored_paths(problem, problem.start, method.n_pilot, seed, Purpose.VISITS)
-        self.n_steps += method.n_pilot * problem.n_dates
         candidates = self.design
         if isinstance(method.design, Spread) and method.candidates is method.design.source:
             candidates = cast(Spread, self.design).source  # It has been prepared already.
@@ -160,30 +163,33 @@ class SequentialRun(BatchedRun):
 
 @dataclass(frozen=True, eq=False)
 class _Resumed(TunedMetamodel):
-    """The batches of the `old` rule keep the noise that they were fitted with."""
+    """Starts from the surface of the `old` rule, which is then only updated."""
 
     old: Rule = field(default_factory=Rule)
 
-    def noise(self, batches: Batches) -> Array | None:
-        noise = super().noise(batches)
-        resumed = batches is self.old.batches and noise is not None
-        if resumed:
-            return cast(Posterior, self.old.surface).noise
-        return noise
+    def fit(self, batches: Batches, provisional: bool = False) -> Surface:
+        self.latest.noise = NoiseModel(self.inputs(batches.sites), batches.variances)
+        return cast(Surface, self.old.surface)
+
+
+def _can_grow(rule: Rule) -> bool:
+    return bool(rule.batches and rule.uncertain and offered(rule.surface, Updates))
 
 
 class Refinement(SequentialRun):
     """Keeps each rule's batches and kernel, and adds `n_sites` batches by ZC-SUR."""
 
-    def __init__(self, old: Fit, n_sites: int, batch_size: int | None, seed: int) -> None:
-        problem = old.problem
+    def __init__(
+        self, old: Fit, problem: Problem, n_sites: int, batch_size: int | None, seed: int
+    ) -> None:
         rules = old.by_date
         every = [rule.at(k + 1) for rule in rules for k in range(problem.rights)]
         fits = [rule for rule in every if rule.surface is not None]
-        batches = [x.batches for x in fits if isinstance(x.surface, Posterior) and x.batches]
+        batches = [rule.batches for rule in fits if rule.batches and _can_grow(rule)]
         if not batches or len(batches) < len(fits):
             raise ValueError(
-                "refine needs a policy that was fitted by kriging: solve again instead"
+                "refine needs a policy that was fitted by kriging, or whose surfaces have variance "
+                "and update: solve again instead"
             )
         checks.site_count("the refined sites", n_sites + max(len(b.sites) for b in batches))
         method = Sequential(
@@ -200,13 +206,12 @@ class Refinement(SequentialRun):
 
     def fit(self, later: Rules, index: int, rights: int, rng: Generator) -> Rule:
         old = self.before[index].at(rights)
-        if old.batches is None or not isinstance(old.surface, Posterior):
+        if old.batches is None:
             return old
-        kriging = Kriging(old.surface.kernel, old.surface.trend)
         metamodel = _Resumed(
             problem=self.problem,
             date=self.problem.dates[index],
-            emulator=kriging,
+            emulator=Kriging(),  # It is never fitted.
             batch_size=self.method.batch_size,
             features=old.features,
             smooth_noise=True,
@@ -217,7 +222,6 @@ class Refinement(SequentialRun):
         sampler = self.sampler(later, index, rights)
         visits = Visits(metamodel, self.pilot[index])
         new = algorithm_2(old.batches, settings, sampler, visits, rng)
-        self.n_steps -= old.n_steps  # The first fit has counted those.
         if old.losses is None or new.losses is None:
             return new
         return replace(new, losses=np.vstack([old.losses[:-1], new.losses]))

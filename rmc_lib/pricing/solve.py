@@ -10,6 +10,7 @@ from rmc_lib.designs.algorithm_1 import backward_induction
 from rmc_lib.designs.rules import Rules
 from rmc_lib.pricing import policy_file
 from rmc_lib.pricing.auto import Auto
+from rmc_lib.pricing.counting import counted
 from rmc_lib.pricing.least_squares import GlobalPaths
 from rmc_lib.pricing.method import Method
 from rmc_lib.pricing.policy import Policy
@@ -55,16 +56,16 @@ def solve(
     checks.offers("method", method, "start")
     seed = checks.count("seed", seed, 0)
     began = time.perf_counter()
-    with serial_blas():
-        run = method.start(problem, seed)
-        rules = backward_induction(problem, run.rule, seed)
+    with serial_blas(), counted(problem) as (own, counter):
+        run = method.start(own, seed)
+        rules = backward_induction(own, run.rule, seed)
     seconds = time.perf_counter() - began
     return Policy(
         problem=problem,
         rules=rules,
         seed=seed,
         choices=run.choices,
-        n_simulations=run.n_steps,
+        n_simulations=counter.total,
         seconds=seconds,
         _fitted_control=run.control,
         _fitted_values=getattr(run, "values", None),  # A user's own run need not have any.

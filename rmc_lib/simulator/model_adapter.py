@@ -1,6 +1,9 @@
 """Any model behind one interface."""
 
+from collections import Counter
 from collections.abc import Callable
+from functools import cached_property
+from threading import get_ident
 from typing import Protocol, TypeVar
 
 import numpy as np
@@ -33,6 +36,20 @@ def checked_move(moved: object, states: Array) -> Array:
     return np.ascontiguousarray(new)
 
 
+class RowCounter:
+    """A count that several threads can add to, since each keeps its own share."""
+
+    def __init__(self) -> None:
+        self._by_thread: Counter[int] = Counter()
+
+    def add(self, rows: int) -> None:
+        self._by_thread[get_ident()] += rows
+
+    @property
+    def total(self) -> int:
+        return sum(list(self._by_thread.values()))
+
+
 class ModelAdapter:
     """A model on the steps between a contract's `times`, which are all after time 0."""
 
@@ -61,8 +78,14 @@ class ModelAdapter:
         self.discounting = offered(model, protocols.Discounts, inherited=True)
         self._advance = with_time(model.advance)
 
+    @cached_property
+    def counter(self) -> RowCounter:
+        """Of the rows that have been passed to the model."""
+        return RowCounter()
+
     def advance(self, states: Array, t: float, dt: float, rng: Generator) -> Array:
         """One step from time t. The model gets a copy, since it may work in place."""
+        self.counter.add(len(states))
         if self.unchecked:
             return self._advance(states, dt, rng, t)
         return checked_move(self._advance(states.copy(), dt, rng, t), states)

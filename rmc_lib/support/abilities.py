@@ -18,7 +18,7 @@ These claim nothing, though they have the right name:
 import inspect
 import re
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 from typing import TypeVar, cast
 
 import numpy as np
@@ -27,8 +27,9 @@ from rmc_lib.support.curves import Curve
 
 Ability = TypeVar("Ability")
 
-# The methods by which a part moves or pays.
+# The methods by which a part moves, pays, fits or predicts.
 _BEHAVIOUR = {"advance", "advance_with_shocks", "__call__", "pay", "remember", "bind"}
+_BEHAVIOUR |= {"fit", "predict"}
 
 # An optional parameter with one of these names was probably meant to receive the time.
 _TIME_NAMES = {"t", "time", "date", "now", "when", "t0", "today", "t_now", "current_time"}
@@ -96,19 +97,36 @@ def _argument_counts(function: Callable[..., object]) -> tuple[int, float]:
     return fewest, float("inf") if inspect.Parameter.VAR_POSITIONAL in kinds else len(kinds)
 
 
+@lru_cache(1000)
+def _method_counts(function: Callable[..., object]) -> tuple[int, float]:
+    """The same for a method, after `self`. Reading a signature is slow."""
+    fewest, most = _argument_counts(function)
+    return fewest - 1, most - 1
+
+
 @cache
 def _wanted_calls(protocol: type) -> dict[str, tuple[int, float]]:
     """For each method of a protocol, the fewest and the most arguments after `self`."""
     methods = inspect.getmembers(protocol, inspect.isfunction)
-    counts = {name: _argument_counts(method) for name, method in methods if name[0] != "_"}
-    return {name: (fewest - 1, most - 1) for name, (fewest, most) in counts.items()}
+    return {name: _method_counts(method) for name, method in methods if name[0] != "_"}
+
+
+def takes_one_argument(function: Callable[..., object]) -> bool:
+    """Whether a function, or an object that is called like one, requires exactly one argument."""
+    call = type(function).__call__
+    if inspect.isfunction(call) and not isinstance(function, type):
+        return _method_counts(call)[0] == 1
+    return _argument_counts(function)[0] == 1
 
 
 def _can_be_called(method: object, fewest: int, most: float) -> bool:
     """Whether it takes some number of arguments in that range. A `Curve` is callable, but data."""
     if not callable(method) or isinstance(method, Curve):
         return False
-    own_fewest, own_most = _argument_counts(method)
+    if inspect.ismethod(method):
+        own_fewest, own_most = _method_counts(method.__func__)
+    else:
+        own_fewest, own_most = _argument_counts(method)
     return own_fewest <= most and fewest <= own_most
 
 

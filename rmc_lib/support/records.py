@@ -1,10 +1,12 @@
 """Frozen dataclasses: setting their checked fields, caching on them, and marking them as stored."""
 
+import copy
 from collections.abc import Callable, Collection
 from dataclasses import field, is_dataclass
 from functools import wraps
 from typing import Any, TypeVar, cast
 
+Owner = TypeVar("Owner")
 Function = TypeVar("Function", bound=Callable[..., object])
 
 
@@ -37,6 +39,20 @@ def once_each(function: Function) -> Function:
     return cast(Function, remembered)
 
 
+def forgetful_copy(owner: Owner) -> Owner:
+    """A shallow copy, without the results that `once_each` has kept on the original."""
+    twin = copy.copy(owner)
+    vars(twin).pop("_known", None)
+    return twin
+
+
+def hand_over(source: object, target: object) -> None:
+    """Let `target` use the results that `once_each` has kept on its copy, the `source`."""
+    known = vars(target).setdefault("_known", {})
+    for key, result in list(vars(source).get("_known", {}).items()):
+        known.setdefault(key, result)
+
+
 Kind = TypeVar("Kind", bound=type)
 
 STORED: dict[str, type] = {}
@@ -58,6 +74,25 @@ def stored_as(name: str) -> Callable[[Kind], Kind]:
 def stored_name(kind: type) -> str | None:
     """A class's name in files, if it has one. A subclass does not inherit it."""
     return _NAMES.get(kind)
+
+
+def stored_class(name: str) -> type | None:
+    """The class that has this name in files, if it is defined.
+
+    A class of a script or a notebook is in the module `__main__`, and has another module once it is
+    imported. So either serves for the other, unless that is ambiguous.
+    """
+    if name in STORED:
+        return STORED[name]
+    module, _, own_name = name.rpartition(".")
+    matches = [
+        kind
+        for other, kind in STORED.items()
+        if module and other.endswith(f".{own_name}") and "__main__" in (module, kind.__module__)
+    ]
+    if len(matches) == 1:
+        return matches[0]
+    return None
 
 
 def stored(kind: Kind) -> Kind:

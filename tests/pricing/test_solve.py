@@ -66,7 +66,7 @@ def test_results_do_not_depend_on_the_threads(method):
 def test_misuse_is_named():
     with pytest.raises(ValueError, match=r"n_sites is 50,000, above the limit of 5,000"):
         replace(BASE, n_sites=50_000)
-    with pytest.raises(TypeError, match="needs Kriging"):
+    with pytest.raises(TypeError, match="needs a surface with"):
         rmc.solve(PROBLEM, replace(GROWING, emulator=rmc.Polynomial()))
     with pytest.raises(ValueError, match="without NaN"):
         rmc.solve(PROBLEM, replace(BASE, emulator=Flat(np.nan)))

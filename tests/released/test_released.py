@@ -111,7 +111,10 @@ def test_the_released_examples_run(release, page, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("name", PAPER)
 def test_the_papers_methods_keep_their_numbers(name):
-    """Up to the rounding that differs between processors."""
+    """Up to the rounding that differs between processors. The release left pools uncounted."""
     found = essentials(rmc.solve(*PAPER[name], seed=1))
-    for question, recorded in RECORDS["a4bee3d"]["numbers"][name].items():
+    released = dict(RECORDS["a4bee3d"]["numbers"][name])
+    if name in ("probabilistic", "pooled_sites"):
+        assert found["simulations"] > released.pop("simulations")
+    for question, recorded in released.items():
         np.testing.assert_allclose(found[question], recorded, 1e-7, 1e-7, err_msg=question)

@@ -20,14 +20,14 @@ from rmc_lib.designs.design import Design, draw_sites
 from rmc_lib.designs.metamodel import Metamodel, NoiseModel
 from rmc_lib.designs.rules import Features, Rule, Rules, featured, reach_of
 from rmc_lib.designs.space_filling import GivenSites
-from rmc_lib.kriging.emulator import Surface
-from rmc_lib.kriging.kernels import Kernel, Matern52
+from rmc_lib.kriging.emulator import Surface, WarmStarts
+from rmc_lib.kriging.kernels import Matern52
 from rmc_lib.kriging.kriging import Kriging
 from rmc_lib.kriging.posterior import Posterior
-from rmc_lib.kriging.trends import ConstantTrend, LinearTrend
+from rmc_lib.kriging.trends import LinearTrend
 from rmc_lib.simulator.paths import move
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.support import Array, Generator, Indices, Purpose, stream
+from rmc_lib.support import Array, Generator, Indices, Purpose, offered, stream
 
 # A guarded rule is held flat from this share of the design's range beyond its edge.
 _GUARD_MARGIN = 0.1
@@ -37,7 +37,7 @@ _GUARD_MARGIN = 0.1
 class LatestFit:
     """What one fit hands on to the next, on its own date or the one before."""
 
-    kernel: Kernel | None = None
+    surface: Surface | None = None
     noise: NoiseModel | None = None
 
 
@@ -74,15 +74,15 @@ class TunedMetamodel(Metamodel):
     def fit(self, batches: Batches, provisional: bool = False) -> Surface:
         points = self.inputs(batches.sites)
         self.latest.noise = NoiseModel(points, batches.variances)
-        kriging = self.emulator
-        guess = self.latest.kernel
-        if not self.warm_start or not isinstance(kriging, Kriging):
-            return super().fit(batches)
-        if provisional and guess and kriging.kernel.lengths is None:
-            kriging = replace(kriging, kernel=guess, trend=kriging.trend or ConstantTrend())
-        posterior = kriging.fit(points, batches.means, self.noise(batches), guess=guess)
-        self.latest.kernel = posterior.kernel
-        return posterior
+        earlier = self.latest.surface
+        warm = offered(self.emulator, WarmStarts)
+        if self.warm_start and warm and earlier is not None:
+            noise = self.noise(batches)
+            surface = warm.fit_after(earlier, points, batches.means, noise, provisional)
+        else:
+            surface = super().fit(batches)
+        self.latest.surface = surface
+        return surface
 
     def rule(self, surface: Surface, batches: Batches) -> Rule:
         rule = super().rule(surface, batches)
@@ -261,14 +261,14 @@ class Horizons:
         n_sites = min(_SITES_PER_FEATURE * points.shape[1], _MOST_SITES)
         return spread_out(pool, points, n_sites, self.rng)
 
-    def extend(self, rules: Rules, index: int, control: Control | None) -> int:
-        """Fit a value on date `index` if one is due, and return the steps simulated."""
+    def extend(self, rules: Rules, index: int, control: Control | None) -> None:
+        """Fit a value on date `index` if one is due."""
         left = len(rules.by_date) - index
         if not left or left % self.spacing or index < self.spacing or self.failures >= _PATIENCE:
-            return 0
+            return
         sites = self._sites(rules, index)
         if len(sites) < _LEAST_SITES:
-            return 0
+            return
         size = max(_PATHS * self.n_paths // len(sites), 20)
         metamodel = TunedMetamodel(
             problem=self.problem,
@@ -289,4 +289,3 @@ class Horizons:
             self.failures = self.failures + 1
         if not self.failures:
             self.endings.append(Ending(index, lambda x: fit.predict(metamodel.inputs(x))))
-        return rule.n_steps

@@ -137,6 +137,7 @@ class ShockSource:
             for rows in blocks(TRIAL_PATHS, self.most_rows or TRIAL_PATHS):
                 states = step.before[rows].copy()
                 draws = RecordingGenerator(rng, len(states))
+                self.dynamics.counter.add(len(states))
                 claimed.append(checks.points("shocks", claim(states, step.dt, draws, step.t)[1]))
                 drawn.append(draws.shocks(self.count))
         shapes = [(len(z), claimed[0].shape[1]) for z in drawn]
@@ -155,6 +156,7 @@ class ShockSource:
     ) -> tuple[Array, Shocks]:
         """One step of the model, and its shocks."""
         if self._reveal:
+            self.dynamics.counter.add(len(states))
             moved, z = self._reveal(states, dt, rng, t)
             return moved, Shocks(z)
         if self.most_rows and len(states) > self.most_rows:

@@ -189,7 +189,7 @@ def bound_steps(problem: Problem, fit_steps: int, hedged: bool) -> float:
     cost = TUNING.step_cost + moved * len(problem.schedule.times) / problem.n_dates
     if model := offered(dynamics.model, SubSteps):
         cost += TUNING.substep_cost * (model.substeps(problem.maturity / problem.n_dates) - 1)
-    work = float(fit_steps)
+    work = fit_steps * problem.n_dates / len(problem.schedule.times)  # In moves between dates.
     if hedged:
         cost += TUNING.hedging_cost + TUNING.level_cost * len(levels_of(problem).values)
         work *= TUNING.hedged_step

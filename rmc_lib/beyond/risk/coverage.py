@@ -18,7 +18,6 @@ from rmc_lib.beyond.learning.timing import PAYOFF_AND_STATE, Learnt
 from rmc_lib.beyond.levels.holders import MoveRule, exercises, make_moves, reward_table
 from rmc_lib.beyond.payoffs.moves import levels_of, rights_levels
 from rmc_lib.designs.rules import Rule, Rules, featured, reach_of
-from rmc_lib.kriging.posterior import Posterior
 from rmc_lib.simulator.paths import move, sample_paths
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import Array, Generator, Indices, Mask, Purpose, checks, once_each, stream
@@ -59,8 +58,8 @@ def _margin(rule: Rule, n_inputs: int) -> float:
 def _beyond_reach(rule: Rule, problem: Problem, date: float, states: Array) -> Mask:
     """Which states have inputs that lie clearly outside the range of the fit's."""
     reach = rule.reach
-    if reach is None and isinstance(rule.surface, Posterior):
-        reach = reach_of(rule.surface.sites)
+    if reach is None and rule.batches:
+        reach = reach_of(featured(rule.features, problem, date, rule.batches.sites))
     if reach is None:
         return np.full(len(states), rule.surface is None)
     points = featured(rule.features, problem, date, states)
@@ -90,9 +89,9 @@ def _off_the_money(rule: Rule, problem: Problem, date: float, states: Array) -> 
 
 def _on_thin_edge(rule: Rule, problem: Problem, index: int, states: Array) -> Mask:
     """Where kriging has so few sites nearby that it cannot tell the sign."""
-    if not isinstance(rule.surface, Posterior) or isinstance(rule.features, Learnt):
+    if not (rule.uncertain and rule.batches) or isinstance(rule.features, Learnt):
         return np.zeros(len(states), dtype=bool)
-    usual = np.median(rule.surface.sd(rule.surface.sites))
+    usual = np.median(rule.timing_sd(problem, index, rule.batches.sites))
     sd = rule.timing_sd(problem, index, states)
     unsure = np.abs(rule.timing_value(problem, index, states)) < 3 * sd
     return unsure & (sd > _THIN * usual)

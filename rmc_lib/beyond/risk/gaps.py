@@ -28,7 +28,6 @@ from rmc_lib.beyond.risk.intervals import Gap
 from rmc_lib.designs.batches import Batches
 from rmc_lib.designs.metamodel import NoiseModel
 from rmc_lib.designs.rules import Rule, Rules
-from rmc_lib.kriging.posterior import Posterior
 from rmc_lib.simulator.paths import block_size, move
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.rollout import discounts_on
@@ -69,9 +68,9 @@ class _Outer(NamedTuple):
 
 def _path_sd(rule: Rule, problem: Problem, index: int, states: Array) -> Array:
     """The sd of one path's payoff at each state, by the batches nearby; 0 without batches."""
-    if rule.batches is None or not isinstance(rule.surface, Posterior):
+    if rule.batches is None:
         return np.zeros(len(states))
-    noise = NoiseModel(rule.surface.sites, rule.batches.variances)
+    noise = NoiseModel(rule.inputs(problem, index, rule.batches.sites), rule.batches.variances)
     return np.sqrt(noise.predict(rule.inputs(problem, index, states)))
 
 

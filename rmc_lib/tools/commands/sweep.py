@@ -29,9 +29,11 @@ from rmc_lib.tools.commands.execute import (
 )
 from rmc_lib.tools.contracts import values
 from rmc_lib.tools.contracts.user_file import read_mapping
+from rmc_lib.tools.notebook.latex import as_latex
 from rmc_lib.tools.notebook.runs import as_finished, code_key, digest, recall, remember
-from rmc_lib.tools.notebook.tables import csv_table
+from rmc_lib.tools.notebook.tables import csv_table, rounded
 from rmc_lib.tools.plots.results import literal
+from rmc_lib.tools.plots.style import save_figure
 
 MAX_POINTS = 10_000
 _PLOT = {
@@ -141,7 +143,20 @@ def _lines(files: dict[str, bytes]) -> list[dict[str, str]]:
     return [line for table in tables for line in csv.DictReader(io.StringIO(table))]
 
 
-def _draw(plan: Plan, table: pd.DataFrame, path: Path) -> None:
+def _spaced_ticks(places: pd.Series) -> list[float]:
+    """Those places on a log axis that are far enough apart for their labels."""
+    distinct = sorted(places[places > 0].unique())
+    if not distinct:
+        raise ValueError(f"log_x needs positive values of {places.name}")
+    least_ratio = (distinct[-1] / distinct[0]) ** (1 / 8)
+    ticks = distinct[:1]
+    for place in distinct[1:]:
+        if place >= ticks[-1] * least_ratio:
+            ticks.append(place)
+    return ticks
+
+
+def _draw(plan: Plan, table: pd.DataFrame, folder: Path) -> None:
     column = partial(values.one_of(*table), "plot column")
 
     measured = [name for name in table.select_dtypes("number") if name not in plan.grid]
@@ -165,12 +180,12 @@ def _draw(plan: Plan, table: pd.DataFrame, path: Path) -> None:
         ax.legend()
     if plan.plot.get("log_x"):
         ax.set_xscale("log")
-        ax.set_xticks(ticks := table[x].unique(), [f"{tick:g}" for tick in ticks])
+        ticks = _spaced_ticks(table[x])
+        ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
         ax.minorticks_off()
     ax.set_xlabel(literal(plan.plot.get("x_label", x)))
     ax.set_ylabel(literal(plan.plot.get("y_label", y)))
-    with replacing(path) as file:
-        figure.savefig(file, format="png", dpi=160)
+    save_figure(figure, folder / "plot")
 
 
 def _run(plan: Plan, folder: Path) -> tuple[list[Any], dict[int, str]]:
@@ -218,11 +233,13 @@ def sweep(path: Path, folder: Path) -> int:
     lines, errors = _run(plan, folder)
     text = _gathered(plan.labels, lines, errors)
     write_text(folder / "results.csv", text)
-    (folder / "plot.png").unlink(missing_ok=True)
+    for name in ("plot.png", "plot.pdf"):
+        (folder / name).unlink(missing_ok=True)
     texts = {name: str for point in plan.labels for name in point if isinstance(point[name], str)}
     table = pd.read_csv(io.StringIO(text), dtype=texts, skip_blank_lines=False)
     table = table[table["error"].isna()].drop(columns=_NOT_DRAWN, errors="ignore")
+    write_text(folder / "results.tex", as_latex([rounded(table.dropna(axis=1, how="all"))]))
     if set(table.select_dtypes("number")) - set(plan.grid):
-        _draw(plan, table, folder / "plot.png")
+        _draw(plan, table, folder)
     print(f"{len(errors)} of {len(lines)} points failed; results are in {os.path.relpath(folder)}")
     return len(errors)

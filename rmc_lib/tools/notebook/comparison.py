@@ -14,8 +14,10 @@ import rmc_lib as rmc
 from rmc_lib.pricing.least_squares import GlobalPaths
 from rmc_lib.pricing.method import Method, describe
 from rmc_lib.simulator.paths import check_storable
+from rmc_lib.support import checks
 from rmc_lib.tools.contracts.cases import Case
 from rmc_lib.tools.contracts.values import Reader, optional, path_count, positive
+from rmc_lib.tools.notebook.parameters import MAX_RUNS
 from rmc_lib.tools.notebook.printed import printed_line, printed_names, printed_values
 from rmc_lib.tools.notebook.runs import digest, run_all, settings_key
 from rmc_lib.tools.notebook.trial import Trial, price_trial
@@ -23,12 +25,12 @@ from rmc_lib.tools.notebook.trial import Trial, price_trial
 
 @dataclass(frozen=True)
 class Row:
-    """One line of a comparison: a method on a benchmark.
+    """One line of a comparison: a method on a contract.
 
     Parameters
     ----------
     case : Case
-        From `case`.
+        A benchmark from `case`, or a `Case` of your own.
     label : str
         The method's name in tables and plots.
     method : Auto, Batched, Sequential, LongstaffSchwartz or TsitsiklisVanRoy
@@ -41,6 +43,14 @@ class Row:
     label: str
     method: Method
     repriced: Case | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.case, Case):
+            raise TypeError(
+                f"a Row needs a case first, got {checks.shown(self.case)}: write "
+                'nb.Case("Its title", problem) for a contract of your own'
+            )
+        checks.offers("method", self.method, "start")
 
     @property
     def budget(self) -> int | None:
@@ -64,6 +74,7 @@ def _summary(case: Case, prices: list[list[float]]) -> dict[str, Any]:
     n = len(prices)
     # The runs' spread holds the pricing noise too, but a few runs can agree by chance.
     error = np.sqrt(max(fresh.var(ddof=1) if n > 1 else 0, np.mean(fresh_error**2)) / n)
+    percent = abs(case.price) / 100 or np.nan
     return {
         "runs": n,
         "value": test.mean(),
@@ -74,8 +85,9 @@ def _summary(case: Case, prices: list[list[float]]) -> dict[str, Any]:
         "fresh_stderr": error,
         "best_run": fresh.max(),
         "run_stderr": fresh_error.mean(),
-        "shortfall_pct": 100 * (case.price - fresh.mean()) / abs(case.price),
-        "shortfall_stderr_pct": 100 * error / abs(case.price),
+        "shortfall_pct": (case.price - fresh.mean()) / percent,
+        "shortfall_stderr_pct": np.hypot(error, case.stderr) / percent,
+        "reference": case.reference,
     }
 
 
@@ -83,7 +95,11 @@ def _lines(table: str, row: Row, runs: list[Any], sample: list[int]) -> Iterator
     """A line for the row's case, and one without costs for any that is only repriced."""
     simulations = pd.Series([run["simulations"] for run in runs])
     seconds = np.median([run["seconds"] for run in runs])
-    costs = {"simulations": simulations.mean(), "seconds": seconds}
+    costs = {
+        "simulations": simulations.mean(),
+        "simulations_as_printed": np.mean([run["simulations_as_printed"] for run in runs]),
+        "seconds": seconds,
+    }
     batch_size = getattr(row.method, "batch_size", None)
     _, n_test, _ = sample
     for j, case in enumerate(filter(None, (row.case, row.repriced))):
@@ -93,6 +109,8 @@ def _lines(table: str, row: Row, runs: list[Any], sample: list[int]) -> Iterator
         # A policy that is only repriced is the paper's if its own contract is too.
         varied = case.varied or row.case.varied
         settings = [case.name, row.label, describe(row.method), sample]
+        if case.reference != "benchmark":
+            settings.append(case.problem.describe())
         yield {
             "case": case.name,
             "method": row.label,
@@ -103,11 +121,76 @@ def _lines(table: str, row: Row, runs: list[Any], sample: list[int]) -> Iterator
             **printed_values({} if varied else printed, summary["test_stderr"] * np.sqrt(n_test)),
             "repeatable": row.repeatable,
             "settings": "varied" if varied else digest(settings),
-            "run_values": " ".join(f"{price[2]:.5g}" for price in prices),
+            "run_values": " ".join(f"{price[2]:.6g}" for price in prices),
             "simulations_sd": np.nan if j else simulations.std(),
             "varied": varied,
             **printed_names(table, case, row.label),
         }
+
+
+def _check_titles(rows: Sequence[Row]) -> None:
+    """Tables and plots group their rows by the case's name."""
+    seen: dict[str, Case] = {}
+    for row in rows:
+        if row.case.varied:  # It shares the name of the paper's contract, and says so.
+            continue
+        first = seen.setdefault(row.case.name, row.case)
+        keys = [settings_key(case.problem) or id(case.problem) for case in (first, row.case)]
+        if keys[0] != keys[1] or first.price != row.case.price:
+            raise ValueError(f"two cases are called {row.case.name!r}: give each its own title")
+
+
+def _results(
+    rows: Sequence[Row],
+    runs: range,
+    seed: int,
+    n_test: int,
+    n_fresh: int,
+    label: str,
+    workers: int | None,
+    scheduler: str | None,
+) -> list[list[Any]]:
+    """For each row, the results of its runs."""
+    if not rows:
+        raise ValueError("there is nothing to run: these parameters leave no row")
+    _check_titles(rows)
+    trials = []
+    for row in rows:
+        if n_test:
+            check_storable(row.case.problem, n_test, "n_test")
+        if isinstance(row.method, GlobalPaths):
+            row.method.check(row.case.problem)
+        spots = (float(row.repriced.problem.start[0]),) if row.repriced else ()
+        first = Trial(row.case.problem, row.method, seed, 0, n_test, n_fresh, spots)
+        trials += [replace(first, run=run) for run in runs]
+    results = run_all(price_trial, trials, workers, scheduler, label)
+    return [results[i * len(runs) : (i + 1) * len(runs)] for i in range(len(rows))]
+
+
+def best_of_each(
+    choices: Sequence[Sequence[Row]],
+    *,
+    runs: int,
+    seed: int,
+    n_test: int,
+    n_fresh: int,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> list[Row]:
+    """The row of each group whose policies earn most, on runs beyond any that are reported."""
+    if not all(isinstance(group, Sequence) and group for group in choices):
+        raise ValueError("tune needs a list of groups, each of them a list of one Row or more")
+    rows = [row for group in choices for row in group]
+    numbers = range(MAX_RUNS, MAX_RUNS + checks.count("runs", runs))
+    results = iter(_results(rows, numbers, seed, n_test, n_fresh, "tuning", workers, scheduler))
+    best = []
+    for group in choices:
+        earned = []
+        for _ in group:
+            fresh_values = [run["prices"][0][2] for run in next(results)]
+            earned.append(np.mean(fresh_values))
+        best.append(group[int(np.argmax(earned))])
+    return best
 
 
 def compare(
@@ -122,21 +205,10 @@ def compare(
     scheduler: str | None = None,
 ) -> pd.DataFrame:
     """A line for each row and spot. docs/reproduction.md explains the columns."""
-    if not rows:
-        raise ValueError("there is nothing to run: these parameters leave no row")
-    trials = []
-    for row in rows:
-        if n_test:
-            check_storable(row.case.problem, n_test, "n_test")
-        if isinstance(row.method, GlobalPaths):
-            row.method.check(row.case.problem)
-        spots = (float(row.repriced.problem.start[0]),) if row.repriced else ()
-        first = Trial(row.case.problem, row.method, seed, 0, n_test, n_fresh, spots)
-        trials += [replace(first, run=run) for run in range(runs)]
-    results = run_all(price_trial, trials, workers, scheduler, table)
+    numbers = range(checks.within_limit("runs", runs, MAX_RUNS, "use several seeds"))
+    results = _results(rows, numbers, seed, n_test, n_fresh, table, workers, scheduler)
     lines: list[dict[str, Any]] = []
-    for i, row in enumerate(rows):
-        own = results[i * runs : (i + 1) * runs]
+    for row, own in zip(rows, results, strict=True):
         lines += _lines(table, row, own, [n_test and seed, n_test, n_fresh])
     order = list(dict.fromkeys(line["case"] for line in lines))
     lines.sort(key=lambda line: (order.index(line["case"]), np.isnan(line["simulations"])))

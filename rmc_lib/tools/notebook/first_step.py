@@ -14,6 +14,7 @@ from rmc_lib.designs.acquisition import local_loss
 from rmc_lib.designs.algorithm_2 import initial_batches
 from rmc_lib.designs.batches import Batches
 from rmc_lib.designs.candidates import Visits
+from rmc_lib.designs.growing import GrowingFit
 from rmc_lib.designs.rules import Rule, Rules
 from rmc_lib.kriging.posterior import Posterior
 from rmc_lib.pricing.batched import BatchedRun
@@ -61,7 +62,8 @@ def print_first_step(
     batches = initial_batches(run.design, n_sites, sampler, metamodel, np.random.default_rng(0))
     if batches is None:
         return
-    fit = cast(Posterior, metamodel.fit(batches))
+    growing = GrowingFit(metamodel, batches)
+    fit = cast(Posterior, growing.surface)
     sizes = f"{len(batches.sites)} batches of {method.batch_size} at t = {metamodel.date:.3g}"
     print(f"{sizes} have a log-likelihood of {fit.log_likelihood:.3f}.")
     if given is not kriging:
@@ -77,7 +79,7 @@ def print_first_step(
     # The scores of Algorithm 2, and where it ends.
     if isinstance(run, SequentialRun):
         visits = Visits(metamodel, run.pilot[index])
-        candidates = run.settings.candidate_set(x, fit, batches, visits, 1)
+        candidates = run.settings.candidate_set(x, growing, visits, 1)
         candidates.choose(run.settings.acquisition, 1)
         columns["noise s"] = np.sqrt(candidates.noise)
         columns["density p"] = candidates.density

@@ -18,12 +18,13 @@ from matplotlib.figure import Figure
 
 import rmc_lib as rmc
 from rmc_lib import plots
-from rmc_lib.support.files import one_at_a_time, replacing, write_text
+from rmc_lib.support.files import one_at_a_time, write_text
 from rmc_lib.support.folders import project_root
 from rmc_lib.support.threads import thread_count
 from rmc_lib.tools.contracts.terms import typed_as_percentages
-from rmc_lib.tools.contracts.values import Reader
-from rmc_lib.tools.notebook.comparison import Row, compare
+from rmc_lib.tools.contracts.values import Reader, check_known
+from rmc_lib.tools.notebook.comparison import Row, best_of_each, compare
+from rmc_lib.tools.notebook.latex import as_latex
 from rmc_lib.tools.notebook.parameters import (
     COMMON,
     MANY_RUNS,
@@ -32,9 +33,10 @@ from rmc_lib.tools.notebook.parameters import (
     readers_by_name,
 )
 from rmc_lib.tools.notebook.runs import code_key, run_all
-from rmc_lib.tools.notebook.tables import csv_table, literal, markdown_table
+from rmc_lib.tools.notebook.tables import as_markdown, csv_table, rounded
 from rmc_lib.tools.notebook.trial import Trial, loss_trial
 from rmc_lib.tools.notebook.verdicts import against_full_size
+from rmc_lib.tools.plots.style import save_figure
 
 # These parameters change no result.
 _NOT_SETTINGS = ("output", "scheduler", "workers")
@@ -180,10 +182,35 @@ class Job:
         pandas.DataFrame
             A line for each row and spot. docs/reproduction.md explains the columns.
         """
-        p = self.parameters
-        settings = {name: p[name] for name in ("runs", "seed", "n_fresh", "workers", "scheduler")}
-        settings |= {"n_test": p.get("n_test", 0), **sizes}
-        return compare(rows, table=self.name, **settings)
+        return compare(rows, table=self.name, **self._comparison_settings(sizes))
+
+    def _comparison_settings(self, sizes: dict[str, int]) -> dict[str, Any]:
+        usual = {"runs": 3, "seed": 0, "n_test": 0, "n_fresh": 10_000}
+        settings = usual | {"workers": None, "scheduler": None}
+        check_known("size", sizes, settings)
+        for name in settings:
+            settings[name] = self.parameters.get(name) or settings[name]
+        return settings | sizes
+
+    def tune(self, choices: Sequence[Sequence[Row]], **sizes: int) -> list[Row]:
+        """The best row of each group, judged on runs whose seeds `compare` never uses.
+
+        Parameters
+        ----------
+        choices : list of lists of Row
+            In each group, one method on one case with several settings. For a fair comparison, give
+            each method equally many.
+        **sizes : int
+            `runs` or `n_fresh`, in place of the notebook's.
+
+        Returns
+        -------
+        list of Row
+            For `compare`, which then reports them on fresh seeds.
+        """
+        settings = self._comparison_settings(sizes)
+        settings["n_test"] = 0
+        return best_of_each(choices, **settings)
 
     def full_size(self) -> pd.DataFrame:
         """This notebook's table in figures/paper; empty if there is none."""
@@ -245,32 +272,38 @@ class Job:
         suffix : str, optional
             Follows the job's name, for a second figure.
         """
-        for kind, metadata in (("png", {"Software": None}), ("pdf", {"CreationDate": None})):
-            with replacing(self.path(f"{suffix}.{kind}")) as file:
-                figure.savefig(file, format=kind, dpi=160, metadata=metadata)
+        save_figure(figure, self.path(suffix))
 
     def save_json(self, content: object) -> None:
         """Write `content`, which is plain data, as JSON."""
         write_text(self.path(".json"), json.dumps(content, indent=2, allow_nan=False) + "\n")
 
     def save_table(self, results: pd.DataFrame, shown: pd.DataFrame | str | None = None) -> None:
-        """Write the results as CSV, which a sweep gathers, and as Markdown.
+        """Write the results as CSV, which a sweep gathers, as Markdown and as LaTeX.
 
         Parameters
         ----------
         results : pandas.DataFrame
             The numbers.
         shown : pandas.DataFrame or str, optional
-            What the Markdown shows instead.
+            The table that the Markdown and the LaTeX show instead; or the Markdown itself.
         """
+        if isinstance(shown, pd.DataFrame):
+            table = shown
+        else:
+            table = rounded(results)
+        if isinstance(shown, str):
+            self._save_tables(results, shown, [table])
+        else:
+            self._save_tables(results, as_markdown([table]), [table])
+
+    def _save_tables(
+        self, results: pd.DataFrame, markdown: str, tables: Sequence[pd.DataFrame]
+    ) -> None:
         lines = results.astype(object).where(results.notna(), None).values
         write_text(self.path(".csv"), csv_table(list(results), lines))
-        if shown is None:
-            shown = results.map(lambda x: f"{x:.5g}" if isinstance(x, float) else x)
-            shown = shown.replace("nan", "")
-        if isinstance(shown, pd.DataFrame):
-            shown = markdown_table(list(map(literal, shown)), shown.map(literal).values)
-        write_text(self.path(".md"), shown)
+        write_text(self.path(".md"), markdown)
+        write_text(self.path(".tex"), as_latex(tables))
         with one_at_a_time():
             self._record()
 

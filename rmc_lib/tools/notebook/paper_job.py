@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import math
-
 import pandas as pd
 from IPython.display import Image, Markdown, display
 
 import rmc_lib as rmc
 from rmc_lib.support.folders import project_root
-from rmc_lib.tools.contracts.cases import Case, case
+from rmc_lib.tools.contracts.cases import Case, case, price_name
 from rmc_lib.tools.notebook.job import Job
 from rmc_lib.tools.notebook.printed import as_printed
 from rmc_lib.tools.notebook.runs import settings_key
+from rmc_lib.tools.notebook.tables import as_markdown
 
 
 class PaperJob(Job):
@@ -43,21 +42,17 @@ class PaperJob(Job):
         Returns
         -------
         Case
-            The benchmark, or a varied one. Its price is then by `quadrature`, or else NaN.
+            The benchmark, or a varied one. Its price is then found as for a `Case` of your own.
         """
         known = case(name)
         if settings_key(problem) == settings_key(known.problem):
             print(f"{known.title}: the paper's contract. Its true price is {known.price:g}.")
             return known
         self.varied = True
-        try:
-            price = rmc.quadrature(problem).price
-            truth = f"Its true price is {price:g}."
-        except ValueError as refusal:
-            price = math.nan
-            truth = f"It has no true price and no shortfall: {refusal}"
+        own = known.varied_to(problem)
+        truth = f"Its {price_name(own.reference)} is {own.price:g}."
         print(f"{name} is varied, so the paper's values and our verdict are left out. {truth}")
-        return Case(name, known.title, problem, price, price, price, math.nan, varied=True)
+        return own
 
     def tabulate(self, results: pd.DataFrame) -> None:
         """Save a comparison and show it, in the layout of the paper's table.
@@ -67,9 +62,9 @@ class PaperJob(Job):
         results : pandas.DataFrame
             From `Job.compare`.
         """
-        shown = as_printed(self.name, results, self.full_size())
-        self.save_table(results, shown)
-        display(Markdown(shown))
+        tables = as_printed(self.name, results, self.full_size())
+        self._save_tables(results, as_markdown(tables), tables)
+        display(Markdown(as_markdown(tables)))
 
     def check(self, results: pd.DataFrame) -> None:
         """As `Job.check`, unless the contract is varied.
@@ -96,7 +91,8 @@ class PaperJob(Job):
             return
         if "paper_value" in stored:
             heading = f"## The table at full size, from {stored.runs.max()} runs"
-            display(Markdown(f"{heading}\n\n{as_printed(self.name, stored, pd.DataFrame())}"))
+            tables = as_printed(self.name, stored, pd.DataFrame())
+            display(Markdown(f"{heading}\n\n{as_markdown(tables)}"))
         if figure is not None:
             display(Image(root / "figures" / "paper" / f"{self.name}{figure}.png", width=800))
         kind, number = self.name.split("_")[:2]

@@ -56,7 +56,7 @@ TERMS: dict[str, Reader] = {
 _COUNTS = ("budget", "batch_size", "n_sites", "n_initial", "n_global", "n_outer", "splits")
 _POSITIVES = ("price", "other_spot", "effort", "ablation_effort", "budget_scale", "initial_share")
 _LISTS_OF_COUNTS = ("batch_sizes", "lsmc_budgets", "kriging_budgets", "dimensions", "assets")
-_LISTS_OF_POSITIVES = ("sites", "efforts", "lsmc_scales", "kriging_scales", "initial_shares")
+_LISTS_OF_POSITIVES = ("sites", "efforts", "initial_shares")
 
 BY_NAME: dict[str, Reader] = {
     **TERMS,
@@ -72,6 +72,8 @@ BY_NAME: dict[str, Reader] = {
     "budgets": list_of(count, 2),
     "default_rate": positive,
     "recovery": number,
+    "corr": number,
+    "step_budgets": list_of(count),
     "cases": list_of(one_of("sv5", "ajs_itm", "ajs_otm")),
     "date": number,
     "dates": list_of(number),

@@ -8,8 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from rmc_lib.tools.contracts.cases import Case
-from rmc_lib.tools.notebook.tables import literal, markdown_table, text
+from rmc_lib.tools.contracts.cases import Case, price_name
+from rmc_lib.tools.notebook.tables import Heading, text
+from rmc_lib.tools.stored_results import upgraded
 
 # The paper averages 100 runs on one test set of 100,000 paths.
 _RUNS = 100
@@ -110,22 +111,21 @@ class _Digits:
         return text(simulations / 10 ** int(self.power), ".2f", "{}·10" + _POWERS[self.power])
 
 
-def _markdown(lines: list[dict[str, str]], blank: str = "") -> str:
+def _frame(lines: list[dict[str, str]], blank: str = "") -> pd.DataFrame:
     """Without the columns that are empty."""
-    table = pd.DataFrame(lines).fillna(blank)
-    table = table.loc[:, ~table.isin(["", blank]).all()]
-    return markdown_table(list(table), table.values)
+    table = pd.DataFrame(lines, dtype=object).fillna(blank)
+    return table.loc[:, ~table.isin(["", blank]).all()]
 
 
-def _grid(table: str, rows: list[Any], corner: str, title: str) -> str:
+def _grid(table: str, rows: list[Any], corner: str, title: str) -> pd.DataFrame:
     """A line for each method, with our columns and then the paper's."""
-    lines = {row.name: {corner: literal(row.name)} for row in rows}
+    lines = {row.name: {corner: row.name} for row in rows}
     for row in rows:
         lines[row.name][title.format(row)] = _Digits(table, row).mean(row.value, row.sd)
     for row in rows:
         printed = _Digits(table, row).mean(row.paper_value, row.paper_sd)
         lines[row.name][f"Paper: {title.format(row)}"] = printed
-    return _markdown(list(lines.values()), "N/A")
+    return _frame(list(lines.values()), "N/A")
 
 
 def _shortfall(row: Any) -> str:
@@ -139,20 +139,20 @@ def _line(table: str, row: Any, full: Any) -> dict[str, str]:
     if by_batch:
         size = f"M = {row.M:.0f}"
     else:
-        size = f"N = {row.N:,}"
+        size = text(row.N, ",.0f", "N = {}")
     distance = (row.value - row.paper_value) / difference_stderr(row, row.sd)
     line = {
-        "Method": f"{literal(row.name)}, {size}",
+        "Method": ", ".join(filter(None, [row.name, size])),
         "V̂(0, X₀)": text(row.value, digits.value),
         "(StDev.)": text(row.sd, digits.sd, "({})"),
-        "#Sims": digits.count(row.simulations) or "N/A",
+        "#Sims": digits.count(row.simulations_as_printed) or "N/A",
+        "All steps": digits.count(row.simulations) or "N/A",
         "Time (secs)": text(row.seconds, ".2f") or "N/A",
         "Paper": digits.mean(row.paper_value, row.paper_sd),
         "Paper's #Sims": digits.count(row.paper_simulations),
         "Paper's time": text(row.paper_seconds, "g"),
         "Test s.e.": text(row.test_stderr, ".3f"),
         "Against the paper": text(distance, "+z.1f", reproduction(distance) + " ({})"),
-        "Fresh paths": text(row.fresh_value, digits.value) if pd.isna(row.true_price) else "",
         "Shortfall, %": _shortfall(row),
     }
     if full is not None and full.runs > row.runs:
@@ -161,14 +161,16 @@ def _line(table: str, row: Any, full: Any) -> dict[str, str]:
     return line
 
 
-def as_printed(table: str, results: pd.DataFrame, full_size: pd.DataFrame) -> str:
+def as_printed(table: str, results: pd.DataFrame, full_size: pd.DataFrame) -> list[pd.DataFrame]:
     """The paper's grid if it prints one, then a line for each row, beside any at `full_size`."""
+    results = upgraded(results)
     known = {row.settings: row for row in full_size.itertuples()}
-    lines = []
+    lines: list[dict[str, str]] = []
     for heading, rows in results.groupby("heading", sort=False):
-        truth = text(rows.true_price.iloc[0], "g", ": true price {}")
-        lines.append({"Method": f"**{literal(heading)}{truth}**"})
+        first = rows.iloc[0]
+        truth = f"{price_name(first.reference)} {first.true_price:g}"
+        lines.append({"Method": Heading(f"{heading}: {truth}")})
         lines += [_line(table, row, known.get(row.settings)) for row in rows.itertuples()]
     batched = list(results[results.M.notna()].itertuples())
     grids = [_grid(table, batched, *_GRIDS[k]) for k in _GRIDS if batched and table.startswith(k)]
-    return "\n".join([*grids, _markdown(lines)])
+    return [*grids, _frame(lines)]

@@ -5,11 +5,18 @@ from __future__ import annotations
 import csv
 import html
 import io
+import math
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pandas as pd
+
+from rmc_lib.tools.stored_results import upgraded
+
+
+class Heading(str):
+    """Text in a table's first column that names the rows below it."""
 
 
 def literal(value: object) -> str:
@@ -29,6 +36,34 @@ def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> s
     lines = [header, ["---"] * len(header), *rows]
     cells = ([str(cell).replace("|", "\\|") for cell in line] for line in lines)
     return "".join(f"| {' | '.join(line)} |\n" for line in cells)
+
+
+def _markdown_cell(value: object) -> str:
+    if isinstance(value, Heading):
+        return f"**{literal(value)}**"
+    return literal(value)
+
+
+def rounded(results: pd.DataFrame) -> pd.DataFrame:
+    """A table as text, with five digits to a number and nothing where one is missing."""
+
+    def cell(value: Any) -> str:
+        if pd.isna(value) is True:
+            return ""
+        if isinstance(value, float):
+            return f"{value:.5g}"
+        return str(value)
+
+    return results.astype(object).map(cell)
+
+
+def as_markdown(tables: Sequence[pd.DataFrame]) -> str:
+    """Tables whose cells are to be shown as they stand."""
+    parts = []
+    for table in tables:
+        rows = [list(map(_markdown_cell, row)) for row in table.astype(object).values]
+        parts.append(markdown_table(list(map(literal, table)), rows))
+    return "\n".join(parts)
 
 
 def _csv_cell(value: object) -> str:
@@ -64,6 +99,9 @@ def text(value: Any, form: str, around: str = "{}") -> str:
 
 
 def _line(row: Any) -> dict[str, str]:
+    as_printed = math.nan
+    if pd.notna(row.paper_simulations):
+        as_printed = row.simulations_as_printed
     return {
         "Case": row.case,
         "Method": row.method,
@@ -74,8 +112,10 @@ def _line(row: Any) -> dict[str, str]:
         "Paper (sd)": text(row.paper_value, "g") + text(row.paper_sd, "g", " ({})"),
         "Fresh paths": "" if pd.notna(row.value) else f"{row.fresh_value:.3f}",
         "True": f"{row.true_price:g}",
+        "Reference": row.reference,
         "Shortfall, %": f"{row.shortfall_pct:.2f} ± {row.shortfall_stderr_pct:.2f}",
-        "Sims, millions": text(row.simulations / 1e6, ".2f"),
+        "Sims, millions": text(row.simulations / 1e6, ".3f"),
+        "As the paper counts": text(as_printed / 1e6, ".2f"),
         "Paper's sims": text(row.paper_simulations / 1e6, ".2f"),
         "Fit, s": text(row.seconds, ".2f"),
         "Paper's s": text(row.paper_seconds, "g"),
@@ -95,6 +135,12 @@ def side_by_side(results: pd.DataFrame) -> pd.DataFrame:
     pandas.DataFrame
         Text, without the columns that are empty.
     """
+    results = upgraded(results)
     table = pd.DataFrame([_line(row) for row in results.itertuples()])
     table.index += 1
+    if (results.reference == "benchmark").all():
+        table = table.drop(columns="Reference")
+    else:
+        table["Case"] = results.heading.to_list()
+        table = table.rename(columns={"True": "Reference price", "Reference": "From"})
     return table.loc[:, table.ne("").any()]

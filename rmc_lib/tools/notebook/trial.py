@@ -60,6 +60,14 @@ def _warm_up() -> None:
     rmc.solve(problem, rmc.LongstaffSchwartz(rmc.BouchardWarin(2), 200))
 
 
+def _as_the_paper_counts(policy: rmc.Policy) -> int:
+    """Only the steps behind the batches that were kept, or all of a fit that has no batches."""
+    if policy.problem.switching:
+        return policy.n_simulations
+    rules = [rule.at(k + 1) for rule in policy.rules for k in range(policy.problem.rights)]
+    return sum(rule.n_steps for rule in rules) or policy.n_simulations
+
+
 def price_trial(trial: Trial) -> dict[str, Any]:
     """The fit's cost, and for each spot a (value, standard error) on either set of paths."""
     _warm_up()
@@ -81,7 +89,12 @@ def price_trial(trial: Trial) -> dict[str, Any]:
                 control = _shared(learn_control, problem, start, trial.seed)
                 fresh = out_of_sample(rules, trial.n_fresh, trial.own_seed, control, start)
         prices.append([test.value, test.stderr, fresh.value, fresh.stderr])
-    return {"prices": prices, "simulations": policy.n_simulations, "seconds": seconds}
+    return {
+        "prices": prices,
+        "simulations": policy.n_simulations,
+        "simulations_as_printed": _as_the_paper_counts(policy),
+        "seconds": seconds,
+    }
 
 
 def loss_trial(trial: Trial) -> list[list[list[float]]]:

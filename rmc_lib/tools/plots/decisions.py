@@ -67,7 +67,7 @@ def timing_value(
     ax, states, mean = _curve(policy.problem, date, policy.timing_value, "Timing value", ax, span)
     rule = policy.rule(date)
     x = states[:, 0]
-    if isinstance(rule.surface, Posterior):
+    if rule.uncertain:
         margin = 1.96 * policy.timing_sd(date, states, warn=False)
         low = mean - margin
         high = mean + margin

@@ -9,11 +9,14 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.container import ErrorbarContainer
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import EngFormatter, Formatter, LogLocator, NullFormatter, StrMethodFormatter
 
-from rmc_lib.tools.contracts.cases import case
+from rmc_lib.tools.contracts.cases import price_name
 from rmc_lib.tools.plots.style import BLUE, COLOURS, MARKERS, PALE, RED, axes
+from rmc_lib.tools.stored_results import upgraded
 
 
 def literal(text: object) -> str:
@@ -25,34 +28,28 @@ _OURS = "Ours on fresh paths, 95% interval"
 _PRINTED = "Printed in the paper, 95% interval"
 
 
+_SHORTFALL = "Shortfall from the true price, %"
+
+
 def _measured(results: pd.DataFrame) -> tuple[pd.DataFrame, str]:
-    """With `ours`, `printed` and their 95% bars, and the label of their axis.
-
-    They are shortfalls, or values if a case has no true price.
-    """
-    known = results.true_price.notna().all()
-    if known:
-        label = "Shortfall from the true price, %"
-    else:
-        label = "Value of the policy"
-    truth = results.true_price if known else 0.0
-    unit = -abs(truth) / 100 if known else 1.0
+    """With the shortfalls `ours` and `printed` and their 95% bars, and the label of their axis."""
+    results = upgraded(results)
+    percent = results.true_price.abs() / 100
     measured = results.assign(
-        name=results.get("name", results.method),
-        ours=(results.fresh_value - truth) / unit,
-        printed=(results.paper_value - truth) / unit,
-        our_bar=1.96 * results.fresh_stderr / abs(unit),
-        printed_bar=1.96 * results.get("paper_stderr", 0) / abs(unit),
+        name=results.get("name", results.method).map(literal),
+        ours=results.shortfall_pct,
+        printed=(results.true_price - results.paper_value) / percent,
+        our_bar=1.96 * results.shortfall_stderr_pct,
+        printed_bar=1.96 * results.paper_stderr / percent,
     )
-    return measured, label
+    if results.reference.isin(["benchmark", "quadrature"]).all():
+        return measured, _SHORTFALL
+    return measured, _SHORTFALL.replace("true", "reference")
 
 
-def _title(rows: pd.DataFrame) -> str:
+def _title(rows: pd.DataFrame, between: str = ": ") -> str:
     first = rows.iloc[0]
-    heading = first.get("heading") or case(first.case).title
-    if pd.isna(first.true_price):
-        return heading
-    return f"{heading}: true price {first.true_price:.5g}"
+    return f"{literal(first.heading)}{between}{price_name(first.reference)} {first.true_price:.5g}"
 
 
 def shortfalls(results: pd.DataFrame, ax: Axes | None = None) -> Axes:
@@ -82,8 +79,7 @@ def shortfalls(results: pd.DataFrame, ax: Axes | None = None) -> Axes:
     if rows.printed.notna().any():
         style: dict[str, Any] = {"fmt": "D", "ms": 4, "mfc": "white", "color": RED, "lw": 0.8}
         ax.errorbar(rows.printed, y + 0.25, xerr=rows.printed_bar, label=_PRINTED, **style)
-    if results.true_price.notna().all():
-        ax.axvline(0, color="k", lw=0.8)
+    ax.axvline(0, color="k", lw=0.8)
     ax.set_yticks(y, labels)
     ax.set(xlabel=measure, ylim=(len(y) - 0.4, -0.5))
     ax.grid(axis="y", color="0.92")
@@ -103,69 +99,85 @@ def shortfall_panels(results: pd.DataFrame) -> Figure:
     matplotlib.figure.Figure
         The new figure.
     """
-    groups = results.groupby("case", sort=False)
+    groups = upgraded(results).groupby("case", sort=False)
     size = 7, 0.9 + 0.24 * len(results) + 0.35 * len(groups)
     figure = plt.figure(figsize=size, layout="constrained")
     heights = groups.size().tolist()
-    alike = bool(results.true_price.notna().all())
-    panels = figure.subplots(len(groups), sharex=alike, squeeze=False, height_ratios=heights)
+    panels = figure.subplots(len(groups), sharex=True, squeeze=False, height_ratios=heights)
     for (_, group), ax in zip(groups, panels.flat, strict=True):
         shortfalls(group, ax).set_title(_title(group))
-        if alike:
-            ax.label_outer()
+        ax.label_outer()
     figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return figure
 
 
-def shortfall_against_simulations(results: pd.DataFrame) -> Figure:
-    """Draw what each method's simulations buy, with a panel for each case of a comparison.
+# A shortfall below this, in percent, is drawn at this height: a log axis has no zero.
+_LEAST_SHORTFALL = 0.01
+
+
+def _plain_log_ticks(axis: Axis, formatter: Formatter, subs: tuple[int, ...]) -> None:
+    axis.set_major_locator(LogLocator(subs=subs))
+    axis.set_major_formatter(formatter)
+    axis.set_minor_formatter(NullFormatter())
+
+
+def _method_line(ax: Axes, rows: pd.DataFrame, style: dict[str, Any]) -> ErrorbarContainer:
+    """One method's shortfalls, and any printed ones as open markers."""
+    heights = rows.ours.clip(lower=_LEAST_SHORTFALL)
+    below = np.minimum(rows.our_bar, heights - _LEAST_SHORTFALL / 2)
+    line = ax.errorbar(rows.simulations, heights, [below, rows.our_bar], elinewidth=0.8, **style)
+    printed = rows[rows.printed > _LEAST_SHORTFALL]
+    if len(printed):
+        bars = [np.minimum(printed.printed_bar, printed.printed * 0.9), printed.printed_bar]
+        open_markers: dict[str, Any] = {"ls": "", "mfc": "white", "elinewidth": 0.6}
+        ax.errorbar(printed.paper_simulations, printed.printed, bars, **open_markers, **style)
+    return line
+
+
+def shortfall_against_simulations(results: pd.DataFrame, by: str | None = None) -> Figure:
+    """Draw what each method's simulations buy, on log axes, with a panel for each case.
 
     Parameters
     ----------
     results : pandas.DataFrame
         From `Job.compare`. A method's rows of different budgets are joined by a line.
+    by : str, optional
+        A further column, each of whose values gets a row of panels.
 
     Returns
     -------
     matplotlib.figure.Figure
         The new figure. Open markers are the paper's printed values.
     """
-    results = results[results.simulations.notna()]
-    groups = results.groupby("case", sort=False)
-    figure = plt.figure(figsize=(max(3.6 * len(groups), 7.2), 4.2), layout="constrained")
+    results, measure = _measured(results[results.simulations.notna()])
+    results = results.assign(panel_row=results[by] if by else "")
+    cases = list(results.case.unique())
+    panel_rows = list(results.panel_row.unique())
+    size = max(3.5 * len(cases), 7.2), 1.2 + 3 * len(panel_rows)
+    figure = plt.figure(figsize=size, layout="constrained")
+    panels = figure.subplots(len(panel_rows), len(cases), squeeze=False, sharex="col", sharey=True)
     styles = dict(zip(results.method.unique(), cycle(zip(COLOURS, MARKERS, strict=False))))
     keys = {}
-    panels = figure.subplots(1, len(groups), squeeze=False)
-    for (_, group), ax in zip(groups, panels.flat, strict=True):
-        measured, measure = _measured(group)
-        for method, rows in measured.sort_values("simulations").groupby("method", sort=False):
+    for (case, panel_row), group in results.groupby(["case", "panel_row"], sort=False):
+        ax = panels[panel_rows.index(panel_row), cases.index(case)]
+        for method, rows in group.sort_values("simulations").groupby("method", sort=False):
             colour, marker = styles[method]
-            style = {"color": colour, "marker": marker, "ms": 4.5}
-            keys[method] = ax.errorbar(rows.simulations, rows.ours, rows.our_bar, **style)
-            keys[method].set_label(rows.name.iloc[0])
-            ax.errorbar(
-                rows.paper_simulations,
-                rows.printed,
-                rows.printed_bar,
-                ls="",
-                mfc="white",
-                elinewidth=0.6,
-                **style,
-            )
-        ax.set(xscale="log", xlabel="Simulated steps of one fit", ylabel=measure)
-        ax.set_title(_title(group).replace(": ", "\n"))
-        ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
-        ax.xaxis.set_major_formatter(EngFormatter(sep=""))
-        ax.xaxis.set_minor_formatter(NullFormatter())
-        ax.set_ylim(bottom=min(ax.get_ylim()[0], 0) if group.true_price.notna().all() else None)
+            keys[method] = _method_line(ax, rows, {"color": colour, "marker": marker, "ms": 4.5})
+        ax.set(xscale="log", yscale="log", xlabel="All simulated steps of one fit")
+        ax.set_ylabel(f"{literal(panel_row)}\n{measure}".strip())
+        if panel_row == panel_rows[0]:
+            ax.set_title(_title(group, between="\n"))
+        _plain_log_ticks(ax.xaxis, EngFormatter(sep=""), (1, 3))
+        _plain_log_ticks(ax.yaxis, StrMethodFormatter("{x:g}"), (1, 2, 5))
         ax.grid(color="0.92")
-    key = "Filled: ours on fresh paths. Open: printed in the paper. Bars: 95% intervals."
+        ax.label_outer()
+    title = "Prices on fresh paths, with 95% intervals"
     if results.paper_value.notna().any():
-        title = key
-    else:
-        title = _OURS
-    handles = [keys[method] for method in styles]
-    figure.legend(handles=handles, loc="outside upper center", ncols=4, title=title)
+        title = "Filled: ours on fresh paths. Open: printed in the paper. Bars: 95% intervals."
+    names = results.groupby("method", sort=False).name.first()
+    handles: list[Any] = [keys[method] for method in names.index]
+    columns = min(len(names), 2 + len(cases))
+    figure.legend(handles, list(names), loc="outside upper center", ncols=columns, title=title)
     return figure
 
 

@@ -7,10 +7,12 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from rmc_lib.simulator.paths import sample_paths
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import Array, Purpose
+from rmc_lib.support.files import replacing
 from rmc_lib.support.times import TimeLike
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -26,6 +28,13 @@ def use_style() -> None:
     """
     plt.style.use(Path(__file__).with_name("style.mplstyle"))
     plt.rc("axes", prop_cycle=plt.cycler(color=COLOURS))
+
+
+def save_figure(figure: Figure, stem: Path) -> None:
+    """Write a figure as PNG and as PDF, with no date or version that would change the bytes."""
+    for kind, metadata in (("png", {"Software": None}), ("pdf", {"CreationDate": None})):
+        with replacing(f"{stem}.{kind}") as file:
+            figure.savefig(file, format=kind, dpi=160, metadata=metadata)
 
 
 def axes(ax: Axes | None) -> Axes:

@@ -32,8 +32,9 @@ def test_a_value_is_due_every_few_dates_from_the_end_and_is_the_true_one():
     problem = put(rate=0.0, n_dates=8)
     horizons, rules = Horizons(problem, 3, None, 3000, 0), never_early(problem)
     control = learn_control(problem, problem.start, 0)
-    steps = [horizons.extend(rules, index, control) for index in range(8)]
-    assert steps == [0, 0, 0, 0, 8 * 3000 * 3, 0, 0, 0]
+    for index in range(8):
+        horizons.extend(rules, index, control)
+    assert [ending.on for ending in horizons.endings] == [4]
     (ending,), prices = horizons.endings, np.array([36.0, 40, 44])
     truth = black_scholes_put(prices, 40, 0, 0.2, 3 / 8)
     np.testing.assert_allclose(ending.value(prices[:, None]), truth, atol=0.02)

@@ -13,6 +13,7 @@ import rmc_lib as rmc
 from rmc_lib import notebook as nb
 from rmc_lib import plots
 from rmc_lib.tools.notebook.printed import as_printed
+from rmc_lib.tools.notebook.tables import as_markdown
 
 TABLES = sorted(ROOT.glob("figures/paper/table_*.csv"))
 
@@ -38,7 +39,6 @@ def test_a_contract_is_the_papers_however_its_numbers_are_typed(job):
 def test_a_varied_contract_has_its_own_true_price_if_the_quadrature_reaches(job):
     known = nb.case("put_1d_otm")
     assert job.case("put_1d", known.problem).price == pytest.approx(known.price, abs=1e-4)
-    assert np.isnan(job.case("max_call_5d", nb.case("max_call_5d_unequal").problem).price)
     assert job.varied
 
 
@@ -56,15 +56,23 @@ def test_a_varied_contract_is_not_compared_with_the_paper(job, capsys):
     assert capsys.readouterr().out == ""
 
 
-def test_rows_without_a_true_price_are_shown_by_their_values(job):
-    varied = job.case("max_call_5d", nb.case("max_call_5d_unequal").problem)
+def test_a_varied_contract_beyond_the_quadrature_is_measured_from_the_default_solver(job):
+    model = rmc.GBM([90] * 5, 0.05, 0.2, 0.1)
+    problem = rmc.Problem(model, rmc.MaxCall(100), 3, n_dates=1)
+    varied = job.case("max_call_5d", problem)
+    european = rmc.european(problem, 100_000)
+    assert abs(varied.price - european.value) < 4 * np.hypot(varied.stderr, european.stderr)
     results = job.compare([nb.Row(varied, "LSMC cells", rmc.LongstaffSchwartz(n_paths=2000))])
     job.tabulate(results)
-    assert cells(job.path(".md").read_text("utf-8"))[0][-1] == "Fresh paths"
+    assert "price by the default solver" in job.path(".md").read_text("utf-8")
     (ax,) = plots.shortfall_panels(results).axes
-    assert ax.lines[0].get_xdata() == results.fresh_value[0]
-    (ax,) = plots.shortfall_against_simulations(results).axes
-    assert ax.lines[0].get_xydata().tolist() == [[18_000, results.fresh_value[0]]]
+    assert "price by the default solver" in ax.get_title()
+
+
+def test_results_that_were_stored_without_the_newer_columns_are_still_shown():
+    old = pd.read_csv(TABLES[3]).drop(columns=["reference", "simulations_as_printed"])
+    assert len(nb.side_by_side(old)) == len(old)
+    assert len(plots.shortfall_against_simulations(old).axes) == 3
 
 
 def test_a_case_that_the_table_does_not_print_is_shown_to_four_digits(job):
@@ -75,7 +83,7 @@ def test_a_case_that_the_table_does_not_print_is_shown_to_four_digits(job):
 
 @pytest.mark.parametrize("path", TABLES, ids=lambda path: path.stem[:7])
 def test_a_stored_table_shows_its_stored_numbers(path):
-    shown = as_printed(path.stem, pd.read_csv(path), pd.DataFrame())
+    shown = as_markdown(as_printed(path.stem, pd.read_csv(path), pd.DataFrame()))
     assert shown == path.with_suffix(".md").read_text("utf-8")
 
 
@@ -85,9 +93,9 @@ def test_the_tables_have_the_papers_rows_columns_and_digits():
     assert first[6][:2] == ["Sequential ZC-SUR", "N/A"]
     assert first[6][4:] == ["N/A", "1.438 (0.003)", "1.450 (0.003)"]
     assert third[2][::3] == ["Matern-5/2", "1.452 (0.00243)"]
-    assert fourth[0][:5] == ["Method", "V̂(0, X₀)", "(StDev.)", "#Sims", "Time (secs)"]
+    assert fourth[0][:5] == ["Method", "V̂(0, X₀)", "(StDev.)", "#Sims", "All steps"]
     assert fourth[6][0] == "Krig + SUR, N = 6,000"
-    assert fourth[6][5:8] == ["8.10 (0.024)", "1.44·10⁵", "10.8"]
+    assert fourth[6][6:9] == ["8.10 (0.024)", "1.44·10⁵", "10.8"]
 
 
 @pytest.mark.parametrize("path", TABLES, ids=lambda path: path.stem[:7])
