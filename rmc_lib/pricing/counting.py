@@ -20,5 +20,6 @@ def counted(problem: Problem) -> Iterator[tuple[Problem, RowCounter]]:
     assign(own, dynamics=forgetful_copy(problem.dynamics))
     counter = own.dynamics.counter = RowCounter()
     yield own, counter
+    problem.dynamics.counter.add(counter.total)  # This fit may be a stage of another.
     hand_over(own, problem)
     hand_over(own.dynamics, problem.dynamics)

@@ -25,14 +25,14 @@ FAULTS = {
     ),
     "no density weight": (
         "designs/candidates.py",
-        "self.noise) * self.density",
-        "self.noise)",
+        "self._checked(scores) * self.density",
+        "self._checked(scores)",
         "figure_5 figure_6 table_2",
     ),
     "Matern-5/2 for 3/2": (
         "kriging/kernels.py",
-        "unit=math.sqrt(3)",
-        "unit=math.sqrt(5), quadratic=1 / 3",
+        "_loop = FastLoop(unit=math.sqrt(3))",
+        "_loop = FastLoop(unit=math.sqrt(5), quadratic=1 / 3)",
         "table_3",
     ),
     "Euclidean kernels": ("tools/notebook/inputs.py", "product=True", "product=False", "table_3"),
@@ -52,8 +52,8 @@ FAULTS = {
     "another spline": ("lsmc/splines.py", '"natural"', '"not-a-knot"', "figure_2"),
     "pilot paths uncounted": (
         "pricing/sequential.py",
-        "+= method.n_pilot * problem.n_dates",
-        "+= 0",
+        "seed, Purpose.VISITS)",
+        "seed, Purpose.VISITS); problem.dynamics.counter.add(-self.pilot[..., 0].size)",
         "table_2",
     ),
     "shortfall on the test set": (

@@ -35,6 +35,12 @@ class Claiming(Counting):
         return self.advance_with_shocks(states, dt, rng)[0]
 
 
+class InTwoStages:
+    def start(self, problem, seed):
+        rmc.solve(problem, SEQUENTIAL, seed=seed + 1).refine(3)
+        return SEQUENTIAL.start(problem, seed)
+
+
 BOX = rmc.Sobol(rmc.Box(60, 150))
 FIXED = rmc.Kriging(rmc.Matern52(30, 20))
 LIGHT = rmc.Auto(0.02)
@@ -47,6 +53,7 @@ CASES = {
     "box": (Counting, CALL, rmc.Batched(BOX, FIXED, 15, 20)),
     "pool": (Counting, CALL, rmc.Batched(rmc.Probabilistic(), FIXED, 15, 20)),
     "look-ahead": (Counting, CALL, replace(SEQUENTIAL, lookahead=6)),
+    "fits within a fit": (Counting, CALL, InTwoStages()),
     "horizon": (Counting, CALL | {"n_dates": 7}, replace(SEQUENTIAL, horizon=2, n_boundary=4)),
     "memory in a box": (lambda: Counting(1), ASIAN, rmc.Batched(BOX, FIXED, 15, 20)),
     "default": (Counting, CALL, LIGHT),

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from rmc_lib.pricing.solve import solve
 from rmc_lib.simulator.problem import Problem
@@ -24,7 +24,7 @@ def _reference(problem: Problem) -> tuple[Estimate, str]:
         return solve(problem).price(), "default solver"
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True)
 class Case:
     """A contract on which methods are compared, with the price that they should reach.
 
@@ -55,26 +55,25 @@ class Case:
 
     title: str
     problem: Problem
-    price: float
-    stderr: float
-    reference: str
-    name: str
+    price: float = cast(float, None)
+    _: KW_ONLY
+    stderr: float = 0.0
+    reference: str = "given"
+    name: str = ""
     varied: bool = False
     """Whether it has a benchmark's name, but other terms."""
 
-    def __init__(self, title: str, problem: Problem, price: float | None = None) -> None:
-        if not isinstance(title, str) or not title.strip():
-            raise TypeError(f"a Case needs a title first, as text, got {checks.shown(title)}")
-        checks.offers("problem", problem, "model", "payoff", "dates")
-        if price is None:
-            estimate, reference = _reference(problem)
-        else:
-            estimate = Estimate(checks.number("price", price), 0.0)
-            reference = "given"
-        assign(self, title=title, name=title, problem=problem, reference=reference)
-        assign(self, price=float(estimate.value), stderr=float(estimate.stderr))
+    def __post_init__(self) -> None:
+        if not isinstance(self.title, str) or not self.title.strip():
+            raise TypeError(f"a Case needs a title first, as text, got {checks.shown(self.title)}")
+        checks.offers("problem", self.problem, "model", "payoff", "dates")
+        if self.price is None:
+            estimate, reference = _reference(self.problem)
+            assign(self, price=estimate.value, stderr=estimate.stderr, reference=reference)
+        assign(self, price=checks.number("price", self.price), name=self.name or self.title)
 
 
+@dataclass(frozen=True, kw_only=True)
 class Benchmark(Case):
     """A case of data/cases.yaml. If only [`low`, `high`] is known, its price is the middle."""
 
@@ -82,28 +81,33 @@ class Benchmark(Case):
     high: float
     published_policy: float
 
-    def __init__(self, name: str, entry: dict[str, Any]) -> None:
-        terms = {k: CONTRACT[k](k, value) for k, value in entry["terms"].items()}
-        if "assets" in entry:
-            terms["spot"] = [terms["spot"]] * int(entry["assets"])
-        problem = build_problem(DEFAULTS | terms, terms)[0]
-        low, high = map(float, entry.get("interval") or [entry["price"]] * 2)
-        super().__init__(entry["title"], problem, float(entry.get("price", (low + high) / 2)))
-        assign(self, name=name, reference="benchmark", low=low, high=high)
-        assign(self, published_policy=float(entry.get("published_policy", "nan")))
-
     def varied_to(self, problem: Problem) -> Case:
         """A case under the same names, with other terms."""
-        own = Case(self.title, problem)
-        assign(own, name=self.name, varied=True)
-        return own
+        return Case(self.title, problem, name=self.name, varied=True)
+
+
+def _benchmark(name: str, entry: dict[str, Any]) -> Benchmark:
+    terms = {k: CONTRACT[k](k, value) for k, value in entry["terms"].items()}
+    if "assets" in entry:
+        terms["spot"] = [terms["spot"]] * int(entry["assets"])
+    low, high = map(float, entry.get("interval") or [entry["price"]] * 2)
+    return Benchmark(
+        title=entry["title"],
+        problem=build_problem(DEFAULTS | terms, terms)[0],
+        price=float(entry.get("price", (low + high) / 2)),
+        reference="benchmark",
+        name=name,
+        low=low,
+        high=high,
+        published_policy=float(entry.get("published_policy", "nan")),
+    )
 
 
 @cache
 def all_cases() -> dict[str, Benchmark]:
     """Every benchmark, by name."""
     entries = read_mapping(Path(__file__).parent / "data" / "cases.yaml")
-    return {name: Benchmark(name, entry) for name, entry in entries.items()}
+    return {name: _benchmark(name, entry) for name, entry in entries.items()}
 
 
 def case(name: str) -> Benchmark:
