@@ -35,7 +35,7 @@ endif
 OUT := figures/$(PROFILE)
 PAPER := $(basename $(notdir $(sort $(wildcard notebooks/figure_*.ipynb notebooks/table_*.ipynb))))
 OTHERS := $(basename $(notdir $(wildcard notebooks/tutorials/*.ipynb notebooks/benchmarks/*.ipynb))) \
-          start_here explore section_7_hedging follow_up
+          start_here explore section_7_hedging follow_up small_budgets
 GALLERY := $(basename $(notdir $(wildcard notebooks/gallery/*.ipynb)))
 NUMBERED := figure_1 figure_2 figure_3 figure_4 figure_5 figure_6 \
             table_1 table_2 table_3 table_4 table_5

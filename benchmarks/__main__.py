@@ -7,6 +7,7 @@ from pathlib import Path
 
 import rmc_lib as rmc
 from benchmarks import (
+    budgets,
     everyday,
     kriging,
     learning,
@@ -46,6 +47,9 @@ TABLES: dict[str, list[Callable[[], Iterator[Row]]]] = {
         everyday.first_call,
     ],
     "population": [population.population],
+    "budgets": [budgets.paper],
+    "budgets_population": [budgets.population],
+    "budgets_own_models": [budgets.own_simulators],
     "values": [solver.values],
     "volatility": [volatility_grid.true_prices],
     "growing": [solver.growing],

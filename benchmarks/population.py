@@ -26,7 +26,7 @@ def contract(seed: int) -> Contract:
     return Contract(draw(seed, TRADED).text)
 
 
-def _is_worth_pricing(seed: int) -> bool:
+def is_worth_pricing(seed: int) -> bool:
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         price = rmc.solve(contract(seed).problem(), effort=0.03).price(5000)
     return abs(price.value) - 2 * price.stderr >= LEAST_VALUE
@@ -34,7 +34,7 @@ def _is_worth_pricing(seed: int) -> bool:
 
 def seeds(first: int, n: int) -> list[int]:
     """Those of the first `n` contracts that are worth enough."""
-    return list(islice(filter(_is_worth_pricing, count(first)), n))
+    return list(islice(filter(is_worth_pricing, count(first)), n))
 
 
 def measured(seed: int) -> dict[str, object]:

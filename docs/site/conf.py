@@ -16,6 +16,7 @@ CONTENTS = {
         "notebooks/table_*",
         "notebooks/section_*",
         "notebooks/follow_up",
+        "notebooks/small_budgets",
         "docs/reproduction",
         "docs/notation",
         "docs/methods",

@@ -120,6 +120,20 @@ class Tuning:
     # The control's positions are fitted on a quarter of the paths, within this range.
     guide_paths: tuple[int, int] = (8000, 30_000)
 
+    # --- A stated budget: one set of paths for everything.
+
+    # One round of the model's trial steps gets this share of the budget.
+    probes_on_budget: float = 0.04
+    # The paths of the smallest budget that is accepted, and the most that a large one will use.
+    fewest_on_budget: int = 30
+    most_on_budget: int = 200_000
+    # Far paths are dearer here, since they take the place of near ones.
+    widen_on_budget: float = 0.2
+    # Kriging gets this many sites, and as many again for each feature. More paths support more.
+    pooled_sites: int = 30
+    most_pooled_sites: int = 240
+    pooled_sites_by_paths: Factor = Factor(0.3, one_at=5000, least=0.7, most=2)
+
     # --- After the fit.
 
     # `Policy.value` needs the level everywhere, and not only a sign: a pass of its own.

@@ -6,8 +6,8 @@ Each of these faults would otherwise come with a small error bar. The paper has 
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from itertools import pairwise
-from typing import Any, cast
+from itertools import count, pairwise
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -19,18 +19,24 @@ from rmc_lib.simulator.payoff_adapter import BoundPayoff
 from rmc_lib.simulator.payoffs import Resembles
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.protocols import Model
-from rmc_lib.support import Array, Generator, checks, offered
+from rmc_lib.support import Array, Generator, offered
 from rmc_lib.support.abilities import check_time_parameter, parameters
 from rmc_lib.support.arrays import columns, differ
 
-_TRIAL_STEPS = 8
-_ROWS = 401
+# A user's simulator may be slow, so all the checks together take at most this many of its steps, or
+# this many whole paths if that is more.
+_MOST_STEPS = 2000
+_MOST_PATHS = 10
+# The numbers of rows are primes, so that no other axis of a model's draws has their length.
+_FEW_ROWS = 11
+_ROWS = 43
+_MANY_ROWS = 101
 _STEPS = 3
-# A whole path is replayed with about this many steps in all, and at least this many rows.
-_REPLAYED_STEPS = 1000
-_FEWEST_ROWS = 5
+# The payoff is tried on the states that so many paths reach in so many steps.
+_TRIAL_PATHS = 17
+_TRIAL_STEPS = 8
 # So few draws are nudged that most rows have none, even if the model loops over the rows.
-_NUDGED_DRAWS = 40
+_NUDGED_DRAWS = 12
 _NUDGE = 1e-3
 # This many of a step's first small draws are forced to their extremes, and as many of its last.
 _FORCED_DRAWS = 3
@@ -99,18 +105,17 @@ def _walk(model: ModelAdapter, rng: Generator, n_steps: int = _STEPS) -> Array:
     return states
 
 
-def _check_no_hidden_state(model: ModelAdapter) -> list[Array]:
-    """Every step must give the same when it is taken again, in reverse order.
+def _check_no_hidden_state(model: ModelAdapter, n: int, seed: int) -> list[Array]:
+    """Every step of `n` paths must give the same when it is taken again, in reverse order.
 
     It returns the states before each step.
     """
     steps = _steps(model)
-    n = max(_REPLAYED_STEPS // len(steps), _FEWEST_ROWS)
     path = [np.tile(model.start, (n, 1))]
     for k, step in enumerate(steps):
-        path.append(model.advance(path[k], *step, np.random.default_rng(k)))
+        path.append(model.advance(path[k], *step, np.random.default_rng([seed, k])))
     for k in reversed(range(len(steps))):
-        again = model.advance(path[k], *steps[k], np.random.default_rng(k))
+        again = model.advance(path[k], *steps[k], np.random.default_rng([seed, k]))
         if any(map(differ, again.T, path[k + 1].T)):
             raise ValueError(
                 "model.advance gave two results for the same arguments. It must keep no clock or "
@@ -127,7 +132,11 @@ def _check_uses_its_generator(model: ModelAdapter) -> None:
             "model.advance makes the same random moves on every call, so its steps are not "
             "independent: draw from the generator that it is given, and set no seed"
         )
-    if differ(first, other) and np.array_equal(first, first[::-1]):
+    if (
+        differ(first, other)
+        and np.array_equal(first, first[::-1])
+        and not np.ptp(other, axis=0).any()
+    ):
         raise ValueError(
             f"model.advance gives all rows one move: they are not independent. {_REMEDY}"
         )
@@ -146,31 +155,60 @@ def _check_rows_move_apart(model: ModelAdapter) -> None:
         )
 
 
-def _check_no_shared_draw(model: ModelAdapter, state: Array, t: float, dt: float) -> None:
-    """A draw that is too small to serve each row must not shift or spread them all.
+class _Draw(NamedTuple):
+    """Draw `number` of the model's step from the time `t`, when all its rows are in one `state`."""
 
-    Such a draw may still seed another generator, or belong to a single row.
-    """
-    states = np.tile(state, (_ROWS, 1))
-    small: list[int] = []
+    state: Array
+    t: float
+    dt: float
+    number: int
+
+    def effects(self, model: ModelAdapter, n: int) -> Array:
+        """For each of `n` rows, the signs of how a high draw shifts and spreads it beyond a low."""
+        states = np.tile(self.state, (n, 1))
+        moves = []
+        for highest in (False, True):
+            rng = _Watched(partial(_forced, self.number, highest))
+            moves.append(model.advance(states, self.t, self.dt, rng) - self.state)
+        low, high = moves
+        return np.sign(np.hstack([high - low, np.abs(high) - np.abs(low)]))
+
+
+def _small_draws(model: ModelAdapter, state: Array, t: float, dt: float) -> list[_Draw]:
+    """The first and the last few of a step's draws that do not have an entry for each row."""
+    numbers: list[int] = []
+    n = next(n for n in count(_FEW_ROWS, 2) if model.dim % n and model.n_assets % n)
 
     def note(number: int, drawn: Any, again: object) -> Any:
-        if 0 < np.size(drawn) < _ROWS / 4 and np.asarray(drawn).dtype.kind in "biuf":
-            small.append(number)
+        numeric = np.size(drawn) > 0 and np.asarray(drawn).dtype.kind in "biuf"
+        if numeric and np.size(drawn) % n:
+            numbers.append(number)
         return drawn
 
-    model.advance(states, t, dt, _Watched(note))
-    for which in sorted({*small[:_FORCED_DRAWS], *small[-_FORCED_DRAWS:]}):
-        low, high = (
-            model.advance(states, t, dt, _Watched(partial(_forced, which, highest))) - state
-            for highest in (False, True)
+    model.advance(np.tile(state, (n, 1)), t, dt, _Watched(note))
+    tried = sorted({*numbers[:_FORCED_DRAWS], *numbers[-_FORCED_DRAWS:]})
+    return [_Draw(state, t, dt, number) for number in tried]
+
+
+def _check_no_shared_draw(model: ModelAdapter, path: list[Array]) -> None:
+    """A draw that is too small to serve each row must not shift or spread them all.
+
+    Such a draw may still seed another generator, or belong to a single row. A few rows show which
+    one is the most suspect, and many rows then decide.
+    """
+    steps = _steps(model)
+    draws = []
+    for k in sorted({0, len(steps) // 2, len(steps) - 1}):
+        draws += _small_draws(model, path[k][0], *steps[k])
+    if not draws:
+        return
+    agreement = [np.abs(draw.effects(model, _FEW_ROWS).mean(axis=0)).max() for draw in draws]
+    suspect = draws[int(np.argmax(agreement))]
+    if mean_strays(suspect.effects(model, _MANY_ROWS)):
+        raise ValueError(
+            "model.advance makes a draw that all rows share, such as one jump for them all, so "
+            f"they are not independent. {_REMEDY}"
         )
-        changes = np.hstack([high - low, np.abs(high) - np.abs(low)])
-        if mean_strays(np.sign(changes)):
-            raise ValueError(
-                "model.advance makes a draw that all rows share, such as one jump for them all, so "
-                f"they are not independent. {_REMEDY}"
-            )
 
 
 def validate_model(model: ModelAdapter, advance: Callable[..., object]) -> None:
@@ -178,12 +216,17 @@ def validate_model(model: ModelAdapter, advance: Callable[..., object]) -> None:
     further = parameters(advance)[3:]
     if not {"t", "time"} & {p.name for p in further}:
         check_time_parameter("model.advance", further)
-    path = _check_no_hidden_state(model)
+    path = _check_no_hidden_state(model, n=2, seed=0)
     _check_uses_its_generator(model)
     _check_rows_move_apart(model)
-    steps = _steps(model)
-    for k in sorted({0, len(steps) // 2, len(steps) - 1}):
-        _check_no_shared_draw(model, path[k][0], *steps[k])
+    _check_no_shared_draw(model, path)
+
+    # A rare draw from another generator shows only on many paths, so those get all that is left.
+    n_steps = len(model.times)
+    allowed = max(_MOST_STEPS, _MOST_PATHS * n_steps) - _TRIAL_PATHS * _TRIAL_STEPS
+    n_paths = (allowed - model.counter.total) // (2 * n_steps)
+    if n_paths > 0:
+        _check_no_hidden_state(model, n_paths, seed=1)
 
 
 def _check_rows_pay_apart(paid: Callable[[Array], Array], states: Array, name: str) -> None:
@@ -255,11 +298,13 @@ def _trial_states(problem: Problem, starts: Array) -> Array:
     if not dynamics.simulates:
         own = dynamics.given_paths(None)[: len(starts), -1]
         return np.hstack([own, problem.memory(starts[: len(own)])])
+    if not dynamics.built_in:
+        states = starts[:_TRIAL_PATHS]
     rng = np.random.default_rng(0)
     for begin, end in pairwise([0.0, *dynamics.times[:_TRIAL_STEPS]]):
         own = dynamics.advance(columns(states, 0, dynamics.dim), begin, end - begin, rng)
         states = problem.apply_fixing(np.hstack([own, problem.memory(states)]), end)
-    return states
+    return np.resize(states, starts.shape)
 
 
 def _check_holders_terms(problem: Problem) -> None:
@@ -277,13 +322,6 @@ def _check_holders_terms(problem: Problem) -> None:
         )
 
 
-def _check_exact_steps(model: ModelAdapter) -> None:
-    """A false claim of exact steps does no harm once it is ignored."""
-    if model.exact_steps and not long_step_is_exact(model):
-        checks.warn("the model's exact_steps does not hold: a long step has another law")
-        model.exact_steps = False
-
-
 def validate(problem: Problem) -> None:
     """Run a problem's model and payoff on a few paths, so that a fault shows before long work."""
     _check_holders_terms(problem)
@@ -298,7 +336,7 @@ def validate(problem: Problem) -> None:
     _check_discounting(problem, starts)
     if dynamics.simulates and not dynamics.built_in:
         validate_model(dynamics, cast(Model, problem.model).advance)
-        _check_exact_steps(dynamics)
+        dynamics.test_exact_steps = long_step_is_exact  # That takes many steps, so it can wait.
 
     states = _trial_states(problem, starts)
     for time in (*problem.dates[:: max(problem.n_dates // _TRIAL_STEPS, 1)], problem.maturity):

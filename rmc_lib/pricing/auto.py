@@ -22,6 +22,7 @@ from rmc_lib.designs.rules import Features, featured
 from rmc_lib.kriging.kernels import Matern52
 from rmc_lib.kriging.kriging import Kriging
 from rmc_lib.kriging.trends import LinearTrend
+from rmc_lib.pricing.budgeted import SharedPaths
 from rmc_lib.pricing.least_squares import HedgedLeastSquares, LongstaffSchwartz
 from rmc_lib.pricing.method import Method, Run
 from rmc_lib.pricing.sequential import Sequential
@@ -32,6 +33,13 @@ from rmc_lib.support import Purpose, checks
 _MAX_EFFORT = 100
 
 
+class _Unstated(float):
+    """A default that can be told from the same number given by hand."""
+
+
+_USUAL_EFFORT = _Unstated(1.0)
+
+
 @dataclass(frozen=True)
 class Auto(Method):
     """The default method, whose settings follow from the problem.
@@ -40,14 +48,26 @@ class Auto(Method):
     ----------
     effort : float, default 1
         From 0.01 to 100. The paths simulated grow in proportion to it.
+    budget : int, optional
+        In place of `effort`: the most one-step simulations that the fit may make.
+
+    Examples
+    --------
+    >>> put = rmc.Problem(rmc.GBM(40, 0.06, 0.2), rmc.Put(40), maturity=1, n_dates=5)
+    >>> rmc.solve(put, rmc.Auto(budget=5000)).n_simulations <= 5000
+    True
     """
 
-    effort: float = 1.0
+    effort: float = _USUAL_EFFORT
+    budget: int | None = None
 
     def __post_init__(self) -> None:
         checks.number("effort", self.effort, 0.01, _MAX_EFFORT)
+        checks.field(self, "budget", checks.count)
+        if self.budget is not None and not isinstance(self.effort, _Unstated):
+            raise ValueError("budget and effort both say how much to simulate: give only one")
 
-    def choose(self, problem: Problem) -> Sequential | LongstaffSchwartz:
+    def choose(self, problem: Problem) -> Sequential | LongstaffSchwartz | SharedPaths:
         """The method that `solve` will run. Vary it with `dataclasses.replace`.
 
         Parameters
@@ -57,9 +77,12 @@ class Auto(Method):
 
         Returns
         -------
-        Sequential or LongstaffSchwartz
+        method
             A sequential design, or else least squares: for levels, given paths or learnt features.
+            On a budget, it is a method whose one set of paths serves for everything.
         """
+        if self.budget is not None:
+            return SharedPaths(self.budget)
         if not problem.alive(problem.start[None])[0]:  # It is over, so there is nothing to fit.
             return LongstaffSchwartz(n_paths=TUNING.fewest_paths)
         known = suggest(problem)
@@ -73,8 +96,19 @@ class Auto(Method):
 
     def start(self, problem: Problem, seed: int) -> Run:
         run = self.choose(problem).start(problem, seed)
-        run.choices["method"] = f"Auto(effort={self.effort:g}), which chose {run.choices['method']}"
+        if self.budget is None:
+            size = f"effort={self.effort:g}"
+        else:
+            size = f"budget={self.budget}"
+        run.choices["method"] = f"Auto({size}), which chose {run.choices['method']}"
         return run
+
+
+def default_method(effort: float | None, budget: int | None) -> Auto:
+    """`Auto`, with whichever of the two is given."""
+    if effort is None:
+        return Auto(budget=budget)
+    return Auto(effort, budget)
 
 
 def _noisiness(problem: Problem) -> float:

@@ -71,7 +71,7 @@ class Fit:
     @property
     def usual_loss(self) -> float:
         """The share of a price that a fit of this kind may lose, even where it had data."""
-        if self.choices.get("method", "").startswith("Auto"):
+        if self.choices.get("method", "").startswith("Auto") and "budget" not in self.choices:
             return 3e-4
         return 5e-3
 

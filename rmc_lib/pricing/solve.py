@@ -9,7 +9,7 @@ from rmc_lib.beyond.payoffs.moves import needs_exercise
 from rmc_lib.designs.algorithm_1 import backward_induction
 from rmc_lib.designs.rules import Rules
 from rmc_lib.pricing import policy_file
-from rmc_lib.pricing.auto import Auto
+from rmc_lib.pricing.auto import Auto, default_method
 from rmc_lib.pricing.counting import counted
 from rmc_lib.pricing.least_squares import GlobalPaths
 from rmc_lib.pricing.method import Method
@@ -22,7 +22,12 @@ from rmc_lib.support.files import PathLike
 
 
 def solve(
-    problem: Problem, method: Method | None = None, *, seed: int = 0, effort: float | None = None
+    problem: Problem,
+    method: Method | None = None,
+    *,
+    seed: int = 0,
+    effort: float | None = None,
+    budget: int | None = None,
 ) -> Policy:
     """Fit an exercise policy.
 
@@ -31,11 +36,14 @@ def solve(
     problem : Problem
         The model, the payoff and the dates.
     method : Auto, Batched, Sequential, LongstaffSchwartz or TsitsiklisVanRoy, optional
-        By default `Auto(effort)`.
+        By default `Auto`, with the `effort` or the `budget`.
     seed : int, default 0
         Of the random numbers. Pricing never reuses them, even with the same seed.
     effort : float, optional
         For the default method, from 0.01 to 100; by default 1. The paths grow in proportion.
+    budget : int, optional
+        For the default method, in place of `effort`: the most one-step simulations that the fit may
+        make, which is the most rows that it passes to the model. Pricing makes its own.
 
     Returns
     -------
@@ -50,9 +58,11 @@ def solve(
     """
     checks.offers("problem", problem, "model", "payoff", "dates")
     if method is None:
-        method = Auto(1.0 if effort is None else effort)
+        method = default_method(effort, budget)
     elif effort is not None:
         raise ValueError(f"effort={effort} applies to the default method: give one or the other")
+    elif budget is not None:
+        raise ValueError(f"budget={budget} applies to the default method: give one or the other")
     checks.offers("method", method, "start")
     seed = checks.count("seed", seed, 0)
     began = time.perf_counter()

@@ -57,9 +57,12 @@ class ModelAdapter:
     knows_spot = True
     built_in = False
     """Whether the model moves by the library's own code. If not, its claims are not proven."""
-    exact_steps = False
-    """Whether one long step may stand for several of the contract's."""
+    claims_exact_steps = False
+    test_exact_steps: Callable[["ModelAdapter"], bool] | None = None
     discounting: protocols.Discounts | None = None
+    trial_paths = 2003
+    """The paths on which the model is probed. A fit on a budget has `lightly_probed` on fewer."""
+    lightly_probed = False
 
     def __init__(self, model: protocols.Model, times: Array) -> None:
         if adjustable := offered(model, protocols.SuitsMaturity):
@@ -74,9 +77,16 @@ class ModelAdapter:
         self.unchecked = declares(model, "unchecked")
         moves = [getattr(model, name, model.advance) for name in ("advance", "advance_with_shocks")]
         self.built_in = self.unchecked and all(map(is_built_in, moves))
-        self.exact_steps = declares(model, "exact_steps")
+        self.claims_exact_steps = declares(model, "exact_steps")
         self.discounting = offered(model, protocols.Discounts, inherited=True)
         self._advance = with_time(model.advance)
+
+    @property
+    def exact_steps(self) -> bool:
+        """Whether one long step may stand for several. A user's claim is tested on first use."""
+        if self.claims_exact_steps and self.test_exact_steps:
+            return self.test_exact_steps(self)
+        return self.claims_exact_steps
 
     @cached_property
     def counter(self) -> RowCounter:

@@ -12,7 +12,6 @@ from scipy.special import logsumexp, ndtr
 
 from rmc_lib.beyond.models.recording import RecordingGenerator
 from rmc_lib.beyond.models.shocks import Shocks, move_with_shocks, rows_drawn_at_once
-from rmc_lib.beyond.models.trials import TRIAL_PATHS
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.support import Array, Generator, Indices, Purpose, blocks, once_each, stream
 from rmc_lib.support.arrays import stacked
@@ -65,7 +64,7 @@ def _resized(table: Array, width: int) -> Array:
 
 
 def _block_rows(problem: Problem) -> int:
-    return min(rows_drawn_at_once(problem.dynamics), TRIAL_PATHS)
+    return min(rows_drawn_at_once(problem.dynamics), problem.dynamics.trial_paths)
 
 
 def _move(
@@ -84,7 +83,7 @@ def _move(
 
 
 def _n_paths(problem: Problem) -> int:
-    return _block_rows(problem) * math.ceil(TRIAL_PATHS / _block_rows(problem))
+    return _block_rows(problem) * math.ceil(problem.dynamics.trial_paths / _block_rows(problem))
 
 
 def _changes(problem: Problem, before: Array, after: Array) -> Array:

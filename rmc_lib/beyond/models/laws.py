@@ -6,7 +6,6 @@ import numpy as np
 
 from rmc_lib.beyond.models.shocks import shock_source
 from rmc_lib.beyond.models.trials import (
-    TRIAL_PATHS,
     TrialStep,
     mean_strays,
     stays_positive,
@@ -25,11 +24,12 @@ _LARGEST_RESIDUAL = 0.3
 
 def _law_of_trial_steps(problem: Problem) -> Lognormal | None:
     source = shock_source(problem)
-    if source.has_jumps or not 0 < source.count < TRIAL_PATHS / 4:
+    n_paths = problem.dynamics.trial_paths
+    if source.has_jumps or not 0 < source.count < n_paths / 4:
         return None
     if min(min(step.before.min(), step.after.min()) for step in source.steps) <= 0:
         return None
-    roots = np.repeat([math.sqrt(step.dt) for step in source.steps], TRIAL_PATHS)[:, None]
+    roots = np.repeat([math.sqrt(step.dt) for step in source.steps], n_paths)[:, None]
     returns = np.vstack([np.log(step.after / step.before) for step in source.steps]) / roots
     z = np.hstack([source.trial_normals, roots])
     slopes = np.linalg.solve(z.T @ z, z.T @ returns)
@@ -101,7 +101,7 @@ def response(problem: Problem) -> tuple[Array, float]:
     changes = surprises(problem)
     z = source.trial_normals
     if source.has_jumps:
-        none = np.zeros((TRIAL_PATHS, 2))
+        none = np.zeros((problem.dynamics.trial_paths, 2))
         counts = np.vstack([none if step.jumps is None else step.jumps for step in source.steps])
         jumps = counts[:, 0] - counts[:, 1]
         z = np.column_stack([z, jumps, jumps[:, None] * z[:, :3]])

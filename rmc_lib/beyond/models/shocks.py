@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rmc_lib.beyond.models.recording import RecordingGenerator
-from rmc_lib.beyond.models.trials import SIGMAS, TRIAL_PATHS, TrialStep, trial_steps
+from rmc_lib.beyond.models.trials import SIGMAS, TRIAL_SIZES, TrialStep, trial_length, trial_steps
 from rmc_lib.simulator import model_adapter
 from rmc_lib.simulator.model_adapter import ModelAdapter
 from rmc_lib.simulator.paths import legs_within, walk_legs
@@ -20,7 +20,7 @@ from rmc_lib.support.arrays import stacked
 from rmc_lib.support.times import SAME_TIME
 
 # Primes, so that no other axis of a model's draws has one of these lengths.
-_BLOCK_SIZES = (25_013, 8191, TRIAL_PATHS, 997, 251, 61)
+_BLOCK_SIZES = (25_013, 8191, *TRIAL_SIZES)
 # With a mean of more jumps than this in a step, one path in a thousand has two.
 _FREQUENT_JUMPS = 0.045
 FEW_PRICES = 8
@@ -49,12 +49,13 @@ class Shocks(NamedTuple):
 
 def _standard_normal(z: Array) -> bool:
     """Whether the columns pass for independent standard normals, by four kinds of moment."""
-    misfits = (
+    misfits = [
         z.mean(axis=0),
         (z.T @ z / len(z) - np.eye(z.shape[1])) / math.sqrt(2),
         (np.abs(z).mean(axis=0) - math.sqrt(2 / math.pi)) / 0.6,
-        np.mean(z**4 - 6 * z**2 + 3, axis=0) / 8,
-    )
+    ]
+    if len(z) > 1000:  # In a smaller sample, one large draw could fail this test by chance.
+        misfits.append(np.mean(z**4 - 6 * z**2 + 3, axis=0) / 8)
     return all(np.abs(m).max(initial=0) * math.sqrt(len(z)) < SIGMAS for m in misfits)
 
 
@@ -74,9 +75,23 @@ def rows_drawn_at_once(dynamics: ModelAdapter) -> int:
         draws = recorded(dynamics, longest, n)
         return draws.shocks().shape[1] + (draws.jumps is not None)
 
-    sizes = [n for n in _BLOCK_SIZES if n * dynamics.dim < 600_000 or n <= TRIAL_PATHS]
+    largest = dynamics.trial_paths
+    if not dynamics.lightly_probed:
+        largest = max(largest, 600_000 // dynamics.dim)
+    sizes = [n for n in _BLOCK_SIZES if n <= largest]
     everything = seen(sizes[-1])
     return next(n for n in sizes if seen(n) >= everything)
+
+
+def most_probe_steps(dynamics: ModelAdapter) -> int:
+    """The most that a `ShockSource` can cost, on the fewest trial paths."""
+    rounds = 1
+    if offered(dynamics.model, RevealsShocks):  # The trial is taken again, with those shocks.
+        rounds += 1
+        if not dynamics.built_in:  # And they are checked first.
+            rounds += 1
+    # Two more calls show how many rows the model draws at once.
+    return TRIAL_SIZES[-1] * (rounds * trial_length(dynamics) + 2)
 
 
 class ShockSource:
@@ -114,7 +129,8 @@ class ShockSource:
         """Take the shocks from the model's draws. Its own `claim` can only say how to sum them."""
         self._reveal = None
         self.most_rows = rows_drawn_at_once(self.dynamics)
-        if self.most_rows < TRIAL_PATHS:
+        n_trial = self.dynamics.trial_paths
+        if self.most_rows < n_trial:
             small = [recorded(self.dynamics, step, self.most_rows) for step in self.steps]
             self.count = max(draws.shocks().shape[1] for draws in small)
             self.has_jumps = any(draws.jumps is not None for draws in small)
@@ -123,7 +139,7 @@ class ShockSource:
             checks.warn("the model's draws do not follow their own law, so it gets no control")
             self.count = 0
             self.steps = [step._replace(normals=step.normals[:, :0]) for step in self.steps]
-        if claim and not self.has_jumps and 0 < self.count < TRIAL_PATHS / 2:
+        if claim and not self.has_jumps and 0 < self.count < n_trial / 2:
             self._summary = self._proven_summary(claim)
         if self._summary is not None:
             self._retake()
@@ -134,7 +150,7 @@ class ShockSource:
         drawn = []
         claimed = []
         for step in self.steps:
-            for rows in blocks(TRIAL_PATHS, self.most_rows or TRIAL_PATHS):
+            for rows in blocks(len(step.before), self.most_rows or len(step.before)):
                 states = step.before[rows].copy()
                 draws = RecordingGenerator(rng, len(states))
                 self.dynamics.counter.add(len(states))

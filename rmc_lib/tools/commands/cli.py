@@ -45,7 +45,7 @@ def _print_quote(file: Path, as_json: bool, save: Path | None) -> None:
             raise ValueError(f"--save cannot write into {save.parent}")
     p = contract.parameters
     _say("fitting")
-    policy = solve(contract.problem, seed=p["seed"], effort=p["effort"])
+    policy = solve(contract.problem, seed=p["seed"], effort=p["effort"], budget=p["budget"])
     if save:
         policy.save(save)
         _say(f"saved the policy as {save}")

@@ -6,6 +6,7 @@ from typing import Any
 
 import rmc_lib as rmc
 from rmc_lib.pricing.american import EFFORT
+from rmc_lib.pricing.auto import default_method
 from rmc_lib.support.files import PathLike
 from rmc_lib.tools.contracts import values
 from rmc_lib.tools.contracts.builders import problem_of
@@ -43,6 +44,8 @@ def build_problem(
     """
     for name in parameters.keys() & CONTRACT:
         check_size(name, parameters[name])
+    if parameters.get("budget") and parameters.get("exercise") == "american":
+        raise ValueError("budget limits one fit, and an American price takes several: give effort")
     terms = Statement(parameters, given, percentages)
     assumed = terms.assumed()
     unstated = _unstated(assumed) if complete else ""
@@ -76,9 +79,9 @@ def read_contract(path: PathLike) -> ContractFile:
     values.check_known("parameter", stated, readers)
     check_percentages(stated)
     parameters = DEFAULTS | {name: readers[name](name, value) for name, value in stated.items()}
-    if parameters["exercise"] == "american" and "effort" not in stated:
-        parameters["effort"] = EFFORT
-    rmc.Auto(parameters["effort"])
+    if parameters["exercise"] == "american" and not parameters["budget"]:
+        parameters["effort"] = parameters["effort"] or EFFORT
+    default_method(parameters["effort"], parameters["budget"])
     if parameters["width"] and not parameters["upper_bound"]:
         raise ValueError("width is that of the interval, which needs upper_bound")
     problem, assumed = build_problem(

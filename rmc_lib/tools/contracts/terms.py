@@ -80,7 +80,8 @@ FURTHER: dict[str, Reader] = {
 }
 """Readers of the terms that a contract may do without."""
 SETTINGS: dict[str, Reader] = {
-    "effort": positive,
+    "effort": optional(positive),
+    "budget": optional(values.count),
     "n_paths": optional(values.path_count),
     "width": optional(positive),
     "upper_bound": values.flag,
@@ -94,7 +95,7 @@ ASSUMED |= {"maturity": 1.0, "n_dates": 25}
 CONTRACT: dict[str, Reader] = BASIC | FURTHER
 """Readers for the parameters that `make_problem` needs. A notebook may omit further terms."""
 DEFAULTS: dict[str, Any] = dict.fromkeys(CONTRACT | SETTINGS) | ASSUMED
-DEFAULTS |= {"dividend": 0.0, "corr": 0.0, "effort": 1.0, "seed": 1}
+DEFAULTS |= {"dividend": 0.0, "corr": 0.0, "seed": 1}
 DEFAULTS |= {"upper_bound": True, "greeks": True, "draw": True, "profile": "quick"}
 
 

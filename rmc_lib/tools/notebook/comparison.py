@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 import rmc_lib as rmc
+from rmc_lib.pricing.budgeted import SharedPaths
 from rmc_lib.pricing.least_squares import GlobalPaths
 from rmc_lib.pricing.method import Method, describe
 from rmc_lib.simulator.paths import check_storable
@@ -64,7 +65,7 @@ class Row:
         """False if rounding on another processor can flip an optimiser or a greedy choice."""
         kernel = getattr(getattr(self.method, "emulator", None), "kernel", None)
         fitted = kernel is not None and kernel.lengths is None
-        greedy = isinstance(self.method, rmc.Sequential | rmc.Auto)
+        greedy = isinstance(self.method, rmc.Sequential | rmc.Auto | SharedPaths)
         return not (fitted or greedy or settings_key(self.method) is None)
 
 
@@ -158,7 +159,7 @@ def _results(
     for row in rows:
         if n_test:
             check_storable(row.case.problem, n_test, "n_test")
-        if isinstance(row.method, GlobalPaths):
+        if isinstance(row.method, GlobalPaths | SharedPaths):
             row.method.check(row.case.problem)
         spots = (float(row.repriced.problem.start[0]),) if row.repriced else ()
         first = Trial(row.case.problem, row.method, seed, 0, n_test, n_fresh, spots)
