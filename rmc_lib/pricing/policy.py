@@ -266,7 +266,7 @@ class Policy:
         Estimate
             Of shape (assets,), in units of each asset.
         """
-        return risks.delta(self._fit, n_paths, seed=seed)
+        return risks.greeks(self._fit, {"delta": n_paths}, seed)["delta"]
 
     @serial_blas()
     def gamma(self, n_paths: int = 500_000, *, seed: int = 0) -> Estimate:
@@ -284,7 +284,7 @@ class Policy:
         Estimate
             Of shape (assets,): the change in delta per unit of money.
         """
-        return risks.gamma(self._fit, n_paths, seed=seed)
+        return risks.greeks(self._fit, {"gamma": n_paths}, seed)["gamma"]
 
     @serial_blas()
     def sensitivity(
@@ -327,7 +327,7 @@ class Policy:
         Estimate
             In money a year: divide by 365 for one day.
         """
-        return risks.theta(self._fit, n_paths, seed=seed)
+        return risks.greeks(self._fit, {"theta": n_paths}, seed)["theta"]
 
     @serial_blas()
     def hedge_ratio(

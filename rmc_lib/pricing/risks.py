@@ -14,12 +14,13 @@ from rmc_lib.beyond.risk.exposure import Exposure, fitted_value_after
 from rmc_lib.beyond.risk.greeks import (
     hidden_in_spot,
     hidden_in_time,
+    scored_greeks,
     spot_derivative,
     time_derivative,
 )
 from rmc_lib.beyond.risk.hedge_ratio import hedge_ratios
 from rmc_lib.beyond.risk.sensitivity import parameter_derivative
-from rmc_lib.beyond.risk.tails import Hidden, covering, tails_of
+from rmc_lib.beyond.risk.tails import covering, tails_of
 from rmc_lib.beyond.risk.valuation import (
     USUAL_SHARE,
     Valuation,
@@ -36,20 +37,12 @@ from rmc_lib.support.times import SAME_TIME, TimeLike, listed
 if TYPE_CHECKING:
     import pandas as pd
 
+_ORDERS = {"delta": 1, "gamma": 2}
+
 
 def _greek_paths(fit: Fit, name: str, n_paths: int) -> int:
     fit.problem.needs_simulator(name)
     return checks.path_count("n_paths", n_paths)
-
-
-def _hidden(fit: Fit, n_paths: int, seed: int) -> Hidden:
-    """The value that so many paths miss. Their derivatives miss its derivatives."""
-    return tails_of(fit.rules, fit.control(seed)).hidden(n_paths)
-
-
-def _spot_derivative(fit: Fit, order: int, n_paths: int, seed: int) -> Estimate:
-    found = spot_derivative(fit.rules, fit.control(seed), order, n_paths, seed)
-    return covering(found, hidden_in_spot(fit.problem, _hidden(fit, n_paths, seed), order))
 
 
 def _value_after(fit: Fit, time: float, rtol: float) -> ValueAfter:
@@ -71,31 +64,36 @@ def _check_covered(fit: Fit, time: float, states: Array, levels: Indices, rtol: 
     check_covered(fit.rules, fit.control_variate, time, states, levels, allowed)
 
 
-def delta(fit: Fit, n_paths: int, seed: int) -> Estimate:
-    """The work of `Policy.delta`."""
-    n = _greek_paths(fit, "delta", n_paths)
-    return _spot_derivative(fit, 1, n, seed)
+def greeks(fit: Fit, paths: dict[str, int], seed: int) -> dict[str, Estimate]:
+    """Any of "delta", "gamma" and "theta", each on its number of `paths`.
 
-
-def gamma(fit: Fit, n_paths: int, seed: int) -> Estimate:
-    """The work of `Policy.gamma`."""
-    n = _greek_paths(fit, "gamma", n_paths)
-    return _spot_derivative(fit, 2, n, seed)
+    Those that a likelihood ratio gives share one set, which has the least of those numbers.
+    """
+    paths = {name: _greek_paths(fit, name, n) for name, n in paths.items()}
+    rules = fit.rules
+    control = fit.control(seed)
+    fewest = min(paths.values())
+    scored = scored_greeks(rules, control, paths.keys(), fewest, seed)
+    tails = tails_of(rules, control)
+    found = {}
+    for name, n in paths.items():
+        hidden = tails.hidden(fewest if name in scored else n)
+        if name == "theta":
+            estimate = scored.get(name) or time_derivative(rules, control, n, seed)
+            found[name] = covering(estimate, hidden_in_time(hidden))
+        else:
+            order = _ORDERS[name]
+            estimate = scored.get(name) or spot_derivative(rules, control, order, n, seed)
+            found[name] = covering(estimate, hidden_in_spot(fit.problem, hidden, order))
+    return found
 
 
 def sensitivity(fit: Fit, name: str, n_paths: int, seed: int, asset: int | None) -> Estimate:
     """The work of `Policy.sensitivity`."""
     n = _greek_paths(fit, "sensitivity", n_paths)
     control = fit.control(seed)
-    hidden = _hidden(fit, n, seed)
+    hidden = tails_of(fit.rules, control).hidden(n)
     return parameter_derivative(fit.rules, control, name, asset, n, seed, hidden.value)
-
-
-def theta(fit: Fit, n_paths: int, seed: int) -> Estimate:
-    """The work of `Policy.theta`."""
-    n = _greek_paths(fit, "theta", n_paths)
-    found = time_derivative(fit.rules, fit.control(seed), n, seed)
-    return covering(found, hidden_in_time(_hidden(fit, n, seed)))
 
 
 def hedge_ratio(

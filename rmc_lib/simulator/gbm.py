@@ -279,14 +279,6 @@ class GBM(BuiltInModel):
         vol = np.sqrt(curves.averages(self.vol, start, end, 2))
         return Lognormal(curves.average(self.rate, start, end), dividend, vol, self.corr_root)
 
-    def first_step(self, dt: float) -> Array | None:
-        """The matrix from the first step's shocks to its log returns, if the step is that plain."""
-        first, *others = self._pieces(0.0, dt)
-        regular = not others and self.lognormal(0, dt).full_rank
-        if not regular:
-            return None
-        return self.corr_root * first.scale
-
     @property
     def has_density(self) -> bool:
         """Whether the state is lognormal, and well clear of being degenerate."""

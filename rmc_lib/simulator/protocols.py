@@ -76,11 +76,6 @@ class HasLognormalLaw(Protocol):
         """The law of the prices' growth between two times, or one near it."""
 
 
-class HasFirstStep(Protocol):
-    def first_step(self, dt: float) -> Array | None:
-        """The matrix from the first step's shocks to its log returns, if they are linear."""
-
-
 class HasFactorFeatures(Protocol):
     def factor_features(self, factors: Array) -> Array:
         """The coordinates beyond the prices, in a form that suits a regression."""

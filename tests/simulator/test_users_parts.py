@@ -57,7 +57,7 @@ def test_a_models_time_with_a_default_is_refused():
 
 @pytest.mark.parametrize("value", [0.5, rmc.Curve({1: 0.1}), ["a", "b"]])
 def test_a_field_is_no_claim(value):
-    names = "forward lognormal substeps features first_step check_states density has_density "
+    names = "forward lognormal substeps features check_states density has_density "
     names += "advance_with_shocks factor_features coordinates exact_steps positive unchecked paths "
     names += "on weights convex view resembles bind alive mean_over pay for_maturity"
     fields = dict.fromkeys(names.split(), value)

@@ -14,7 +14,7 @@ from rmc_lib.beyond.models.trials import (
 from rmc_lib.simulator.lognormal import Lognormal, matrix_root
 from rmc_lib.simulator.model_adapter import offered_law
 from rmc_lib.simulator.problem import Problem
-from rmc_lib.simulator.protocols import HasFirstStep, HasForward
+from rmc_lib.simulator.protocols import HasForward
 from rmc_lib.support import Array, checks, offered, once_each
 from rmc_lib.support.curves import average
 
@@ -126,21 +126,3 @@ def tested_forward(problem: Problem) -> HasForward | None:
         checks.warn("the model's forward is not the mean growth of its prices, so it is ignored")
         return None
     return model
-
-
-def tested_first_step(problem: Problem) -> Array | None:
-    """The matrix from the first step's shocks to its log returns, if the model's is right."""
-    model = offered(problem.model, HasFirstStep)
-    source = shock_source(problem)
-    step = source.steps[0]
-    if model and source.revealed:
-        matrix = model.first_step(step.dt)
-    else:
-        matrix = None
-    if matrix is None or np.shape(matrix) != (source.count, problem.dynamics.dim):
-        return None
-    with np.errstate(all="ignore"):
-        drift = np.log(step.after / step.before) - step.normals @ matrix
-    if np.ptp(drift, axis=0).max() < 1e-9:
-        return matrix
-    return None

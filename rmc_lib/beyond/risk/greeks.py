@@ -4,41 +4,37 @@ The rules decide afresh on every perturbed path. Freezing the stopping times ins
 bias of first order in the exercise boundary's error.
 """
 
-import itertools
 import math
-from collections.abc import Callable
-from copy import deepcopy
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import cast
 
 import numpy as np
 
-from rmc_lib.beyond.control.hermite import CONSTANT, Term, hermite
 from rmc_lib.beyond.control.variate import Control
-from rmc_lib.beyond.extensions.follow import Weighted, follow
+from rmc_lib.beyond.extensions.follow import follow
 from rmc_lib.beyond.features.maps import log_prices
 from rmc_lib.beyond.levels.holders import MoveRule, exercises, make_moves
-from rmc_lib.beyond.models.laws import tested_first_step
-from rmc_lib.beyond.models.shocks import Shocks, move_with_shocks
 from rmc_lib.beyond.models.trials import stays_positive
 from rmc_lib.beyond.payoffs.moves import levels_of
 from rmc_lib.beyond.risk.between_dates import check_divisible, control_since, events_until
+from rmc_lib.beyond.risk.likelihood_ratio import (
+    by_likelihood_ratio,
+    spot_scores,
+    time_score,
+)
 from rmc_lib.beyond.risk.tails import FAR, Hidden
 from rmc_lib.designs.rules import Rule, Rules
 from rmc_lib.simulator.paths import block_size, sample_paths
 from rmc_lib.simulator.problem import START, Problem
-from rmc_lib.support import Array, Floats, Generator, Indices, Purpose, stream
+from rmc_lib.support import Array, Indices, Purpose, stream
 from rmc_lib.support.arrays import robust_sd
 from rmc_lib.support.estimate import Estimate, sample_mean
 
 Shifted = Callable[[float], tuple[Problem, Array]]
 """From a shift to the problem whose model moves the paths, and their start."""
 
-_PILOT_PATHS = 10_000
 _MOST_HALVINGS = 16
-# Up to this many assets, the polynomial that is taken out has cross terms and higher degrees.
-_FEW_ASSETS = 6
 # Weights on the values at -2h, -h, 0, h and 2h: the derivative to fourth order, and by how much
 # that corrects the second-order one.
 _STENCILS = {
@@ -189,87 +185,54 @@ def _along(problem: Problem, j: int, h: float) -> tuple[Shifted, float]:
     return lambda shift: (problem, start_at(shift)), smooth_shift(start_at, h)
 
 
-def _first_step(problem: Problem) -> Array | None:
-    """The matrix from shocks to log returns, if the spot acts only through one lognormal step."""
-    index = int(problem.dates[0] == 0)
-    paid_at_once = index and (problem.has_income or problem.switching)
-    if paid_at_once or problem.dynamics.discounting or len(problem.schedule.legs[index]) > 1:
-        return None
-    matrix = tested_first_step(problem)
-    if matrix is None or not problem.has_memory:
-        return matrix
-    own = problem.dynamics.start
-    states = np.array([problem.initial_state(own * (1 + shift)) for shift in (0, 1e-6, -1e-6)])
-    states[:, : len(own)] = own
-    remembered = np.ptp(problem.apply_fixing(states, problem.dates[index]), axis=0).any()
-    if remembered:
-        return None
-    return matrix
-
-
-def _by_likelihood_ratio(
-    rules: Rules, matrix: Array, control: Control | None, order: int, n_paths: int, seed: int
-) -> Estimate:
-    """Weights each payoff by the score of the first step: all assets in one pass, with no bias.
-
-    A polynomial in that step's shocks, whose own derivatives are known, is taken out beforehand.
-    """
-    problem = rules.problem
-    inverse = np.linalg.inv(matrix)
-    first = int(problem.dates[0] == 0)
-    assets = range(problem.n_assets)
-    few = problem.n_assets <= _FEW_ASSETS
-    if few:
-        pairs = list(itertools.combinations(assets, 2))
-    else:
-        pairs = []
-    powers = [Term(j, degree) for degree in range(1, 5 if few else 3) for j in assets]
-    terms = np.array([CONSTANT, *powers, *(Term(a, 1, b, 1) for a, b in pairs)])
-
-    # Over the first step, the control would cancel the very move that is measured.
-    steps = np.arange(problem.n_dates)
-    later = control and Weighted(control, (steps > first).astype(float), steps)
-
-    def run(rng: Generator, n: int) -> tuple[Array, Floats, Array]:
-        starts = np.tile(problem.start, (n, 1))
-        z = cast(Shocks, move_with_shocks(problem, first, starts, deepcopy(rng))[1]).normals
-        values = follow(rules, START, starts, rng, later).controlled
-        return values, hermite(z, terms, dtype=np.float64), z @ inverse.T
-
-    values, basis, _ = run(stream(seed, Purpose.GREEK), max(_PILOT_PATHS, 20 * problem.n_assets))
-    fit = np.linalg.solve(basis @ basis.T, basis @ values)
-    linear, squares = fit[1 : 1 + 2 * problem.n_assets].reshape(2, -1)
-    slope = inverse @ linear
-    bend = math.sqrt(2) * inverse**2 @ squares
-    for (a, b), cross in zip(pairs, fit[1 + len(powers) :], strict=True):
-        bend += 2 * cross * inverse[:, a] * inverse[:, b]
-    spot = problem.start[: problem.n_assets]
-
-    def sample(block: int, n: int) -> Array:
-        values, basis, score = run(stream(seed, Purpose.GREEK, block), n)
-        rest = (values - fit @ basis)[:, None]
-        if order == 1:
-            return (rest * score + slope) / spot
-        return (rest * (score**2 - np.sum(inverse**2, axis=1) - score) + bend - slope) / spot**2
-
-    return sample_mean(sample, n_paths, block_size(problem), "Greeks")
-
-
 def spot_derivative(
     rules: Rules, control: Control | None, order: int, n_paths: int, seed: int
 ) -> Estimate:
-    """The delta (order 1) or gamma (order 2) of each asset."""
+    """The delta (order 1) or gamma (order 2) of each asset, by differences."""
     problem = rules.problem
     rules, stopped = settled_at_time_0(rules)
-    goes_on = not stopped and problem.alive(problem.start[None])[0]
-    matrix = _first_step(problem) if goes_on else None
-    if matrix is not None:
-        return _by_likelihood_ratio(rules, matrix, control, order, n_paths, seed)
     sizes = price_shifts(problem, order)
     if stopped and problem.rights == 1:
         sizes /= 100  # There is no noise, and the payoff may have a kink nearby.
     shifts = [_along(problem, j, h) for j, h in enumerate(sizes)]
     return differences(rules, control, shifts, order, n_paths, seed)
+
+
+def _time_shift(problem: Problem) -> float:
+    """Three of these end before anything happens, and are short beside the contract's life."""
+    longest = min(problem.dynamics.times[0], problem.maturity / 15)
+    h = 0.3 * events_until(problem, longest).min(initial=longest)
+    check_divisible(problem, h)
+    return float(h)
+
+
+def scored_greeks(
+    rules: Rules, control: Control | None, names: Collection[str], n_paths: int, seed: int
+) -> dict[str, Estimate]:
+    """Those of "delta", "gamma" and "theta" that a likelihood ratio can give, in one pass."""
+    problem = rules.problem
+    rules, stopped = settled_at_time_0(rules)
+    if stopped or not problem.alive(problem.start[None])[0]:
+        return {}
+    of_spots = of_time = None
+    if "delta" in names or "gamma" in names:
+        of_spots = spot_scores(problem)
+    if "theta" in names:
+        of_time = time_score(problem, _time_shift(problem) / 100)
+    scores = [score for score in (of_spots, of_time) if score]
+    if not scores:
+        return {}
+    found = by_likelihood_ratio(rules, control, scores, n_paths, seed)
+    values = np.asarray(found.value)
+    errors = np.asarray(found.stderr)
+    greeks = {}
+    if of_spots:
+        n = problem.n_assets
+        greeks["delta"] = Estimate(values[:n], errors[:n])
+        greeks["gamma"] = Estimate(values[n : 2 * n], errors[n : 2 * n])
+    if of_time:
+        greeks["theta"] = Estimate(float(values[-1]), float(errors[-1]))
+    return greeks
 
 
 # From four values a step apart: the slope at the first by a parabola, and what a cubic adds to it.
@@ -283,10 +246,7 @@ def time_derivative(rules: Rules, control: Control | None, n_paths: int, seed: i
     """By one-sided differences: the paths begin a little later, in the same state."""
     problem = rules.problem
     start = problem.start[None].copy()
-    # Three shifts must end before anything happens, and be short beside the contract's life.
-    longest = min(problem.dynamics.times[0], problem.maturity / 15)
-    h = 0.3 * events_until(problem, longest).min(initial=longest)
-    check_divisible(problem, h)
+    h = _time_shift(problem)
     levels = np.array([[levels_of(problem).start]])
     first = int(problem.dates[0] == 0)
     if first:  # That date's move is made by the time that any passes.

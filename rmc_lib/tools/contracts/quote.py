@@ -12,8 +12,10 @@ import rmc_lib as rmc
 from rmc_lib.beyond.risk.between_dates import EVE
 from rmc_lib.beyond.risk.intervals import UpperBound
 from rmc_lib.beyond.tuning import pricing_paths
+from rmc_lib.pricing import risks
 from rmc_lib.pricing.american import extrapolated
 from rmc_lib.simulator.protocols import HasForward
+from rmc_lib.support import serial_blas
 from rmc_lib.support.abilities import offered
 from rmc_lib.support.times import SAME_TIME, TimeLike
 
@@ -116,8 +118,9 @@ def quote(
     policy : Policy
         A fitted policy.
     n_paths : int, optional
-        For the price, delta and gamma. Theta takes twice as many, and the rest a fifth. By default
-        half of `Policy.upper_bound`'s: 500,000, or fewer with several rights or volumes.
+        For the price, delta, gamma and theta. Theta takes twice as many where it needs differences,
+        and the rest take a fifth. By default half
+        of `Policy.upper_bound`'s: 500,000, or fewer with several rights or volumes.
     seed : int, default 0
         Of the random numbers.
     upper_bound : bool, default True
@@ -163,10 +166,12 @@ def quote(
     elif problem.rights > 1:
         further["by_rights"] = policy.price_by_rights(fewer, seed=seed)
     announce("Greeks")
-    further["delta"] = policy.delta(n_paths, seed=seed)
+    paths = {"delta": n_paths}
     if greeks:
-        further["gamma"] = policy.gamma(n_paths, seed=seed)
-        further["theta"] = policy.theta(2 * n_paths, seed=seed)
+        paths |= {"gamma": n_paths, "theta": 2 * n_paths}
+    with serial_blas():
+        further |= risks.greeks(policy._fit, paths, seed)
+    if greeks:
         for name in ("vol", "variance", "log_vol", "rate"):
             if hasattr(problem.model, name):
                 label = {"vol": "vega", "rate": "rho"}.get(name, f"sensitivity_{name}")

@@ -98,16 +98,6 @@ def test_jumps_count_among_what_explains_a_move():
     assert laws.response(problem)[1] == pytest.approx(1, abs=0.01)
 
 
-def test_a_first_step_is_believed_only_if_it_is_right_for_every_asset():
-    class Wrong(rmc.GBM):
-        def first_step(self, dt):
-            return super().first_step(dt) * [1, 2]
-
-    right = rmc.Problem(rmc.GBM([40, 40], 0, 0.2), rmc.Put(40), 1, 4)
-    np.testing.assert_allclose(laws.tested_first_step(right), 0.1 * np.eye(2))
-    assert laws.tested_first_step(replace(right, model=Wrong([40, 40], 0, 0.2))) is None
-
-
 def test_paths_that_end_within_a_step_still_have_standard_shocks():
     barrier = rmc.KnockOut(rmc.Put(40), above=1, fixings=[0.25, 0.5, 1], hit=False)
     problem = rmc.Problem(put().model, barrier, 1, 1)
