@@ -21,8 +21,8 @@ def _asset(spot: float, rate: float, dividend: float, days: Any, sigma: float = 
     return ql.BlackScholesMertonProcess(ql.QuoteHandle(ql.SimpleQuote(spot)), *curves, vol)
 
 
-def _ours(problem: rmc.Problem, effort: float = 1) -> rmc.Estimate:
-    return rmc.solve(problem, seed=1, effort=effort).price(seed=2)
+def _ours(problem: rmc.Problem, budget: int | None = None, n_paths: int = 200_000) -> rmc.Estimate:
+    return rmc.solve(problem, seed=1, budget=budget).price(n_paths, seed=2)
 
 
 def _basket_engine() -> rmc.Estimate:
@@ -47,12 +47,12 @@ def _basket_engine() -> rmc.Estimate:
 def max_call() -> Iterator[Row]:
     """QuantLib is run once, between two sets of our runs."""
     work, problem = "5-D max-call", case("max_call_5d").problem
-    efforts = {"default settings": 1, "effort 0.1": 0.1}
-    runs = [partial(_ours, problem, effort) for effort in efforts.values()]
+    names = ["default settings", "a budget of 6,000"]
+    runs = [partial(_ours, problem), partial(_ours, problem, budget=6000, n_paths=175_000)]
     before = race(*runs, rounds=2)[0]
     (theirs,), (b,) = race(_basket_engine, rounds=1)
     after, prices = race(*runs, rounds=3)
-    for n, ours, a in zip(efforts, np.minimum(before, after), prices, strict=True):
+    for n, ours, a in zip(names, np.minimum(before, after), prices, strict=True):
         met = theirs >= 100 * ours and a.value > b.value and a.stderr <= b.stderr / 2
         result = f"{theirs / ours:.0f}x faster; {a} against {b}"
         yield versus(

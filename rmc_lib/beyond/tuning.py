@@ -132,7 +132,9 @@ class Tuning:
     # Kriging gets this many sites, and as many again for each feature. More paths support more.
     pooled_sites: int = 30
     most_pooled_sites: int = 240
-    pooled_sites_by_paths: Factor = Factor(0.3, one_at=5000, least=0.7, most=2)
+    pooled_sites_by_paths: Factor = Factor(0.3, one_at=5000, least=0.5, most=2)
+    # The control variate of a later price needs few pilots: this many add about 7% to its error.
+    fewest_pilots_on_budget: int = 2000
 
     # --- After the fit.
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 
+from rmc_lib.beyond.extensions.pooled_batches import PooledKriging
 from rmc_lib.beyond.features.maps import Joined, Ordered, Reward, with_reward
 from rmc_lib.beyond.features.proxy import declared_proxy
 from rmc_lib.beyond.features.radial import RadialBasis
 from rmc_lib.beyond.features.suggest import suggest, suggest_features, whole_state
-from rmc_lib.beyond.learning.pooled_batches import PooledKriging
 from rmc_lib.beyond.learning.shared_paths import SharedPass, paths_within, steps_for
 from rmc_lib.beyond.learning.values import affordable_paths, value_features
 from rmc_lib.beyond.levels.backward import ByRegression, Decision, decide_exercise

@@ -15,6 +15,7 @@ from rmc_lib.beyond.learning.values import Values, learn_control, learn_values
 from rmc_lib.beyond.models.shocks import shock_source
 from rmc_lib.beyond.payoffs.moves import contract_levels
 from rmc_lib.beyond.risk.tails import Tails, tails_of
+from rmc_lib.beyond.tuning import TUNING
 from rmc_lib.designs.rules import DateRule, Rules
 from rmc_lib.simulator.paths import scenario_paths
 from rmc_lib.simulator.problem import Problem
@@ -41,11 +42,23 @@ class Fit:
         """The holder who follows the rules of all the dates."""
         return GuardedRules(self.problem, self.by_date)
 
+    @property
+    def on_budget(self) -> bool:
+        """Whether the fit had a stated budget of simulations."""
+        return "budget" in self.choices
+
+    def _learn_control(self, start: Array) -> ControlVariate | Values | None:
+        """A fit on a budget is followed by about as few pilots as it had paths."""
+        if not self.on_budget:
+            return learn_control(self.problem, start, self.seed)
+        pilots = max(self.n_simulations / self.problem.n_dates, TUNING.fewest_pilots_on_budget)
+        return learn_control(self.problem, start, self.seed, most_pilots=pilots)
+
     @cached_property
     def control_variate(self) -> ControlVariate | Values | None:
         """The martingale that is subtracted from paths; None if the model shows no shocks."""
         problem = self.problem
-        learnt = self.fitted_control or learn_control(problem, problem.start, self.seed)
+        learnt = self.fitted_control or self._learn_control(problem.start)
         if not shock_source(problem).count:
             return None
         return learnt
@@ -71,7 +84,7 @@ class Fit:
     @property
     def usual_loss(self) -> float:
         """The share of a price that a fit of this kind may lose, even where it had data."""
-        if self.choices.get("method", "").startswith("Auto") and "budget" not in self.choices:
+        if self.choices.get("method", "").startswith("Auto") and not self.on_budget:
             return 3e-4
         return 5e-3
 
@@ -79,7 +92,7 @@ class Fit:
         """The control variate at its best weight, for paths from the problem's or another start."""
         if start is None or np.array_equal(start, self.problem.start):
             return tried(self.rules, self.problem.start, self.control_variate, seed)
-        learnt = learn_control(self.problem, start, self.seed)
+        learnt = self._learn_control(start)
         return tried(self.rules, start, learnt, seed)
 
     def rights(self, rights: int | None) -> int:

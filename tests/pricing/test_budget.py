@@ -115,7 +115,7 @@ def test_a_small_budget_nearly_earns_the_true_price(own):
     "terms",
     [
         {"rights": 2},
-        {"payoff": rmc.Storage(2, 1, 1)},
+        {"payoff": rmc.Storage(2, 1, 1), "model": rmc.MeanReverting(20, 0.06, 4, 0.7)},
         {"payoff": rmc.KnockOut(rmc.Put(40), above=42, rebate=1)},
         {"payoff": rmc.Formula("42 - S"), "must_stop": True, "income": 0.1},
     ],

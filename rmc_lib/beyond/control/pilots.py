@@ -62,10 +62,10 @@ def pilot_size(problem: Problem) -> int:
     return usual
 
 
-def _pilot(control: ControlVariate, start: Array, scales: Array, rng: Generator) -> list[_Step]:
+def _pilot(control: ControlVariate, starts: Array, scales: Array, rng: Generator) -> list[_Step]:
     """Each step by the model's own law, from states that are widened and kept alive."""
     problem = control.problem
-    states = np.tile(start, (pilot_size(problem) // 4, 1))
+    states = starts.copy()
     points = np.zeros((len(states), 1))
     steps = []
 
@@ -201,7 +201,9 @@ class _ValueIteration:
         return replace(blank, terms=terms, bumps=bumps.copy(), planes=planes.copy())
 
 
-def learn_positions(problem: Problem, start: Array, seed: int, widen: float) -> ControlVariate:
+def learn_positions(
+    problem: Problem, start: Array, seed: int, widen: float, most_pilots: float = math.inf
+) -> ControlVariate:
     """The control variate of one right, for paths from `start`.
 
     Positions are held flat beyond the pilots, so those spread further than paths with `widen`.
@@ -210,9 +212,10 @@ def learn_positions(problem: Problem, start: Array, seed: int, widen: float) -> 
     features = known.control_features
     control = ControlVariate(problem, suggest_factors(problem), features, [None] * problem.n_dates)
     groups = widenings(problem, max(TUNING.widen, 2 * widen))
+    starts = np.tile(start, (int(min(pilot_size(problem), most_pilots)) // 4, 1))
 
     def pilot(group: int) -> list[_Step]:
-        return _pilot(control, start, groups[group], stream(seed, Purpose.CONTROL, group))
+        return _pilot(control, starts, groups[group], stream(seed, Purpose.CONTROL, group))
 
     pilots = list(in_threads(pilot, range(len(groups))))
     last = stacked([steps[-1].arrivals[0] for steps in pilots])

@@ -4,6 +4,7 @@ import numpy as np
 
 from rmc_lib.beyond.control.factors import suggest_factors
 from rmc_lib.beyond.control.hermite import hermite, hermite_terms
+from rmc_lib.beyond.features.proxy import declared_proxy
 from rmc_lib.beyond.features.suggest import suggest
 from rmc_lib.beyond.learning.instruments import instruments_of
 from rmc_lib.beyond.learning.sparse_hedge import fit_hedge, smooth_basis
@@ -19,7 +20,7 @@ from rmc_lib.support import Array, Floats, Generator, Rows
 
 # The first move may also spread the spots, and a widened move is taken up to three times.
 _FIRST_MOVES = 4
-# A path's noise counts as growing with the mean price, from this many times the spot.
+# A path's noise counts as growing with the price, from this many times the spot.
 _GROWS_FROM = 1.5
 
 
@@ -53,10 +54,16 @@ def _instruments(problem: Problem, states: Array, shocks: Shocks) -> Floats:
 
 
 def _noise_sizes(problem: Problem, states: Array) -> Array:
-    """1 near the spot, and in proportion to the mean price far above it."""
+    """1 near the spot. Far above it, in proportion to the mean price or to a best-of's highest."""
     if not stays_positive(problem.dynamics):
         return np.ones(len(states))
-    growth = problem.prices(states).sum(axis=1) / problem.start[: problem.n_assets].sum()
+    proxy = declared_proxy(problem)
+    prices = problem.prices(states)
+    spots = problem.start[: problem.n_assets]
+    if proxy and proxy.depends_on == "extreme" and proxy.sign > 0:
+        growth = prices.max(axis=1) / spots.max()
+    else:
+        growth = prices.sum(axis=1) / spots.sum()
     return np.maximum(growth / _GROWS_FROM, 1)
 
 

@@ -23,6 +23,10 @@ _CENTRES = 100
 _LENGTH = 3.0
 # The positions get this many coefficients in all: those with the largest prior variance.
 _COLUMNS = 300
+# Few paths support fewer of both, which is also quicker.
+_PATHS_PER_CENTRE = 15
+_PATHS_PER_COLUMN = 5
+_FEWEST = 30
 _ROUNDS = 3
 # The coefficients are fitted on at most this many paths.
 _MOST_PATHS = 20_000
@@ -41,7 +45,8 @@ def smooth_basis(points: Array, rng: Generator) -> Array:
 
     # Nyström's approximation of the process, from its values at a few centres.
     kernel = Matern52(1.0)
-    centres = bulk[far_apart(bulk, _CENTRES, rng)]
+    n_centres = np.clip(len(points) // _PATHS_PER_CENTRE, _FEWEST, _CENTRES)
+    centres = bulk[far_apart(bulk, n_centres, rng)]
     sizes, axes = _principal(kernel.matrix(centres, centres))
     process = (axes / np.sqrt(sizes)).T @ kernel.matrix(centres, scaled)
 
@@ -145,7 +150,8 @@ def fit_hedge(basis: Array, instruments: Floats, values: Array, size: Array) -> 
     leading = int(targets.std(axis=1).argmax())
     sizes, noise = _rough_sizes(basis[:, :n], instruments[:, :n], targets[leading])
     prior = np.outer(sizes, np.mean(basis**2, axis=1))
-    terms, functions = np.unravel_index(np.argsort(-prior.ravel())[:_COLUMNS], prior.shape)
+    n_columns = np.clip(n // _PATHS_PER_COLUMN, _FEWEST, _COLUMNS)
+    terms, functions = np.unravel_index(np.argsort(-prior.ravel())[:n_columns], prior.shape)
     design = _Design(basis, instruments, functions, terms)
     gram, moments = design.normal_equations(targets, weights)
 

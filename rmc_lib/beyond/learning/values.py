@@ -294,11 +294,11 @@ def learn_values(
 
 
 def learn_control(
-    problem: Problem, start: Array, seed: int, widen: float = 0.0
+    problem: Problem, start: Array, seed: int, widen: float = 0.0, most_pilots: float = np.inf
 ) -> ControlVariate | Values | None:
     """The control variate for paths from `start`; None with no shocks, or no contract left."""
     if not shock_source(problem).count or not problem.alive(start[None])[0]:
         return None
     if problem.stops_once and suggest(problem):
-        return learn_positions(problem, start, seed, widen)
+        return learn_positions(problem, start, seed, widen, most_pilots)
     return learn_values(problem, start, seed, effort=TUNING.control_effort)

@@ -37,16 +37,18 @@ class Case:
     price : float, optional
         The true price. Without it, the reference is `quadrature` where that applies, and otherwise
         what the default solver's policy earns, which is a lower bound.
-
-    Attributes
-    ----------
-    reference : str
-        Where the price comes from: "given", "quadrature", "default solver" or "benchmark".
-    stderr : float
+    stderr : float, default 0
         The price's standard error, which counts in those of the shortfalls.
+    reference : str, default "given"
+        Where the price comes from. The library sets "quadrature", "default solver" or "benchmark".
+    name : str, optional
+        Its key in the column `case` of the results; by default the title.
+    varied : bool, default False
+        Whether it has a benchmark's name, but other terms.
 
     Examples
     --------
+    >>> from rmc_lib import notebook as nb
     >>> put = rmc.Problem(rmc.GBM(40, 0.06, 0.2), rmc.Put(40), maturity=1, n_dates=5)
     >>> own = nb.Case("Put with five dates", put)
     >>> own.reference, round(own.price, 2)
@@ -61,7 +63,6 @@ class Case:
     reference: str = "given"
     name: str = ""
     varied: bool = False
-    """Whether it has a benchmark's name, but other terms."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.title, str) or not self.title.strip():

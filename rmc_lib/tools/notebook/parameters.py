@@ -7,7 +7,7 @@ from typing import Any
 import rmc_lib as rmc
 from rmc_lib.support import checks
 from rmc_lib.tools.contracts import values
-from rmc_lib.tools.contracts.terms import FURTHER, check_percentages
+from rmc_lib.tools.contracts.terms import FURTHER, SETTINGS, check_percentages
 from rmc_lib.tools.contracts.values import (
     Reader,
     count,
@@ -133,7 +133,8 @@ def read_parameters(namespace: dict[str, Any], readers: dict[str, Reader]) -> di
     values.check_known("parameter", injected_names(namespace), readers)
     if FURTHER.keys() <= readers.keys():
         check_percentages({name: namespace.get(name) for name in readers})
-    omitted = {k for k, read in readers.items() if k not in namespace and read is FURTHER.get(k)}
+    rare = FURTHER | {"budget": SETTINGS["budget"]}
+    omitted = {k for k, read in readers.items() if k not in namespace and read is rare.get(k)}
     readers = {name: read for name, read in readers.items() if name not in omitted}
     if missing := [name for name in readers if name not in namespace]:
         raise ValueError(f"the parameters cell must set {', '.join(missing)}")

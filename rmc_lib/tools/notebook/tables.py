@@ -106,7 +106,7 @@ def _line(row: Any) -> dict[str, str]:
         "Case": row.case,
         "Method": row.method,
         "N": text(row.N, ","),
-        "M": text(row.M, "d"),
+        "M": text(row.M, ".0f"),
         "Ours (sd)": text(row.value, ".3f") + text(row.sd, ".3f", " ({})"),
         "Test s.e.": text(row.test_stderr, ".3f"),
         "Paper (sd)": text(row.paper_value, "g") + text(row.paper_sd, "g", " ({})"),

@@ -176,7 +176,8 @@ def shortfall_against_simulations(results: pd.DataFrame, by: str | None = None) 
         title = "Filled: ours on fresh paths. Open: printed in the paper. Bars: 95% intervals."
     names = results.groupby("method", sort=False).name.first()
     handles: list[Any] = [keys[method] for method in names.index]
-    columns = min(len(names), 2 + len(cases))
+    inches_for_each = 0.65 + 0.07 * names.str.len().mean()
+    columns = max(min(len(names), 2 + len(cases), int(size[0] / inches_for_each)), 1)
     figure.legend(handles, list(names), loc="outside upper center", ncols=columns, title=title)
     return figure
 

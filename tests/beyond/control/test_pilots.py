@@ -42,7 +42,7 @@ def test_the_first_factor_is_turned_to_the_one_that_moves_the_price():
 
 def pilot_steps(problem, scales):
     control = ControlVariate(problem, factors.Fixed(), rmc.State(), [])
-    return pilots._pilot(control, problem.start, np.array(scales), RNG(0))
+    return pilots._pilot(control, np.tile(problem.start, (2000, 1)), np.array(scales), RNG(0))
 
 
 def test_a_known_rate_brings_no_surprise():

@@ -99,6 +99,8 @@ def test_the_report_is_self_contained(tmp_path):
     for path in ROOT.glob("notebooks/**/[!.]*.ipynb"):
         shutil.copy(path, folder)
     page = report(tmp_path, "quick").read_text("utf-8")
+    # One notebook prints its table's LaTeX, which is meant to stay as it is.
+    page = re.sub(r"(?s)\\begin\{tabular\}.*?\\end\{tabular\}", "", page)
     assert not re.search(r'<script|<link|src="(?!data:)|\$|\\(big|frac|sqrt|math)', page)
     assert page.count("<math") > 50
     links = re.findall(r'href="#(part-\d+)"', page)

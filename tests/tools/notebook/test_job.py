@@ -62,3 +62,9 @@ def test_a_job_writes_its_table_and_the_manifest(contract, tmp_path):
     assert "| 2.5 | a\\|b |" in (tmp_path / "item.md").read_text()
     entry = json.loads((tmp_path / "manifest.json").read_text())["item"]
     assert (entry["parameters"]["seed"], entry["versions"]["numpy"]) == (7, np.__version__)
+
+
+def test_a_pricing_notebook_need_not_offer_a_budget(tmp_path):
+    settings = {"effort": 0.5, "n_paths": None, "width": None, "upper_bound": True, "greeks": True}
+    namespace = settings | {"draw": False, "profile": "quick", "seed": 1, "output": tmp_path}
+    assert nb.Job("item", namespace, **nb.SETTINGS).parameters["effort"] == 0.5
