@@ -35,9 +35,7 @@ def _farthest(shifted: Callable[[float], Problem], shift: float) -> float:
         accepted = sensitivity.accepts(shifted, middle * shift)
         if accepted:
             low = middle
-            high = high
         else:
-            low = low
             high = middle
     return low * shift
 

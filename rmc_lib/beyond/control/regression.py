@@ -37,9 +37,7 @@ class Regression:
         self._ridges = _RIDGE * per_degree ** (degrees - 1).clip(0)
         # Each term's variance is 1, but for any returns, which make the last one and may be still.
         self._variances = np.ones(degrees.shape)
-        if returns is None:
-            self._variances[-1] = 1
-        else:
+        if returns is not None:
             self._variances[-1] = returns.var() + 1e-4
 
         def made(block: int) -> tuple[Floats, Floats, Array]:

@@ -13,7 +13,7 @@ from rmc_lib.support.abilities import declares
 
 # The numbers of trial paths are primes, so that no other axis of a model's draws has their length.
 # A fit on a budget takes one of the smaller.
-TRIAL_SIZES = (2003, 997, 251, 61)
+TRIAL_SIZES = (ModelAdapter.trial_paths, 997, 251, 61)
 _TRIAL_STEPS = 6
 SIGMAS = 6.5
 """A test of a declaration fails beyond this many standard errors, so never by chance."""

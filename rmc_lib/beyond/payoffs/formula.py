@@ -90,9 +90,7 @@ def _switches(comparison: ast.Compare) -> list[float]:
             middle = (low + high) / 2
             if holds(middle) == answers[k]:
                 low = middle
-                high = high
             else:
-                low = low
                 high = middle
         # With `t > 1` the change comes just after 1, and with `t >= 1` at 1 itself.
         time = round(high, 12)

@@ -43,11 +43,9 @@ def _jumps(change: Callable[[float, float], Array], end: float) -> list[float]:
             middle = (low + high) / 2
             in_first = change(low, middle) @ jump > change(middle, high) @ jump
             if in_first:
-                low = low
                 high = middle
             else:
                 low = middle
-                high = high
         # A steep slope fades as the interval shrinks, and a jump does not.
         if change(low, high) @ jump > jump @ jump / 2:
             found.append(high)

@@ -27,7 +27,7 @@ from rmc_lib.beyond.risk.tails import FAR, Hidden
 from rmc_lib.designs.rules import Rule, Rules
 from rmc_lib.simulator.paths import block_size, sample_paths
 from rmc_lib.simulator.problem import START, Problem
-from rmc_lib.support import Array, Indices, Purpose, stream
+from rmc_lib.support import Array, Indices, Purpose, once_each, stream
 from rmc_lib.support.arrays import robust_sd
 from rmc_lib.support.estimate import Estimate, sample_mean
 
@@ -198,6 +198,7 @@ def spot_derivative(
     return differences(rules, control, shifts, order, n_paths, seed)
 
 
+@once_each
 def _time_shift(problem: Problem) -> float:
     """Three of these end before anything happens, and are short beside the contract's life."""
     longest = min(problem.dynamics.times[0], problem.maturity / 15)

@@ -81,7 +81,7 @@ def read_contract(path: PathLike) -> ContractFile:
     parameters = DEFAULTS | {name: readers[name](name, value) for name, value in stated.items()}
     if parameters["exercise"] == "american" and not parameters["budget"]:
         parameters["effort"] = parameters["effort"] or EFFORT
-    default_method(parameters["effort"], parameters["budget"])
+    default_method(parameters["effort"], parameters["budget"])  # It refuses to be given both.
     if parameters["width"] and not parameters["upper_bound"]:
         raise ValueError("width is that of the interval, which needs upper_bound")
     problem, assumed = build_problem(

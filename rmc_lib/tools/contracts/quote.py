@@ -119,8 +119,8 @@ def quote(
         A fitted policy.
     n_paths : int, optional
         For the price, delta, gamma and theta. Theta takes twice as many where it needs differences,
-        and the rest take a fifth. By default half
-        of `Policy.upper_bound`'s: 500,000, or fewer with several rights or volumes.
+        and the rest take a fifth. By default half of `Policy.upper_bound`'s: 500,000, or fewer
+        with several rights or volumes.
     seed : int, default 0
         Of the random numbers.
     upper_bound : bool, default True
