@@ -6,15 +6,20 @@ There are three steps: `_price_on_schedules`, `_extrapolate` and `_with_policy_e
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from rmc_lib.beyond.risk.accuracy import Budget, PooledRuns
 from rmc_lib.beyond.risk.greeks import choices_at_time_0
 from rmc_lib.pricing.nested_dates import check_opening, dense
+from rmc_lib.pricing.nested_prices import (
+    FIRST_PATHS,
+    Prices,
+    can_share_paths,
+    on_common_paths,
+    on_separate_paths,
+)
 from rmc_lib.pricing.policy import Policy
-from rmc_lib.pricing.prices import pricers, with_tails
+from rmc_lib.pricing.prices import with_tails
 from rmc_lib.pricing.richardson import SETTLED, limit_of
 from rmc_lib.pricing.solve import solve
 from rmc_lib.simulator.problem import Problem
@@ -27,13 +32,6 @@ EFFORT = 4.0
 # After the third schedule and the fourth, there is another if two extrapolations differ by more
 # than these shares of the price.
 _SETTLED = {2: SETTLED, 3: 5e-3, 4: math.inf}
-# A price's paths grow from the first number until its standard error is this share of it, or until
-# they take the most steps.
-_FIRST_PATHS = 50_000
-_NOISE = 7e-5
-_MOST_STEPS = 100_000_000
-# Nor need it be finer than this share of the latest gain from doubling the dates.
-_NOISE_OF_GAIN = 1 / 300
 # A gain that is this many times the one before, beyond noise, shows that there is no limit.
 _DIVERGING = 1.2
 # Exercise at time 0 is ruled out once waiting leads it by this many errors.
@@ -43,22 +41,10 @@ _HIDDEN_SHORTFALL = 1e-4
 
 
 @serial_blas()
-def _prices(policy: Policy, seed: int, share: float, noise: float) -> list[Estimate]:
-    """What each of the `choices_at_time_0` earns, to within that `share` of it or that `noise`."""
-    prices = []
-    for run in pricers(policy._fit, policy.problem, seed):
-        price = PooledRuns(run, _FIRST_PATHS, seed, Budget(_MOST_STEPS / policy.problem.n_dates))
-        if target := max(share * abs(price.estimate.value), noise):
-            price.extend((price.estimate.stderr / target) ** 2)
-        prices.append(price.estimate)
-    return prices
-
-
-@serial_blas()
 def _with_tails(policy: Policy, price: Estimate, seed: int) -> Estimate:
     """The price, with an error that covers what waiting may earn on paths too rare to be seen."""
     waits = choices_at_time_0(policy._fit.rules)[0]
-    return with_tails(waits, policy._fit.control(seed), price, _FIRST_PATHS)
+    return with_tails(waits, policy._fit.control(seed), price, FIRST_PATHS)
 
 
 def american(problem: Problem, seed: int = 0, first: TimeLike | None = None) -> Estimate:
@@ -87,58 +73,50 @@ def american(problem: Problem, seed: int = 0, first: TimeLike | None = None) -> 
     return extrapolated(solve(finest, seed=seed, effort=EFFORT), seed, finest.dates[0])
 
 
-class _Prices(NamedTuple):
-    """On each schedule, the price of `waiting` at time 0 and of any exercise `at_once`."""
-
-    waiting: list[Estimate]
-    at_once: list[Estimate]
-    finest: Policy
-
-
-def _has_settled(waiting: list[Estimate], problem: Problem) -> bool:
+def _has_settled(prices: Prices, problem: Problem) -> bool:
     """Whether these schedules, of which `problem` has the finest, are enough."""
-    doublings = len(waiting) - 1
+    doublings = len(prices.waiting) - 1
     if doublings not in _SETTLED:
         return False
     if 2 * problem.n_dates > checks.MAX_DATES:
         return True
-    limit, change = limit_of(waiting)
+    limit, change = prices.limit()
     return change <= _SETTLED[doublings] * abs(limit.value)
 
 
-def _price_on_schedules(fitted: Policy, seed: int, first: TimeLike) -> _Prices:
-    """Step 1. Fit and price on schedules that double, until their limit has settled."""
-    waiting: list[Estimate] = []
-    at_once: list[Estimate] = []
+def _price_on_schedules(fitted: Policy, seed: int, first: TimeLike) -> tuple[Prices, Policy]:
+    """Step 1. Prices on schedules that double until their limit settles, and the last policy."""
+    policies = []
+    prices = Prices(waiting=[], at_once=[])
     for doublings in range(max(_SETTLED) + 1):
         problem = dense(fitted.problem, doublings, first)
         policy = fitted
         if not np.array_equal(problem.dates, fitted.problem.dates):
             policy = solve(problem, seed=seed, effort=EFFORT)
+        policies.append(policy)
 
-        share = _NOISE if doublings else 3 * _NOISE  # The coarsest counts for little.
-        noise = 0.0
-        if len(waiting) >= 2:
-            noise = _NOISE_OF_GAIN * abs(waiting[-1].value - waiting[-2].value)
-        prices = _prices(policy, 5 * seed + doublings, share, noise)
-        waiting += prices[:1]
-        at_once += prices[1:2]
-        if _has_settled(waiting, problem):
+        if not can_share_paths(problem):
+            prices = on_separate_paths(prices, policy, 5 * seed + doublings)
+        elif doublings in _SETTLED:
+            prices = on_common_paths(policies, 5 * seed + doublings)
+        if _has_settled(prices, problem):
             break
-    return _Prices(waiting, at_once, policy)
+    return prices, policy
 
 
-def _extrapolate(waiting: list[Estimate], at_once: list[Estimate]) -> Estimate:
+def _extrapolate(prices: Prices) -> Estimate:
     """Step 2. The limit of waiting, or of exercise at time 0 unless waiting clearly leads."""
+    waiting = prices.waiting
+    noise = max(price.stderr for price in waiting[-2:])
     gains = np.abs(np.diff([price.value for price in waiting]))
-    if len(waiting) > 3 and gains[-1] > _DIVERGING * gains[-2] + 6 * waiting[-1].stderr:
+    if len(waiting) > 3 and gains[-1] > _DIVERGING * gains[-2] + 6 * noise:
         listed = ", ".join(map(str, waiting))
         raise ValueError(f"the price does not settle as the dates grow dense: {listed}")
 
-    by_waiting, _ = limit_of(waiting)
-    if not at_once:
+    by_waiting, _ = prices.limit()
+    if not prices.at_once:
         return by_waiting
-    by_exercise, _ = limit_of(at_once)
+    by_exercise, _ = limit_of(prices.at_once)
     lead = by_waiting.value - by_exercise.value
     if lead >= _CLEAR_LEAD * by_waiting.stderr:
         return by_waiting
@@ -159,9 +137,9 @@ def extrapolated(fitted: Policy, seed: int, first: TimeLike) -> Estimate:
     """`american`, given a policy that serves as the third schedule's if it has those dates."""
     if not fitted.problem.alive(fitted.problem.start[None])[0]:
         return fitted.price(100)
-    prices = _price_on_schedules(fitted, seed, first)
-    limit = _extrapolate(prices.waiting, prices.at_once)
-    found = _with_policy_error(limit, prices.finest, seed)
+    prices, finest = _price_on_schedules(fitted, seed, first)
+    limit = _extrapolate(prices)
+    found = _with_policy_error(limit, finest, seed)
     if found.stderr > 0.005 * abs(found.value):
         checks.warn(f"the American estimate is poor: {found}")
     return found

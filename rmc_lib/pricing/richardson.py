@@ -33,13 +33,20 @@ def _converges_slowly(prices: Sequence[Estimate]) -> bool:
     return bool(steady and abs(second) > _SLOW * abs(first) and abs(2 * second - first) > noise)
 
 
-def limit_of(prices: Sequence[Estimate]) -> tuple[Estimate, float]:
-    """The limit, with an error that is meant to cover; and how far another clearly lies from it."""
-    if _converges_slowly(prices):
+def limit_of(
+    prices: Sequence[Estimate], shared_error: float = 0.0, convex: bool = False
+) -> tuple[Estimate, float]:
+    """The limit, with an error that is meant to cover; and how far another clearly lies from it.
+
+    The prices' own errors are independent, and they all have the `shared_error` besides. A `convex`
+    payoff has no jump, so its prices can only seem to converge slowly, through noise.
+    """
+    if not convex and _converges_slowly(prices):
         limit = _fitted_limit(prices[-4:], [0.5, 1])
         other = _fitted_limit(prices[-2:], [0.5])
     else:
         limit = _fitted_limit(prices[-2:], [1])
         other = _fitted_limit(prices[-3:], [1, 2])
     change = abs(limit.value - other.value)
-    return Estimate(limit.value, math.hypot(2 * limit.stderr, change)), change - limit.stderr
+    sampling = math.hypot(limit.stderr, shared_error)
+    return Estimate(limit.value, math.hypot(2 * sampling, change)), change - sampling

@@ -15,6 +15,7 @@ import numpy as np
 
 import rmc_lib as rmc
 from rmc_lib.pricing import american as extrapolation
+from rmc_lib.pricing import nested_prices
 
 PATHS = 20_000
 EFFORT = 0.2
@@ -138,7 +139,10 @@ def american(trial):
     problem = trial.problem
     follows_dates = problem.has_memory and not trial.has("fixings")
     if problem.stops_once and problem.income is None and not follows_dates:
-        with mock.patch.multiple(extrapolation, EFFORT=1, _MOST_STEPS=5_000_000):
+        with (
+            mock.patch.object(extrapolation, "EFFORT", 1),
+            mock.patch.object(nested_prices, "_MOST_STEPS", 5_000_000),
+        ):
             found = rmc.american(problem, first=problem.dates[0])
         at_most(trial.price, found, SHORTFALL * trial.size)
 

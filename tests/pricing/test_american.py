@@ -5,7 +5,7 @@ import pytest
 from helpers import assert_earns, put
 
 import rmc_lib as rmc
-from rmc_lib.pricing import american
+from rmc_lib.pricing import american, nested_prices
 
 SWAPTION = rmc.Problem(
     rmc.HullWhite(0.03, 0.03, 0.01),
@@ -29,7 +29,7 @@ def test_the_american_put():
 def rough(monkeypatch):
     """Fewer paths, for faults that are far larger than the noise."""
     monkeypatch.setattr(american, "EFFORT", 0.5)
-    monkeypatch.setattr(american, "_MOST_STEPS", 4_000_000)
+    monkeypatch.setattr(nested_prices, "_MOST_STEPS", 4_000_000)
 
 
 @pytest.mark.slow
@@ -154,7 +154,7 @@ def test_a_put_deep_in_the_money_is_exercised_at_time_0(rough):
 @pytest.mark.slow
 def test_a_digital_is_extrapolated_in_the_root_of_the_step(monkeypatch):
     monkeypatch.setattr(american, "EFFORT", 0.5)
-    monkeypatch.setattr(american, "_MOST_STEPS", 30_000_000)
+    monkeypatch.setattr(nested_prices, "_MOST_STEPS", 30_000_000)
     touch = rmc.Problem(rmc.GBM(105, 0.1, 0.2), lambda s: 15.0 * (s[:, 0] <= 100), 0.5, 50)
     assert_estimates(rmc.american(touch), 9.7264, 0.005)
 
@@ -196,3 +196,16 @@ def test_schedules_are_nested_and_an_average_s_is_even():
 def test_a_contract_with_no_limit_is_refused(payoff, terms, reason):
     with pytest.raises(ValueError, match=reason):
         rmc.american(rmc.Problem(rmc.GBM(40, 0.06, 0.2), payoff, 1, 4, **terms))
+
+
+def test_prices_on_common_paths_differ_as_the_quadratures_do(monkeypatch):
+    monkeypatch.setattr(nested_prices, "_MOST_STEPS", 400_000)
+    problems = [put(spot=36, n_dates=n) for n in (2, 4, 8)]
+    policies = [rmc.solve(problem, effort=0.2) for problem in problems]
+    *coarser, truth = (rmc.quadrature(problem).price for problem in problems)
+    found = nested_prices.on_common_paths(policies, seed=0)
+    finest = found.waiting[-1].value
+    assert finest == pytest.approx(truth, abs=4 * found.shared_error)
+    for price, lower in zip(found.waiting, coarser, strict=False):
+        assert finest - price.value == pytest.approx(truth - lower, abs=4 * price.stderr)
+        assert price.stderr < 0.02 * (truth - lower)

@@ -11,6 +11,7 @@ from helpers import put
 import rmc_lib as rmc
 from rmc_lib.beyond.risk.intervals import Gap
 from rmc_lib.pricing import nested_dates, richardson
+from rmc_lib.pricing.nested_prices import Prices
 
 american = importlib.import_module("rmc_lib.pricing.american")
 
@@ -36,6 +37,18 @@ def test_the_limit_of_known_errors():
     assert [limit.value, limit.stderr, change] == pytest.approx(expected)
 
 
+def test_noise_is_not_taken_for_slow_convergence_if_the_payoff_is_convex():
+    noisy = prices(0.51796, 0.51885, 0.51949, error=4e-5)
+    assert richardson.limit_of(noisy)[0].value > 0.521
+    assert richardson.limit_of(noisy, convex=True)[0].value == pytest.approx(0.52, abs=2e-4)
+
+
+def test_an_error_that_all_the_prices_share_is_not_magnified():
+    h = 0.5 ** np.arange(3)
+    limit, _ = richardson.limit_of(prices(*(7 - h), error=0), shared_error=0.01)
+    assert (limit.value, limit.stderr) == pytest.approx((7, 0.02))
+
+
 @pytest.fixture
 def extrapolate(monkeypatch):
     """`american` on made-up prices, given as functions of the step, and a made-up gap."""
@@ -45,12 +58,15 @@ def extrapolate(monkeypatch):
         policy = SimpleNamespace(problem=put(n_dates=2), upper_bound=lambda **_: bound)
         asked = []
 
-        def priced(policy, seed, share, noise):
-            asked.append((seed, share, noise))
-            return prices(*(price(2.0 ** (1 - len(asked))) for price in choices), error=1e-4)
+        def priced(earlier, policy, seed):
+            step = 0.5 ** len(asked)
+            asked.append(step)
+            found = prices(*(price(step) for price in choices), error=1e-4)
+            return Prices(earlier.waiting + found[:1], earlier.at_once + found[1:])
 
         monkeypatch.setattr(american, "solve", lambda *_, **__: policy)
-        monkeypatch.setattr(american, "_prices", priced)
+        monkeypatch.setattr(american, "can_share_paths", lambda problem: False)
+        monkeypatch.setattr(american, "on_separate_paths", priced)
         monkeypatch.setattr(american, "_with_tails", lambda policy, price, seed: price)
         return american.extrapolated(policy, 1, 0), asked
 
