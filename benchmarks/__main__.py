@@ -8,6 +8,7 @@ from pathlib import Path
 import rmc_lib as rmc
 from benchmarks import (
     budgets,
+    command,
     everyday,
     kriging,
     learning,
@@ -58,6 +59,7 @@ TABLES: dict[str, list[Callable[[], Iterator[Row]]]] = {
     "coverage": [solver.coverage],
     "own_models": [learning.defaults],
     "efforts": [learning.efforts],
+    "command": [command.examples],
     "american": [traded.american],
     "swaptions": [traded.swaptions],
     "volumes": [storage.values],

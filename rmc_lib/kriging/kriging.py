@@ -131,8 +131,7 @@ class Kriging(Emulator):
                 kernel, variances = likelihood.maximise(guess, self.tolerance, restarts)
             # Only the solution is kept, since most policies need the mean alone.
             solution = factorise(kernel, trend, x, y, variances).solution
+        nugget = None
         if given is None:
             nugget = float(variances[0])
-        else:
-            nugget = None
         return Posterior(kernel, trend, x.copy(), y.copy(), variances, *solution, nugget)

@@ -123,10 +123,9 @@ class BatchedRun(Run):
             return Sampler(problem, later, index)
         # One holder waits, and the other has just exercised.
         levels = [rights, int(rights_levels(problem).after_exercise(index, rights))]
+        ending = None
         if self.horizons:
             ending = self.horizons.ending(index)
-        else:
-            ending = None
         return ExtendedSampler(self.problem, later, index, self.control, levels, ending)
 
     def metamodel(self, index: int, rights: int) -> Metamodel:

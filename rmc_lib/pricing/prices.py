@@ -143,10 +143,9 @@ def policy_price(
             _warn_if_unpaid(fit.problem, price, given)
         return with_tails(fit.rules, None, price, given.shape[1], start)
 
+    martingale = None
     if control:
         martingale = fit.control(seed, start)
-    else:
-        martingale = None
     run = partial(out_of_sample, fit.rules, control=martingale, start=start)
     if spot is not None and not extrapolate:
         _check_spot(fit, start, martingale, run)
@@ -198,10 +197,9 @@ def premium(fit: Fit, n_paths: int, seed: int) -> Estimate:
     found = _mean_over(sample, paths, seed, block_size(problem), "premium")
     # Only the rare paths on which the two holders differ can hide a premium.
     own = tails_of(fit.rules, control)
+    held = None
     if problem.stops_once:
         held = tails_of(european, control)
-    else:
-        held = None
     if held is None or len(held.payoffs) != len(own.payoffs):
         return covering(found, own.hidden(n_paths, found.stderr).value)
     difference = replace(own, payoffs=own.payoffs - held.payoffs)

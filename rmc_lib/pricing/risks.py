@@ -15,7 +15,7 @@ from rmc_lib.beyond.risk.greeks import (
     hidden_in_spot,
     hidden_in_time,
     scored_greeks,
-    spot_derivative,
+    spot_derivatives,
     time_derivative,
 )
 from rmc_lib.beyond.risk.hedge_ratio import hedge_ratios
@@ -67,25 +67,29 @@ def _check_covered(fit: Fit, time: float, states: Array, levels: Indices, rtol: 
 def greeks(fit: Fit, paths: dict[str, int], seed: int) -> dict[str, Estimate]:
     """Any of "delta", "gamma" and "theta", each on its number of `paths`.
 
-    Those that a likelihood ratio gives share one set, which has the least of those numbers.
+    Those that can share one set of paths do so, and it has the least of those numbers. Only a theta
+    by differences needs its own.
     """
     paths = {name: _greek_paths(fit, name, n) for name, n in paths.items()}
     rules = fit.rules
     control = fit.control(seed)
-    fewest = min(paths.values())
-    scored = scored_greeks(rules, control, paths.keys(), fewest, seed)
     tails = tails_of(rules, control)
-    found = {}
-    for name, n in paths.items():
-        hidden = tails.hidden(fewest if name in scored else n)
-        if name == "theta":
-            estimate = scored.get(name) or time_derivative(rules, control, n, seed)
-            found[name] = covering(estimate, hidden_in_time(hidden))
-        else:
-            order = _ORDERS[name]
-            estimate = scored.get(name) or spot_derivative(rules, control, order, n, seed)
-            found[name] = covering(estimate, hidden_in_spot(fit.problem, hidden, order))
-    return found
+    n = min(paths.values())
+    found = scored_greeks(rules, control, paths.keys(), n, seed)
+
+    in_spot = {name: order for name, order in _ORDERS.items() if name in paths}
+    if in_spot.keys() - found.keys():
+        derivatives = spot_derivatives(rules, control, list(in_spot.values()), n, seed)
+        found.update(zip(in_spot, derivatives, strict=True))
+    for name, order in in_spot.items():
+        found[name] = covering(found[name], hidden_in_spot(fit.problem, tails.hidden(n), order))
+
+    if "theta" in paths:
+        if "theta" not in found:
+            n = paths["theta"]
+            found["theta"] = time_derivative(rules, control, n, seed)
+        found["theta"] = covering(found["theta"], hidden_in_time(tails.hidden(n)))
+    return {name: found[name] for name in paths}
 
 
 def sensitivity(fit: Fit, name: str, n_paths: int, seed: int, asset: int | None) -> Estimate:
@@ -139,11 +143,10 @@ def value(
     rtol = checks.number("rtol", rtol, 1e-5, 1)
     if not extrapolate:
         _check_covered(fit, time, x, levels, rtol)
-    if fit.problem.dynamics.simulates and not extrapolate:
-        share = rtol
-    else:
-        share = None
-    return value_at(fit.rules, _value_after(fit, time, rtol), time, x, levels, share)
+    after = _value_after(fit, time, rtol)
+    if extrapolate or not fit.problem.dynamics.simulates:
+        return value_at(fit.rules, after, time, x, levels)
+    return value_at(fit.rules, after, time, x, levels, rtol)
 
 
 def exposure(
@@ -157,21 +160,16 @@ def exposure(
     """The work of `Policy.exposure`."""
     problem = fit.problem
     asked = listed(problem.dates if times is None else times)
-    if checks.flag("cash_settled", cash_settled):
-        delivery = None
-    else:
+    delivery = None
+    if not checks.flag("cash_settled", cash_settled):
         delivery = problem.bound_payoff.delivery
+    resets = np.zeros(0)
     if delivery:
-        end = delivery.times(problem.dates[0]).max(initial=0)
-    else:
-        end = 0.0
+        resets = delivery.times(problem.dates[0])
+    end = resets.max(initial=0)
     when = checks.vector("times", [checked_time(problem, t, end) for t in asked])
     n = checks.path_count("n_paths", n_paths)
     level = checks.number("level", level, 0, 1)
-    if delivery:
-        resets = delivery.times(problem.dates[0])
-    else:
-        resets = when[:0]
     for t in [*when, *resets[resets < when.max()]]:
         on_a_reset = (np.abs(resets - t) <= SAME_TIME).any()
         if t <= problem.maturity or not on_a_reset:

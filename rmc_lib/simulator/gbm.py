@@ -221,10 +221,9 @@ class GBM(BuiltInModel):
         paid = self.cash_dividends
         if isinstance(paid, CashDividends) and paid:
             due = (begin + SAME_TIME <= paid.times) & (paid.times < end + SAME_TIME)
+            cash = None
             if due.any():
                 cash = paid.values[due].sum(axis=0)
-            else:
-                cash = None
         return _Piece((carry - variance / 2) * length, np.sqrt(variance * length), cash)
 
     def correlated(self, shocks: Array) -> Array:

@@ -104,16 +104,14 @@ class BoundPayoff:
         self.core = payoff
         self.context = context
         remembers = offered(payoff, protocols.Remembers, inherited=True)
+        self._remembers = None
         if hasattr(payoff, "initial_memory"):
             self._remembers = remembers
-        else:
-            self._remembers = None
         self._ends = offered(self._remembers, protocols.CanEnd, inherited=True)
         unchecked = declares(payoff, "unchecked")
+        self._direct = None
         if unchecked:
             self._direct = offered(payoff, protocols.PaysDirectly)
-        else:
-            self._direct = None
         protocols.check_signature(payoff, self._remembers, self._ends is not None)
         self._call = protocols.with_all_terms(payoff)
         self.sees_date = protocols.date_parameter(payoff) is not None

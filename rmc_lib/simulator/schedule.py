@@ -30,9 +30,8 @@ class StatedDates(NamedTuple):
 
     @staticmethod
     def of(maturity: TimeLike | None, n_dates: int | None, dates: object) -> "StatedDates":
-        if maturity is None:
-            end = None
-        else:
+        end = None
+        if maturity is not None:
             end = moment("maturity", maturity)
         if dates is None:
             return StatedDates(end, n_dates, None)
@@ -73,9 +72,8 @@ def exercise_dates(
         raise ValueError(
             f"give maturity and n_dates, or dates; got maturity={maturity}, n_dates={n_dates}"
         )
-    if dates is None:
-        times = None
-    else:
+    times = None
+    if dates is not None:
         times = schedule("dates", dates, today)
     if times is None:
         n = checks.count("n_dates", n_dates)

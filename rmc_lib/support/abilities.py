@@ -144,8 +144,7 @@ def offered(part: object, protocol: type[Ability], inherited: bool = False) -> A
 
 def declares(part: object, flag: str) -> bool:
     """Whether the part sets this attribute to True."""
+    value = None
     if _claimed(part, flag):
         value = getattr(part, flag)
-    else:
-        value = None
     return value is True or value is np.True_

@@ -61,10 +61,9 @@ def progress(items: Iterable[Item], total: int, label: str) -> Iterator[Item]:
     RMC_PROGRESS=0 hides the bar, and RMC_PROGRESS=1 sends it to stderr wherever that leads.
     """
     setting = os.environ.get("RMC_PROGRESS")
+    cell = None
     if setting is None and "ipykernel" in sys.modules:
         cell = _CellDisplay()
-    else:
-        cell = None
     if sys.stderr is None:  # As under pythonw.
         wanted = False
     elif setting is None:

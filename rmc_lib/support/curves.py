@@ -72,10 +72,9 @@ def until(labels: Iterable[Any]) -> list[Any]:
 
 def _without_until(label: Any) -> Any:
     """The date of a label such as "until 2027-04-01". A file's reader has put _ for its dashes."""
+    found = None
     if isinstance(label, str):
         found = _UNTIL.fullmatch(label.strip())
-    else:
-        found = None
     if found:
         return found[1].replace("_", "-")
     return label

@@ -73,10 +73,9 @@ def calendar_date(name: str, value: object) -> date | None:
         value = str(value.astype("datetime64[us]"))
     if isinstance(value, date) and value == value:  # pandas' missing date equals nothing.
         value = value.isoformat()
+    found = None
     if isinstance(value, str):
         found = _read_date(name, value)
-    else:
-        found = None
     # Midnight stands for the day itself, in whatever time zone.
     if isinstance(found, datetime) and found.time() == datetime.min.time():
         return found.date()

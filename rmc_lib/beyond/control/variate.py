@@ -104,9 +104,8 @@ class Positions:
         if points.shape[1] != self.centres.shape[1]:
             raise ValueError("the control variate was learnt for other features")
         out = np.empty((len(self.bumps), len(points)))
-        if shocks.returns is None:
-            extras = None
-        else:
+        extras = None
+        if shocks.returns is not None:
             extras = shocks.returns.T
         if shocks.jumps is not None:
             extras = charlier(shocks.jumps)

@@ -96,15 +96,12 @@ def waiting_floor(problem: Problem, index: int, states: Array) -> Array | None:
 
     By Jensen's inequality, a convex payoff is worth at least its value at the forward.
     """
-    plain = not problem.has_income and not problem.dynamics.discounting
-    if plain and problem.bound_payoff.convex:
-        model = tested_forward(problem)
-    else:
-        model = None
-    if model:
-        growth = model.forward(problem.dates[index], problem.schedule.steps[index + 1])
-    else:
-        growth = None
+    if problem.has_income or problem.dynamics.discounting or not problem.bound_payoff.convex:
+        return None
+    model = tested_forward(problem)
+    if not model:
+        return None
+    growth = model.forward(problem.dates[index], problem.schedule.steps[index + 1])
     if growth is None:
         return None
     factors = np.ones(problem.dim)
@@ -115,12 +112,11 @@ def waiting_floor(problem: Problem, index: int, states: Array) -> Array | None:
 def worth_asking(problem: Problem, index: int, states: Array, reward: Array) -> Indices:
     """The rows that face a decision, less those in which waiting surely pays more."""
     deciding = problem.deciding(states, reward)
-    guarded = index < problem.n_dates - 1 and problem.stops_once
-    if guarded:
+    if index < problem.n_dates - 1 and problem.stops_once:
         floor = waiting_floor(problem, index, states)
-    else:
-        floor = None
-    return (deciding if floor is None else deciding & (reward > floor)).nonzero()[0]
+        if floor is not None:
+            deciding = deciding & (reward > floor)
+    return deciding.nonzero()[0]
 
 
 class GuardedRules(Rules):
@@ -150,10 +146,9 @@ class AlongBoundary:
 
     def sites(self, problem: Problem, date: float, n: int, rng: Generator) -> Array:
         sites = draw_sites(self.design, problem, date, n, rng)
-        if len(sites):
-            states = draw_sites(self.source, problem, date, _DRAWS, rng)
-        else:
-            states = sites
+        if not len(sites):
+            return sites
+        states = draw_sites(self.source, problem, date, _DRAWS, rng)
         if not len(states):
             return sites
         following = problem.date_index(date) + 1
@@ -285,7 +280,6 @@ class Horizons:
         fit = cast(Posterior, rule.surface)
         if _predicts_unseen(fit):
             self.failures = 0
-        else:
-            self.failures = self.failures + 1
-        if not self.failures:
             self.endings.append(Ending(index, lambda x: fit.predict(metamodel.inputs(x))))
+        else:
+            self.failures += 1

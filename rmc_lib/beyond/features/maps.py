@@ -101,6 +101,8 @@ class Logs:
         n = problem.n_assets
         dim = problem.dynamics.dim
         logs = np.log(problem.prices(states) + problem.price_scale / 10)
+        if states.shape[1] == n:
+            return logs
         model = _factor_model(problem)
         if model:
             factors = model.factor_features(states[:, n:dim])

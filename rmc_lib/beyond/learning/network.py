@@ -179,9 +179,8 @@ class Trainer:
         """`train` for values. If they are `per_size`, a network can follow only their ratio to the
         payoff. Others would lose accuracy in the money that way, where the decisions are."""
         paying = np.abs(points[points[:, 0] != 0, 0])
+        usual = None
         if self.per_size and len(paying):
             usual = 2 * float(np.median(paying))
-        else:
-            usual = None
         surface, coefficients = self.train(points, targets / sizes(points, usual), terms)
         return replace(surface, usual=usual), coefficients

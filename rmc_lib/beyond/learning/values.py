@@ -182,9 +182,8 @@ class ValuePass(BackwardPass):
         guides = np.arange(len(states))[rows][:n_guides]
         before = states[guides]
         after = following[guides]
-        if terms is None:
-            own = None
-        else:
+        own = None
+        if terms is not None:
             own = terms[:, :n_guides].copy()
         if own is not None and shock_source(self.problem).has_jumps:
             # However rare jumps are, every other guide is given one to learn from.

@@ -37,10 +37,9 @@ def _label_times(labels: tuple[object, ...]) -> tuple[Array, bool] | None:
 
 def check_labels(labels: tuple[object, ...], times: Array) -> None:
     """Refuse column labels that are out of order, or that name other times than the contract's."""
+    read = None
     if len(labels) > 1:
         read = _label_times(labels[1:] if times[0] == 0 else labels)
-    else:
-        read = None
     if read is None:
         return
     numbers, in_years = read

@@ -44,7 +44,10 @@ class Shocks(NamedTuple):
 
     def take(self, rows: Rows) -> "Shocks":
         """The shocks of some of the paths."""
-        return Shocks._make(None if part is None else part[rows] for part in self)
+        if isinstance(rows, slice):
+            return Shocks._make(None if part is None else part[rows] for part in self)
+        # This is several times faster than indexing.
+        return Shocks._make(None if part is None else part.take(rows, axis=0) for part in self)
 
 
 def _standard_normal(z: Array) -> bool:

@@ -83,9 +83,8 @@ class Swaption:
                 f"a Swaption needs a model with bonds, such as HullWhite, got {setting.model}"
             )
         payments = schedule("payments", self.payments, setting.today, past=None)
-        if self.start is None:
-            start = None
-        else:
+        start = None
+        if self.start is not None:
             start = years("start", self.start, setting.today)
         swap = _Swap(self, model, payments, start)
         if not checks.is_meant(self, "payments"):

@@ -5,7 +5,7 @@ bias of first order in the exercise boundary's error.
 """
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -83,6 +83,9 @@ def choices_at_time_0(rules: Rules) -> list[Rules]:
     """The rules that wait at time 0 and those that exercise; or, with no such choice, the rules."""
     if rules.problem.dates[0] > 0 or rules.problem.switching:
         return [rules]
+    start = rules.problem.start[None].copy()
+    if not rules.problem.deciding(start, rules.problem.reward(start, 0.0))[0]:
+        return [rules]
     return [_deciding_at_time_0(rules, stop) for stop in (False, True)]
 
 
@@ -105,39 +108,46 @@ def smooth_shift(
 def differences(
     rules: Rules,
     control: Control | None,
-    shifts: list[tuple[Shifted, float]],
-    order: int,
+    shifts: Sequence[tuple[Shifted, float]],
+    orders: Sequence[int],
     n_paths: int,
     seed: int,
     one_sided: bool = False,
-) -> Estimate:
-    """A derivative for each shift and its size, by extrapolated differences on common numbers.
+) -> list[Estimate]:
+    """For each order, a derivative along each shift, by extrapolated differences.
 
-    The size of the extrapolation's correction stands for what bias remains, and is in the error.
+    All come from the same runs on common random numbers. The size of the extrapolation's correction
+    stands for what bias remains, and is in the error.
     """
     if one_sided:
-        stencil = _ONE_SIDED
+        stencils = np.array([_ONE_SIDED])
         steps = range(4)
     else:
-        stencil = _STENCILS[order]
+        stencils = np.array([_STENCILS[order] for order in orders])
         steps = range(-2, 3)
-    used = [(k, weights) for k, weights in zip(steps, stencil.T, strict=True) if weights.any()]
-    runs = [[(w / h**order, *shifted(k * h)) for k, w in used] for shifted, h in shifts]
+    powers = np.array(orders)[:, None]
+    runs = []
+    for j, (shifted, h) in enumerate(shifts):
+        for column, k in enumerate(steps):
+            weights = stencils[:, :, column] / h**powers
+            if weights.any():
+                runs.append((j, weights, *shifted(k * h)))
 
     def sample(block: int, n: int) -> Array:
-        out = np.zeros((n, 2, len(runs)))
-        for j, variants in enumerate(runs):
-            for weights, problem, start in variants:
-                starts = np.tile(start, (n, 1))
-                rng = stream(seed, Purpose.GREEK, block)
-                shifted = replace(rules, problem=problem)
-                outcome = follow(shifted, START, starts, rng, control, common=True)
-                out[:, :, j] += outcome.controlled[:, None] * weights
+        out = np.zeros((n, len(orders), 2, len(shifts)))
+        for j, weights, problem, start in runs:
+            starts = np.tile(start, (n, 1))
+            rng = stream(seed, Purpose.GREEK, block)
+            moved = replace(rules, problem=problem)
+            outcome = follow(moved, START, starts, rng, control, common=True)
+            out[..., j] += outcome.controlled[:, None, None] * weights
         return out
 
     found = sample_mean(sample, n_paths, block_size(rules.problem), "Greeks")
-    derivative, correction = np.asarray(found.value)
-    return Estimate(derivative, np.hypot(np.asarray(found.stderr)[0], correction))
+    derivatives = np.asarray(found.value)[:, 0]
+    corrections = np.asarray(found.value)[:, 1]
+    errors = np.hypot(np.asarray(found.stderr)[:, 0], corrections)
+    return [Estimate(value, error) for value, error in zip(derivatives, errors, strict=True)]
 
 
 def price_shifts(problem: Problem, order: int) -> Array:
@@ -185,17 +195,17 @@ def _along(problem: Problem, j: int, h: float) -> tuple[Shifted, float]:
     return lambda shift: (problem, start_at(shift)), smooth_shift(start_at, h)
 
 
-def spot_derivative(
-    rules: Rules, control: Control | None, order: int, n_paths: int, seed: int
-) -> Estimate:
-    """The delta (order 1) or gamma (order 2) of each asset, by differences."""
+def spot_derivatives(
+    rules: Rules, control: Control | None, orders: Sequence[int], n_paths: int, seed: int
+) -> list[Estimate]:
+    """Each asset's delta (order 1), gamma (order 2) or both, by differences."""
     problem = rules.problem
     rules, stopped = settled_at_time_0(rules)
-    sizes = price_shifts(problem, order)
+    sizes = price_shifts(problem, max(orders))
     if stopped and problem.rights == 1:
         sizes /= 100  # There is no noise, and the payoff may have a kink nearby.
     shifts = [_along(problem, j, h) for j, h in enumerate(sizes)]
-    return differences(rules, control, shifts, order, n_paths, seed)
+    return differences(rules, control, shifts, orders, n_paths, seed)
 
 
 @once_each

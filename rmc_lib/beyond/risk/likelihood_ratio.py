@@ -180,10 +180,12 @@ def by_likelihood_ratio(
     def run(rng: Generator, n: int) -> tuple[Array, Array, Array]:
         """The shocks of the first step, those up to the first date, and the payoffs."""
         starts = np.tile(problem.start, (n, 1))
-        own = starts[:, : problem.dynamics.dim].copy()
-        z = shock_source(problem).step(own, 0.0, length, deepcopy(rng))[1].normals
-        shocks = move_with_shocks(problem, first, starts, deepcopy(rng))[1]
+        _, shocks = move_with_shocks(problem, first, starts, deepcopy(rng))
         assert shocks is not None
+        z = shocks.normals
+        if length < problem.dates[first]:
+            own = starts[:, : problem.dynamics.dim].copy()
+            z = shock_source(problem).step(own, 0.0, length, deepcopy(rng))[1].normals
         return z, shocks.normals, follow(rules, START, starts, rng, later).controlled
 
     n_pilots = max(_PILOT_PATHS, 20 * problem.dynamics.dim)

@@ -161,7 +161,8 @@ def parameter_derivative(
             if allowed(3 * step) and (one_sided or allowed(-2 * step)):
                 steps = range(4) if one_sided else range(-2, 3)
                 step = smooth_shift(lambda shift: shifted(shift)[1], step, steps)
-                found = differences(rules, control, [(shifted, step)], 1, n_paths, seed, one_sided)
+                shifts = [(shifted, step)]
+                (found,) = differences(rules, control, shifts, [1], n_paths, seed, one_sided)
                 total = Estimate(float(np.sum(found.value)), float(np.sum(found.stderr)))
                 # A shift of h moves the paths by a share of their spread, and the far ones by more.
                 return covering(total, hidden * FAR**2 * _SHARE_OF_SPREAD / h)

@@ -70,10 +70,9 @@ def _carry_out(args: argparse.Namespace, write_files: bool) -> int:
     if args.command == "price" and not (write_files or args.output):
         _print_quote(target, args.json, args.save)
         return 0
+    contract = None
     if args.command == "price":
         contract = read_contract(target)
-    else:
-        contract = None
     with needs_extra("notebooks"):  # Imported late, so that pricing needs no extra.
         from rmc_lib.tools.commands import execute, report, sweep
     if contract:

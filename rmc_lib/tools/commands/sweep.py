@@ -167,10 +167,9 @@ def _draw(plan: Plan, table: pd.DataFrame, folder: Path) -> None:
     labels = [n for n in table.select_dtypes(exclude=["number", "bool"]) if n not in restated]
     varying = [n for n in dict.fromkeys([*plan.grid, *labels]) if n != x and table[n].nunique() > 1]
     by = [column(name) for name in plan.plot.get("by", varying)]
+    error = None
     if "error" in plan.plot:
         error = column(plan.plot["error"])
-    else:
-        error = None
     plots.use_style()
     figure = Figure()
     ax = plots.curves(table, x, y, figure.subplots(), by=by, error=error)

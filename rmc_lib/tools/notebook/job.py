@@ -45,10 +45,9 @@ _NOT_SETTINGS = ("output", "scheduler", "workers")
 def hardware() -> str:
     """The processor, its usable cores and the operating system."""
     info = Path("/proc/cpuinfo")
+    found = None
     if info.exists():
         found = re.search(r"model name\s*: (.*)", info.read_text())
-    else:
-        found = None
     if found:
         name = found[1]
     else:

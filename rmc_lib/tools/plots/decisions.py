@@ -74,10 +74,9 @@ def timing_value(
         ax.fill_between(x, low, high, color=style.BLUE, alpha=0.2, lw=0, label="95% band")
     batches = rule.batches
     if batches is not None and policy.problem.dim == 1:
+        bars = None
         if error_bars:
             bars = 1.96 * np.sqrt(batches.variances / batches.sizes)
-        else:
-            bars = None
         label = "Batch means" + (", 95% intervals" if error_bars else "")
         sites = batches.sites[:, 0]
         ax.errorbar(sites, batches.means, bars, fmt="o", ms=3, lw=0.7, color=style.RED, label=label)
@@ -198,10 +197,9 @@ def exercise_boundary(
         if not i:
             ax.pcolormesh(edges, x, stop.T[:-1], cmap=_SHADE, vmin=0, vmax=1, rasterized=True)
         when, where = np.nonzero(np.diff(stop))
+        label = None
         if problem.rights > 1:
             label = f"Boundary, {left} left"
-        else:
-            label = None
         marker = style.MARKERS[i]
         colour = style.COLOURS[i]
         ax.plot(problem.dates[when], x[where + 1], marker, ms=3, color=colour, label=label)

@@ -20,7 +20,7 @@ def cube(prices):
 def test_differences_of_a_cubic():
     problem = still(cube, rate=0)
     rules, shift = Rules(problem, [WAIT] * 2), greeks._along(problem, 0, 0.5)
-    found = [greeks.differences(rules, None, [shift], order, 2, 0).value for order in (1, 2)]
+    found = [each.value for each in greeks.differences(rules, None, [shift], [1, 2], 2, 0)]
     np.testing.assert_allclose(np.ravel(found), [2700, 180])
 
 
@@ -31,7 +31,8 @@ def test_a_shift_moves_one_asset_only():
 
 def test_a_holder_who_stops_today_has_the_payoffs_own_slope_beside_a_kink():
     problem = rmc.Problem(rmc.GBM(39.9, 0.06, 0.2), rmc.Put(40), dates=[0, 1])
-    assert greeks.spot_derivative(Rules(problem, [STOP]), None, 1, 2, 0).value == pytest.approx(-1)
+    (delta,) = greeks.spot_derivatives(Rules(problem, [STOP]), None, [1], 2, 0)
+    assert delta.value == pytest.approx(-1)
 
 
 def test_a_date_at_time_0_offers_two_choices():
@@ -40,6 +41,8 @@ def test_a_date_at_time_0_offers_two_choices():
     stopping = [len(r.stopping_rows(0, start, reward)) for r in greeks.choices_at_time_0(rules)]
     assert stopping == [0, 1]
     assert len(greeks.choices_at_time_0(Rules(still(rmc.Put(40)), [WAIT] * 2))) == 1
+    worthless_now = still(rmc.Put(1), dates=[0, 1])
+    assert len(greeks.choices_at_time_0(Rules(worthless_now, [WAIT]))) == 1
 
 
 def test_a_theta_that_bends_is_corrected_and_counts_half_of_that_as_error():

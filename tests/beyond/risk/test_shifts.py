@@ -60,8 +60,8 @@ def test_a_parameter_is_shifted_the_way_that_its_model_allows(
             if not low <= self.idle[1] <= high:
                 raise ValueError("out of range")
 
-    def differences(rules, control, shifts, order, n, seed, one_sided):
-        return rmc.Estimate(shifts[0][1], one_sided)
+    def differences(rules, control, shifts, orders, n, seed, one_sided):
+        return [rmc.Estimate(shifts[0][1], one_sided)]
 
     monkeypatch.setattr(sensitivity, "differences", differences)
     rules = Rules(replace(put(n_dates=1), model=Bounded()), [])
