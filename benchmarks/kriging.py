@@ -56,10 +56,12 @@ def other_kernels() -> Iterator[Row]:
 
 
 def likelihood() -> Iterator[Row]:
-    fit = partial(rmc.Kriging(rmc.Matern52(), rmc.ZeroTrend()).fit, SITES, VALUES, NOISE)
+    """Both climb from one start, since a wider search takes longer in proportion."""
+    kriging = rmc.Kriging(rmc.Matern52(), rmc.ZeroTrend(), restarts=False)
+    fit = partial(kriging.fit, SITES, VALUES, NOISE)
     (ours, theirs), (a, b) = race(on_one_core(fit), on_one_core(partial(_scikit_learn, True)))
     gain = a.log_likelihood - b.log_marginal_likelihood_value_
     result = f"{theirs / ours:.1f}x faster; log-likelihood {gain:+.0e}"
     met = theirs >= 5 * ours and gain > -1e-6
-    work = "Maximum-likelihood fit, one core"
+    work = "Maximum-likelihood fit with no restarts, one core"
     yield versus(work, "scikit-learn", ours, theirs, result, "5x, no lower", met)

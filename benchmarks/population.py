@@ -64,8 +64,8 @@ def _line(name: str, rows: pd.DataFrame) -> Row:
         "Its seed": str(rows.seed[rows.width.idxmax()]),
         "Median fit, s": f"{rows.fit.median():.1f}",
         "Longest fit, s": f"{rows.fit.max():.1f}",
-        "Median bound, in fits": f"{rows.fits.median():.1f}",
-        "Longest bound, in fits": f"{rows.fits.max():.1f}",
+        "Median bound / fit": f"{rows.fits.median():.1f}",
+        "Longest bound / fit": f"{rows.fits.max():.1f}",
         "Median paths saved": f"{rows.saved.median():.0f}x",
         "Fewest paths saved": f"{rows.saved.min():.0f}x",
     }

@@ -175,7 +175,7 @@ def _small_interval(task: tuple[rmc.Problem, Any, int]) -> tuple[float, float]:
 def coverage() -> Iterator[Row]:
     methods: dict[str, rmc.Auto | rmc.LongstaffSchwartz] = {
         "default": rmc.Auto(),
-        "poor: a plane through 200 paths": rmc.LongstaffSchwartz(rmc.Polynomial(1), 200),
+        "poor: a linear fit to 200 paths": rmc.LongstaffSchwartz(rmc.Polynomial(1), 200),
     }
     for name, (problem, truth, n_seeds) in _covered_cases().items():
         for label, method in methods.items():
