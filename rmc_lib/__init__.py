@@ -1,7 +1,7 @@
-"""Bermudan option pricing by kriging and regression Monte Carlo.
+"""Bermudan option pricing by regression Monte Carlo and kriging (Gaussian process regression).
 
-State a `Problem`, `solve` it, and ask the `Policy` for a price. The names below are the public
-interface, with `rmc_lib.plots` and `rmc_lib.notebook`.
+State a `Problem`, `solve` it, and ask the resulting `Policy` for a price. The names below are the
+public interface, together with `rmc_lib.plots` and `rmc_lib.notebook`.
 
 The paper is in four folders: `simulator`, `kriging`, `designs` and `lsmc`.
 """

@@ -24,6 +24,7 @@ with needs_extra("notebooks"):
     from rmc_lib.tools.notebook.inputs import exercise_date as exercise_date
     from rmc_lib.tools.notebook.inputs import make_kernel as make_kernel
     from rmc_lib.tools.notebook.inputs import make_problem as make_problem
+    from rmc_lib.tools.notebook.inputs import sites_within as sites_within
     from rmc_lib.tools.notebook.job import Job as Job
     from rmc_lib.tools.notebook.paired import against as against
     from rmc_lib.tools.notebook.paper_job import PaperJob as PaperJob
@@ -32,6 +33,7 @@ with needs_extra("notebooks"):
     from rmc_lib.tools.notebook.parameters import kernel_name as kernel_name
     from rmc_lib.tools.notebook.runs import solve_once as solve_once
     from rmc_lib.tools.notebook.tables import side_by_side as side_by_side
+    from rmc_lib.tools.notebook.verdicts import beside_truth as beside_truth
     from rmc_lib.tools.notebook.verdicts import verdict as verdict
 
 __all__ = exported(globals())

@@ -1,12 +1,18 @@
 """Settings for `make site`. It shows the stored notebooks as they are, and needs no network."""
 
 import shutil
+import sys
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from docutils import nodes
-from latex2mathml.converter import convert
+
+from rmc_lib.tools.commands.mathml import as_mathml
+
+sys.path.insert(0, str(Path(__file__).parent))
+from files import file_pages, link_to_pages
+from pages import fold_sections, mark_tables
 
 CONTENTS = {
     "The paper": [
@@ -32,9 +38,9 @@ CONTENTS = {
         "notebooks/gallery/*",
         "docs/performance",
     ],
-    "Look-up": [
+    "Reference": [
         "docs/reference",
-        "docs/site/docstrings",
+        "docs/site/api",
         "docs/benchmarks",
         "docs/sweeps",
         "docs/file-format",
@@ -42,6 +48,7 @@ CONTENTS = {
         "CHANGELOG",
     ],
 }
+_LONG_PAGES = ("usage", "methods", "extending", "architecture", "site/api")
 
 project = html_title = "rmc_lib"
 author = "the rmc_lib developers"
@@ -51,6 +58,7 @@ root_doc = "README"
 include_patterns = ["*.md", "docs/**.md", "notebooks/**.ipynb", "figures/paper/*.md"]
 exclude_patterns = ["**/.ipynb_checkpoints"]
 default_role = "code"
+highlight_language = "none"  # Blocks that name no language are formulas.
 autodoc_typehints = "none"
 
 nb_execution_mode = "off"
@@ -60,7 +68,18 @@ myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 
 html_theme = "sphinx_book_theme"
-html_theme_options: dict[str, Any] = {"navbar_persistent": []}  # The sidebar has the search.
+html_theme_options: dict[str, Any] = {
+    "navbar_persistent": [],  # The sidebar has the search.
+    # The labels of these buttons would open every excerpt in the search results.
+    "use_download_button": False,
+    "use_fullscreen_button": False,
+    # Pages with wide tables need the room of the list of headings.
+    "secondary_sidebar_items": {f"docs/{page}": ["page-toc"] for page in _LONG_PAGES},
+}
+html_static_path = ["site.css", "search.js"]
+html_css_files = ["site.css"]
+html_js_files = ["search.js"]
+html_use_index = html_domain_indices = False  # The search and the API reference serve instead.
 html_math_renderer = "mathml"
 html_show_copyright = False
 
@@ -78,10 +97,7 @@ def complete_page(app: Any, name: str, source: list[str]) -> None:
 
 def write_formula(writer: Any, node: nodes.Element) -> None:
     """As MathML, which browsers draw themselves."""
-    if isinstance(node, nodes.math_block):
-        writer.body.append(f"<p>{convert(node.astext(), display='block')}</p>")
-    else:
-        writer.body.append(convert(node.astext()))
+    writer.body.append(as_mathml(node.astext(), block=isinstance(node, nodes.math_block)))
     raise nodes.SkipNode
 
 
@@ -94,4 +110,8 @@ def write_index(app: Any, error: Exception | None) -> None:
 def setup(app: Any) -> None:
     app.add_html_math_renderer("mathml", (write_formula, None), (write_formula, None))
     app.connect("source-read", complete_page)
+    app.connect("doctree-read", fold_sections)
+    app.connect("doctree-read", mark_tables)
+    app.connect("doctree-resolved", link_to_pages)
+    app.connect("html-collect-pages", file_pages)
     app.connect("build-finished", write_index)

@@ -151,7 +151,8 @@ def _check_rows_move_apart(model: ModelAdapter) -> None:
     if np.mean(change.any(axis=1) & slight) > 0.6:
         raise ValueError(
             "the rows of model.advance are not independent: a draw for one moves the others, as "
-            f"when a shock is shared or moments are matched, so no error would be honest. {_REMEDY}"
+            f"when a shock is shared or moments are matched, so the standard errors would be "
+            f"wrong. {_REMEDY}"
         )
 
 

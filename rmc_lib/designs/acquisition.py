@@ -28,9 +28,9 @@ def local_loss(mean: ArrayLike, sd: ArrayLike) -> Array:
 
 @dataclass(frozen=True)
 class ZC:
-    """Zero contour: sample where a wrong decision is expected to cost most (eq. 5.5).
+    """The zero-contour criterion, which samples where a wrong decision costs most (eq. 5.5).
 
-    A candidate whose timing value has posterior mean m and standard deviation v scores its loss
+    A candidate whose timing value has posterior mean m and standard deviation v scores its loss::
 
         loss(m, v) = v phi(m / v) - abs(m) Phi(-abs(m) / v).
 
@@ -45,7 +45,7 @@ class ZC:
 class ZCSUR:
     """Stepwise uncertainty reduction: sample where one more batch lowers the loss most (eq. 5.6).
 
-    With the local loss of `ZC`, and s^2 the noise variance of one more batch mean, the score is
+    With the local loss of `ZC`, and s^2 the noise variance of one more batch mean, the score is::
 
         loss(m, v) - loss(m, v s / sqrt(v^2 + s^2)).
 

@@ -77,7 +77,7 @@ class Box:
 
 @dataclass(frozen=True)
 class MeanAtMost:
-    """A `keep` for `Box` that cuts it to a triangle, such as a basket put's money.
+    """A `keep` for `Box` that cuts it to a triangle, such as where a basket put is in the money.
 
     Parameters
     ----------
@@ -188,7 +188,7 @@ class LHS(_Filling):
 
 @dataclass(frozen=True)
 class Sobol(_Filling):
-    """The Sobol sequence, after its corner point (section 4.1).
+    """The Sobol sequence, without its first point, which is a corner (section 4.1).
 
     Parameters
     ----------
@@ -209,7 +209,7 @@ class Sobol(_Filling):
 
 @dataclass(frozen=True)
 class Halton(_Filling):
-    """The Halton sequence, after its corner point (section 4.1).
+    """The Halton sequence, without its first point, which is a corner (section 4.1).
 
     Parameters
     ----------

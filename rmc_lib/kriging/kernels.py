@@ -38,7 +38,8 @@ class Kernel:
     Parameters
     ----------
     lengths : float or array of shape (dim,), optional
-        In the units of the coordinates. Leave them out to have them and the variance fitted.
+        The length scales, in the units of the coordinates. If you leave them out, they and the
+        variance are fitted by maximum likelihood.
     variance : float, default 1
         The prior variance, in the units of the values squared.
     product : bool, default False
@@ -158,7 +159,8 @@ class Gaussian(Kernel):
     Parameters
     ----------
     lengths : float or array of shape (dim,), optional
-        In the units of the coordinates. Leave them out to have them and the variance fitted.
+        The length scales, in the units of the coordinates. If you leave them out, they and the
+        variance are fitted by maximum likelihood.
     variance : float, default 1
         The prior variance, in the units of the values squared.
     product : bool, default False
@@ -180,7 +182,8 @@ class Matern52(Kernel):
     Parameters
     ----------
     lengths : float or array of shape (dim,), optional
-        In the units of the coordinates. Leave them out to have them and the variance fitted.
+        The length scales, in the units of the coordinates. If you leave them out, they and the
+        variance are fitted by maximum likelihood.
     variance : float, default 1
         The prior variance, in the units of the values squared.
     product : bool, default False
@@ -204,7 +207,8 @@ class Matern32(Kernel):
     Parameters
     ----------
     lengths : float or array of shape (dim,), optional
-        In the units of the coordinates. Leave them out to have them and the variance fitted.
+        The length scales, in the units of the coordinates. If you leave them out, they and the
+        variance are fitted by maximum likelihood.
     variance : float, default 1
         The prior variance, in the units of the values squared.
     product : bool, default False

@@ -19,7 +19,7 @@ class Kriging(Emulator):
     """Gaussian process regression with a noise variance for each site (section 3).
 
     With K the kernel matrix, S the diagonal of noise variances, and k(x) the covariances of x with
-    the sites, the posterior under a zero trend has
+    the sites, the posterior under a zero trend is::
 
         mean      m(x)   = k(x)' (K + S)^-1 y                 (eq. 3.5),
         variance  v(x)^2 = k(x, x) - k(x)' (K + S)^-1 k(x)    (eq. 3.6).

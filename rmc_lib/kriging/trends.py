@@ -13,7 +13,7 @@ Trend = Callable[[Array], Array]
 @stored_as("ZeroTrend")
 @dataclass(frozen=True)
 class ZeroTrend:
-    """No trend: simple kriging.
+    """A prior mean of zero, which gives simple kriging.
 
     Far from the sites, the mean returns to zero. It is the default for a fixed kernel.
     """
@@ -25,7 +25,7 @@ class ZeroTrend:
 @stored_as("ConstantTrend")
 @dataclass(frozen=True)
 class ConstantTrend:
-    """An estimated mean: ordinary kriging.
+    """An estimated constant mean, which gives ordinary kriging.
 
     Its uncertainty is part of the posterior variance. It is the default for a fitted kernel.
     """
@@ -37,9 +37,9 @@ class ConstantTrend:
 @stored_as("LinearTrend")
 @dataclass(frozen=True)
 class LinearTrend:
-    """An estimated plane: universal kriging.
+    """An estimated linear trend, which gives universal kriging.
 
-    Far from the sites, the mean follows the plane. The default solver uses it.
+    Far from the sites, the mean follows this trend. The default solver uses it.
     """
 
     def __call__(self, points: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Bouchard and Warin's (2012) regression: a plane in each of many equally full cells."""
+"""Bouchard and Warin's (2012) piecewise-linear regression, on cells of equal probability."""
 
 from __future__ import annotations
 
@@ -71,7 +71,7 @@ class CellSurface:
 
 @dataclass(frozen=True)
 class BouchardWarin(Emulator):
-    """Bouchard and Warin's regression: a plane in each of many equally full cells.
+    """Bouchard and Warin's piecewise-linear regression, on cells of equal probability.
 
     Parameters
     ----------

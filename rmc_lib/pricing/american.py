@@ -56,16 +56,17 @@ def american(problem: Problem, seed: int = 0, first: TimeLike | None = None) -> 
     Parameters
     ----------
     problem : Problem
-        Of its dates, only the last is used.
+        The contract. Only the last of its dates is used.
     seed : int, default 0
-        Of the random numbers.
+        The seed of the random numbers.
     first : time, optional
         When exercise opens; by default at time 0. It must be stated if the dates start late.
 
     Returns
     -------
     Estimate
-        In money of time 0. Its error includes those of the extrapolation and of the policies.
+        The value is discounted to time 0. Its error includes those of the extrapolation and of
+        the policies.
     """
     if first is None:
         check_opening(problem.dates, f"first={problem.dates[0]:g} or first=0")

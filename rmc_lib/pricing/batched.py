@@ -25,9 +25,11 @@ from rmc_lib.support import Generator, Purpose, checks, offered, stream
 
 @dataclass(frozen=True)
 class Batched(Method):
-    """Algorithm 1: on each date, a batch of paths from each site, and one fit to their means.
+    """The paper's Algorithm 1, which simulates batches of paths on a fixed design.
 
-    The keywords from `features` on are not in the paper. Each works alone.
+    On each date, it starts a batch from each site, and fits the emulator to the batch means.
+
+    The keywords from `features` on are not in the paper, and each can be used on its own.
 
     Parameters
     ----------
@@ -36,11 +38,12 @@ class Batched(Method):
     emulator : emulator or callable, default Kriging()
         Fits the timing value. It may also be a function from the date in years to an emulator.
     n_sites : int, default 100
-        Sites on each date: the paper's N' = N / M.
+        The number of sites on each date, which is the paper's N' = N / M.
     batch_size : int, default 100
-        Paths from each site: the paper's M.
+        The number of paths from each site, which is the paper's M.
     features : callable, optional
-        Regress on this map from (problem, date, states) to shape (n, k), and not on the state.
+        A function from (problem, date, states) to an array of shape (n, k). The regression then
+        uses these features in place of the state.
     control : bool, default False
         Subtract a martingale control variate from every path.
     smooth_noise : bool, default False

@@ -74,9 +74,9 @@ def implied(problem: Problem, name: str, price: float, seed: int = 0) -> Estimat
     name : str
         Any parameter that `Policy.sensitivity` takes.
     price : float
-        In money of time 0.
+        The value is discounted to time 0.
     seed : int, default 0
-        Of the random numbers.
+        The seed of the random numbers.
 
     Returns
     -------

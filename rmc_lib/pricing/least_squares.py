@@ -66,20 +66,23 @@ class GlobalPaths(Method):
 
 
 class LongstaffSchwartz(GlobalPaths):
-    """Least squares on the realised payoffs of the paths in the money: the paper's baseline.
+    """The Longstaff-Schwartz method, or least-squares Monte Carlo, which is the paper's baseline.
+
+    On each date, it regresses the realised payoffs of the paths in the money on their states.
 
     Parameters
     ----------
     emulator : emulator, default Polynomial()
         Fits the continuation value.
     n_paths : int, default 100_000
-        Paths from time 0. `Scenarios` give all of theirs that are not held out instead.
+        The number of paths. With `Scenarios`, all those that are not held out are used instead.
     features : callable, optional
-        Regress on this map from (problem, date, states) to shape (n, k), and not on the state.
+        A function from (problem, date, states) to an array of shape (n, k). The regression then
+        uses these features in place of the state.
     control : bool, default False
         Subtract a martingale control variate from the payoffs that are regressed.
     widen : float, default 0
-        Spread the first move, as `Probabilistic` does.
+        How much to widen the distribution of the first step, as in `Probabilistic`.
 
     Examples
     --------
@@ -92,20 +95,23 @@ class LongstaffSchwartz(GlobalPaths):
 
 
 class TsitsiklisVanRoy(GlobalPaths):
-    """Least squares on the next date's fitted values, so that errors add up over the dates.
+    """The method of Tsitsiklis and Van Roy, which regresses the next date's fitted values.
+
+    Each fit feeds the one before, so the errors of the regression add up over the dates.
 
     Parameters
     ----------
     emulator : emulator, default Polynomial()
         Fits the continuation value.
     n_paths : int, default 100_000
-        Paths from time 0. `Scenarios` give all of theirs that are not held out instead.
+        The number of paths. With `Scenarios`, all those that are not held out are used instead.
     features : callable, optional
-        Regress on this map from (problem, date, states) to shape (n, k), and not on the state.
+        A function from (problem, date, states) to an array of shape (n, k). The regression then
+        uses these features in place of the state.
     control : bool, default False
         Subtract a martingale control variate from the payoffs that are regressed.
     widen : float, default 0
-        Spread the first move, as `Probabilistic` does.
+        How much to widen the distribution of the first step, as in `Probabilistic`.
     """
 
     date_step = lsmc.tsitsiklis_van_roy

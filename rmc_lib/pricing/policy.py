@@ -48,7 +48,7 @@ class Policy:
     rules : tuple
         A rule for each date but the last.
     seed : int
-        Of the fit.
+        The seed of the fit.
     choices : dict
         The method and its settings, as text.
     n_simulations : int
@@ -103,9 +103,9 @@ class Policy:
         Parameters
         ----------
         n_paths : int, default 200_000
-            Paths to simulate. `Scenarios` are priced on those held out instead.
+            The number of paths to simulate. `Scenarios` are priced on those held out instead.
         seed : int, default 0
-            Of the random numbers.
+            The seed of the random numbers.
         spot : float or array of shape (assets,), optional
             Start the paths from these prices, with no new fit. A spot is refused if the policy
             loses value from there because it was not fitted for those paths.
@@ -116,14 +116,14 @@ class Policy:
         stderr : float, optional
             Add paths until the standard error is this low, in money.
         max_seconds : float, default 600
-            When to give that up, with a warning that says why.
+            The time after which to stop adding paths, with a warning that says why.
         extrapolate : bool, default False
             Whether to accept any `spot`, and report what the policy earns from there as it stands.
 
         Returns
         -------
         Estimate
-            In money of time 0.
+            The value is discounted to time 0.
 
         Examples
         --------
@@ -150,9 +150,9 @@ class Policy:
         Parameters
         ----------
         n_paths : int, default 100_000
-            Paths to simulate.
+            The number of paths to simulate.
         seed : int, default 0
-            Of the random numbers.
+            The seed of the random numbers.
 
         Returns
         -------
@@ -168,14 +168,14 @@ class Policy:
         Parameters
         ----------
         n_paths : int, default 200_000
-            Paths to simulate.
+            The number of paths to simulate.
         seed : int, default 0
-            Of the random numbers.
+            The seed of the random numbers.
 
         Returns
         -------
         Estimate
-            In money of time 0.
+            The value is discounted to time 0.
         """
         return prices.premium(self._fit, n_paths, seed=seed)
 
@@ -186,9 +186,9 @@ class Policy:
         Parameters
         ----------
         n_paths : int, default 100_000
-            Paths to simulate.
+            The number of paths to simulate.
         seed : int, default 0
-            Of the random numbers.
+            The seed of the random numbers.
 
         Returns
         -------
@@ -208,12 +208,12 @@ class Policy:
         width: float | None = None,
         max_seconds: float = 600,
     ) -> UpperBound:
-        """The dual bound: the policy's price, plus the most that any other could gain on it.
+        """The dual upper bound on the true price: the policy's price plus its duality gap.
 
         Parameters
         ----------
         seed : int, default 0
-            Of the random numbers.
+            The seed of the random numbers.
         n_outer : int, optional
             Paths over which the gap is averaged. If it is given, no size grows. Otherwise they
             grow until the 95% interval is 0.19% of the price, or until the work of about ten fits.
@@ -225,7 +225,7 @@ class Policy:
         width : float, optional
             Add to all three until the 95% interval is this narrow instead, in money.
         max_seconds : float, default 600
-            When to give that up, with a warning that says why.
+            The time after which to stop adding paths, with a warning that says why.
 
         Returns
         -------
@@ -257,9 +257,9 @@ class Policy:
         Parameters
         ----------
         n_paths : int, default 500_000
-            Paths to simulate.
+            The number of paths to simulate.
         seed : int, default 0
-            Of the random numbers.
+            The seed of the random numbers.
 
         Returns
         -------
@@ -275,9 +275,9 @@ class Policy:
         Parameters
         ----------
         n_paths : int, default 500_000
-            Paths to simulate.
+            The number of paths to simulate.
         seed : int, default 0
-            Of the random numbers.
+            The seed of the random numbers.
 
         Returns
         -------
@@ -298,9 +298,9 @@ class Policy:
             An argument of the model's constructor, such as "vol". A curve shifts in parallel;
             one that was made from implied vols has those quotes shifted.
         n_paths : int, default 200_000
-            Paths to simulate.
+            The number of paths to simulate.
         seed : int, default 0
-            Of the random numbers.
+            The seed of the random numbers.
         asset : int, optional
             Shift only this asset's value, counted from 0; by default all of them.
 
@@ -318,9 +318,9 @@ class Policy:
         Parameters
         ----------
         n_paths : int, default 1_000_000
-            Paths to simulate.
+            The number of paths to simulate.
         seed : int, default 0
-            Of the random numbers.
+            The seed of the random numbers.
 
         Returns
         -------
@@ -347,13 +347,13 @@ class Policy:
         date : time
             Any time up to maturity.
         states : array of shape (n, dim)
-            The coordinates that `problem.coordinates` names.
+            A row for each state, with the columns that `problem.coordinates` lists.
         n_paths : int, default 400_000
-            Paths to simulate, over all the states.
+            The number of paths to simulate, in total over all the states.
         seed : int, default 0
-            Of the random numbers.
+            The seed of the random numbers.
         rights : int, optional
-            How many the holder has left, with any wait over; by default all.
+            The number of rights that the holder has left and is free to use; by default all.
         extrapolate : bool, default False
             Whether to accept states that the policy was not fitted for, and use it as it stands.
 
@@ -395,9 +395,9 @@ class Policy:
         date : time
             Any time up to maturity. On a date, the value is before its income and its decision.
         states : array of shape (n, dim)
-            The coordinates that `problem.coordinates` names.
+            A row for each state, with the columns that `problem.coordinates` lists.
         rights : int, optional
-            How many the holder has left, with any wait over; by default all.
+            The number of rights that the holder has left and is free to use; by default all.
         level : float or array of shape (n,), optional
             The holder's level, for a contract such as `Storage`; by default the first.
         rtol : float, default 0.005
@@ -408,7 +408,7 @@ class Policy:
         Returns
         -------
         ndarray of shape (n,)
-            In money of that time.
+            The values are in the money of that time.
 
         Examples
         --------
@@ -436,11 +436,11 @@ class Policy:
         times : list of times, optional
             Any up to maturity, or up to a swaption's last payment; by default the dates.
         n_paths : int, default 200_000
-            Paths to simulate. `Scenarios` use those held out instead.
+            The number of paths to simulate. `Scenarios` use those held out instead.
         level : float, default 0.95
             The quantile for `pfe`.
         seed : int, default 0
-            Of the random numbers.
+            The seed of the random numbers.
         cash_settled : bool, default False
             Whether a swaption's exercise pays cash. Otherwise the swap that it enters counts too.
 
@@ -464,9 +464,9 @@ class Policy:
         date : time
             An exercise date.
         states : array of shape (n, dim)
-            The coordinates that `problem.coordinates` names.
+            A row for each state, with the columns that `problem.coordinates` lists.
         rights : int, optional
-            How many the holder has left, with any wait over; by default all.
+            The number of rights that the holder has left and is free to use; by default all.
         warn : bool, default True
             Whether to warn of states that the fit never saw.
 
@@ -499,7 +499,7 @@ class Policy:
         date : time
             An exercise date.
         states : array of shape (n, dim)
-            The coordinates that `problem.coordinates` names.
+            A row for each state, with the columns that `problem.coordinates` lists.
         level : float or array of shape (n,), optional
             The holder's level, for a contract such as `Storage`; by default the first.
         warn : bool, default True
@@ -520,9 +520,9 @@ class Policy:
         Parameters
         ----------
         n_paths : int, default 10_000
-            Paths to simulate. `Scenarios` use those held out instead.
+            The number of paths to simulate. `Scenarios` use those held out instead.
         seed : int, default 0
-            Of the random numbers.
+            The seed of the random numbers.
 
         Returns
         -------
@@ -540,14 +540,14 @@ class Policy:
         date : time
             An exercise date.
         states : array of shape (n, dim)
-            The coordinates that `problem.coordinates` names.
+            A row for each state, with the columns that `problem.coordinates` lists.
         seed : int, default 0
-            Of the random numbers.
+            The seed of the random numbers.
 
         Returns
         -------
         ndarray of shape (n,)
-            In that date's money.
+            The values are in the money of that date.
         """
         return decisions.pathwise_payoffs(self._fit, date, states, seed=seed)
 
@@ -560,7 +560,7 @@ class Policy:
         date : time
             An exercise date before maturity.
         rights : int, optional
-            How many the holder has left, with any wait over; by default all.
+            The number of rights that the holder has left and is free to use; by default all.
 
         Returns
         -------
@@ -582,9 +582,9 @@ class Policy:
         date : time
             An exercise date.
         states : array of shape (n, dim)
-            The coordinates that `problem.coordinates` names.
+            A row for each state, with the columns that `problem.coordinates` lists.
         rights : int, optional
-            How many the holder has left, with any wait over; by default all.
+            The number of rights that the holder has left and is free to use; by default all.
         warn : bool, default True
             Whether to refuse states outside the design. With False, the fit is read as it stands,
             and is infinite on a date that has none.
@@ -592,7 +592,7 @@ class Policy:
         Returns
         -------
         ndarray of shape (n,)
-            In that date's money.
+            The values are in the money of that date.
         """
         return decisions.timing_value(self._fit, date, states, rights=rights, warn=warn)
 
@@ -607,16 +607,16 @@ class Policy:
         date : time
             An exercise date.
         states : array of shape (n, dim)
-            The coordinates that `problem.coordinates` names.
+            A row for each state, with the columns that `problem.coordinates` lists.
         rights : int, optional
-            How many the holder has left, with any wait over; by default all.
+            The number of rights that the holder has left and is free to use; by default all.
         warn : bool, default True
             Whether to warn of states that the fit never saw.
 
         Returns
         -------
         ndarray of shape (n,)
-            In that date's money.
+            The values are in the money of that date.
         """
         return decisions.timing_sd(self._fit, date, states, rights=rights, warn=warn)
 
@@ -631,16 +631,16 @@ class Policy:
         date : time
             An exercise date.
         states : array of shape (n, dim)
-            The coordinates that `problem.coordinates` names.
+            A row for each state, with the columns that `problem.coordinates` lists.
         rights : int, optional
-            How many the holder has left, with any wait over; by default all.
+            The number of rights that the holder has left and is free to use; by default all.
         warn : bool, default True
             Whether to warn of states that the fit never saw.
 
         Returns
         -------
         ndarray of shape (n,)
-            In that date's money; zero where there is no decision to make.
+            The losses are in the money of that date, and zero where there is no decision to make.
         """
         return decisions.local_loss(self._fit, date, states, rights=rights, warn=warn)
 
@@ -655,9 +655,9 @@ class Policy:
         n_paths : int, default 5000
             New paths, over which shares and losses are averaged.
         seed : int, default 0
-            Of the random numbers.
+            The seed of the random numbers.
         rights : int, optional
-            How many the holder has left, with any wait over; by default all.
+            The number of rights that the holder has left and is free to use; by default all.
 
         Returns
         -------
@@ -695,7 +695,7 @@ class Policy:
         batch_size : int, optional
             Paths from each; by default as in the first fit.
         seed : int, default 0
-            Of the random numbers.
+            The seed of the random numbers.
 
         Returns
         -------

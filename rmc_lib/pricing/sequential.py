@@ -37,7 +37,9 @@ from rmc_lib.support import Generator, Purpose, assign, checks, offered, stream
 
 @dataclass(frozen=True)
 class Sequential(Batched):
-    """Algorithm 2: grow each date's design where a wrong decision is likely and costly.
+    """The paper's Algorithm 2, which is a sequential design.
+
+    On each date, it adds sites wherever a wrong decision is both likely and costly.
 
     Parameters
     ----------
@@ -47,9 +49,9 @@ class Sequential(Batched):
         Any whose surface has `predict` and `variance`, or a function from the date in years to
         one. A surface without `update` is fitted again whenever sites are added.
     n_sites : int, default 100
-        Sites on each date in the end: N in Algorithm 2.
+        The final number of sites on each date, which is N in Algorithm 2.
     batch_size : int, default 100
-        Paths from each site: the paper's M.
+        The number of paths from each site, which is the paper's M.
     features, control, smooth_noise, adaptive_batches, warm_start, guard, horizon
         As for `Batched`.
     n_initial : int, optional

@@ -38,7 +38,7 @@ def solve(
     method : Auto, Batched, Sequential, LongstaffSchwartz or TsitsiklisVanRoy, optional
         By default `Auto`, with the `effort` or the `budget`.
     seed : int, default 0
-        Of the random numbers. Pricing never reuses them, even with the same seed.
+        The seed of the random numbers. Pricing never reuses them, even with the same seed.
     effort : float, optional
         For the default method, from 0.01 to 100; by default 1. The paths grow in proportion.
     budget : int, optional
@@ -48,7 +48,7 @@ def solve(
     Returns
     -------
     Policy
-        Ask it for a `price`, an `upper_bound`, the Greeks, or a decision.
+        You can ask it for a `price`, an `upper_bound`, the Greeks, or a decision.
 
     Examples
     --------
@@ -108,14 +108,14 @@ def european(problem: Problem, n_paths: int = 200_000, *, seed: int = 0) -> Esti
     problem : Problem
         The model, the payoff and the dates.
     n_paths : int, default 200_000
-        Paths to simulate. `Scenarios` use all of theirs instead.
+        The number of paths to simulate. `Scenarios` use all of theirs instead.
     seed : int, default 0
-        Of the random numbers.
+        The seed of the random numbers.
 
     Returns
     -------
     Estimate
-        In money of time 0.
+        The value is discounted to time 0.
 
     Examples
     --------
@@ -137,7 +137,7 @@ def european(problem: Problem, n_paths: int = 200_000, *, seed: int = 0) -> Esti
 def in_sample(problem: Problem, method: GlobalPaths | None = None, *, seed: int = 0) -> Estimate:
     """What least squares earns on the very paths that it was fitted to.
 
-    The fit has seen their future, so this is no bound. `Policy.price` is one.
+    The fit has seen their future, so this is not a lower bound, as `Policy.price` is.
 
     Parameters
     ----------
@@ -146,12 +146,12 @@ def in_sample(problem: Problem, method: GlobalPaths | None = None, *, seed: int 
     method : LongstaffSchwartz or TsitsiklisVanRoy, optional
         Only `Scenarios` have a default.
     seed : int, default 0
-        Of the random numbers.
+        The seed of the random numbers.
 
     Returns
     -------
     Estimate
-        In money of time 0.
+        The value is discounted to time 0.
     """
     chosen = method or (Auto().choose(problem) if not problem.dynamics.simulates else None)
     if not isinstance(chosen, GlobalPaths) or chosen.widen:

@@ -72,7 +72,7 @@ def _ou_steps(
 @stored_as("ExpOUVol")
 @dataclass(frozen=True)
 class ExpOUVol(SubSteppedModel):
-    """The paper's volatility model (eq. 6.1), with state (S, Y) and volatility exp(Y):
+    """The paper's volatility model (eq. 6.1), with state (S, Y) and volatility exp(Y)::
 
         dS = (rate - dividend) S dt + exp(Y) S dW,
         dY = mean_reversion (mean_level - Y) dt + vol_of_vol dB.
@@ -86,22 +86,22 @@ class ExpOUVol(SubSteppedModel):
     log_vol : float
         Y at time 0.
     rate : float or Curve
-        The continuously compounded interest rate, as a fraction a year.
+        The continuously compounded interest rate, as an annual fraction.
     mean_reversion : float
-        The speed at which the second coordinate reverts, a year.
+        The annual speed of mean reversion of the second coordinate.
     mean_level : float
         The level to which Y reverts.
     vol_of_vol : float
-        The volatility of the second coordinate, a year.
+        The annual volatility of the second coordinate.
     corr : float
         The correlation of dW and dB.
     step : float, optional
         The longest sub-step, in years. By default Y moves by about 0.1 in one,
         and a contract's life has at least 20.
     dividend : float or Curve, default 0
-        The dividend yield, as a fraction a year.
+        The dividend yield, as an annual fraction.
     meant : str or list of str, optional
-        Parameters whose large values are right, and were not typed as percentages.
+        Names of parameters whose unusually large values are intended, and are not percentages.
     """
 
     spot: float

@@ -74,7 +74,7 @@ class _Piece(NamedTuple):
 @stored_as("GBM")
 @dataclass(frozen=True, eq=False, repr=False)
 class GBM(BuiltInModel):
-    """Geometric Brownian motion (eq. 4.1), stepped exactly:
+    """Geometric Brownian motion (eq. 4.1), which is simulated exactly::
 
         dS = (rate - dividend) S dt + vol S dW.
 
@@ -83,18 +83,18 @@ class GBM(BuiltInModel):
     spot : float or array of shape (assets,)
         The prices at time 0.
     rate : float or Curve
-        The continuously compounded interest rate, as a fraction a year.
+        The continuously compounded interest rate, as an annual fraction.
     vol : float, Curve, or one of either for each asset
-        The volatility, as a fraction a year: 0.2 is 20%.
+        The volatility, as an annual fraction: 0.2 is 20%.
     dividend : float, Curve, or one of either for each asset, default 0
-        The dividend yield, as a fraction a year.
+        The dividend yield, as an annual fraction.
     corr : float or array of shape (assets, assets), default 0
         The correlation of every pair, or the whole matrix.
     cash_dividends : mapping or list of mappings, optional
         From times to amounts of money, for all assets or for each. A dividend drops the price at
         its time, never below zero. One on a calendar date before `today` drops out.
     meant : str or list of str, optional
-        Parameters whose large values are right, and were not typed as percentages.
+        Names of parameters whose unusually large values are intended, and are not percentages.
 
     Examples
     --------

@@ -27,9 +27,9 @@ class Lognormal:
     Parameters
     ----------
     rate : float
-        The interest rate, a year.
+        The annual interest rate.
     dividend, vol : ndarray of shape (assets,)
-        Each asset's yield and vol, a year.
+        Each asset's annual dividend yield and volatility.
     loadings : ndarray of shape (shocks, assets)
         Unit columns, which turn the model's independent shocks into each asset's own.
     """

@@ -157,7 +157,7 @@ def simulate(
     n_paths : int
         How many paths. All are held in memory.
     seed : int, default 0
-        Of the random numbers.
+        The seed of the random numbers.
     spot : float or array of shape (assets,), optional
         Prices to start from, in place of the model's.
 

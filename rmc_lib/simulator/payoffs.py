@@ -72,7 +72,7 @@ class Resembles(Protocol):
 
 @stored_as("Put")
 class Put(StrikePayoff):
-    """(strike - average price)+: a plain put on one asset, and a basket put on several.
+    """A put on one asset, or a basket put on several. It pays (strike - average price)+.
 
     Parameters
     ----------
@@ -90,7 +90,7 @@ class Put(StrikePayoff):
 
 @stored_as("Call")
 class Call(StrikePayoff):
-    """(average price - strike)+: a plain call on one asset, and a basket call on several.
+    """A call on one asset, or a basket call on several. It pays (average price - strike)+.
 
     Parameters
     ----------
@@ -135,7 +135,7 @@ class _OnExtreme(StrikePayoff):
 
 @stored_as("MaxCall")
 class MaxCall(_OnExtreme):
-    """(highest price - strike)+.
+    """A call on the best of several assets. It pays (highest price - strike)+.
 
     Parameters
     ----------
@@ -153,7 +153,7 @@ class MaxCall(_OnExtreme):
 
 @stored_as("MinPut")
 class MinPut(_OnExtreme):
-    """(strike - lowest price)+.
+    """A put on the worst of several assets. It pays (strike - lowest price)+.
 
     Parameters
     ----------

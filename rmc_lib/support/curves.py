@@ -219,7 +219,7 @@ class Curve(_Timed):
         Parameters
         ----------
         rates : mapping
-            From each time to its continuously compounded zero rate, as a fraction a year.
+            From each time to its continuously compounded zero rate, as an annual fraction.
         today : date or str, optional
             The date from which calendar dates and tenors count.
 
@@ -240,7 +240,7 @@ class Curve(_Timed):
         Parameters
         ----------
         vols : mapping
-            From each time to its implied vol, as a fraction a year.
+            From each time to its implied vol, as an annual fraction.
         today : date or str, optional
             The date from which calendar dates and tenors count.
 
@@ -254,7 +254,7 @@ class Curve(_Timed):
         if variances.min() < -1e-12:
             raise ValueError(
                 f"the total variance falls on the way to {quoted.times[variances.argmin()]:g} "
-                f"years, which no vol can do: got {quoted._text()}"
+                f"years, which is impossible: got {quoted._text()}"
             )
         forward = quoted._with(np.sqrt(variances.clip(0)))
         return ImpliedVolCurve(forward.points, _stated=forward._stated)

@@ -18,7 +18,7 @@ def page():
         pytest.fail("Chromium is missing: install it, or give its path in CHROMIUM")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=program, args=QUIET)
-        page = browser.new_page(viewport={"width": 1300, "height": 1000})
+        page = browser.new_page(viewport={"width": 1366, "height": 1000})
         page.set_default_timeout(120_000)
         yield page
         browser.close()

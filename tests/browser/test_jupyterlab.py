@@ -48,34 +48,77 @@ def lab(tmp_path):
         server.wait()
 
 
+def run_all(page, address, notebook):
+    page.goto(f"{address}/lab/tree/notebooks/{notebook}.ipynb?reset")
+    page.get_by_text("| Idle").wait_for()
+    page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
+    expect(page.locator("[data-mime-type='application/vnd.jupyter.stderr']")).to_have_count(0)
+
+
 def redrawn(page, change):
     """The seconds from a change of a control to a new picture."""
     before, began = page.get_attribute(PICTURE, "src"), time.perf_counter()
     change()
     expect(page.locator(PICTURE)).not_to_have_attribute("src", before, timeout=60_000)
+    expect(page.locator(PICTURE)).to_be_visible()
     return time.perf_counter() - began
 
 
-def test_make_lab_opens_start_here_and_the_explorer_responds(lab, page, screenshot):
+def slider(page, label):
+    return page.locator(".widget-slider", has_text=label)
+
+
+def type_into(page, label, text):
+    box = slider(page, label).locator(".widget-readout")
+    box.fill(text)
+    box.press("Enter")
+
+
+def test_make_lab_opens_start_here_with_its_solutions_and_checks_folded(lab, page, screenshot):
     opened, address = lab
     page.goto(opened)
     expect(page.get_by_role("heading", name="Start here")).to_be_visible(timeout=60_000)
     page.get_by_text("| Idle").wait_for()
     screenshot("start_here")
 
-    page.goto(f"{address}/lab/tree/notebooks/explore.ipynb?reset")
+    run_all(page, address, "start_here")
+    page.get_by_role("heading", name="What it means").scroll_into_view_if_needed()
+    screenshot("start_here_folded")
+    expect(page.get_by_role("heading", name="Solution 5")).to_be_visible()
+    expect(page.locator("p", has_text="a cubic is hard to beat")).to_be_hidden()
+    expect(page.get_by_text("decisions agree: True")).to_be_hidden()
+
+
+def test_the_explorers_picture_follows_its_controls(lab, page, screenshot):
+    opened, address = lab
+    page.goto(opened)  # This signs in.
     page.get_by_text("| Idle").wait_for()
-    page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
+    run_all(page, address, "explore")
+    page.set_viewport_size({"width": 960, "height": 1000})
     page.locator(PICTURE).scroll_into_view_if_needed()
-    expect(page.locator("[data-mime-type='application/vnd.jupyter.stderr']")).to_have_count(0)
     screenshot("explore_before")
     first = page.locator(PICTURE).screenshot()
 
-    date = page.locator(".widget-slider", has_text="Date t").locator(".noUi-handle")
-    seconds = {"date": redrawn(page, lambda: date.press("ArrowLeft"))}
+    output = page.locator(".jp-OutputArea-output", has=page.locator(PICTURE)).bounding_box()
+    for control in page.locator(".widget-slider, .widget-dropdown, .widget-text").all():
+        box = control.bounding_box()
+        assert box["x"] + box["width"] <= output["x"] + output["width"] + 1
+
+    date = slider(page, "Date t")
+    seconds = {"date": redrawn(page, lambda: date.locator(".noUi-handle").press("ArrowLeft"))}
+    seconds["typed date"] = redrawn(page, lambda: type_into(page, "Date t", "0.09"))
+    expect(date.locator(".widget-readout")).to_have_text("0.08")
+    seconds["typed budget"] = redrawn(page, lambda: type_into(page, "Budget N", "6000"))
+
     design = page.locator(".widget-dropdown", has_text="Design").locator("select")
-    for name in ("Probabilistic", "ZC-SUR"):
-        seconds[name] = redrawn(page, lambda name=name: design.select_option(label=name))
+
+    def choose_and_see_the_sign():
+        design.select_option(label="ZC-SUR")
+        expect(page.locator(".widget-label", has_text="Redrawing")).to_be_visible()
+        expect(page.locator(PICTURE)).to_be_hidden()
+
+    seconds["ZC-SUR"] = redrawn(page, choose_and_see_the_sign)
+    expect(page.locator(".widget-label", has_text="Redrawing")).to_have_count(0)
     screenshot("explore_after")
     assert page.locator(PICTURE).screenshot() != first
     print("Seconds to redraw:", {name: round(value, 2) for name, value in seconds.items()})

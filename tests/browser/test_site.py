@@ -1,26 +1,36 @@
 """The site that `make site` has built."""
 
-from functools import cache
+import re
+from functools import cache, partial
 from html.parser import HTMLParser
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from threading import Thread
 from urllib.parse import unquote, urlsplit
 
+import pytest
 from helpers import ROOT
 from playwright.sync_api import expect
 
 SITE = ROOT / "build" / "site"
+PAGES = sorted(
+    str(path.relative_to(SITE)) for path in SITE.rglob("*.html") if "_static" not in path.parts
+)
 
 
 class Page(HTMLParser):
-    """A page's anchors, its links, and the files that it loads."""
+    """The anchors and links of a page, the files that it loads, and the words for its pictures."""
 
     def __init__(self, path):
         super().__init__()
         self.anchors, self.links, self.loads = {""}, [], []
+        self.descriptions = []
         self.feed(path.read_text("utf-8"))
 
     def handle_starttag(self, tag, attributes):
         named = dict(attributes)
         self.anchors.add(named.get("id"))
+        if tag == "img":
+            self.descriptions.append(named.get("alt"))
         if target := named.get("href") or named.get("src"):
             (self.links if tag == "a" else self.loads).append(urlsplit(target))
 
@@ -29,7 +39,7 @@ read = cache(Page)
 
 
 def test_every_link_leads_somewhere_and_nothing_loads_from_the_web():
-    pages = [path for path in SITE.rglob("*.html") if "_static" not in path.parts]
+    pages = [SITE / name for name in PAGES]
     assert len(pages) > len(list(ROOT.glob("notebooks/*.ipynb")))
     for path in pages:
         page = read(path)
@@ -58,7 +68,133 @@ def test_a_reader_gets_from_the_front_page_to_the_notebooks(page, screenshot):
     assert picture.evaluate("image => image.naturalWidth") > 500
     screenshot("site_explore")
 
-    page.goto((SITE / "docs" / "site" / "docstrings.html").as_uri() + "#rmc_lib.Batched")
+    page.goto((SITE / "docs" / "site" / "api.html").as_uri() + "#rmc_lib.Batched")
     expect(page.locator("[id='rmc_lib.Policy.price']")).to_have_count(1)
     page.wait_for_timeout(1000)
     screenshot("site_docstrings")
+
+
+def test_no_link_starts_a_download_and_every_picture_is_described():
+    for name in PAGES:
+        text = (SITE / name).read_text("utf-8")
+        assert "_downloads/" not in text, name
+        assert all(" " in (alt or "") for alt in read(SITE / name).descriptions), name
+
+
+def open_unfolded(page, name, width):
+    page.set_viewport_size({"width": width, "height": 900})
+    page.goto((SITE / name).as_uri())
+    page.evaluate("document.querySelectorAll('details.folded').forEach(d => d.open = true)")
+
+
+@pytest.mark.parametrize("width", [390, 1366])
+def test_no_page_scrolls_sideways(page, width):
+    # The theme may clip the page, so we also look for content that sticks out of the window.
+    sticking_out = """() => {
+        const scrolls = e => e.tagName != 'ARTICLE'
+            && (/auto|scroll/.test(getComputedStyle(e).overflowX) || scrolls(e.parentElement));
+        const outside = [...document.querySelectorAll('article *')].filter(
+            e => e.getBoundingClientRect().right > innerWidth + 1 && !scrolls(e.parentElement));
+        return document.documentElement.scrollWidth > innerWidth || outside.length > 0;
+    }"""
+    too_wide = []
+    for name in PAGES:
+        open_unfolded(page, name, width)
+        if page.evaluate(sticking_out):
+            too_wide.append(name)
+    assert too_wide == []
+
+
+def test_every_column_of_every_table_shows_on_a_laptop(page):
+    cut_off = """() => [...document.querySelectorAll('article table')].filter(
+        t => t.getBoundingClientRect().width > t.parentElement.clientWidth + 1).length"""
+    faulty = []
+    for name in PAGES:
+        open_unfolded(page, name, 1366)
+        if page.evaluate(cut_off):
+            faulty.append(name)
+    assert faulty == []
+
+
+def test_the_main_table_keeps_each_method_on_one_line(page, screenshot):
+    open_unfolded(page, "notebooks/table_4_max_call_dimensions.html", 1366)
+    method = page.locator("article td p", has_text="Krig + Sobol").first
+    method.scroll_into_view_if_needed()
+    screenshot("site_table_4")
+    assert method.bounding_box()["height"] < 25
+    expect(page.get_by_role("columnheader", name="Against the paper").first).to_be_in_viewport(
+        ratio=1
+    )
+
+
+def test_the_cells_of_a_data_frame_stand_apart(page):
+    open_unfolded(page, "notebooks/follow_up.html", 1366)
+    cell = page.locator("table.dataframe td").first
+    assert cell.evaluate("e => parseFloat(getComputedStyle(e).paddingLeft)") >= 5
+
+
+def test_formulas_are_typeset():
+    for name in PAGES:
+        for formula in re.findall("<math.*?</math>", (SITE / name).read_text("utf-8"), re.DOTALL):
+            assert "\\" not in formula, (name, formula)
+            # Chromium would draw a letter of any other variant as a plain one.
+            assert set(re.findall(r'mathvariant="(\w+)', formula)) <= {"normal"}, (name, formula)
+
+
+def test_a_formula_in_a_docstring_keeps_its_lines(page):
+    page.goto((SITE / "docs" / "site" / "api.html").as_uri())
+    formula = page.locator("dl:has(> [id='rmc_lib.Heston']) pre").first
+    assert [line[:2] for line in formula.inner_text().splitlines()] == ["dS", "dV"]
+
+
+def test_checks_and_solutions_are_folded_until_they_are_asked_for(page):
+    page.goto((SITE / "notebooks" / "start_here.html").as_uri())
+    solution = page.get_by_text("Early exercise is worth about")
+    expect(solution).to_be_hidden()
+    expect(page.get_by_text("decisions agree: True")).to_be_hidden()
+    expect(page.get_by_text("The method has three parts.")).to_be_visible()
+    page.locator("#solution-1 summary").click()
+    expect(solution).to_be_visible()
+
+
+def test_text_can_be_read_in_dark_mode(page, screenshot):
+    page.emulate_media(color_scheme="dark")
+    faint = """() => {
+        const parts = colour => colour.match(/[\\d.]+/g).map(Number);
+        const light = ([r, g, b]) => 0.3 * r + 0.59 * g + 0.11 * b;
+        const behind = e => {
+            const colour = parts(getComputedStyle(e).backgroundColor);
+            return (colour[3] ?? 1) > 0.5 || !e.parentElement ? colour : behind(e.parentElement);
+        };
+        return [...document.querySelectorAll('article :is(p, td, th, pre, math, summary)')].filter(
+            e => Math.abs(light(parts(getComputedStyle(e).color)) - light(behind(e))) < 90).length;
+    }"""
+    faulty = []
+    for name in PAGES:
+        open_unfolded(page, name, 1366)
+        assert page.locator("html").get_attribute("data-theme") == "dark"
+        if page.evaluate(faint):
+            faulty.append(name)
+    screenshot("site_dark")
+    assert faulty == []
+
+
+@pytest.fixture
+def address():
+    """Of the site on this machine, since a search cannot fetch its excerpts from plain files."""
+    handler = partial(SimpleHTTPRequestHandler, directory=SITE)
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        Thread(target=server.serve_forever).start()
+        yield f"http://127.0.0.1:{server.server_port}"
+        server.shutdown()
+
+
+@pytest.mark.parametrize("words", ["API", "Gaussian process", "Longstaff-Schwartz", "theta"])
+def test_a_search_finds_pages_and_quotes_them(page, address, screenshot, words):
+    page.goto(f"{address}/search.html?q={words}")
+    page.get_by_text("Search finished").wait_for()
+    page.wait_for_load_state("networkidle")
+    screenshot(f"site_search_{words.split()[0]}")
+    excerpts = page.locator("ul.search p.context").all_inner_texts()
+    assert len(excerpts) >= 2
+    assert [text for text in excerpts if len(text.split()) < 8 or "Light Dark" in text] == []

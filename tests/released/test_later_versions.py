@@ -1,4 +1,4 @@
-"""Files of format versions 4 to 8, which every later release must open. Never rewrite them."""
+"""Files of format versions 4 to 9, which every later release must open. Never rewrite them."""
 
 import json
 from pathlib import Path
@@ -9,7 +9,7 @@ from helpers import assert_earns
 import rmc_lib as rmc
 
 FOLDER = Path(__file__).parent / "policy_files"
-FILES = [f"{path.parent.name}/{path.stem}" for path in sorted(FOLDER.glob("version_[4-8]/*.npz"))]
+FILES = [f"{path.parent.name}/{path.stem}" for path in sorted(FOLDER.glob("version_[4-9]/*.npz"))]
 
 
 @pytest.mark.parametrize("file", FILES)

@@ -31,7 +31,9 @@ _MOST_BUMPED = 50
 def _law(own: Lognormal | None, problem: Problem) -> Lognormal:
     law = own or lognormal_law(problem)
     if law is None:
-        raise ValueError("the control variate was learnt for a lognormal model, and this is none")
+        raise ValueError(
+            "the control variate was learnt for a lognormal model, but this one is not"
+        )
     return law
 
 

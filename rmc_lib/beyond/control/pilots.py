@@ -1,4 +1,4 @@
-"""Learning the control variate's positions, by value iteration on pilot paths."""
+"""Learning the control variate's hedge coefficients, by value iteration on pilot paths."""
 
 import copy
 import math

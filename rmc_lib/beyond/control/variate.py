@@ -72,7 +72,7 @@ def _gains(
 @stored_as("Positions")
 @dataclass(frozen=True, eq=False, repr=False)
 class Positions:
-    """The b_k for one step, as Gaussian bumps around `centres` plus a plane.
+    """The hedge coefficients b_k of one step: radial basis functions at `centres`, plus a plane.
 
     `bumps` and `planes` have shape (sets, terms, coefficients). A fit makes one set.
     In `gains`, features are held within `bounds`.

@@ -94,7 +94,7 @@ def _factor_model(problem: Problem) -> HasFactorFeatures | None:
 class Logs:
     """The feature map log(price + spot / 10) for each asset, then the other coordinates.
 
-    Pass it as a method's `features`. The shift tames prices that collapse.
+    Pass it as a method's `features`. The shift keeps the log finite if a price nears zero.
     """
 
     def __call__(self, problem: Problem, date: float, states: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Gaussian bumps and a plane: a basis that adapts to its points and needs no tuning."""
+"""Gaussian radial basis functions (bumps) and a linear term: a basis that needs no tuning."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ def remoteness(points: Array) -> Array:
 def bulk_of(points: Array, n: int) -> Array:
     """About `n` of the points, less any in a heavy tail, such as that of a call's payoff.
 
-    Bumps that reached there would be too wide for the rest. The plane serves instead.
+    Basis functions that reached there would be too wide for the rest, so the linear term serves.
     """
     sample = thinned(points, n)
     near = remoteness(sample) == 1
@@ -92,12 +92,14 @@ class RadialSurface(BasisSurface):
 
 @dataclass(frozen=True)
 class RadialBasis(Emulator):
-    """A plane plus Gaussian bumps, with a ridge penalty set by generalised cross-validation.
+    """Ridge regression on Gaussian radial basis functions and a linear term.
+
+    The penalty is chosen by generalised cross-validation.
 
     Parameters
     ----------
     n_centres : int, optional
-        How many bumps; by default 20 a coordinate, up to 120.
+        The number of radial basis functions; by default 20 for each coordinate, up to 120.
     """
 
     n_centres: int | None = None

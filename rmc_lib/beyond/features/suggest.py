@@ -263,7 +263,7 @@ def suggest(problem: Problem) -> Suggestion | None:
 
 
 def suggest_features(problem: Problem) -> Features:
-    """The few features that carry nearly all that matters for the timing value.
+    """A few functions of the state that nearly determine the timing value.
 
     Where none are known, it gives the payoff and the state, from which the default solver learns.
 

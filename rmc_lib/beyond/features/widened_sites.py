@@ -40,17 +40,17 @@ def _widened_laws(widen: float, problem: Problem) -> list[Law]:
 
 @dataclass(frozen=True)
 class Probabilistic(SimulatedSites):
-    """Sites drawn from the law of the state on each date (section 4.2).
+    """Sites drawn from the distribution of the state on each date (section 4.2).
 
-    If the money is too far away there are fewer sites than were asked for, or none.
+    If paths are rarely in the money, there may be fewer sites than were asked for, or none.
 
     Parameters
     ----------
     in_the_money : bool, default True
         Whether to keep only states in which exercise is a real choice.
     widen : float, default 0
-        Scales up the normals of half the draws, which adds the variance of up to this fraction of
-        the maturity.
+        Widens the distribution, by scaling up the normals of half the draws. That adds up to as
+        much variance as the model gains over this fraction of the maturity.
     """
 
     widen: float = 0.0

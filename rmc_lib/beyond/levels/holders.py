@@ -93,7 +93,9 @@ class MoveRule:
     rules: tuple[Rule, ...]
 
     def at(self, *_: object, **__: object) -> NoReturn:
-        raise ValueError("this contract has moves, not an exercise: ask for `action` or `value`")
+        raise ValueError(
+            "this contract has moves in place of an exercise: ask for `action` or `value`"
+        )
 
     timing_values = at
 

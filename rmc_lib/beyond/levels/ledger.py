@@ -144,7 +144,7 @@ def intrinsic_value(problem: Problem) -> float:
     Returns
     -------
     float
-        In money of time 0. It is exact if the model gives its mean prices.
+        The value is discounted to time 0. It is exact if the model gives its mean prices.
     """
     states = _mean_states(problem)
     values = final_values(problem, states[-1])

@@ -51,7 +51,7 @@ class GaussianFactors:
         self.vols = curves.numbers_or_curves("vol", vols, 0)
         if len({len(speeds), len(self.vols)} - {1}) > 1:
             raise ValueError(
-                f"mean_reversion and vol must each be one number or one a factor, "
+                f"mean_reversion and vol must each be one number or one per factor, "
                 f"got {speeds} and {self.vols}"
             )
         self.count = count = max(len(speeds), len(self.vols))
@@ -130,7 +130,7 @@ class FactorModel(BuiltInModel):
         """Keep the parameters as plain numbers and curves."""
         vol = curves.unlabelled("vol", self.vol, self.mean_reversion, "factor")
         if vol is self.vol and curves.has_curve(self.mean_reversion):
-            raise ValueError("mean_reversion cannot be a curve: give a number, or one a factor")
+            raise ValueError("mean_reversion cannot be a curve: give a number, or one per factor")
         curves.rate_or_yield(self, "rate")
         assign(self, vol=vol)
         vols = self._factors.vols
@@ -157,7 +157,9 @@ def _plain(value: object) -> Array | float:
 @stored_as("HullWhite")
 @dataclass(frozen=True, eq=False)
 class HullWhite(FactorModel):
-    """A short rate that is the sum of mean-reverting factors, shifted to fit today's curve exactly.
+    """The Hull-White model of interest rates, with one or more factors.
+
+    The short rate is the sum of mean-reverting factors, shifted to fit today's curve exactly.
 
     Two factors make G2++. The state is the factors, which start at 0 and are what a payoff sees,
     and then the path's discount factor. Steps are exact.
@@ -165,15 +167,15 @@ class HullWhite(FactorModel):
     Parameters
     ----------
     rate : float or Curve
-        Today's forward rates, continuously compounded, as a fraction a year.
+        Today's forward rates, continuously compounded, as an annual fraction.
     mean_reversion : float or list of floats
-        The speed at which each factor reverts, a year. A list gives several factors.
+        The annual speed of mean reversion of each factor. A list gives several factors.
     vol : float, Curve, or a list of either
         Each factor's absolute volatility: 0.01 is one point of interest over a year.
     corr : float or array of shape (factors, factors), default 0
         The correlation of every pair of factors, or the whole matrix.
     meant : str or list of str, optional
-        Parameters whose large values are right, and were not typed as percentages.
+        Names of parameters whose unusually large values are intended, and are not percentages.
 
     Examples
     --------
@@ -272,7 +274,9 @@ class HullWhite(FactorModel):
 @stored_as("MeanReverting")
 @dataclass(frozen=True, eq=False)
 class MeanReverting(FactorModel):
-    """The price F(t) exp(X - Var X / 2), where X is a sum of factors that revert to zero.
+    """A mean-reverting model of a commodity price, such as that of gas or power.
+
+    The price is F(t) exp(X - Var X / 2), where X is a sum of factors that revert to zero.
 
     The state is the price, and then the factors after the first. Steps are exact.
 
@@ -283,15 +287,15 @@ class MeanReverting(FactorModel):
         Series with a PeriodIndex, each value holds on its period's days. Plain dates as keys are
         refused outside a `Curve`, since they might begin a delivery or end it.
     rate : float or Curve
-        The continuously compounded interest rate, as a fraction a year.
+        The continuously compounded interest rate, as an annual fraction.
     mean_reversion : float or list of floats
-        The speed at which each factor reverts, a year. A list gives several factors.
+        The annual speed of mean reversion of each factor. A list gives several factors.
     vol : float, Curve, or a list of either
-        Each factor's volatility, as a fraction a year.
+        Each factor's volatility, as an annual fraction.
     corr : float or array of shape (factors, factors), default 0
         The correlation of every pair of factors, or the whole matrix.
     meant : str or list of str, optional
-        Parameters whose large values are right, and were not typed as percentages.
+        Names of parameters whose unusually large values are intended, and are not percentages.
     """
 
     forward: CurveLike | Callable[[float], float]

@@ -58,7 +58,7 @@ def _quadratic_exponential(
 @stored_as("Heston")
 @dataclass(frozen=True)
 class Heston(SubSteppedModel):
-    """Heston's model with state (S, V), by Andersen's quadratic-exponential scheme:
+    """Heston's model with state (S, V), by Andersen's quadratic-exponential scheme::
 
         dS = (rate - dividend) S dt + sqrt(V) S dW,
         dV = mean_reversion (mean_level - V) dt + vol_of_vol sqrt(V) dB.
@@ -70,22 +70,22 @@ class Heston(SubSteppedModel):
     variance : float
         V at time 0: 0.04 is a vol of 20%.
     rate : float or Curve
-        The continuously compounded interest rate, as a fraction a year.
+        The continuously compounded interest rate, as an annual fraction.
     mean_reversion : float
-        The speed at which the second coordinate reverts, a year.
+        The annual speed of mean reversion of the second coordinate.
     mean_level : float
         The variance to which V reverts.
     vol_of_vol : float
-        The volatility of the second coordinate, a year.
+        The annual volatility of the second coordinate.
     corr : float
         The correlation of dW and dB.
     step : float, optional
         The longest sub-step, in years. By default it is 0.02, or less if that is needed to keep
         the bias of a European price under 0.05%.
     dividend : float or Curve, default 0
-        The dividend yield, as a fraction a year.
+        The dividend yield, as an annual fraction.
     meant : str or list of str, optional
-        Parameters whose large values are right, and were not typed as percentages.
+        Names of parameters whose unusually large values are intended, and are not percentages.
     """
 
     spot: float

@@ -22,17 +22,17 @@ class Merton(BuiltInModel):
     spot : float
         The price at time 0.
     rate : float or Curve
-        The continuously compounded interest rate, as a fraction a year.
+        The continuously compounded interest rate, as an annual fraction.
     vol : float or Curve
-        The volatility between jumps, as a fraction a year.
+        The volatility between jumps, as an annual fraction.
     intensity : float
         The mean number of jumps a year.
     jump_mean, jump_sd : float
         The mean and standard deviation of a jump's log, which is normal. The drift makes up for it.
     dividend : float or Curve, default 0
-        The dividend yield, as a fraction a year.
+        The dividend yield, as an annual fraction.
     meant : str or list of str, optional
-        Parameters whose large values are right, and were not typed as percentages.
+        Names of parameters whose unusually large values are intended, and are not percentages.
     """
 
     spot: float

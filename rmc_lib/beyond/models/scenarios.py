@@ -43,7 +43,7 @@ class Scenarios:
         A row for each path, and a column for each date and fixing. There may be one more column in
         front, for time 0.
     rate : float or Curve
-        The continuously compounded interest rate, as a fraction a year.
+        The continuously compounded interest rate, as an annual fraction.
     held_out : float, default 0.5
         The share of the paths that is kept from the fit, for pricing.
     n_assets : int, optional

@@ -139,7 +139,9 @@ class ShockSource:
             self.has_jumps = any(draws.jumps is not None for draws in small)
             self._retake()
         if not all(_standard_normal(step.normals) for step in self.steps):
-            checks.warn("the model's draws do not follow their own law, so it gets no control")
+            checks.warn(
+                "the model's draws do not follow their own law, so it gets no control variate"
+            )
             self.count = 0
             self.steps = [step._replace(normals=step.normals[:, :0]) for step in self.steps]
         if claim and not self.has_jumps and 0 < self.count < n_trial / 2:

@@ -10,7 +10,7 @@ from rmc_lib.support import Array, stored_as
 
 @stored_as("GeometricPut")
 class GeometricPut(StrikePayoff):
-    """(strike - geometric mean of the prices)+.
+    """A put on a geometric basket. It pays (strike - geometric mean of the prices)+.
 
     Parameters
     ----------

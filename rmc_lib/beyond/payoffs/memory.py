@@ -93,7 +93,7 @@ class BoundWrapper(BoundPayoff):
 @stored_as("Asian")
 @dataclass(frozen=True, eq=False, repr=False)
 class Asian(Wrapper):
-    """Pays `payoff` on each asset's average price.
+    """An Asian option, which pays `payoff` on each asset's average price.
 
     The memory is the averages, and then any window's fixings from the newest to the oldest.
 
@@ -104,7 +104,8 @@ class Asian(Wrapper):
     window : int, optional
         Average only this many of the latest fixings; by default all so far.
     fixings : list of times, optional
-        When the prices are looked at; by default on the exercise dates. Time 0 counts if listed.
+        The times at which the prices are observed; by default the exercise dates. Time 0 counts
+        only if it is listed.
     past : array of shape (n,) or (n, assets), optional
         Fixings before today, oldest first.
     past_average : float or array of shape (assets,), optional
@@ -251,7 +252,7 @@ class _Barrier(Wrapper):
 @stored_as("KnockOut")
 @dataclass(frozen=True, eq=False, repr=False)
 class KnockOut(_Barrier):
-    """Pays `payoff` until a barrier is hit, which ends the contract.
+    """A knock-out option, which pays `payoff` until a barrier is hit and ends the contract.
 
     The memory is 1 once the barrier has been hit.
 
@@ -262,7 +263,8 @@ class KnockOut(_Barrier):
     above, below : float or array of shape (assets,), optional
         The barrier is hit when a fixing finds any asset at or beyond one of these prices.
     fixings : list of times, optional
-        When the prices are looked at; by default on the exercise dates. Time 0 counts if listed.
+        The times at which the prices are observed; by default the exercise dates. Time 0 counts
+        only if it is listed.
     hit : bool, optional
         Whether it has been hit already. It must be stated if the spot is beyond the barrier.
     rebate : float, optional
@@ -285,7 +287,7 @@ class KnockOut(_Barrier):
 
 @stored_as("KnockIn")
 class KnockIn(_Barrier):
-    """Pays nothing until a barrier is hit, and `payoff` from then on.
+    """A knock-in option, which pays nothing until a barrier is hit, and `payoff` from then on.
 
     The memory is 1 once the barrier has been hit.
 
@@ -296,7 +298,8 @@ class KnockIn(_Barrier):
     above, below : float or array of shape (assets,), optional
         The barrier is hit when a fixing finds any asset at or beyond one of these prices.
     fixings : list of times, optional
-        When the prices are looked at; by default on the exercise dates. Time 0 counts if listed.
+        The times at which the prices are observed; by default the exercise dates. Time 0 counts
+        only if it is listed.
     hit : bool, optional
         Whether it has been hit already. It must be stated if the spot is beyond the barrier.
     """

@@ -24,7 +24,7 @@ class PricesBonds(Protocol):
 @stored_as("Swaption")
 @dataclass(frozen=True)
 class Swaption:
-    """Enters a swap that runs to the last payment: from the exercise, or from its next period.
+    """An option to enter a swap, which runs from the exercise or its next period to the end.
 
     The model must price bonds, as `HullWhite` does. Each fixed payment accrues from the one before,
     or from the swap's beginning, in plain years.
@@ -32,7 +32,7 @@ class Swaption:
     Parameters
     ----------
     strike : float
-        The fixed rate, as a fraction a year, simply compounded.
+        The fixed rate, as an annual fraction, simply compounded.
     payments : list of times
         When the fixed leg pays. Those on or before an exercise are left out.
     notional : float, default 1

@@ -154,7 +154,7 @@ def _described(contract: Storage | Swing) -> str:
 @stored_as("Storage")
 @dataclass(frozen=True, eq=False, repr=False)
 class Storage:
-    """A store that is filled and emptied at the price, by one move on each date.
+    """A storage contract, whose holder may buy or sell at the market price on each date.
 
     Volumes are counted in the largest lot that divides them all. If that needs too many levels,
     they are rounded by at most 0.1%, or else refused. The holder may also stop just beside a
@@ -286,7 +286,7 @@ class Storage:
 @stored_as("Swing")
 @dataclass(frozen=True, eq=False, repr=False)
 class Swing:
-    """On each date the holder takes a volume, and each unit pays `payoff`.
+    """A swing contract: on each date the holder takes a volume, and each unit pays `payoff`.
 
     The level is the volume taken so far. It is counted in lots, as for `Storage`.
 

@@ -152,7 +152,7 @@ def warn_if_guessed(rules: Rules, index: int, states: Array, rights: int) -> Non
     far = guessed(rules, index, states, rights)
     if far.any():
         where = described(states, far, rules.problem.dates[index])
-        checks.warn(f"{where} or on its thin edge, so the policy only guesses there. {REMEDY}")
+        checks.warn(f"{where} or in its sparse margin, so the policy extrapolates there. {REMEDY}")
 
 
 def _regret(

@@ -66,7 +66,9 @@ def numeric_parameter(model: object, name: str, asset: int | None = None) -> Arr
     value = settings[name]
     entries = len(value) if np.ndim(value) == 1 else 0
     if asset is not None and checks.count("asset", asset, 0) >= entries:
-        raise ValueError(f"asset must number an entry of {name}, from 0; got {asset} for {value}")
+        raise ValueError(
+            f"asset must be the index of an entry of {name}, from 0; got {asset} for {value}"
+        )
     is_matrix = np.ndim(value) == 2 and len(value) > 1
     return all_values(value[np.triu_indices(len(value), 1)] if is_matrix else value)
 

@@ -8,11 +8,12 @@ from pathlib import Path
 
 import nbformat
 import pandas as pd
-from latex2mathml.converter import convert
 from nbconvert import HTMLExporter
 from nbformat import NotebookNode, v4
 
 from rmc_lib.support.files import write_text
+from rmc_lib.tools.commands.folding import unfolded
+from rmc_lib.tools.commands.mathml import as_mathml
 
 _MATH = re.compile(r"`[^`]*`|\$\$(.+?)\$\$|\$([^$\n]+)\$", re.DOTALL)
 _STYLE = Path(__file__).with_name("report.css")
@@ -53,7 +54,7 @@ def _body(cells: list[NotebookNode]) -> str:
     def set_aside(found: re.Match[str]) -> str:
         if not (tex := found[1] or found[2]):
             return found[0]
-        formulas.append(convert(tex, display="block" if found[1] else "inline"))
+        formulas.append(as_mathml(tex, block=bool(found[1])))
         return f"{mark}{len(formulas) - 1}x"
 
     for number, cell in enumerate(cells):
@@ -81,15 +82,19 @@ def report(figures: Path, profile: str) -> Path:
     """Write the profile's report.html from what the `figures` folder holds."""
     cells = []
     for path in sorted((figures / profile / "notebooks").glob("*.ipynb")):
-        cells += nbformat.read(path, 4).cells
+        cells += unfolded(nbformat.read(path, 4).cells)
     for path in sorted(figures.glob("contracts/*/notebook.ipynb")):
-        cells += [_heading(f"Contract: {path.parent.name}"), *nbformat.read(path, 4).cells]
+        cells += [
+            _heading(f"Contract: {path.parent.name}"),
+            *unfolded(nbformat.read(path, 4).cells),
+        ]
     for path in sorted(figures.glob("sweeps/*/results.csv")):
         cells += _sweep_cells(path.parent)
     if not cells:
         raise ValueError(f"{figures} holds no results yet: run make figures")
     title = f"Kriging for Bermudan options: the {profile} profile"
-    head = f'<meta charset="utf-8"><title>{title}</title><style>{_STYLE.read_text()}</style>'
+    head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
+    head += f"<title>{title}</title><style>{_STYLE.read_text()}</style>"
     body = f"<h1>{title}</h1>\n{_with_contents(_body(cells))}"
     page = f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body>{body}</body></html>\n'
     write_text(target := figures / profile / "report.html", page)

@@ -83,7 +83,7 @@ def read_contract(path: PathLike) -> ContractFile:
         parameters["effort"] = parameters["effort"] or EFFORT
     default_method(parameters["effort"], parameters["budget"])  # It refuses to be given both.
     if parameters["width"] and not parameters["upper_bound"]:
-        raise ValueError("width is that of the interval, which needs upper_bound")
+        raise ValueError("width sets the width of the interval, which needs upper_bound")
     problem, assumed = build_problem(
         parameters, stated, typed_as_percentages(stated), complete=True
     )

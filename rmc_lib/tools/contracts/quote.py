@@ -122,7 +122,7 @@ def quote(
         and the rest take a fifth. By default half of `Policy.upper_bound`'s: 500,000, or fewer
         with several rights or volumes.
     seed : int, default 0
-        Of the random numbers.
+        The seed of the random numbers.
     upper_bound : bool, default True
         Whether to run the dual bound, for an interval around the true price.
     width : float, optional

@@ -85,9 +85,11 @@ class Statement:
                     f"{own_terms[other][0]} belongs to a {other}, but this is a {stated}"
                 )
         if self.has("start") and kind not in ("Storage", "Swaption"):
-            raise ValueError("start belongs to a Storage or a Swaption, and this is neither")
+            raise ValueError(
+                "start belongs to a Storage or a Swaption, but this contract is neither"
+            )
         if self.has("lot") and kind not in ("Storage", "Swing"):
-            raise ValueError("lot belongs to a Storage or a Swing, and this is neither")
+            raise ValueError("lot belongs to a Storage or a Swing, but this contract is neither")
         return kind
 
     def assumed(self) -> dict[str, Any]:

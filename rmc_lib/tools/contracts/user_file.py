@@ -112,7 +112,7 @@ def parse_yaml(text: str, source: str) -> Any:
     except (yaml.YAMLError, RecursionError) as error:
         raise ValueError(f"{source} is not YAML text: {error}") from None
     if len(nodes) > 1:
-        raise ValueError(f"{source} holds {len(nodes)} documents, parted by ---: keep one")
+        raise ValueError(f"{source} holds {len(nodes)} documents, separated by ---: keep one")
     if not nodes:
         return None
     return _Document(text, source).value(nodes[0])

@@ -30,6 +30,29 @@ def make_kernel(kernel: str, lengths: ArrayLike | None = None, variance: float =
     return KERNELS[kernel_name("kernel", kernel)](lengths, variance, product=True)
 
 
+def sites_within(budget: float, batch_size: int) -> int:
+    """The number of sites that a date's budget of paths pays for.
+
+    Parameters
+    ----------
+    budget : float
+        The paths that start on each date, which is the paper's N.
+    batch_size : int
+        The paths from each site, which is the paper's M.
+
+    Returns
+    -------
+    int
+        N / M, rounded down. A budget that does not pay for one batch is refused.
+    """
+    if budget < batch_size:
+        raise ValueError(
+            f"a budget of {budget:g} paths does not pay for one batch of {batch_size}: "
+            "raise the budget, or lower the batch size"
+        )
+    return int(budget // batch_size)
+
+
 def exercise_date(problem: rmc.Problem, date: float | None, share: float) -> float:
     """The date that a figure shows.
 

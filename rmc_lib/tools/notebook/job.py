@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from IPython.display import Image, Markdown, display
 from matplotlib.figure import Figure
 
 import rmc_lib as rmc
@@ -105,20 +106,26 @@ class Job:
             every = MANY_RUNS | every
         p = self.parameters = read_parameters(namespace, every)
         self._announced = False
+        self._set_by_profile: list[str] = []
         if p["output"]:  # A folder that cannot be made is refused before any computing.
             self.folder.mkdir(parents=True, exist_ok=True)
         plots.use_style()
         if runs:
             self.default("runs", *runs)
 
-    def _differs_from_the_stored_run(self) -> bool:
-        """Whether this run has other settings than the one of its name in figures/paper."""
+    def _stored_settings(self) -> dict[str, Any]:
+        """The parameters of this notebook's run in figures/paper; none if there is no such run."""
         manifest = _read_manifest(project_root() / "figures" / "paper")
-        if self.name not in manifest or self.parameters["profile"] != "paper":
-            return False
-        stored = manifest[self.name]["parameters"]
+        return dict(manifest.get(self.name, {}).get("parameters", {}))
+
+    def _changed_settings(self) -> dict[str, Any]:
+        """The parameters that differ from the stored run's, besides sizes that the profile set."""
+        stored = self._stored_settings()
+        if not stored:
+            return {}
+        ignored = [*_NOT_SETTINGS, "profile", *self._set_by_profile]
         own = json.loads(json.dumps(self.parameters))
-        return any(own[name] != stored.get(name) for name in own if name not in _NOT_SETTINGS)
+        return {k: value for k, value in own.items() if k not in ignored and value != stored.get(k)}
 
     @property
     def folder(self) -> Path:
@@ -127,7 +134,8 @@ class Job:
         if p["output"]:
             return Path(p["output"]).expanduser()
         figures = project_root() / "figures"
-        if not (self.varied or self._differs_from_the_stored_run()):
+        replaces_stored = p["profile"] == "paper" and self._changed_settings()
+        if not (self.varied or replaces_stored):
             return figures / p["profile"]
         folder = figures / "varied" / p["profile"]
         if not self._announced:
@@ -153,17 +161,14 @@ class Job:
             The value in use.
         """
         p = self.parameters
-        p[name] = p[name] or (paper if p["profile"] == "paper" else quick)
+        if not p[name]:
+            p[name] = paper if p["profile"] == "paper" else quick
+            self._set_by_profile.append(name)
         form = "" if isinstance(paper, list) else ","
-        if form:
-            reduced = p[name] < paper
+        if p[name] == paper:
+            print(f"This run has {name} = {p[name]:{form}}.")
         else:
-            reduced = len(p[name]) < len(paper)
-        if reduced:
-            fewer = f", where the paper profile has {paper:{form}}"
-        else:
-            fewer = ""
-        print(f"Profile {p['profile']}: {name} is {p[name]:{form}}{fewer}.")
+            print(f"This run has {name} = {p[name]:{form}}; the paper profile has {paper:{form}}.")
         return p[name]
 
     def compare(self, rows: Sequence[Row], **sizes: int) -> pd.DataFrame:
@@ -217,6 +222,24 @@ class Job:
         if stored.exists():
             return pd.read_csv(stored, dtype={"settings": str})
         return pd.DataFrame()
+
+    def show_stored(self, *endings: str) -> None:
+        """Show this notebook's results at full size, which are stored in figures/paper.
+
+        Parameters
+        ----------
+        *endings : str
+            What follows the job's name in each file to show: ".md" for the table, and ".png" or
+            "_suffix.png" for a figure. A file that is missing is left out.
+        """
+        for ending in endings:
+            file = project_root() / "figures" / "paper" / f"{self.name}{ending}"
+            if not file.exists():
+                continue
+            if file.suffix == ".md":
+                display(Markdown(file.read_text("utf-8")))
+            else:
+                display(Image(file, width=800))
 
     def check(self, results: pd.DataFrame) -> None:
         """Print whether each row is within four standard errors of its own at full size.

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import pandas as pd
-from IPython.display import Image, Markdown, display
+from IPython.display import Markdown, display
 
 import rmc_lib as rmc
-from rmc_lib.support.folders import project_root
 from rmc_lib.tools.contracts.cases import Case, case, price_name
 from rmc_lib.tools.notebook.job import Job
 from rmc_lib.tools.notebook.printed import as_printed
 from rmc_lib.tools.notebook.runs import settings_key
-from rmc_lib.tools.notebook.tables import as_markdown
+from rmc_lib.tools.notebook.tables import as_markdown, literal
 
 
 class PaperJob(Job):
@@ -46,12 +45,17 @@ class PaperJob(Job):
         """
         known = case(name)
         if settings_key(problem) == settings_key(known.problem):
-            print(f"{known.title}: the paper's contract. Its true price is {known.price:g}.")
+            print(
+                f"{known.title}: this is the paper's contract, whose true price is {known.price:g}."
+            )
             return known
         self.varied = True
         own = known.varied_to(problem)
         truth = f"Its {price_name(own.reference)} is {own.price:g}."
-        print(f"{name} is varied, so the paper's values and our verdict are left out. {truth}")
+        print(
+            f"{known.title}: this contract differs from the paper's, so the paper's values and our"
+        )
+        print(f"verdict are left out. {truth}")
         return own
 
     def tabulate(self, results: pd.DataFrame) -> None:
@@ -78,23 +82,33 @@ class PaperJob(Job):
             super().check(results)
 
     def show_verdict(self, figure: str | None = None) -> None:
-        """Show the table at full size, and link to this item's verdict in the manual.
+        """Show the table at full size, and link to our verdict on it in the manual.
+
+        The verdict is about the notebook's default settings. Under a run with others, this says
+        which of them differ, and shows no verdict.
 
         Parameters
         ----------
         figure : str, optional
             The suffix of a full-size figure to show as well.
         """
-        root = project_root()
         stored = self.full_size()
         if self.varied or stored.empty:
             return
+        kind, number = self.name.split("_")[:2]
+        verdict = f"verdict on {kind.title()} {number}"
+        if changed := self._changed_settings():
+            listed = ", ".join(literal(f"{name} = {value}") for name, value in changed.items())
+            reason = f"Our {verdict} is about the default settings, so it is not shown"
+            display(Markdown(f"{reason} under this run, which has {listed}."))
+            return
+
         if "paper_value" in stored:
             heading = f"## The table at full size, from {stored.runs.max()} runs"
             tables = as_printed(self.name, stored, pd.DataFrame())
             display(Markdown(f"{heading}\n\n{as_markdown(tables)}"))
         if figure is not None:
-            display(Image(root / "figures" / "paper" / f"{self.name}{figure}.png", width=800))
-        kind, number = self.name.split("_")[:2]
-        link = f"[our verdict on {kind.title()} {number}](../docs/reproduction.md#{kind}-{number})"
-        display(Markdown(f"## Against the paper\n\nThe manual gives {link}, with its reasons."))
+            self.show_stored(f"{figure}.png")
+        link = f"[{verdict}](../docs/reproduction.md#{kind}-{number})"
+        scope = "It is about this notebook's default settings, in the paper profile."
+        display(Markdown(f"## Against the paper\n\nThe manual gives our {link}. {scope}"))

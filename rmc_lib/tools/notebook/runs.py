@@ -111,7 +111,7 @@ def solve_once(problem: rmc.Problem, method: Method | None = None, *, seed: int 
     method : method, optional
         As for `solve`.
     seed : int, default 0
-        Of the random numbers.
+        The seed of the random numbers.
 
     Returns
     -------

@@ -1,4 +1,7 @@
-"""The lines that nbval compares. Unlike a fit's last digits, they are the same on any machine."""
+"""Prices beside the truth: in words for a reader, and in lines that nbval can compare.
+
+Unlike a fit's last digits, the lines for nbval are the same on any machine.
+"""
 
 from __future__ import annotations
 
@@ -14,8 +17,34 @@ _ERRORS = 4
 _ROUNDING = 1e-4
 
 
+def beside_truth(price: Estimate, truth: float) -> str:
+    """A price and its distance from the true one, in words that follow "The policy earns".
+
+    Parameters
+    ----------
+    price : Estimate
+        What a policy earns out of sample.
+    truth : float
+        The true price.
+
+    Returns
+    -------
+    str
+        Such as "2.296 ± 0.006, which is 0.55% below the true price of 2.3087".
+    """
+    miss = price.value - truth
+    if abs(miss) <= 2 * price.stderr:
+        distance = "within two standard errors of"
+    elif not truth:
+        distance = f"{abs(miss):.2g} away from"
+    else:
+        side = "below" if miss < 0 else "above"
+        distance = f"{100 * abs(miss / truth):.2g}% {side}"
+    return f"{price}, which is {distance} the true price of {truth:.5g}"
+
+
 def verdict(price: Estimate, truth: float, shortfall: float, ceiling: float | None = None) -> str:
-    """Whether a price is near the truth, in words that are the same on any machine.
+    """A check that a price is near the truth, in words that nbval can compare on any machine.
 
     Parameters
     ----------

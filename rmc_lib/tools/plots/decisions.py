@@ -228,7 +228,7 @@ def exercise_region(
     spans : pair, optional
         For each of the first two coordinates, its range or None.
     rights : int, optional
-        How many the holder has left, with any wait over; by default all.
+        The number of rights that the holder has left and is free to use; by default all.
 
     Returns
     -------
@@ -261,9 +261,9 @@ def exercise_times(
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default on new axes.
     n_paths : int, default 50_000
-        Paths to simulate.
+        The number of paths to simulate.
     seed : int, default 0
-        Of the random numbers.
+        The seed of the random numbers.
 
     Returns
     -------

@@ -103,9 +103,9 @@ def levels(policy: Policy, ax: Axes | None = None, *, n_paths: int = 5000, seed:
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default on new axes.
     n_paths : int, default 5000
-        Paths to simulate.
+        The number of paths to simulate.
     seed : int, default 0
-        Of the random numbers.
+        The seed of the random numbers.
 
     Returns
     -------

@@ -135,7 +135,7 @@ def _method_line(ax: Axes, rows: pd.DataFrame, style: dict[str, Any]) -> Errorba
 
 
 def shortfall_against_simulations(results: pd.DataFrame, by: str | None = None) -> Figure:
-    """Draw what each method's simulations buy, on log axes, with a panel for each case.
+    """Draw each method's shortfall against its simulations, with a panel for each case.
 
     Parameters
     ----------

@@ -140,3 +140,17 @@ def test_the_worked_scores_are_those_of_the_formula(capsys):
     np.testing.assert_allclose(density / density[0], law / law[0], rtol=2e-3)
     np.testing.assert_allclose(local, loss(v), rtol=1e-2)
     np.testing.assert_allclose(score, density * (loss(v) - loss(v * s / np.hypot(v, s))), rtol=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("value", "truth", "words"),
+    [
+        (1.98, 2.0, "1% below the true price of 2"),
+        (2.1, 2.0, "5% above the true price of 2"),
+        (-2.1, -2.0, "5% below the true price of -2"),
+        (1.999, 2.0, "within two standard errors of the true price of 2"),
+        (0.5, 0.0, "0.5 away from the true price of 0"),
+    ],
+)
+def test_a_price_is_put_beside_the_truth_in_words(value, truth, words):
+    assert nb.beside_truth(rmc.Estimate(value, 0.001), truth).endswith(f"which is {words}")

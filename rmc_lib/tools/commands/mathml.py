@@ -1,0 +1,33 @@
+"""Formulas as MathML, which browsers draw with no script and no network."""
+
+import re
+import unicodedata
+
+from latex2mathml.converter import convert
+
+_STYLED = re.compile(r'<mi mathvariant="(bold|script|fraktur|double-struck)">([a-zA-Z])</mi>')
+# The converter does not know this operator.
+_ARG = re.compile(r"\\arg(?![a-zA-Z])")
+
+
+def _styled_character(found: re.Match[str]) -> str:
+    """Chromium ignores `mathvariant`, so a styled letter must be a character of its own."""
+    style, plain = found.groups()
+    letter = unicodedata.name(plain).removeprefix("LATIN ").replace("LETTER ", "")
+    # Unicode had some of these letters before it had the mathematical alphabets.
+    older = f"{style.replace('fraktur', 'black-letter')} {letter}"
+    try:
+        character = unicodedata.lookup(f"mathematical {style} {letter}")
+    except KeyError:
+        character = unicodedata.lookup(older)
+    return f"<mi>{character}</mi>"
+
+
+def as_mathml(formula: str, block: bool) -> str:
+    """A LaTeX formula, either as a `block` that scrolls if it is too wide, or within a line."""
+    formula = _ARG.sub(r"\\operatorname{arg}", formula)
+    mathml = convert(formula, display="block" if block else "inline")
+    mathml = _STYLED.sub(_styled_character, mathml)
+    if block:
+        return f'<span style="display: block; overflow: auto hidden">{mathml}</span>'
+    return mathml
