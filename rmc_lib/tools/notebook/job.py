@@ -62,6 +62,11 @@ def versions(*packages: str) -> dict[str, str]:
     return {"python": platform.python_version()} | {name: version(name) for name in names}
 
 
+def _stored_folder() -> Path:
+    """Where the results at full size are kept."""
+    return project_root() / "figures" / "paper"
+
+
 def _read_manifest(folder: Path) -> dict[str, Any]:
     """How each result in a folder was made; nothing if that is unknown."""
     with suppress(OSError, ValueError):
@@ -106,7 +111,7 @@ class Job:
             every = MANY_RUNS | every
         p = self.parameters = read_parameters(namespace, every)
         self._announced = False
-        self._set_by_profile: list[str] = []
+        self._quick_sizes: list[str] = []
         if p["output"]:  # A folder that cannot be made is refused before any computing.
             self.folder.mkdir(parents=True, exist_ok=True)
         plots.use_style()
@@ -115,15 +120,15 @@ class Job:
 
     def _stored_settings(self) -> dict[str, Any]:
         """The parameters of this notebook's run in figures/paper; none if there is no such run."""
-        manifest = _read_manifest(project_root() / "figures" / "paper")
+        manifest = _read_manifest(_stored_folder())
         return dict(manifest.get(self.name, {}).get("parameters", {}))
 
     def _changed_settings(self) -> dict[str, Any]:
-        """The parameters that differ from the stored run's, besides sizes that the profile set."""
+        """The parameters that differ from the stored run's, besides the quick profile's sizes."""
         stored = self._stored_settings()
         if not stored:
             return {}
-        ignored = [*_NOT_SETTINGS, "profile", *self._set_by_profile]
+        ignored = [*_NOT_SETTINGS, "profile", *self._quick_sizes]
         own = json.loads(json.dumps(self.parameters))
         return {k: value for k, value in own.items() if k not in ignored and value != stored.get(k)}
 
@@ -161,9 +166,11 @@ class Job:
             The value in use.
         """
         p = self.parameters
-        if not p[name]:
-            p[name] = paper if p["profile"] == "paper" else quick
-            self._set_by_profile.append(name)
+        if not p[name] and p["profile"] == "paper":
+            p[name] = paper
+        elif not p[name]:
+            p[name] = quick
+            self._quick_sizes.append(name)
         form = "" if isinstance(paper, list) else ","
         if p[name] == paper:
             print(f"This run has {name} = {p[name]:{form}}.")
@@ -218,7 +225,7 @@ class Job:
 
     def full_size(self) -> pd.DataFrame:
         """This notebook's table in figures/paper; empty if there is none."""
-        stored = project_root() / "figures" / "paper" / f"{self.name}.csv"
+        stored = _stored_folder() / f"{self.name}.csv"
         if stored.exists():
             return pd.read_csv(stored, dtype={"settings": str})
         return pd.DataFrame()
@@ -233,7 +240,7 @@ class Job:
             "_suffix.png" for a figure. A file that is missing is left out.
         """
         for ending in endings:
-            file = project_root() / "figures" / "paper" / f"{self.name}{ending}"
+            file = _stored_folder() / f"{self.name}{ending}"
             if not file.exists():
                 continue
             if file.suffix == ".md":

@@ -68,3 +68,11 @@ def test_a_pricing_notebook_need_not_offer_a_budget(tmp_path):
     settings = {"effort": 0.5, "n_paths": None, "width": None, "upper_bound": True, "greeks": True}
     namespace = settings | {"draw": False, "profile": "quick", "seed": 1, "output": tmp_path}
     assert nb.Job("item", namespace, **nb.SETTINGS).parameters["effort"] == 0.5
+
+
+@pytest.mark.parametrize(("paper_runs", "replaces"), [(100, True), (10, False)])
+def test_a_notebook_whose_paper_size_was_edited_keeps_the_stored_results(paper_runs, replaces):
+    namespace = {"profile": "paper", "seed": 1}
+    namespace |= dict.fromkeys(("output", "runs", "workers", "scheduler"))
+    job = nb.Job("table_3_kernels", namespace, runs=(3, paper_runs))
+    assert (job.folder.parent.name == "figures") == replaces
