@@ -70,7 +70,6 @@ myst_heading_anchors = 3
 html_theme = "sphinx_book_theme"
 html_theme_options: dict[str, Any] = {
     "navbar_persistent": [],  # The sidebar has the search.
-    # The labels of these buttons would open every excerpt in the search results.
     "use_download_button": False,
     "use_fullscreen_button": False,
     # Pages with wide tables need the room of the list of headings.

@@ -9,7 +9,7 @@ from docutils import nodes
 
 from rmc_lib.tools.commands.folding import folded_titles
 
-# A table in which no cell is longer than this, and most hold numbers, is set compactly.
+# A table in which no cell is longer than this, and over a third hold numbers, is set compactly.
 _LONGEST_IN_NUMBERS = 50
 _NUMBER = re.compile(r"[(+-]?\d")
 

@@ -129,21 +129,22 @@ def on_common_paths(policies: Sequence[Policy], seed: int) -> Prices:
     most_paths = _MOST_STEPS / finest.problem.n_dates
     waits, *exercises = pricers(finest._fit, finest.problem, seed)
     runs = PooledRuns(waits, FIRST_PATHS, seed, Budget(most_paths / _MORE_NOISE**2))
-    error = _NOISE * abs(runs.estimate.value)
+    usual_error = _NOISE * abs(runs.estimate.value)
 
     *coarser, fine = (choices_at_time_0(policy._fit.rules)[0] for policy in policies)
     control = finest._fit.control(seed)
     leads: list[Estimate] = []
+    lead_error = usual_error
     for coarse in reversed(coarser):
         run = partial(_lead, fine, coarse, control)
         # Each coarser schedule counts for less in the limit.
         budget = Budget(_SHARE_FOR_PAIRS * most_paths / (1 + len(leads)))
         pairs = PooledRuns(run, _FIRST_PAIRS, seed, budget)
-        error = max(error, _NOISE_OF_GAIN * abs(pairs.estimate.value))
-        leads.append(_narrowed(pairs, error))
+        lead_error = max(lead_error, _NOISE_OF_GAIN * abs(pairs.estimate.value))
+        leads.append(_narrowed(pairs, lead_error))
 
-    error = max(_NOISE * abs(runs.estimate.value), _NOISE_OF_GAIN * abs(leads[0].value))
-    price = _narrowed(runs, _MORE_NOISE * error)
+    price_error = max(usual_error, _NOISE_OF_GAIN * abs(leads[0].value))
+    price = _narrowed(runs, _MORE_NOISE * price_error)
     waiting = [Estimate(price.value - lead.value, lead.stderr) for lead in reversed(leads)]
     waiting.append(Estimate(price.value, 0.0))
     # Exercise at time 0 pays the same on every schedule and every path.

@@ -14,7 +14,17 @@ from rmc_lib.simulator.model_adapter import ModelAdapter
 from rmc_lib.simulator.paths import legs_within, walk_legs
 from rmc_lib.simulator.problem import Problem
 from rmc_lib.simulator.protocols import HasForward, RevealsShocks, SubSteps
-from rmc_lib.support import Array, Generator, Purpose, Rows, blocks, checks, once_each, stream
+from rmc_lib.support import (
+    Array,
+    Generator,
+    Indices,
+    Purpose,
+    Rows,
+    blocks,
+    checks,
+    once_each,
+    stream,
+)
 from rmc_lib.support.abilities import declares, offered
 from rmc_lib.support.arrays import stacked
 from rmc_lib.support.times import SAME_TIME
@@ -42,11 +52,9 @@ class Shocks(NamedTuple):
     jumps: Array | None = None
     returns: Array | None = None
 
-    def take(self, rows: Rows) -> "Shocks":
+    def take(self, rows: Indices) -> "Shocks":
         """The shocks of some of the paths."""
-        if isinstance(rows, slice):
-            return Shocks._make(None if part is None else part[rows] for part in self)
-        # This is several times faster than indexing.
+        # `take` is several times faster than indexing.
         return Shocks._make(None if part is None else part.take(rows, axis=0) for part in self)
 
 
