@@ -138,7 +138,7 @@ def _check_uses_its_generator(model: ModelAdapter) -> None:
         and not np.ptp(other, axis=0).any()
     ):
         raise ValueError(
-            f"model.advance gives all rows one move: they are not independent. {_REMEDY}"
+            f"model.advance gives all rows the same move, so they are not independent. {_REMEDY}"
         )
 
 
@@ -318,8 +318,8 @@ def _check_holders_terms(problem: Problem) -> None:
             )
     if problem.must_stop and problem.rights > (room := max_exercises(problem)[0]):
         raise ValueError(
-            f"must_stop forces all {problem.rights} rights, but the dates and the wait leave room "
-            f"for {room}"
+            f"must_stop forces the holder to use all {problem.rights} rights, but the dates and "
+            f"the wait leave room for {room}"
         )
 
 

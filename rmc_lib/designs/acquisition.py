@@ -19,7 +19,10 @@ and its scores stand as they are.
 
 
 def local_loss(mean: ArrayLike, sd: ArrayLike) -> Array:
-    """sd phi(z) - |mean| Phi(-z) with z = |mean| / sd, for a timing value's posterior (eq. 3.8)."""
+    """Return the expected cost of a wrong decision, given a timing value's posterior (eq. 3.8).
+
+    With z = |mean| / sd, it is sd phi(z) - |mean| Phi(-z).
+    """
     # The floor on sd only keeps z finite, at 40 or less, where the posterior is certain.
     z = np.abs(mean) / np.maximum(sd, np.abs(mean) / 40 + 1e-300)
     per_sd = np.exp(-z * z / 2) / math.sqrt(2 * math.pi) - z * ndtr(-z)
@@ -30,11 +33,12 @@ def local_loss(mean: ArrayLike, sd: ArrayLike) -> Array:
 class ZC:
     """The zero-contour criterion, which samples where a wrong decision costs most (eq. 5.5).
 
-    A candidate whose timing value has posterior mean m and standard deviation v scores its loss::
+    If the timing value at a candidate has the posterior mean m and standard deviation v, the score
+    is its local loss::
 
         loss(m, v) = v phi(m / v) - abs(m) Phi(-abs(m) / v).
 
-    `Sequential` weights it by the density of the state.
+    `Sequential` then weights the score by the density of the state.
     """
 
     def __call__(self, mean: Array, variance: Array, noise: Array) -> Array:
@@ -43,13 +47,14 @@ class ZC:
 
 @dataclass(frozen=True)
 class ZCSUR:
-    """Stepwise uncertainty reduction: sample where one more batch lowers the loss most (eq. 5.6).
+    """The ZC-SUR criterion, which samples where one more batch lowers the loss most (eq. 5.6).
 
-    With the local loss of `ZC`, and s^2 the noise variance of one more batch mean, the score is::
+    The name stands for zero-contour stepwise uncertainty reduction. With the local loss of `ZC`,
+    and with s^2 as the noise variance of one more batch mean, the score is::
 
         loss(m, v) - loss(m, v s / sqrt(v^2 + s^2)).
 
-    `Sequential` weights it by the density of the state.
+    `Sequential` then weights the score by the density of the state.
     """
 
     def __call__(self, mean: Array, variance: Array, noise: Array) -> Array:

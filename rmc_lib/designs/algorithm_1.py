@@ -20,7 +20,7 @@ FitDate = Callable[[Rules, int, Generator], DateRule]
 def backward_induction(
     problem: Problem, fit_date: FitDate, seed: int, purpose: Purpose = Purpose.FIT
 ) -> tuple[DateRule, ...]:
-    """Fit each date's rule, from the last but one back to the first."""
+    """Fit a rule for each date, working back from the last one before maturity."""
     # Step 2. At maturity every path stops, so that date needs no rule.
     rules: list[DateRule] = [Rule()] * (problem.n_dates - 1)
     later = Rules(problem, rules)
@@ -37,7 +37,7 @@ def backward_induction(
 def algorithm_1(
     design: Design, n_sites: int, sampler: Sampler, metamodel: Metamodel, rng: Generator
 ) -> Rule:
-    """One date's stopping set, from `n_sites` = N / M batches (step 1)."""
+    """Fit one date's stopping rule to `n_sites` = N / M batches (step 1)."""
     # Step 4. The macro-design.
     sites = draw_sites(design, metamodel.problem, metamodel.date, n_sites, rng)
     if not len(sites):

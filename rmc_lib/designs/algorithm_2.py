@@ -22,7 +22,7 @@ CandidateSet = Callable[[Array, GrowingFit, Visits, int], Candidates]
 
 @dataclass(frozen=True)
 class SequentialSettings:
-    """How a design grows. `Sequential` explains the fields."""
+    """The settings that say how a design grows. `Sequential` explains each of them."""
 
     n_sites: int
     acquisition: Acquisition
@@ -38,7 +38,7 @@ class SequentialSettings:
 def initial_batches(
     design: Design, n_initial: int, sampler: Sampler, metamodel: Metamodel, rng: Generator
 ) -> Batches | None:
-    """Steps 1 and 2: a batch from each site of the initial design, if it has any."""
+    """Simulate a batch from each site of the initial design, if it has any (steps 1 and 2)."""
     sites = draw_sites(design, metamodel.problem, metamodel.date, n_initial, rng)
     if not len(sites):
         return None
@@ -48,7 +48,7 @@ def initial_batches(
 def algorithm_2(
     initial: Batches, settings: SequentialSettings, sampler: Sampler, visits: Visits, rng: Generator
 ) -> Rule:
-    """One date's stopping set, from the `initial` batches of steps 1 and 2."""
+    """Fit one date's stopping rule, by adding sites to the `initial` batches of steps 1 and 2."""
     metamodel = visits.metamodel
 
     # Steps 2 to 4. The first metamodel, on k sites.

@@ -17,9 +17,9 @@ _WORTH_THREADS = 20_000
 @stored_as("Batches")
 @dataclass(frozen=True, eq=False)
 class Batches:
-    """For each site: the mean and sample variance of its replicates, and how many there are.
+    """The batches of one date: each site with its mean, sample variance and number of paths.
 
-    `n_steps` counts the one-step simulations that they took.
+    `n_steps` counts the one-step simulations that the batches took.
     """
 
     sites: Array
@@ -30,7 +30,7 @@ class Batches:
 
     @staticmethod
     def of(sites: Array, sizes: Indices, values: Array, n_steps: int = 0) -> "Batches":
-        """Eq. 3.7, for `sizes[i]` consecutive `values` at each site."""
+        """Summarise `values` by eq. 3.7, where site i has `sizes[i]` consecutive values."""
         firsts = sizes.cumsum() - sizes
         means = np.add.reduceat(values, firsts) / sizes
         squares = np.add.reduceat((values - means.repeat(sizes)) ** 2, firsts)
@@ -38,7 +38,7 @@ class Batches:
 
     @staticmethod
     def join(parts: "list[Batches]") -> "Batches":
-        """All the parts' sites, in order."""
+        """Combine the batches of all the parts, keeping their order."""
         arrays = zip(*((p.sites, p.means, p.variances, p.sizes) for p in parts), strict=True)
         sites, means, variances, sizes = map(np.concatenate, arrays)
         return Batches(sites, means, variances, sizes, sum(part.n_steps for part in parts))
@@ -46,14 +46,17 @@ class Batches:
 
 @dataclass(frozen=True, eq=False)
 class Sampler:
-    """Y(x) of eq. 2.10: what a path earns by waiting on date `index`, under the `later` rules."""
+    """A simulator of Y(x), which is what a path earns by waiting on date `index` (eq. 2.10).
+
+    After that date, the path follows the `later` rules.
+    """
 
     problem: Problem
     later: Holder
     index: int
 
     def payoffs(self, starts: Array, rng: Generator) -> Rollout:
-        """One path from each start."""
+        """Simulate one path from each starting state, and return what it earns."""
 
         def mover(index: int, live: Indices, states: Array) -> Array:
             return move(self.problem, index, states, rng)
@@ -61,11 +64,11 @@ class Sampler:
         return rollout(self.problem, self.later, mover, self.index, starts)
 
     def baseline(self, sites: Array) -> Array:
-        """What stopping pays instead. Taking it off turns Y into a timing value (eq. 2.4)."""
+        """Return what stopping would pay. Y minus this is a noisy timing value (eq. 2.4)."""
         return self.problem.reward(sites, self.problem.dates[self.index])
 
     def sample(self, starts: Array, rng: Generator) -> tuple[Array, Indices]:
-        """The same payoffs and their steps, on several threads if there are many."""
+        """Return the same payoffs with their steps, using several threads if there are many."""
         if len(starts) * self.problem.dim < _WORTH_THREADS:
             return self.payoffs(starts, rng)
         # An even number of interleaved blocks keeps the cores equally busy.
@@ -79,7 +82,7 @@ class Sampler:
         return values, steps
 
     def batches(self, sites: Array, sizes: Indices, rng: Generator) -> Batches:
-        """`sizes[i]` replicates of the timing value at each `sites[i]`."""
+        """Simulate `sizes[i]` replicates of the timing value at each `sites[i]`."""
         values, steps = self.sample(sites.repeat(sizes, axis=0), rng)
         batches = Batches.of(sites, sizes, values, int(steps.sum()))
         return replace(batches, means=batches.means - self.baseline(sites))

@@ -19,7 +19,7 @@ _KNOWN = 1e-5
 
 
 class Visits:
-    """Where paths are on the metamodel's date, as `pilot` states show it.
+    """The distribution of the state on the metamodel's date, estimated from `pilot` states.
 
     Only states in the money face a decision, so only they carry a loss.
     """
@@ -40,12 +40,12 @@ class Visits:
         return states[problem.deciding(states, problem.reward(states, self.metamodel.date))]
 
     def candidates(self, design: Design, n: int, rng: Generator) -> Array:
-        """Those of a design's `n` sites that face a decision."""
+        """Draw `n` sites from a design, and keep those at which there is a decision to make."""
         sites = draw_sites(design, self.metamodel.problem, self.metamodel.date, n, rng)
         return self._deciding(sites)
 
     def density(self, states: Array, points: Array) -> Array:
-        """p(t, x | 0, X_0) up to a factor: in closed form, or else by a kernel estimate."""
+        """Return the density p(t, x | 0, X_0) up to a factor, in closed form or by estimation."""
         problem = self.metamodel.problem
         date = self.metamodel.date
         plain = self.metamodel.features is None and date > 0 and not problem.has_memory
@@ -57,30 +57,31 @@ class Visits:
         return smoothing_kernel(self.points).correlation_sum(self.points, weights, points)
 
     def integrated_loss(self, mean: Array, variance: Array) -> float:
-        """Eq. 3.9, from the posterior at the `sample`."""
+        """Compute the integrated loss of eq. 3.9, from the posterior at the `sample`."""
         return self.share * local_loss(mean, np.sqrt(variance)).sum() / max(len(mean), 1)
 
 
 class Candidates:
-    """The candidate set of step 6, as up to `room` sites are chosen from it.
+    """The candidates of Algorithm 2's step 6, from which up to `room` sites are chosen.
 
-    An acquisition function of one argument is given this object. Each array has a row for each
-    candidate, and describes the design as it now stands.
+    An acquisition function with one argument receives this object. Each of its arrays has a row for
+    each candidate, and reflects all the sites that have been chosen so far.
 
     Attributes
     ----------
     states, points : arrays of shape (n, dim)
-        The candidates, and what the emulator sees of them: their features, if there are any.
+        The candidates, and the emulator's inputs at them, which are their features if there are
+        any.
     mean, variance : arrays of shape (n,)
-        The posterior of the timing value.
+        The posterior mean and variance of the timing value.
     noise : array of shape (n,)
         The variance that one more batch mean would have.
     density : array of shape (n,)
-        The density of the state on this date, up to a factor.
+        The density of the state on this date, up to a constant factor.
     surface : object
         The emulator's fit to all the batches so far.
     problem, date : Problem and float
-        What is being solved, and the date in years.
+        The problem that is being solved, and the date in years.
     """
 
     def __init__(self, states: Array, fit: GrowingFit, visits: Visits, room: int) -> None:
@@ -118,11 +119,11 @@ class Candidates:
         return self._fit.surface
 
     def covariance(self) -> Array:
-        """The posterior covariances (n, n) between the candidates."""
+        """Return the (n, n) posterior covariances between the candidates."""
         return self._tracker.covariance(len(self.states))
 
     def _scored(self, acquisition: Acquisition, variance: Array) -> Array:
-        """Eqs. 5.5 and 5.6, or a user's own rule."""
+        """Score the candidates by eq. 5.5 or 5.6, or by a user's own function."""
         if takes_one_argument(acquisition):
             return self._checked(acquisition(self))
         scores = acquisition(self.mean, variance.copy(), self.noise.copy())
@@ -143,7 +144,7 @@ class Candidates:
         return scores
 
     def choose(self, acquisition: Acquisition, count: int) -> list[int]:
-        """The best `count` candidates in turn, each given that those before will be sampled."""
+        """Choose the best `count` candidates in turn, each allowing for those before it."""
         chosen = []
         for _ in range(count):
             variance = self.variance
@@ -159,15 +160,15 @@ class Candidates:
         return chosen
 
     def simulate(self, chosen: list[int], sampler: Sampler, rng: Generator) -> Batches:
-        """A batch from each of the chosen candidates."""
+        """Simulate a batch from each of the chosen candidates."""
         return sampler.batches(self.states[chosen], self.sizes[chosen], rng)
 
     def observe(self, batches: Batches) -> None:
-        """Take in the batches of the candidates that were last chosen."""
+        """Update the posterior with the batches of the candidates that were last chosen."""
         self._fit.add(batches)
         self._tracker.observe(batches.means)
 
     def integrated_loss(self) -> float:
-        """Eq. 3.9, as the design now stands."""
+        """Compute the integrated loss of eq. 3.9 for the design so far."""
         n = len(self.states)
         return self._visits.integrated_loss(self._tracker.mean[n:], self._tracker.variance[n:])

@@ -9,7 +9,7 @@ from rmc_lib.support import Array, Generator, offered
 
 
 class Design(Protocol):
-    """Chooses the states from which simulations start."""
+    """An experimental design, which chooses the states from which simulations start."""
 
     def sites(self, problem: Problem, date: float, n: int, rng: Generator) -> Array:
         """Choose the sites for one date.
@@ -21,24 +21,24 @@ class Design(Protocol):
         date : float
             An exercise date, in years.
         n : int
-            About how many sites are wanted.
+            The number of sites that is wanted. A design may return more or fewer.
         rng : numpy.random.Generator
-            The source of any randomness.
+            The generator from which to draw any random numbers.
 
         Returns
         -------
         ndarray of shape (sites, dim)
-            The states. With none at all, the rule on that date is to continue.
+            The sites, with a row for each. If there are none, the rule on that date is to continue.
         """
 
 
 class SharesWork(Protocol):
     def prepared(self, problem: Problem, rng: Generator) -> Design:
-        """The design for one fit of `problem`, with any work done that all its dates share."""
+        """Return the design for one fit of `problem`, after any work that all its dates share."""
 
 
 def prepared(design: Design, problem: Problem, rng: Generator) -> Design:
-    """A design as one fit uses it."""
+    """Return a design in the form that one fit uses."""
     sharing = offered(design, SharesWork)
     if sharing:
         return sharing.prepared(problem, rng)
@@ -46,7 +46,7 @@ def prepared(design: Design, problem: Problem, rng: Generator) -> Design:
 
 
 def draw_sites(design: Design, problem: Problem, date: float, n: int, rng: Generator) -> Array:
-    """A design's checked sites, without any at which the contract has ended."""
+    """Draw and check a design's sites, leaving out any at which the contract has ended."""
     sites = design.sites(problem, date, n, rng)
     if not len(sites):
         return np.empty((0, problem.dim))

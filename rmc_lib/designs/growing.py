@@ -29,7 +29,7 @@ def _with_variance(surface: object, source: str) -> HasVariance:
 
 
 class GrowingFit:
-    """The `batches` so far, and a surface that is brought up to date when it is asked for."""
+    """The `batches` of a growing design, with a surface that is updated when it is needed."""
 
     def __init__(self, metamodel: Metamodel, batches: Batches, provisional: bool = False) -> None:
         self.metamodel = metamodel
@@ -43,13 +43,13 @@ class GrowingFit:
         self._unseen: list[Batches] = []
 
     def add(self, new: Batches) -> None:
-        """Step 9: keep more batches."""
+        """Add more batches to the design (step 9)."""
         self.batches = Batches.join([self.batches, new])
         self._unseen.append(new)
 
     @property
     def surface(self) -> HasVariance:
-        """Step 10: the surface through all the batches, by an update if it offers one."""
+        """The surface through all the batches, which is updated if it can be (step 10)."""
         if not self._unseen:
             return self._surface
         if updating := offered(self._surface, Updates):
@@ -63,14 +63,14 @@ class GrowingFit:
         return self._surface
 
     def tracker(self, points: Array, capacity: int) -> Tracker:
-        """The posterior at the `points`, as up to `capacity` batches are added among them."""
+        """Follow the posterior at the `points`, while up to `capacity` of them get batches."""
         if tracking := offered(self.surface, Tracks):
             return tracking.tracker(points, capacity)
         return PlainTracker(self, points)
 
 
 class PlainTracker:
-    """A `Tracker` for any surface: it asks the surface again whenever the batches change."""
+    """A `Tracker` for any surface, which queries it again whenever the batches change."""
 
     def __init__(self, fit: GrowingFit, points: Array) -> None:
         self._fit = fit
@@ -82,7 +82,7 @@ class PlainTracker:
 
     @cached_property
     def nugget(self) -> float | None:
-        """Single paths show no variance of their own, so the fit's residuals stand in."""
+        """The variance of the fit's residuals, since single paths show none of their own."""
         batches = self._fit.batches
         if batches.sizes.max() > 1:
             return None
@@ -94,7 +94,7 @@ class PlainTracker:
         self._planned_noise.append(noise)
 
     def observe(self, values: Array) -> None:
-        """The fit has been given the batches already."""
+        """Do nothing, because the fit has been given the batches already."""
         self._planned.clear()
         self._planned_noise.clear()
         self.mean = mean_at(self._fit.surface, self._points)
@@ -124,7 +124,7 @@ class PlainTracker:
         return covariance
 
     def _believing(self) -> HasVariance:
-        """The surface if each planned batch were to come out just as it is predicted."""
+        """Return the surface that would result if each planned batch came out as predicted."""
         metamodel = self._fit.metamodel
         batches = self._fit.batches
         points = self._points[self._planned]

@@ -20,7 +20,7 @@ _SMALLEST_BATCH_WITH_VARIANCE = 20
 
 @dataclass(frozen=True, eq=False)
 class Metamodel:
-    """How the timing value on one `date` is learnt from batches of `batch_size` paths."""
+    """The regression that learns the timing value on one `date`, from batches of `batch_size`."""
 
     problem: Problem
     date: float
@@ -30,19 +30,19 @@ class Metamodel:
 
     @property
     def interpolates(self) -> bool:
-        """Whether the emulator takes batch means as free of noise."""
+        """Whether the emulator treats the batch means as free of noise."""
         return declares(self.emulator, "interpolate")
 
     def inputs(self, states: Array) -> Array:
-        """What the emulator sees of these states."""
+        """Return the emulator's inputs at these states."""
         return featured(self.features, self.problem, self.date, states)
 
     def batch_sizes(self, sites: Array) -> Indices:
-        """M replicates at every site."""
+        """Return the size of each site's batch, which is always M."""
         return np.full(len(sites), self.batch_size)
 
     def noise(self, batches: Batches) -> Array | None:
-        """The variance of each batch mean, or None if the batches are too small to tell."""
+        """Return the variance of each batch mean, or None if the batches are too small to tell."""
         if self.interpolates:
             return np.zeros(len(batches.sites))
         if self.batch_size < _SMALLEST_BATCH_WITH_VARIANCE:
@@ -50,11 +50,11 @@ class Metamodel:
         return batches.variances / batches.sizes
 
     def fit(self, batches: Batches, provisional: bool = False) -> Surface:
-        """The surface through the batch means. A `provisional` one will be fitted again."""
+        """Fit a surface to the batch means. A `provisional` one will be fitted again later."""
         return self.emulator.fit(self.inputs(batches.sites), batches.means, self.noise(batches))
 
     def rule(self, surface: Surface, batches: Batches) -> Rule:
-        """The stopping set of eq. 2.11 that a surface stands for."""
+        """Turn a surface into the stopping rule of eq. 2.11."""
         checks.offers("the result of emulator.fit", surface, "predict")
         if compacting := offered(surface, Compacts):
             surface = compacting.compact()
@@ -69,13 +69,13 @@ _POOLED_WEIGHT = 0.01
 
 
 def smoothing_kernel(points: Array) -> Gaussian:
-    """A Gaussian kernel with Scott's bandwidths for these points."""
+    """Return a Gaussian kernel with Scott's bandwidths for these points."""
     return Gaussian(spread(points) * len(points) ** (-1 / (points.shape[1] + 4)))
 
 
 @dataclass(frozen=True, eq=False)
 class NoiseModel:
-    """A kernel average of the batch `variances` observed at `points`."""
+    """An estimate of the noise anywhere, from the batch `variances` observed at `points`."""
 
     points: Array
     variances: Array
@@ -85,7 +85,9 @@ class NoiseModel:
         return smoothing_kernel(self.points)
 
     def predict(self, points: Array) -> Array:
-        """Far from every site this is the pooled variance, and it never falls far below it.
+        """Return a kernel-weighted average of the batch variances.
+
+        Far from every site this is the pooled variance, and it never falls far below that.
 
         A batch whose paths all stop at once can show almost no variance. Taken at face value, it
         would pin the fit to that site.

@@ -22,23 +22,23 @@ _CHEAP_WALK = 60
 
 
 def _leaps(problem: Problem) -> bool:
-    """Whether a state on any date is one step away."""
+    """Whether the model can reach any date in one exact step."""
     return problem.dynamics.exact_steps and not problem.has_memory
 
 
 class Law:
-    """How the states that serve as sites are drawn: here by the model's own law."""
+    """The distribution from which sites are drawn. In this base class it is the model's own."""
 
     def leap(self, problem: Problem, date: float, starts: Array, rng: Generator) -> Array:
-        """The states on a date, by one exact step from time 0."""
+        """Draw the states on a date, by one exact step from time 0."""
         return problem.dynamics.advance(starts, 0.0, date, rng)
 
     def step(self, problem: Problem, index: int, states: Array, rng: Generator) -> Array:
-        """From the date before to date `index`."""
+        """Move the states from the previous date to date `index`."""
         return move(problem, index, states, rng)
 
     def walk(self, problem: Problem, last: int, starts: Array, rng: Generator) -> list[Array]:
-        """Living states on each date up to index `last`."""
+        """Simulate states in which the contract is alive, on each date up to index `last`."""
         states = starts
         visited = []
         for index in range(last + 1):
@@ -49,7 +49,7 @@ class Law:
 
 
 def own_law(problem: Problem) -> list[Law]:
-    """All the sites follow the model."""
+    """Return the model itself as the source of all the sites."""
     return [Law()]
 
 
@@ -59,7 +59,7 @@ def _interleaved(parts: list[Array]) -> Array:
 
 @dataclass(frozen=True)
 class SimulatedSites(Design):
-    """Sites that are simulated states. `rmc.Probabilistic` is this class, with one more option.
+    """A design whose sites are simulated states. `rmc.Probabilistic` adds one option to it.
 
     Each of the `laws` draws an equal share of them.
     """
@@ -68,7 +68,7 @@ class SimulatedSites(Design):
     laws = staticmethod(own_law)
 
     def kept(self, problem: Problem, date: float, states: Array) -> Array:
-        """Those `states` (n, dim) that can be sites for `problem` on `date`."""
+        """Return those `states` (n, dim) that can be sites for `problem` on `date`."""
         if self.in_the_money:
             return states[problem.deciding(states, problem.reward(states, date))]
         return states[problem.alive(states)]
@@ -99,7 +99,10 @@ class SimulatedSites(Design):
         return found[:n]
 
     def prepared(self, problem: Problem, rng: Generator) -> Design:
-        """The design for one fit of `problem`: all dates share any walks, drawn from `rng`."""
+        """Return the design for one fit of `problem`.
+
+        All the dates share any paths that it simulates, which are drawn from `rng`.
+        """
         if _leaps(problem):
             return self
         laws = self.laws(problem)
@@ -117,7 +120,7 @@ class SimulatedSites(Design):
 
 @dataclass(frozen=True, eq=False)
 class _Pool:
-    """A probabilistic design's `states` on each date. It draws afresh if they are too few."""
+    """A probabilistic design's stock of `states` on each date. It draws more if they run out."""
 
     source: SimulatedSites
     states: list[Array]

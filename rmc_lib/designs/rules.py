@@ -19,14 +19,14 @@ Features = Callable[[Problem, float, Array], Array]
 
 
 class HasFeatures(Protocol):
-    """A model or a payoff that knows what matters."""
+    """A model or a payoff that supplies its own features for the regression."""
 
     def features(self, problem: Problem, date: float, states: Array) -> Array:
-        """A few numbers for each state, which carry the timing value."""
+        """Return a few numbers for each state, which nearly determine the timing value."""
 
 
 def featured(features: Features | None, problem: Problem, date: float, states: Array) -> Array:
-    """The states' features, or the states themselves if there is no map."""
+    """Return the features of the states, or the states themselves if there is no feature map."""
     if features is None:
         return states
     values = np.ascontiguousarray(features(problem, date, states), dtype=float)
@@ -38,31 +38,36 @@ def featured(features: Features | None, problem: Problem, date: float, states: A
 
 
 def reach_of(points: Array, margin: float = 0.0) -> Array:
-    """A low and a high row around the points, wider by a fraction of their range."""
+    """Return the lower and upper corners of a box around the points, with a relative margin."""
     low, high = np.array([(column.min(), column.max()) for column in points.T]).T
     return np.stack([low - margin * (high - low), high + margin * (high - low)])
 
 
 class DateRule(Protocol):
-    """What a policy holds for one date. In the paper it is one `Rule`."""
+    """The decision rule that a policy holds for one date. In the paper, it is a single `Rule`."""
 
     def at(self, rights: int) -> "Rule":
-        """The rule for a holder with that many rights left."""
+        """Return the rule for a holder with that many rights left."""
 
     def timing_values(self, problem: Problem, index: int, states: Array, rights: Indices) -> Array:
-        """With the shape of `rights`, (n, holders). Entries with no right may hold anything."""
+        """Return the timing values for `rights` of shape (n, holders), in the same shape.
+
+        An entry for a holder with no right left may hold any value.
+        """
 
 
 @stored_as("Rule")
 @dataclass(frozen=True, eq=False, repr=False)
 class Rule:
-    """The fit for one date. Without a `surface` the rule is to continue.
+    """The fitted stopping rule for one date.
 
-    The surface maps `features` to the timing value, or to that plus the payoff if
-    `fits_continuation`. Its inputs are held within `bounds`, a low and a high row, if there are
-    any. The other fields record the data: the `batches`, their `n_paths`, the `reach` of the
-    inputs, and `losses` as rows of (design size, integrated loss). A fit with no batches saw only
-    states in the money, unless it `saw_all_states`.
+    The `surface` maps the `features` of a state to the timing value or, with `fits_continuation`,
+    to the continuation value. If there is no surface, the rule is always to continue. If `bounds`
+    is set, the surface's inputs are clipped to its two rows.
+
+    The other fields record the data behind the fit. They are the `batches`, their `n_paths`, the
+    range of the inputs as `reach`, and the `losses` as rows of (design size, integrated loss). A
+    fit without batches has seen only states in the money, unless `saw_all_states` is true.
     """
 
     surface: Surface | None = None
@@ -83,20 +88,20 @@ class Rule:
 
     @property
     def n_steps(self) -> int:
-        """The one-step simulations behind the batches."""
+        """The number of one-step simulations that the batches took."""
         if self.batches:
             return self.batches.n_steps
         return 0
 
     def inputs(self, problem: Problem, index: int, states: Array) -> Array:
-        """What the surface reads at these states."""
+        """Return the inputs of the surface at these states."""
         points = featured(self.features, problem, problem.dates[index], states)
         if self.bounds is None:
             return points
         return clamp(points, self.bounds)
 
     def timing_value(self, problem: Problem, index: int, states: Array) -> Array:
-        """The fitted gain from waiting (eq. 2.4), in the date's money; infinite with no surface."""
+        """Return the fitted gain from waiting (eq. 2.4), or infinity if there is no surface."""
         if self.surface is None or not len(states):
             return np.full(len(states), np.inf)
         date = problem.dates[index]
@@ -119,17 +124,17 @@ class Rule:
 
     @property
     def uncertain(self) -> HasVariance | None:
-        """The surface, if it has a posterior variance."""
+        """The surface if it has a posterior variance, and otherwise None."""
         return offered(self.surface, HasVariance, inherited=True)
 
     def stops(self, problem: Problem, index: int, states: Array) -> Mask:
-        """The stopping set of eq. 2.11: where the timing value is not positive."""
+        """Return True in the stopping set (eq. 2.11), where the timing value is not positive."""
         if self._signs and len(states) and not self.fits_continuation:
             return self._signs.signed(self.inputs(problem, index, states)) <= 0
         return self.timing_value(problem, index, states) <= 0
 
     def timing_sd(self, problem: Problem, index: int, states: Array) -> Array:
-        """The posterior standard deviation of the timing value."""
+        """Return the posterior standard deviation of the timing value."""
         date = problem.dates[index]
         surface = self.uncertain
         if surface is None:
@@ -144,7 +149,7 @@ class Rule:
 class Rules:
     """The holder of eq. 2.7, who stops on the first date whose rule says so.
 
-    There is a rule for each date but the last, when the payoff is taken if there is one.
+    There is a rule for each date but the last, on which the holder takes any positive payoff.
     """
 
     problem: Problem
@@ -153,11 +158,11 @@ class Rules:
     shape = ()
 
     def deciding_rows(self, index: int, states: Array, reward: Array) -> Indices:
-        """The rows in which the rule is asked. In the others, it is best to wait."""
+        """Return the rows in which the rule must decide. In the others, it is best to wait."""
         return self.problem.deciding(states, reward).nonzero()[0]
 
     def stopping_rows(self, index: int, states: Array, reward: Array) -> Indices:
-        """The rows of `states` that stop on date `index`."""
+        """Return the rows of `states` that stop on date `index`."""
         rows = self.deciding_rows(index, states, reward)
         if index == len(self.by_date):
             if self.problem.must_stop:

@@ -17,15 +17,16 @@ from rmc_lib.support import Array, ArrayLike, Generator, Mask, assign, checks, o
 
 @dataclass(frozen=True, eq=False)
 class Box:
-    """A region of states for a space-filling design.
+    """A rectangular region of states, which a space-filling design covers.
 
     Parameters
     ----------
     low, high : float or array of shape (dim,)
-        The corners. A box may leave out the payoff's memory, which then comes from simulated paths.
-        Two single numbers serve for all prices and their averages.
+        The lower and the upper corner. Two single numbers apply to all the prices and their
+        averages. You may leave out the payoff's memory, which then comes from simulated paths.
     keep : callable, optional
-        Cuts the box down: maps states of shape (n, dim) to a mask of shape (n,).
+        A function that cuts the box down. It receives states of shape (n, dim), and returns True
+        for each one that is kept.
     """
 
     low: ArrayLike
@@ -37,13 +38,13 @@ class Box:
         high = checks.vector("high", self.high)
         if len({len(low), len(high)} - {1}) > 1 or (low >= high).any():
             raise ValueError(
-                "low and high must have one length, with low below high; "
-                f"got {checks.shown(low)} and {checks.shown(high)}"
+                "low and high must have the same length, with low below high; got "
+                f"{checks.shown(low)} and {checks.shown(high)}"
             )
         assign(self, low=low, high=high)
 
     def n_coordinates(self, problem: Problem) -> int:
-        """How many coordinates of that `problem` it covers: the model's, or the memory too."""
+        """Count the coordinates of `problem` that the box covers, with or without the memory."""
         stated = max(np.size(self.low), np.size(self.high))
         if stated > 1:
             if stated == problem.dynamics.dim:
@@ -52,8 +53,8 @@ class Box:
         if problem.dynamics.dim > problem.n_assets:
             names = ", ".join(problem.coordinates[: problem.dynamics.dim])
             raise ValueError(
-                f"the box gives one range to unlike coordinates: {names}. Give low and high as "
-                "lists, with an entry for each"
+                f"the box gives the same range to coordinates of different kinds: {names}. Give "
+                "low and high as lists, with an entry for each"
             )
         all_prices = all(block.kind == "average" for block in problem.bound_payoff.blocks)
         if all_prices:
@@ -61,7 +62,7 @@ class Box:
         return problem.dynamics.dim
 
     def accept(self, unit: Array) -> Array:
-        """Map `unit`, points (n, dim) of the unit cube, into the box, less any that it rejects."""
+        """Map the points `unit` (n, dim) from the unit cube into the box, and apply `keep`."""
         low = np.asarray(self.low)
         high = np.asarray(self.high)
         if max(len(low), len(high)) not in (1, unit.shape[1]):
@@ -82,7 +83,7 @@ class MeanAtMost:
     Parameters
     ----------
     level : float
-        States whose average coordinate is at most this are kept.
+        A state is kept if the average of its coordinates is at most this level.
     """
 
     level: float
@@ -96,12 +97,12 @@ _MAX_PROPOSED_NUMBERS = 2**24
 
 @dataclass(frozen=True, eq=False)
 class GivenSites(Design):
-    """The same sites on every date, whatever number is asked for.
+    """A design that uses the same given sites on every date, however many are asked for.
 
     Parameters
     ----------
     points : array of shape (n, dim)
-        The sites.
+        The sites, with a row for each.
     """
 
     points: ArrayLike
@@ -115,12 +116,12 @@ class GivenSites(Design):
 
 class _SomeCoordinates(Protocol):
     def n_coordinates(self, problem: Problem) -> int:
-        """How many of the problem's coordinates a region covers."""
+        """Count the coordinates of the problem that a region covers."""
 
 
 @dataclass(frozen=True)
 class _Filling(Design):
-    """Acceptance-rejection: propose more points of the unit cube until `n` land in the region."""
+    """A design that proposes points of the unit cube until `n` of them land in the region."""
 
     region: Box
 
@@ -145,16 +146,21 @@ class _Filling(Design):
             if len(accepted) >= n:
                 return with_memory(problem, date, self._thin(accepted, n), rng)
             proposed = math.ceil(proposed * min(1.05 * n / max(len(accepted), 0.5), 8))
-        raise ValueError(f"could not place {n} sites in {self.region}: `keep` rejects nearly all")
+        raise ValueError(
+            f"could not place {n} sites in {self.region}: `keep` rejects nearly all of the box"
+        )
 
 
 class Grid(_Filling):
-    """The coarsest lattice with enough points in a region, evenly thinned (section 4.1).
+    """A design on a regular grid (section 4.1).
+
+    It takes the coarsest grid that has enough points in the region, and thins it evenly to the
+    number of sites.
 
     Parameters
     ----------
     region : Box
-        The states to cover.
+        The region of states to cover.
     """
 
     def _propose(self, dim: int, n: int, rng: Generator) -> Array:
@@ -172,12 +178,14 @@ class Grid(_Filling):
 
 
 class LHS(_Filling):
-    """A Latin hypercube, drawn anew on every date (section 4.1).
+    """A Latin hypercube design, which is drawn afresh on every date (section 4.1).
+
+    Each coordinate is cut into equal slices, and each slice gets one point.
 
     Parameters
     ----------
     region : Box
-        The states to cover.
+        The region of states to cover.
     """
 
     def _propose(self, dim: int, n: int, rng: Generator) -> Array:
@@ -188,14 +196,16 @@ class LHS(_Filling):
 
 @dataclass(frozen=True)
 class Sobol(_Filling):
-    """The Sobol sequence, without its first point, which is a corner (section 4.1).
+    """A design on the Sobol sequence, which fills a region evenly (section 4.1).
+
+    The sequence's first point is left out, because it is a corner of the box.
 
     Parameters
     ----------
     region : Box
-        The states to cover.
+        The region of states to cover.
     scramble : bool, default False
-        Whether to randomise the sequence anew on each date.
+        Whether to randomise the sequence afresh on each date.
     """
 
     scramble: bool = False
@@ -209,14 +219,16 @@ class Sobol(_Filling):
 
 @dataclass(frozen=True)
 class Halton(_Filling):
-    """The Halton sequence, without its first point, which is a corner (section 4.1).
+    """A design on the Halton sequence, which fills a region evenly (section 4.1).
+
+    The sequence's first point is left out, because it is a corner of the box.
 
     Parameters
     ----------
     region : Box
-        The states to cover.
+        The region of states to cover.
     scramble : bool, default False
-        Whether to randomise the sequence anew on each date.
+        Whether to randomise the sequence afresh on each date.
     """
 
     scramble: bool = False

@@ -11,41 +11,41 @@ class Surface(Protocol):
     """A fitted function."""
 
     def predict(self, points: Array) -> Array:
-        """Values of shape (n,) at points of shape (n, dim)."""
+        """Return the fitted values, of shape (n,), at points of shape (n, dim)."""
 
 
 class HasVariance(Surface, Protocol):
-    """A surface that knows how unsure it is, as `Sequential`, `timing_sd` and `local_loss` need."""
+    """A surface with a posterior variance, which `Sequential` and `local_loss` need."""
 
     def variance(self, points: Array) -> Array:
-        """The posterior variances (n,), without the noise of a new observation."""
+        """Return the (n,) posterior variances, without the noise of a new observation."""
 
 
 class HasCovariance(Protocol):
     def covariance(self, points: Array) -> Array:
-        """The posterior covariances (n, n) of the values at the points."""
+        """Return the (n, n) posterior covariances between the points."""
 
 
 class Updates(Protocol):
     def update(self, sites: Array, values: Array, noise: Array | None) -> HasVariance:
-        """A new surface that has seen these data too. Otherwise the emulator is fitted again."""
+        """Return a new surface that has also seen these data, which saves a whole new fit."""
 
 
 class Signs(Protocol):
     def signed(self, points: Array) -> Array:
-        """Numbers with the signs of `predict`, if those are quicker to find."""
+        """Return numbers with the same signs as `predict`, but more quickly."""
 
 
 class Tracker(Protocol):
-    """A posterior at fixed points, as batches are planned at some of them and then observed."""
+    """A posterior at fixed points, which follows batches as they are planned and observed."""
 
     @property
     def mean(self) -> Array:
-        """Given the batches that have been observed."""
+        """The posterior mean, given the batches that have been observed."""
 
     @property
     def variance(self) -> Array:
-        """Given the planned batches too."""
+        """The posterior variance, given both the observed and the planned batches."""
 
     @property
     def prior_variance(self) -> float:
@@ -56,27 +56,27 @@ class Tracker(Protocol):
         """The noise variance of every batch mean, unless each batch has its own."""
 
     def covariance(self, n: int) -> Array:
-        """Between the first `n` points, given the planned batches too."""
+        """Return the covariances between the first `n` points, given the planned batches too."""
 
     def plan(self, i: int, noise: float) -> None:
-        """Lower the variances for a batch at point i. That needs no simulation."""
+        """Lower the variances to allow for a batch at point i, which needs no simulation."""
 
     def observe(self, values: Array) -> None:
-        """Move the means, given the results of the planned batches in order."""
+        """Update the means with the results of the planned batches, in their order."""
 
 
 class Tracks(Protocol):
     def tracker(self, points: Array, capacity: int) -> Tracker:
-        """Follows up to `capacity` more batches, more quickly than by an update for each."""
+        """Return a tracker for up to `capacity` more batches, which is quicker than updates."""
 
 
 class Compacts(Protocol):
     def compact(self) -> Surface:
-        """The same surface without its working memory, for a policy to keep."""
+        """Return the same surface without its working memory, for a policy to keep."""
 
 
 class Emulator(Protocol):
-    """A regression. Fitting returns a new surface and leaves the emulator as it was."""
+    """A regression method. Fitting it returns a new surface, and leaves the emulator unchanged."""
 
     def fit(self, sites: ArrayLike, values: ArrayLike, noise: ArrayLike | None = None) -> Surface:
         """Fit a surface to data.
@@ -84,34 +84,35 @@ class Emulator(Protocol):
         Parameters
         ----------
         sites : array of shape (n, dim)
-            Where the values were observed.
+            The points at which the values were observed.
         values : array of shape (n,)
-            The observations.
+            The observed values, one for each site.
         noise : float or array of shape (n,), optional
-            Each value's variance, if known. `Kriging` and `Regressor` use it.
+            The noise variance of each value, if it is known. `Kriging` and `Regressor` use it.
 
         Returns
         -------
         Surface
-            An object whose `predict(points)` maps shape (m, dim) to shape (m,).
+            The fitted function. Its `predict(points)` maps an array of shape (m, dim) to one of
+            shape (m,).
         """
 
 
 class SuitsManyDates(Protocol):
     def for_every_date(self) -> Emulator:
-        """The emulator with the settings that suit a fit on every date."""
+        """Return the emulator with the settings that suit a fit on every date."""
 
 
 class LimitsSites(Protocol):
     def checked_site_count(self, name: str, n: int) -> int:
-        """A number of sites, if the emulator can take so many."""
+        """Return the number of sites, or refuse it if the emulator cannot take so many."""
 
 
 class WarmStarts(Protocol):
     def fit_after(
         self, earlier: Any, sites: Array, values: Array, noise: Array | None, provisional: bool
     ) -> Surface:
-        """`fit`, helped by an `earlier` surface of its own. A `provisional` one may be rough."""
+        """Fit with the help of an `earlier` surface. A `provisional` fit may be rough."""
 
 
 def _one_for_each(name: str, result: ArrayLike, points: Array) -> Array:
@@ -125,14 +126,14 @@ def _one_for_each(name: str, result: ArrayLike, points: Array) -> Array:
 
 
 def mean_at(surface: Surface, points: Array) -> Array:
-    """A surface's checked values."""
+    """Return a surface's predictions, after checking them."""
     if not len(points):
         return np.empty(0)
     return _one_for_each("predict", surface.predict(points), points)
 
 
 def variance_at(surface: HasVariance, points: Array) -> Array:
-    """A surface's checked variances. Rounding may have left some just below zero."""
+    """Return a surface's variances after checking them. Rounding may leave some just below 0."""
     if not len(points):
         return np.empty(0)
     variances = _one_for_each("variance", surface.variance(points), points)
@@ -142,7 +143,7 @@ def variance_at(surface: HasVariance, points: Array) -> Array:
 
 
 def _flat(array: Array) -> Array:
-    """A number, a list or a single column, as a list."""
+    """Turn a number, a list or a single column into a flat array."""
     if array.ndim == 2 and array.shape[1] == 1:
         return array[:, 0]
     return np.atleast_1d(array)
@@ -151,7 +152,7 @@ def _flat(array: Array) -> Array:
 def training_data(
     sites: ArrayLike, values: ArrayLike, noise: ArrayLike | None = None
 ) -> tuple[Array, Array, Array | None]:
-    """The arguments of `fit` as checked arrays."""
+    """Check the arguments of `fit`, and return them as arrays."""
     x = checks.points("sites", sites)
     y = _flat(checks.finite("values", values))
     if y.shape != (len(x),) or not len(x):
@@ -168,12 +169,12 @@ class Columns(Surface, Protocol):
     """Several functions that were fitted on one basis."""
 
     def column(self, k: int) -> Surface:
-        """One of the functions."""
+        """Return one of the functions."""
 
     def pick(self, points: Array, which: Indices) -> Array:
-        """At each point, the functions that its row of `which` numbers."""
+        """Evaluate, at each point, the functions whose numbers are in its row of `which`."""
 
 
 class FitsColumns(Protocol):
     def fit_columns(self, sites: Array, targets: Array) -> tuple[Columns, Array]:
-        """One surface for all rows of `targets` (k, n), and its fitted values."""
+        """Fit one surface to all rows of `targets` (k, n), and return it with its fitted values."""

@@ -19,22 +19,22 @@ _BLOCK_ENTRIES = 200_000
 
 @dataclass(frozen=True, eq=False)
 class ByFormula:
-    """Any kernel, through its `correlation`. The derivatives are central differences."""
+    """An evaluator for any kernel, which calls its `correlation` and takes central differences."""
 
     correlation: Callable[[Array], Array]
     lengths: Array
     product: bool
 
     def at(self, r: Array) -> Array:
-        """The checked correlations at the distances `r`."""
+        """Return the correlations at the distances `r`, after checking them."""
         values = np.asarray(self.correlation(np.maximum(r, _NEAREST)), dtype=float)
         if values.shape != r.shape:
             raise ValueError(f"correlation(r) must return shape {r.shape}, got {values.shape}")
         wrong = ~(np.abs(values) <= 1.001)
         if wrong.any():
             raise ValueError(
-                f"correlation(r) must lie between -1 and 1, got {values[wrong][0]:.4g} at "
-                f"r = {r[wrong][0]:.4g}. Leave the variance out of it"
+                f"correlation(r) must lie between -1 and 1, got {values[wrong][0]:.4g} at r = "
+                f"{r[wrong][0]:.4g}. Do not multiply it by the variance"
             )
         return np.where(r > 0, values, 1.0)
 
@@ -53,7 +53,7 @@ class ByFormula:
         return result
 
     def fill(self, sites: Array, weights: Floats, points: Array, out: Array) -> None:
-        """As `Kernel.fill`."""
+        """Implement `Kernel.fill`."""
         for part in blocks(len(points), _BLOCK_ENTRIES // (len(sites) + 1) + 1):
             correlations = self._correlations(sites, points[part])
             if len(out) == 1:
@@ -62,7 +62,7 @@ class ByFormula:
                 out[:, part] = weights[:, None] * correlations
 
     def _gaps(self, sites: Array, points: Array) -> Array:
-        """Of shape (points, dim, sites), in units of the lengths."""
+        """Return the differences in units of the length scales, of shape (points, dim, sites)."""
         return (points[:, :, None] - sites.T) / self.lengths[:, None]
 
     def _by_gap(self, gaps: Array) -> Array:
@@ -77,11 +77,11 @@ class ByFormula:
         return result
 
     def slopes(self, sites: Array, points: Array, variance: float) -> Array:
-        """As `Kernel.slopes`."""
+        """Implement `Kernel.slopes`."""
         return variance * self._by_gap(self._gaps(sites, points)) / self.lengths[:, None]
 
     def slope_variances(self, variance: float) -> Array:
-        """They come from the curvature at distance 0, which is infinite for a rough kernel."""
+        """Find the variances from the curvature at 0, which is infinite for a rough kernel."""
         r = np.array([1e-3, 1e-4])
         coarse, fine = 2 * (1 - self.at(r)) / r**2
         if fine > 1.1 * coarse + 1e-6:
@@ -94,7 +94,7 @@ class ByFormula:
     def length_gradient(
         self, sites: Array, weights: Array, covariance: Array, variance: float
     ) -> Array:
-        """As `Kernel.length_gradient`."""
+        """Implement `Kernel.length_gradient`."""
         below = np.tril(weights, -1)
         total = np.zeros(sites.shape[1])
         for rows in blocks(len(sites), max(_BLOCK_ENTRIES // sites.size, 1)):
@@ -105,7 +105,7 @@ class ByFormula:
 
 @dataclass(frozen=True, eq=False)
 class ByLoop:
-    """A kernel of the families that kernel_loops.py knows. The derivatives are exact."""
+    """An evaluator for the built-in kernels, which uses compiled loops and exact derivatives."""
 
     loop: FastLoop
     lengths: Array
@@ -113,7 +113,7 @@ class ByLoop:
 
     @cached_property
     def _form(self) -> int:
-        """Which of the loop's branches serves."""
+        """Which branch of the compiled loop applies to this kernel."""
         if self.loop.gaussian:
             return loops.GAUSSIAN
         if self.product:
@@ -125,7 +125,7 @@ class ByLoop:
         return self.loop.unit / self.lengths
 
     def fill(self, sites: Array, weights: Floats, points: Array, out: Array) -> None:
-        """As `Kernel.fill`."""
+        """Implement `Kernel.fill`."""
         work = np.empty(sites.shape, out.dtype)
         quadratic = self.loop.quadratic
         loops.entries(self._form, quadratic, self._scale, sites, weights, points, work, out)
@@ -138,7 +138,7 @@ class ByLoop:
         return (1 - 2 * q + q * a) / (1 + a + q * a * a)
 
     def slopes(self, sites: Array, points: Array, variance: float) -> Array:
-        """As `Kernel.slopes`."""
+        """Implement `Kernel.slopes`."""
         scale = self._scale[:, None]
         gaps = (sites.T - points[:, :, None]) * scale
         if self._form == loops.PRODUCT:
@@ -150,13 +150,13 @@ class ByLoop:
         return self._steepness(distances) * gaps * scale * covariances[:, None, :]
 
     def slope_variances(self, variance: float) -> Array:
-        """As `Kernel.slope_variances`."""
+        """Implement `Kernel.slope_variances`."""
         return variance * self._scale**2 * self._steepness(0.0)
 
     def length_gradient(
         self, sites: Array, weights: Array, covariance: Array, variance: float
     ) -> Array:
-        """As `Kernel.length_gradient`. The loop works with the derivatives of log K."""
+        """Implement `Kernel.length_gradient`. The loop works with the derivatives of log K."""
         n, dim = sites.shape
         columns = np.zeros((dim, n + DOUBLES))
         columns[:, :n] = (sites * self._scale).T

@@ -30,10 +30,14 @@ _ENTRIES_PER_TASK = 6_000_000
 
 @dataclass(frozen=True, eq=False)
 class Kernel:
-    """The covariance variance * correlation(r), where r is the norm of (x - x') / lengths.
+    """The base class of the covariance kernels for kriging.
 
-    To add a kernel, subclass this and write `correlation`. For further parameters, make the
-    subclass a frozen dataclass with those fields; they stay fixed while the lengths are fitted.
+    The covariance of two points is variance * correlation(r), where r is the Euclidean norm of (x -
+    x') / lengths.
+
+    To add a kernel, subclass this and write `correlation`. If it has further parameters, make the
+    subclass a frozen dataclass with those fields. They stay fixed while the length scales are
+    fitted.
 
     Parameters
     ----------
@@ -41,9 +45,10 @@ class Kernel:
         The length scales, in the units of the coordinates. If you leave them out, they and the
         variance are fitted by maximum likelihood.
     variance : float, default 1
-        The prior variance, in the units of the values squared.
+        The prior variance, in the squared units of the values.
     product : bool, default False
-        Whether to multiply one-dimensional kernels, as DiceKriging does. Otherwise r is Euclidean.
+        Whether to multiply one-dimensional kernels, as DiceKriging does. Otherwise the kernel is a
+        function of the Euclidean distance.
 
     Examples
     --------
@@ -76,7 +81,10 @@ class Kernel:
             self._check_formula()
 
     def correlation(self, r: Array) -> Array:
-        """The correlations at the distances `r`, an array of any shape in units of the lengths."""
+        """Return the correlations at the distances `r`, in units of the length scales.
+
+        `r` may be an array of any shape, and the result has the same shape.
+        """
         raise TypeError("a kernel must be a subclass of Kernel that defines correlation(r)")
 
     def _check_formula(self) -> None:
@@ -92,7 +100,7 @@ class Kernel:
 
     @property
     def length_scales(self) -> Array:
-        """The lengths as an array, which is empty if they are yet to be fitted."""
+        """The length scales as an array, which is empty if they have yet to be fitted."""
         return np.asarray(() if self.lengths is None else self.lengths)
 
     @once_each
@@ -106,9 +114,9 @@ class Kernel:
         return ByFormula(self.correlation, lengths, self.product)
 
     def fill(self, sites: Array, weights: Floats, points: Array, out: Array) -> Array:
-        """`weights` times the correlations of `sites` with `points`, into `out`.
+        """Write `weights` times the correlations of `sites` with `points` into `out`.
 
-        That has a row for each site, or a single row for their sum.
+        `out` has either a row for each site, or a single row that receives their sum.
         """
         dim = sites.shape[1]
         if points.shape[1] != dim:
@@ -117,14 +125,14 @@ class Kernel:
         return out
 
     def matrix(self, sites: Array, points: Array) -> Array:
-        """The covariances (n, m) of `sites` (n, dim) with `points` (m, dim)."""
+        """Return the (n, m) covariances between `sites` (n, dim) and `points` (m, dim)."""
         out = np.empty((len(sites), len(points)))
         return self.fill(sites, np.full(len(sites), self.variance), points, out)
 
     def correlation_sum(self, sites: Array, weights: Floats, points: Array) -> Array:
-        """At each of the `points`, the sum of `weights` times its correlations with the `sites`.
+        """Return, for each of the `points`, its correlations with the `sites` summed by `weights`.
 
-        No matrix is stored. It is worked out in the precision of the weights.
+        This stores no matrix, and computes in the floating-point precision of the weights.
         """
         out = np.empty((1, len(points)), np.float32 if weights.dtype == np.float32 else float)
         if len(sites) * len(points) <= _ENTRIES_PER_TASK:
@@ -134,17 +142,17 @@ class Kernel:
         return out[0]
 
     def slopes(self, sites: Array, points: Array) -> Array:
-        """The derivatives (m, dim, n) in `points` of their covariances with `sites`."""
+        """Differentiate the covariances of `points` with `sites`, giving shape (m, dim, n)."""
         return self._evaluator(sites.shape[1]).slopes(sites, points, self.variance)
 
     def slope_variances(self, dim: int) -> Array:
-        """The prior variance of each of the `dim` partial derivatives."""
+        """Return the prior variance of each of the `dim` partial derivatives."""
         return self._evaluator(dim).slope_variances(self.variance)
 
     def length_gradient(self, sites: Array, weights: Array, covariance: Array) -> Array:
-        """The sum below the diagonal of `weights` times dK / d log length, for each length.
+        """Return, for each length scale, the sum of `weights` times dK / d log length.
 
-        K is the `covariance` matrix of the `sites`.
+        K is the `covariance` matrix of the `sites`, and the sum runs below its diagonal.
         """
         evaluator = self._evaluator(sites.shape[1])
         return evaluator.length_gradient(sites, weights, covariance, self.variance)
@@ -152,9 +160,11 @@ class Kernel:
 
 @stored_as("Gaussian")
 class Gaussian(Kernel):
-    """The kernel variance * exp(-r^2 / 2), eq. 3.3.
+    """The Gaussian, or squared-exponential, kernel (eq. 3.3).
 
-    r is the norm of (x - x') / lengths.
+    With r as the Euclidean norm of (x - x') / lengths, the covariance is::
+
+        variance * exp(-r^2 / 2)
 
     Parameters
     ----------
@@ -162,9 +172,9 @@ class Gaussian(Kernel):
         The length scales, in the units of the coordinates. If you leave them out, they and the
         variance are fitted by maximum likelihood.
     variance : float, default 1
-        The prior variance, in the units of the values squared.
+        The prior variance, in the squared units of the values.
     product : bool, default False
-        It changes nothing here: the product and the Euclidean form coincide.
+        This has no effect, because the product and the Euclidean form of this kernel are equal.
     """
 
     _loop = FastLoop(unit=math.sqrt(0.5), gaussian=True)
@@ -175,9 +185,11 @@ class Gaussian(Kernel):
 
 @stored_as("Matern52")
 class Matern52(Kernel):
-    """The kernel variance * (1 + sqrt(5) r + 5 r^2 / 3) exp(-sqrt(5) r), eq. 3.4.
+    """The Matérn-5/2 kernel, whose functions are twice differentiable (eq. 3.4).
 
-    r is the norm of (x - x') / lengths.
+    With r as the Euclidean norm of (x - x') / lengths, the covariance is::
+
+        variance * (1 + sqrt(5) r + 5 r^2 / 3) exp(-sqrt(5) r)
 
     Parameters
     ----------
@@ -185,10 +197,10 @@ class Matern52(Kernel):
         The length scales, in the units of the coordinates. If you leave them out, they and the
         variance are fitted by maximum likelihood.
     variance : float, default 1
-        The prior variance, in the units of the values squared.
+        The prior variance, in the squared units of the values.
     product : bool, default False
-        Whether to multiply one-dimensional kernels, as DiceKriging does. Otherwise r is Euclidean,
-        as in the paper's formulas.
+        Whether to multiply one-dimensional kernels, as DiceKriging does. Otherwise the kernel is a
+        function of the Euclidean distance, as in the paper's formulas.
     """
 
     _loop = FastLoop(unit=math.sqrt(5), quadratic=1 / 3)
@@ -200,9 +212,11 @@ class Matern52(Kernel):
 
 @stored_as("Matern32")
 class Matern32(Kernel):
-    """The kernel variance * (1 + sqrt(3) r) exp(-sqrt(3) r).
+    """The Matérn-3/2 kernel, whose functions are once differentiable.
 
-    r is the norm of (x - x') / lengths.
+    With r as the Euclidean norm of (x - x') / lengths, the covariance is::
+
+        variance * (1 + sqrt(3) r) exp(-sqrt(3) r)
 
     Parameters
     ----------
@@ -210,10 +224,10 @@ class Matern32(Kernel):
         The length scales, in the units of the coordinates. If you leave them out, they and the
         variance are fitted by maximum likelihood.
     variance : float, default 1
-        The prior variance, in the units of the values squared.
+        The prior variance, in the squared units of the values.
     product : bool, default False
-        Whether to multiply one-dimensional kernels, as DiceKriging does. Otherwise r is Euclidean,
-        as in the paper's formulas.
+        Whether to multiply one-dimensional kernels, as DiceKriging does. Otherwise the kernel is a
+        function of the Euclidean distance, as in the paper's formulas.
     """
 
     _loop = FastLoop(unit=math.sqrt(3))

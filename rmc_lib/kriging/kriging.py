@@ -16,10 +16,10 @@ from rmc_lib.support import Array, ArrayLike, checks, serial_blas
 
 @dataclass(frozen=True)
 class Kriging(Emulator):
-    """Gaussian process regression with a noise variance for each site (section 3).
+    """Kriging, or Gaussian process regression, with a noise variance for each site (section 3).
 
-    With K the kernel matrix, S the diagonal of noise variances, and k(x) the covariances of x with
-    the sites, the posterior under a zero trend is::
+    Let K be the kernel matrix, S the diagonal matrix of noise variances, and k(x) the vector of
+    covariances between x and the sites. With a zero trend, the posterior is::
 
         mean      m(x)   = k(x)' (K + S)^-1 y                 (eq. 3.5),
         variance  v(x)^2 = k(x, x) - k(x)' (K + S)^-1 k(x)    (eq. 3.6).
@@ -27,16 +27,19 @@ class Kriging(Emulator):
     Parameters
     ----------
     kernel : Gaussian, Matern52, Matern32 or a Kernel of your own, default Matern52()
-        One without lengths is fitted by maximum likelihood.
+        The covariance kernel. If it has no length scales, it is fitted by maximum likelihood.
     trend : callable, optional
-        By default zero for a fixed kernel, and an estimated constant for a fitted one.
+        The prior mean. By default it is zero for a fixed kernel, and an estimated constant for a
+        fitted one.
     interpolate : bool, default False
-        Whether the values count as free of noise.
+        Whether to treat the values as free of noise, so that the fit passes through them.
     tolerance : float, default 0.001
-        The likelihood search ends once its gradient in the parameters' logs is below this.
+        The search for a kernel ends once the gradient of the likelihood, in the logarithms of the
+        parameters, is below this.
     restarts : bool, optional
-        Whether the search climbs from many starts, since the likelihood may have several peaks.
-        By default it does, except in `Batched` and `Sequential`, which fit a kernel on every date.
+        Whether to search from many starting points, since the likelihood may have several local
+        maxima. By default the search does so, except in `Batched` and `Sequential`, where it runs
+        on every date and would be slow.
 
     Examples
     --------
@@ -59,13 +62,13 @@ class Kriging(Emulator):
         checks.field(self, "restarts", checks.flag)
 
     def for_every_date(self) -> Kriging:
-        """The emulator as a batched design uses it: with no restarts, unless they are asked for."""
+        """Return the emulator that a batched design uses, which by default makes no restarts."""
         if self.restarts:
             return self
         return replace(self, restarts=False)
 
     def checked_site_count(self, name: str, n: int) -> int:
-        """A number of sites `n`, called `name`, if its kernel matrix fits in memory."""
+        """Return `n`, or refuse that many sites if they are too many. An error calls it `name`."""
         return checks.site_count(name, n)
 
     def fit_after(
@@ -76,9 +79,9 @@ class Kriging(Emulator):
         noise: Array | None,
         provisional: bool,
     ) -> Posterior:
-        """Fit `values` with this `noise` at the `sites`, starting from an `earlier` fit's kernel.
+        """Fit `values` with this `noise` at the `sites`, starting from an `earlier` kernel.
 
-        A `provisional` fit keeps that kernel as it is.
+        A `provisional` fit keeps the earlier kernel unchanged.
         """
         kriging = self
         if provisional and self.kernel.lengths is None:
@@ -93,23 +96,25 @@ class Kriging(Emulator):
         *,
         guess: Kernel | None = None,
     ) -> Posterior:
-        """Condition on data.
+        """Condition the Gaussian process on data.
 
         Parameters
         ----------
         sites : array of shape (n, dim)
-            Where the values were observed.
+            The points at which the values were observed.
         values : array of shape (n,) or (n, 1)
-            The observations.
+            The observed values, one for each site.
         noise : float or array of shape (n,), optional
-            Each value's variance. Without it, one common variance (a nugget) is fitted.
+            The noise variance of each value. If you leave it out, one common variance is fitted,
+            which is called the nugget.
         guess : kernel, optional
-            Where the search for a kernel starts.
+            The kernel from which the likelihood search starts.
 
         Returns
         -------
         Posterior
-            With `predict`, `variance`, `covariance`, `sd`, `slope` and `update`.
+            The fitted process, with the methods `predict`, `variance`, `covariance`, `sd`, `slope`
+            and `update`.
         """
         x, y, given = training_data(sites, values, 0.0 if self.interpolate else noise)
         checks.site_count("the number of sites", len(x))

@@ -58,7 +58,7 @@ class Likelihood:
         return np.append(widths, [variance] * (2 if self.noise is None else 1))
 
     def unpack(self, logs: Array) -> tuple[Kernel, Array]:
-        """The kernel and the noise variances that the parameters stand for."""
+        """Return the kernel and the noise variances that the parameters stand for."""
         n, dim = self.sites.shape
         sizes = np.exp(logs) * self._units
         kernel = replace(self.family, lengths=sizes[:dim], variance=float(sizes[dim]))
@@ -108,7 +108,7 @@ class Likelihood:
         return sorted(starts, key=self.value, reverse=True)[:count]
 
     def _further_starts(self) -> list[Array]:
-        """The likelihood has several peaks: a wave can pass for noise, or noise for a wave."""
+        """Return more starting points, since an oscillation and noise can pass for each other."""
         dim = self.sites.shape[1]
         nuggets = _START_NUGGETS if self.noise is None else _START_NUGGETS[:1]
         lengths = _START_LENGTHS * math.sqrt(dim)
@@ -122,7 +122,7 @@ class Likelihood:
         return starts
 
     def _single_start(self, guess: Kernel | None) -> Array:
-        """The likeliest of a few plain starts, and of any guess."""
+        """Return the likeliest of a few simple starting points and any guess."""
         dim = self.sites.shape[1]
         plain = [self._start(length * math.sqrt(dim), size, 0.2) for length, size in _PLAIN_STARTS]
         if guess is None or len(guess.length_scales) != dim:
@@ -133,7 +133,7 @@ class Likelihood:
         return self._likeliest([guessed, plain[0]], 1)[0]
 
     def _climb(self, start: Array, tolerance: float) -> Array:
-        """The peak above a start, by L-BFGS-B. It ends once the gradient is below `tolerance`."""
+        """Find a local maximum by L-BFGS-B, stopping once the gradient is below `tolerance`."""
         n = len(self.sites)
 
         # Dividing by n makes the first step, which is the gradient itself, a modest one.
@@ -150,7 +150,7 @@ class Likelihood:
     def maximise(
         self, guess: Kernel | None, tolerance: float, restarts: bool
     ) -> tuple[Kernel, Array]:
-        """The likeliest kernel and noise: from one start or, with `restarts`, from many."""
+        """Find the likeliest kernel and noise, from one starting point or from many `restarts`."""
         start = self._single_start(guess)
         if restarts:
             rough = max(tolerance, _ROUGH_TOLERANCE)
@@ -159,7 +159,7 @@ class Likelihood:
         return self.unpack(self._climb(start, tolerance))
 
     def best_nugget(self) -> Array:
-        """The likeliest common noise variance s when `family` is a fixed kernel.
+        """Find the likeliest common noise variance s, when `family` is a fixed kernel.
 
         At the maximum, s = |s w|^2 / (d log det C / d log s). Iterating this, with the derivative
         taken from the last two steps, needs about four factorisations.

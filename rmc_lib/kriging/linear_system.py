@@ -16,7 +16,7 @@ JITTERS = (1e-10, 1e-8, 1e-6, 1e-4)
 
 
 def cholesky(covariance: Array, noise: Array, variance: float) -> Array:
-    """The upper factor U of covariance + diag(noise) = U'U, in Fortran order.
+    """Return the upper factor U of covariance + diag(noise) = U'U, in Fortran order.
 
     Sites without noise get a jitter, and the others only if the matrix is singular without it.
     """
@@ -86,7 +86,7 @@ class LinearSystem:
 
     @property
     def log_likelihood(self) -> float:
-        """With the trend's coefficients at their best."""
+        """The log-likelihood, at the best coefficients of the trend."""
         residual = self._regression[1]
         spread = residual @ residual + len(residual) * math.log(2 * math.pi)
         return float(-spread / 2 - np.log(self.factor.diagonal()).sum())

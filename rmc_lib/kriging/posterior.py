@@ -20,7 +20,7 @@ _FEW = 120
 
 
 def factorise(kernel: Kernel, trend: Trend, sites: Array, y: Array, noise: Array) -> LinearSystem:
-    """The kriging equations for the values `y` at the sites."""
+    """Factorise the kriging equations for the values `y` at the sites."""
     factor = cholesky(kernel.matrix(sites, sites), noise, kernel.variance)
     return LinearSystem(factor, trend(sites), y)
 
@@ -28,9 +28,10 @@ def factorise(kernel: Kernel, trend: Trend, sites: Array, y: Array, noise: Array
 @stored_as("Posterior")
 @dataclass(frozen=True, eq=False, repr=False)
 class Posterior:
-    """The result of `Kriging.fit`. Its variances leave out the noise of a new observation.
+    """The posterior Gaussian process that `Kriging.fit` returns.
 
-    `nugget` is the fitted common noise variance, or None if the noise was given.
+    Its variances are those of the function itself, without the noise of a new observation. `nugget`
+    is the fitted common noise variance, or None if the noise was given.
     """
 
     kernel: Kernel
@@ -61,7 +62,7 @@ class Posterior:
         return checks.points("points", points, self.sites.shape[1])
 
     def predict(self, points: ArrayLike) -> Array:
-        """The mean m(x) at points of shape (n, dim), eq. 3.5."""
+        """Return the posterior mean m(x) at points of shape (n, dim), by eq. 3.5."""
         return self._mean(self._points(points))
 
     def _mean(self, points: Array) -> Array:
@@ -82,7 +83,10 @@ class Posterior:
         return (weights.astype(np.float32), margin)
 
     def signed(self, points: Array) -> Array:
-        """The mean near zero, and elsewhere numbers of its sign. Twice as fast as `predict`."""
+        """Return numbers with the sign of the mean, in half the time of `predict`.
+
+        Near zero, they equal the mean.
+        """
         if not math.isfinite(points.sum()):
             return self.predict(points)  # Which names the fault.
         if min(len(points), self.sites.size) < _FEW or self._rough is None:
@@ -96,12 +100,15 @@ class Posterior:
         return mean
 
     def covariance_parts(self, points: Array) -> tuple[Array, Array]:
-        """A and B such that the posterior covariance of the points is the prior's - A'A + B'B."""
+        """Return A and B such that the posterior covariance is the prior one - A'A + B'B."""
         cross = self.kernel.matrix(points, self.sites).T
         return self._system.covariance_parts(cross, self.trend(points))
 
     def variance(self, points: ArrayLike) -> Array:
-        """v(x)^2 at points of shape (n, dim), eq. 3.6, with the uncertainty of the trend."""
+        """Return the posterior variance v(x)^2 at points of shape (n, dim), by eq. 3.6.
+
+        It includes the uncertainty of the trend.
+        """
         points = self._points(points)
         out = np.empty(len(points))
         for rows in blocks(len(points), _BLOCK_ENTRIES // len(self.sites)):
@@ -109,17 +116,17 @@ class Posterior:
         return out
 
     def covariance(self, points: ArrayLike) -> Array:
-        """The posterior covariances (n, n) of the values at points of shape (n, dim)."""
+        """Return the (n, n) posterior covariances between points of shape (n, dim)."""
         points = self._points(points)
         explained, trend = self.covariance_parts(points)
         return self.kernel.matrix(points, points) - explained.T @ explained + trend.T @ trend
 
     def sd(self, points: ArrayLike) -> Array:
-        """v(x) at points of shape (n, dim)."""
+        """Return the posterior standard deviation v(x) at points of shape (n, dim)."""
         return np.sqrt(self.variance(points))
 
     def slope(self, points: ArrayLike, directions: ArrayLike) -> tuple[Array, Array]:
-        """The mean and standard deviation of the derivative along one direction at each point."""
+        """Return the mean and standard deviation of a directional derivative at each point."""
         points = self._points(points)
         directions = self._points(directions)
         dim = points.shape[1]
@@ -139,12 +146,14 @@ class Posterior:
     def update(
         self, sites: ArrayLike, values: ArrayLike, noise: ArrayLike | None = None
     ) -> Posterior:
-        """The posterior after more data, with the kernel unchanged (eqs. 5.2 and 5.3).
+        """Return the posterior after more data, with the kernel unchanged (eqs. 5.2 and 5.3).
 
         Each site adds a column to the Cholesky factor, which costs n^2 rather than n^3.
         """
         if noise is None and self.nugget is None:
-            raise ValueError("give the noise variance of the new values; 0 means none")
+            raise ValueError(
+                "give the noise variance of the new values, or 0 if they have no noise"
+            )
         x, y, variances = training_data(self._points(sites), values, noise)
         if variances is None:
             variances = np.full(len(x), self.nugget)
@@ -166,16 +175,16 @@ class Posterior:
         return grown
 
     def tracker(self, points: Array, capacity: int) -> IncrementalPosterior:
-        """This posterior at the `points`, with room for `capacity` more sites among them."""
+        """Follow this posterior at the `points`, while up to `capacity` of them become sites."""
         return IncrementalPosterior(self, points, capacity)
 
     def compact(self) -> Posterior:
-        """A copy without the Cholesky factor, which is worked out again if it is needed."""
+        """Return a copy without the Cholesky factor, which is computed again if it is needed."""
         return replace(self)
 
 
 def remaining(prior: Array | float, explained: Array, trend: Array) -> Array:
-    """The posterior variances that go with `covariance_parts`."""
+    """Return the posterior variances that go with `covariance_parts`."""
     gained = np.einsum("ij,ij->j", explained, explained) - np.einsum("ij,ij->j", trend, trend)
     return np.maximum(prior - gained, 0.0)
 
@@ -203,13 +212,13 @@ class IncrementalPosterior:
         self._pending: list[tuple[int, Array]] = []
 
     def covariance(self, n: int) -> Array:
-        """Between the first `n` points, given the planned batches too."""
+        """Return the covariances between the first `n` points, given the planned batches too."""
         rows = self._rows[: self._used, :n]
         prior = self._kernel.matrix(self.points[:n], self.points[:n])
         return prior - (rows.T * self._signs[: self._used]) @ rows
 
     def plan(self, i: int, noise: float) -> None:
-        """Lower the variances for a batch at point i. That needs no simulation."""
+        """Lower the variances to allow for a batch at point i, which needs no simulation."""
         rows = self._rows[: self._used]
         prior = self._kernel.matrix(self.points[i : i + 1], self.points)[0]
         covariance = prior - (self._signs[: self._used] * rows[:, i]) @ rows
@@ -220,7 +229,7 @@ class IncrementalPosterior:
         self._pending.append((i, row / sd))
 
     def observe(self, values: Array) -> None:
-        """Move the means, given the results of the planned batches in order."""
+        """Update the means with the results of the planned batches, in their order."""
         for (i, influence), value in zip(self._pending, values, strict=True):
             self.mean += influence * (value - self.mean[i])
         self._pending.clear()

@@ -45,7 +45,9 @@ def _moments(points: Array, values: Array, cell: Indices, n: int) -> tuple[Array
 @stored_as("CellSurface")
 @dataclass(frozen=True, eq=False, repr=False)
 class CellSurface:
-    """`edges[j]` has a row of cuts along coordinate j for each cell of the earlier coordinates.
+    """A piecewise-linear function on nested cells.
+
+    `edges[j]` has a row of cuts along coordinate j for each cell of the earlier coordinates.
 
     `planes` has each final cell's intercept and slopes.
     """
@@ -76,7 +78,8 @@ class BouchardWarin(Emulator):
     Parameters
     ----------
     splits : int, default 8
-        Each coordinate in turn is cut into this many parts, or fewer if the sites are too few.
+        The number of parts into which each coordinate is cut in turn. It is lowered if there are
+        too few sites.
     """
 
     splits: int = 8

@@ -25,7 +25,7 @@ DateStep = Callable[[Problem, int, Array, Array, Regress], DateRule]
 def regression(
     problem: Problem, date: float, emulator: Emulator, features: Features | None
 ) -> Regress:
-    """The least-squares fit of eq. 2.12 on one date."""
+    """Make the least-squares fit of eq. 2.12 on one date."""
 
     def regress(states: Array, targets: Array) -> tuple[Rule, Array]:
         points = featured(features, problem, date, states)
@@ -39,7 +39,7 @@ def regression(
 def longstaff_schwartz(
     problem: Problem, index: int, states: Array, cash_flows: Array, regress: Regress
 ) -> DateRule:
-    """Longstaff and Schwartz (2001): regress the payoffs that the paths go on to realise."""
+    """Fit one date by regressing the realised payoffs (Longstaff and Schwartz, 2001)."""
     # 1. Only the paths in the money face a decision.
     reward = problem.reward(states, problem.dates[index])
     rows = problem.deciding(states, reward).nonzero()[0]
@@ -62,7 +62,7 @@ def longstaff_schwartz(
 def tsitsiklis_van_roy(
     problem: Problem, index: int, states: Array, cash_flows: Array, regress: Regress
 ) -> DateRule:
-    """Tsitsiklis and Van Roy (2001): regress the next date's fitted values, on all paths."""
+    """Fit one date by regressing the next fitted values (Tsitsiklis and Van Roy, 2001)."""
     rows = problem.alive(states).nonzero()[0]
     if not len(rows):
         return Rule()

@@ -45,37 +45,37 @@ def _pick(coefficients: Array, basis: Array, which: Indices, out: Array) -> None
 
 
 class BasisSurface:
-    """`coefficients` has a row for each function, and a column for each row of the `basis`."""
+    """Several functions on one basis, each with its own row of `coefficients`."""
 
     coefficients: Array
 
     def basis(self, points: Array) -> Floats:
-        """Of shape (terms, n), at points of shape (n, dim)."""
+        """Evaluate the basis at points of shape (n, dim), giving shape (terms, n)."""
         raise NotImplementedError
 
     def with_coefficients(self, coefficients: Array) -> Self:
-        """Other functions on the same basis."""
+        """Return other functions on the same basis."""
         other = copy.copy(self)
         assign(other, coefficients=coefficients)
         return other
 
     def column(self, k: int) -> Self:
-        """One of the functions."""
+        """Return one of the functions."""
         return self.with_coefficients(self.coefficients[k : k + 1])
 
     def table(self, points: Array) -> Array:
-        """All the functions, of shape (functions, n)."""
+        """Evaluate all the functions, giving shape (functions, n)."""
         out = np.empty((len(self.coefficients), len(points)))
         for rows in blocks(len(points), _BLOCK_ROWS):
             out[:, rows] = self.coefficients @ self.basis(points[rows])
         return out
 
     def predict(self, points: Array) -> Array:
-        """The first function."""
+        """Evaluate the first function."""
         return self.column(0).table(points)[0]
 
     def pick(self, points: Array, which: Indices) -> Array:
-        """At each point, the functions that its row of `which` numbers; 0 for a number below 0."""
+        """Evaluate the functions numbered in each point's row of `which`, or 0 for one below 0."""
         if which.max(initial=0) >= len(self.coefficients):
             raise ValueError("the surface was fitted for fewer levels")
         out = np.empty(which.shape)
@@ -96,7 +96,7 @@ _MAX_TERMS = 5_000
 
 
 def _column_norms(gram: Array) -> Array:
-    """Infinite for a column that is zero up to rounding, so that dividing by it drops that one."""
+    """Return the norms, with infinity for a column of zeros so that dividing by it drops it."""
     norms = np.sqrt(np.einsum("...ii->...i", gram))
     return np.where(norms > 1e-9 * norms.max(axis=-1, keepdims=True), norms, np.inf)
 
@@ -144,7 +144,7 @@ def _products(x: Array, steps: Indices) -> Array:
 
 
 def _monomials(x: Array, degree: int, tensor: bool) -> Array:
-    """Of shape (terms, n), for x of shape (dim, n)."""
+    """Evaluate the monomials at x of shape (dim, n), giving shape (terms, n)."""
     return _products(x, _recipe(len(x), degree, tensor)[1])
 
 
@@ -233,7 +233,8 @@ class Polynomial(Emulator):
     degree : int, default 3
         The highest total degree. It is lowered if there are fewer sites than terms.
     tensor : bool, default False
-        Whether to allow that degree in each coordinate instead.
+        Whether to allow that degree in each coordinate separately, which gives a tensor-product
+        basis.
     """
 
     degree: int = 3
@@ -259,12 +260,12 @@ class Polynomial(Emulator):
         return surface.with_coefficients(surface.coefficients[0])
 
     def fit_columns(self, sites: Array, targets: Array) -> tuple[PolynomialSurface, Array]:
-        """One surface for all rows of `targets` (k, n) at `sites`, and its fitted values."""
+        """Fit all rows of `targets` (k, n) at `sites`; return one surface and its values."""
         surface = self.fit_surface(checks.finite("sites", sites), targets)
         return surface, surface.table(sites)
 
     def fit_surface(self, points: Array, targets: Array) -> PolynomialSurface:
-        """One surface for all rows of `targets` (k, n) at `points`."""
+        """Fit one surface to all the rows of `targets` (k, n) at `points`."""
         n, dim = points.shape
         degree = self._affordable_degree(n, dim)
         tensor = self.tensor

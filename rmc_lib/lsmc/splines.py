@@ -34,7 +34,8 @@ class SplineSurface:
 class NaturalSpline(Emulator):
     """The natural cubic spline through the values, in one dimension (Figure 2).
 
-    The values at a repeated site are averaged, and the spline is straight beyond the end sites.
+    The values at a repeated site are averaged, and beyond the outermost sites the spline continues
+    as a straight line.
     """
 
     def fit(self, sites: ArrayLike, values: ArrayLike, noise: ArrayLike | None = None) -> Surface:

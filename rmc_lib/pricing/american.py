@@ -48,10 +48,11 @@ def _with_tails(policy: Policy, price: Estimate, seed: int) -> Estimate:
 
 
 def american(problem: Problem, seed: int = 0, first: TimeLike | None = None) -> Estimate:
-    """The price with exercise at any time up to maturity: an estimate, and not a bound.
+    """Estimate the price of a contract that can be exercised at any time up to maturity.
 
-    It is extrapolated from policies on three to five nested schedules. Fixings that were left to
-    their default become continuous too, and listed ones stay.
+    The price is extrapolated from Bermudan policies on three to five nested schedules, so it is an
+    estimate and not a bound. If an average or a barrier has no listed fixings, it is monitored
+    continuously too. Listed fixings stay as they are.
 
     Parameters
     ----------
@@ -60,13 +61,13 @@ def american(problem: Problem, seed: int = 0, first: TimeLike | None = None) -> 
     seed : int, default 0
         The seed of the random numbers.
     first : time, optional
-        When exercise opens; by default at time 0. It must be stated if the dates start late.
+        The time at which exercise opens, which is 0 by default. You must state it if the problem's
+        dates start late.
 
     Returns
     -------
     Estimate
-        The value is discounted to time 0. Its error includes those of the extrapolation and of
-        the policies.
+        The price at time 0. Its error includes those of the extrapolation and of the policies.
     """
     if first is None:
         check_opening(problem.dates, f"first={problem.dates[0]:g} or first=0")
@@ -112,7 +113,7 @@ def _extrapolate(prices: Prices) -> Estimate:
     gains = np.abs(np.diff([price.value for price in waiting]))
     if len(waiting) > 3 and gains[-1] > _DIVERGING * gains[-2] + 6 * noise:
         listed = ", ".join(map(str, waiting))
-        raise ValueError(f"the price does not settle as the dates grow dense: {listed}")
+        raise ValueError(f"the price does not converge as the dates grow dense: {listed}")
 
     by_waiting, _ = prices.limit()
     if not prices.at_once:

@@ -42,14 +42,15 @@ _USUAL_EFFORT = _Unstated(1.0)
 
 @dataclass(frozen=True)
 class Auto(Method):
-    """The default method, whose settings follow from the problem.
+    """The default solver, which chooses its method and settings to suit the problem.
 
     Parameters
     ----------
     effort : float, default 1
-        From 0.01 to 100. The paths simulated grow in proportion to it.
+        How much to simulate, from 0.01 to 100. The number of paths grows in proportion to it.
     budget : int, optional
-        In place of `effort`: the most one-step simulations that the fit may make.
+        The largest number of one-step simulations that the fit may make. Give either this or
+        `effort`.
 
     Examples
     --------
@@ -68,7 +69,7 @@ class Auto(Method):
             raise ValueError("budget and effort both say how much to simulate: give only one")
 
     def choose(self, problem: Problem) -> Sequential | LongstaffSchwartz | SharedPaths:
-        """The method that `solve` will run. Vary it with `dataclasses.replace`.
+        """Return the method that `solve` will run, which you can vary by `dataclasses.replace`.
 
         Parameters
         ----------
@@ -78,8 +79,9 @@ class Auto(Method):
         Returns
         -------
         method
-            A sequential design, or else least squares: for levels, given paths or learnt features.
-            On a budget, it is a method whose one set of paths serves for everything.
+            This is usually a sequential design. For several rights, volumes, given paths or learnt
+            features, it is a kind of least squares. On a budget, it is a method that uses one set
+            of paths for everything.
         """
         if self.budget is not None:
             return SharedPaths(self.budget)

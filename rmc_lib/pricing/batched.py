@@ -34,9 +34,10 @@ class Batched(Method):
     Parameters
     ----------
     design : Sobol, LHS, Halton, Grid, Probabilistic or a design of your own
-        Chooses the sites.
+        The design that chooses the sites, such as `LHS` or `Sobol`.
     emulator : emulator or callable, default Kriging()
-        Fits the timing value. It may also be a function from the date in years to an emulator.
+        The regression that fits the timing value. It may also be a function that returns an
+        emulator for each date in years.
     n_sites : int, default 100
         The number of sites on each date, which is the paper's N' = N / M.
     batch_size : int, default 100
@@ -45,17 +46,19 @@ class Batched(Method):
         A function from (problem, date, states) to an array of shape (n, k). The regression then
         uses these features in place of the state.
     control : bool, default False
-        Subtract a martingale control variate from every path.
+        Whether to subtract a martingale control variate from every path, which reduces the noise.
     smooth_noise : bool, default False
-        Blend each batch's variance with its neighbours'.
+        Whether to average each batch's variance with those of its neighbours.
     adaptive_batches : bool, default False
-        Give noisier sites more paths, at the same total.
+        Whether to give noisier sites more paths, while keeping the total the same.
     warm_start : bool, default False
-        Start the search for a kernel from the later date's.
+        Whether to start the search for each date's kernel from that of the date after.
     guard : bool, default False
-        Hold predictions flat beyond the design, and never stop where waiting surely pays.
+        Whether to hold the fit constant beyond the design, and never to stop where waiting is sure
+        to pay more.
     horizon : int, optional
-        End paths after about this many dates, on a fitted value that has passed a test.
+        The approximate number of dates after which a path ends on a fitted value, if that fit has
+        passed a test. By default every path runs until it stops.
 
     Examples
     --------

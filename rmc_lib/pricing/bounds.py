@@ -30,7 +30,7 @@ from rmc_lib.support import Purpose, checks, stream
 
 
 def _mean_steps(rules: Rules, seed: int) -> float:
-    """Those that a path takes until it ends, and one for setting it up."""
+    """Count the steps that a path takes until it ends, plus one for setting it up."""
     starts = np.tile(rules.problem.start, (200, 1))
     return follow(rules, START, starts, stream(seed, Purpose.PILOT)).rollout.steps.mean() + 1
 
@@ -38,7 +38,7 @@ def _mean_steps(rules: Rules, seed: int) -> float:
 def _bound_with_tails(
     rules: Rules, control: Control | None, bound: UpperBound, n_paths: int
 ) -> UpperBound:
-    """The same for a bound. On paths that it cannot see, the policy may also miss an exercise."""
+    """Widen a bound's error for rare paths, on which the policy may also miss an exercise."""
     if n_paths == 2:  # Only the gap is wanted.
         return bound
     tails = tails_of(rules, control)
@@ -51,12 +51,12 @@ def _bound_with_tails(
 
 
 def _trial(n: int) -> int:
-    """A tenth of the paths, but enough to show their spread."""
+    """Return the size of a trial: a tenth of the paths, but enough to show their spread."""
     return max(n // 10, min(n, 50))
 
 
 def _gap_of(fit: Fit, control: Control | None) -> RunGap:
-    """Nested simulation for one right, and an information relaxation for levels."""
+    """Measure the gap: by nested simulation for one right, or by an information relaxation."""
     if fit.problem.stops_once:
         return partial(nested_gap, fit.rules, control)
     # A control's own values come near the true ones, however poor the policy is.
@@ -66,7 +66,7 @@ def _gap_of(fit: Fit, control: Control | None) -> RunGap:
 
 
 def _default_budget(fit: Fit, seed: int, fixed_price: bool) -> Budget:
-    """The steps of about ten fits. A price whose paths are fixed takes none of them."""
+    """Allow the steps of about ten fits. A price whose paths are fixed takes none of them."""
     hedged = isinstance(fit.control_variate, Values)
     steps = bound_steps(fit.problem, fit.n_simulations, hedged)
     if fixed_price:
@@ -94,7 +94,7 @@ def upper_bound(
     width: float | None,
     max_seconds: float,
 ) -> UpperBound:
-    """The work of `Policy.upper_bound`."""
+    """Do the work of `Policy.upper_bound`."""
     problem = fit.problem
     problem.needs_simulator("upper_bound")
     fixed_sizes = width is None and n_outer is not None

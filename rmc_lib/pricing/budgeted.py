@@ -30,21 +30,23 @@ _KRIGING = Kriging(Matern52(), LinearTrend(), tolerance=0.3, restarts=False)
 
 @dataclass(frozen=True)
 class SharedPaths(Method):
-    """What `Auto(budget=...)` runs: one set of paths serves the control variate and the rules.
+    """The method behind `Auto(budget=...)`, which uses one set of paths for everything.
 
     Parameters
     ----------
     budget : int
-        The most one-step simulations that the fit may make, its probes of the model included.
+        The largest number of one-step simulations that the fit may make, including its trials of
+        the model.
     features : callable, optional
-        The map on which everything is regressed; by default one that suits the problem.
+        The feature map for all the regressions. By default it is one that suits the problem.
     emulator : emulator, optional
-        Is fitted to the single paths by least squares. By default, one right's timing value is
-        kriged on batches of neighbouring paths, and other contracts get `RadialBasis`.
+        The regression, which is fitted to the single paths by least squares. By default, a contract
+        with one right gets kriging on batches of neighbouring paths, and any other gets
+        `RadialBasis`.
     control : bool, default True
-        Whether a martingale is taken off what the paths earn.
+        Whether to subtract a martingale control variate from what the paths earn.
     widen : float, default 0.2
-        Spreads the first move, as in `Probabilistic`.
+        How much to widen the distribution of the first step, as in `Probabilistic`.
     """
 
     budget: int
@@ -68,8 +70,8 @@ class SharedPaths(Method):
         least = least_budget(problem)
         if self.budget < least:
             raise ValueError(
-                f"a budget of {self.budget:,} steps is too small to fit this problem: the least "
-                f"that would do is {least:,}"
+                f"a budget of {self.budget:,} steps is too small to fit this problem: the "
+                f"smallest possible budget is {least:,}"
             )
 
     def start(self, problem: Problem, seed: int) -> Run:

@@ -108,8 +108,8 @@ def timing_value(
     index, x, left = _asked(fit, date, states, rights, warn=False)
     if warn and (far := outside_design(fit.rules, index, x, left)).any():
         raise ValueError(
-            f"{described(x, far, fit.problem.dates[index])}, where the fit says nothing. Ask "
-            f"for `value` instead. {REMEDY}. To read the fit as it stands, pass warn=False"
+            f"{described(x, far, fit.problem.dates[index])}, where the fit is not reliable. Ask "
+            f"for `value` instead. {REMEDY}. To extrapolate the fit all the same, pass warn=False"
         )
     if index == len(fit.by_date):
         return -fit.problem.reward(x, fit.problem.maturity)

@@ -46,13 +46,12 @@ def encode(value: Any, problem: Problem, arrays: dict[int, tuple[str, Array]]) -
         return {"given": "features"}
     if is_dataclass(value) and not type(value).__module__.startswith("rmc_lib."):
         raise TypeError(
-            f"this policy cannot be saved: its {type(value).__name__} is code and not data. If its "
-            "fields say all about it, mark the class with the decorator @rmc.stored"
+            f"this policy cannot be saved: its {type(value).__name__} is code and not data. If "
+            "its fields describe it completely, mark the class with the decorator @rmc.stored"
         )
     raise TypeError(
-        f"this policy cannot be saved: it holds {value!r}, which is code and not data. "
-        "Policies with the library's kriging, polynomial, radial, cell or spline fits, trends and "
-        "features can be."
+        f"this policy cannot be saved: it holds {value!r}, which is code and not data. Only "
+        "policies that use the library's own emulators, trends and features can be saved."
     )
 
 

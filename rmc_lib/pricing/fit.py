@@ -56,7 +56,7 @@ class Fit:
 
     @cached_property
     def control_variate(self) -> ControlVariate | Values | None:
-        """The martingale that is subtracted from paths; None if the model shows no shocks."""
+        """The martingale that is subtracted from the paths, or None if the model has no shocks."""
         problem = self.problem
         learnt = self.fitted_control or self._learn_control(problem.start)
         if not shock_source(problem).count:

@@ -63,25 +63,27 @@ def price_under(policy: Policy, problem: Problem, n_paths: int, seed: int) -> Es
 
 
 def implied(problem: Problem, name: str, price: float, seed: int = 0) -> Estimate:
-    """The value of a parameter, such as "vol", at which the contract has a given price.
+    """Find the value of a parameter, such as "vol", at which the contract has a given price.
 
-    It takes at most six fits. Between them, the latest policy is priced under shifted models.
+    The search takes at most six fits. Between two fits, it prices the latest policy under models
+    with a shifted parameter.
 
     Parameters
     ----------
     problem : Problem
-        The search starts from its own value of the parameter.
+        The contract. The search starts from its model's value of the parameter.
     name : str
-        Any parameter that `Policy.sensitivity` takes.
+        The name of the parameter, which may be any that `Policy.sensitivity` takes.
     price : float
-        The value is discounted to time 0.
+        The price at time 0 that is to be matched.
     seed : int, default 0
         The seed of the random numbers.
 
     Returns
     -------
     Estimate
-        The parameter. For a curve, or for values that differ by asset, it is their parallel shift.
+        The implied value of the parameter. For a curve, or for values that differ by asset, it is
+        their parallel shift.
     """
     problem.needs_simulator("implied")
     sensitivity.check_model_is_asked_for(problem)
@@ -123,8 +125,8 @@ def implied(problem: Problem, name: str, price: float, seed: int = 0) -> Estimat
     slope = policy.sensitivity(name, 2 * _SEARCH_PATHS, seed=seed)
     if abs(slope.value) <= 3 * slope.stderr:
         raise ValueError(
-            f"the price hardly depends on {name} near {origin + root:.4g}, "
-            f"where its slope of {slope} is lost in noise, so {price:g} implies no value"
+            f"the price hardly depends on {name} near {origin + root:.4g}, where its slope of "
+            f"{slope} is lost in noise, so a price of {price:g} implies no value for it"
         )
     step = (price - found.value) / slope.value
     gap = policy.upper_bound(seed=seed, n_outer=100, n_paths=2).gap.value

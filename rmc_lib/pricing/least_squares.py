@@ -39,7 +39,7 @@ class GlobalPaths(Method):
         checks.field(self, "n_paths", checks.count, 2)
 
     def check(self, problem: Problem) -> None:
-        """Refuse at once a `problem` whose paths would not fit in memory, or that cannot work."""
+        """Refuse a `problem` that this method cannot fit, or whose paths need too much memory."""
         if self.control or self.widen:
             problem.needs_simulator("control" if self.control else "widen")
         if problem.dynamics.simulates:
@@ -73,14 +73,14 @@ class LongstaffSchwartz(GlobalPaths):
     Parameters
     ----------
     emulator : emulator, default Polynomial()
-        Fits the continuation value.
+        The regression that fits the continuation value, such as `Polynomial` or `BouchardWarin`.
     n_paths : int, default 100_000
         The number of paths. With `Scenarios`, all those that are not held out are used instead.
     features : callable, optional
         A function from (problem, date, states) to an array of shape (n, k). The regression then
         uses these features in place of the state.
     control : bool, default False
-        Subtract a martingale control variate from the payoffs that are regressed.
+        Whether to subtract a martingale control variate from the payoffs before they are regressed.
     widen : float, default 0
         How much to widen the distribution of the first step, as in `Probabilistic`.
 
@@ -102,14 +102,14 @@ class TsitsiklisVanRoy(GlobalPaths):
     Parameters
     ----------
     emulator : emulator, default Polynomial()
-        Fits the continuation value.
+        The regression that fits the continuation value, such as `Polynomial` or `BouchardWarin`.
     n_paths : int, default 100_000
         The number of paths. With `Scenarios`, all those that are not held out are used instead.
     features : callable, optional
         A function from (problem, date, states) to an array of shape (n, k). The regression then
         uses these features in place of the state.
     control : bool, default False
-        Subtract a martingale control variate from the payoffs that are regressed.
+        Whether to subtract a martingale control variate from the payoffs before they are regressed.
     widen : float, default 0
         How much to widen the distribution of the first step, as in `Probabilistic`.
     """

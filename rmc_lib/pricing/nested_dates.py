@@ -35,8 +35,8 @@ def _fewest_steps(problem: Problem, span: float) -> int:
     problem.needs_simulator("american")
     if not honours_step_length(problem):
         raise ValueError(
-            "american needs steps of any length, and this model's step is fixed. If it is not, "
-            "give the model a method substeps(dt) that returns 1"
+            "american needs steps of any length, and this model's step is fixed. If it can take "
+            "any step, give the model a method substeps(dt) that returns 1"
         )
     if problem.rights == 1:
         return _FEWEST
@@ -70,7 +70,7 @@ def dense(problem: Problem, doublings: int = 2, first: TimeLike = 0) -> Problem:
     begin = years("first", first, problem.today)
     end = problem.maturity
     if not 0 <= begin < end - EVE:
-        raise ValueError(f"first must lie from 0 to before the maturity, {end:g}, got {first}")
+        raise ValueError(f"first must be at least 0 and before the maturity, {end:g}, got {first}")
     n = _fewest_steps(problem, end - begin)
     events = events_until(problem, end)
     events = events[events > begin + SAME_TIME]

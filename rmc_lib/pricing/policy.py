@@ -36,24 +36,26 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Policy:
-    """A fitted exercise policy. `solve` and `load` make one.
+    """A fitted exercise policy, which `solve` and `load` return.
 
-    Ask it for a `price` or an `upper_bound`, for risks such as `delta` and `value`, or for
-    decisions such as `should_exercise`.
+    A policy holds a rule for each date that says when to exercise. You can ask it for a `price` or
+    an `upper_bound`, for risks such as `delta` and `value`, or for decisions such as
+    `should_exercise`.
 
     Parameters
     ----------
     problem : Problem
         The model, the payoff and the dates.
     rules : tuple
-        A rule for each date but the last.
+        The fitted rule for each date except the last.
     seed : int
         The seed of the fit.
     choices : dict
-        The method and its settings, as text.
+        A description of the method and its settings.
     n_simulations : int
-        The one-step simulations of the fit: every row that it passed to the model, including
-        probes, pilot paths, pools of sites and the training of the control variate.
+        The number of one-step simulations that the fit made. It counts every row that was passed to
+        the model, including those for trials, pilot paths, the choice of sites and the training of
+        the control variate.
     seconds : float
         The time that the fit took.
     """
@@ -82,7 +84,7 @@ class Policy:
     @property
     @serial_blas()
     def control_variate(self) -> ControlVariate | Values | None:
-        """The martingale that is subtracted from paths; None if the model shows no shocks."""
+        """The martingale that is subtracted from the paths, or None if the model has no shocks."""
         return self._fit.control_variate
 
     @serial_blas()
@@ -98,32 +100,37 @@ class Policy:
         max_seconds: float = 600,
         extrapolate: bool = False,
     ) -> Estimate:
-        """What the policy earns out of sample (eq. 2.9): a lower bound on the true price.
+        """Estimate what the policy earns on fresh paths (eq. 2.9).
+
+        No policy can earn more than the optimal one, so up to its standard error this is a lower
+        bound on the true price.
 
         Parameters
         ----------
         n_paths : int, default 200_000
-            The number of paths to simulate. `Scenarios` are priced on those held out instead.
+            The number of paths to simulate. With `Scenarios`, the held-out paths are used instead.
         seed : int, default 0
             The seed of the random numbers.
         spot : float or array of shape (assets,), optional
-            Start the paths from these prices, with no new fit. A spot is refused if the policy
-            loses value from there because it was not fitted for those paths.
+            Other prices from which to start the paths, without a new fit. A spot is refused if the
+            policy loses value from there because it was not fitted for those paths.
         control : bool, default True
-            Subtract a martingale, which lowers the error and adds no bias.
+            Whether to subtract a martingale control variate, which lowers the error and adds no
+            bias.
         paths : Paths, optional
-            Price on this test set from `simulate` instead.
+            A test set from `simulate`, on which to price in place of new paths.
         stderr : float, optional
-            Add paths until the standard error is this low, in money.
+            A target for the standard error, in money. Paths are added until it is reached.
         max_seconds : float, default 600
             The time after which to stop adding paths, with a warning that says why.
         extrapolate : bool, default False
-            Whether to accept any `spot`, and report what the policy earns from there as it stands.
+            Whether to accept any `spot`, and report what the policy earns from there even though it
+            was not fitted for it.
 
         Returns
         -------
         Estimate
-            The value is discounted to time 0.
+            The price at time 0 that is to be matched.
 
         Examples
         --------
@@ -145,7 +152,7 @@ class Policy:
 
     @serial_blas()
     def price_by_rights(self, n_paths: int = 100_000, *, seed: int = 0) -> Estimate:
-        """The price with one right, with two, and so on, all on the same paths.
+        """Price the contract with one right, with two, and so on, all on the same paths.
 
         Parameters
         ----------
@@ -157,13 +164,15 @@ class Policy:
         Returns
         -------
         Estimate
-            Of shape (rights,), in money of time 0.
+            The prices at time 0, of shape (rights,).
         """
         return prices.price_by_rights(self._fit, n_paths, seed=seed)
 
     @serial_blas()
     def premium(self, n_paths: int = 200_000, *, seed: int = 0) -> Estimate:
-        """What the policy earns over one exercise at maturity, from paired paths.
+        """Estimate the early-exercise premium, by pricing both options on the same paths.
+
+        The premium is what the policy earns over a single exercise at maturity.
 
         Parameters
         ----------
@@ -175,13 +184,13 @@ class Policy:
         Returns
         -------
         Estimate
-            The value is discounted to time 0.
+            The price at time 0 that is to be matched.
         """
         return prices.premium(self._fit, n_paths, seed=seed)
 
     @serial_blas()
     def exercise_probabilities(self, n_paths: int = 100_000, *, seed: int = 0) -> Estimate:
-        """The probability that a right is exercised on each date.
+        """Estimate the probability that a right is exercised on each date.
 
         Parameters
         ----------
@@ -193,7 +202,7 @@ class Policy:
         Returns
         -------
         Estimate
-            Of shape (n_dates,).
+            The probabilities, of shape (n_dates,).
         """
         return prices.exercise_probabilities(self._fit, n_paths, seed=seed)
 
@@ -208,30 +217,37 @@ class Policy:
         width: float | None = None,
         max_seconds: float = 600,
     ) -> UpperBound:
-        """The dual upper bound on the true price: the policy's price plus its duality gap.
+        """Compute the dual upper bound on the true price.
+
+        The bound is the policy's price plus its duality gap, which is the most that any other
+        policy could gain over this one. Together with the price, it brackets the true value.
 
         Parameters
         ----------
         seed : int, default 0
             The seed of the random numbers.
         n_outer : int, optional
-            Paths over which the gap is averaged. If it is given, no size grows. Otherwise they
-            grow until the 95% interval is 0.19% of the price, or until the work of about ten fits.
+            The number of outer paths, over which the gap is averaged. If you give it, all three
+            numbers of paths stay fixed. Otherwise they grow until the 95% interval is 0.19% of the
+            price wide, or until the bound has done the work of about ten fits.
         n_inner : int, default 500
-            The most paths from each decision on an outer path; with levels, a sixteenth as many
-            take one step.
+            The largest number of inner paths from each decision on an outer path. A contract with
+            levels uses a sixteenth as many, each of which takes one step.
         n_paths : int, optional
-            Paths on which the policy is priced; by default about a million, or fewer if costly.
+            The number of paths on which the policy is priced. By default it is about a million, or
+            fewer if paths are costly.
         width : float, optional
-            Add to all three until the 95% interval is this narrow instead, in money.
+            A target for the width of the 95% interval, in money. All three numbers of paths grow
+            until it is reached.
         max_seconds : float, default 600
             The time after which to stop adding paths, with a warning that says why.
 
         Returns
         -------
         UpperBound
-            With the price `lower` and the `gap`. Its `interval()` brackets the true price, and
-            its `cause` says what makes that as wide as it is.
+            The bound, with the policy's price as `lower` and the duality gap as `gap`. Its
+            `interval()` brackets the true price, and its `cause` names the largest part of that
+            interval's width.
 
         Examples
         --------
@@ -252,7 +268,7 @@ class Policy:
 
     @serial_blas()
     def delta(self, n_paths: int = 500_000, *, seed: int = 0) -> Estimate:
-        """The derivative of the policy's price in each asset's spot.
+        """Estimate the delta, or the derivative of the policy's price in each asset's spot.
 
         Parameters
         ----------
@@ -264,13 +280,13 @@ class Policy:
         Returns
         -------
         Estimate
-            Of shape (assets,), in units of each asset.
+            The deltas, of shape (assets,). Each is a number of units of that asset.
         """
         return risks.greeks(self._fit, {"delta": n_paths}, seed)["delta"]
 
     @serial_blas()
     def gamma(self, n_paths: int = 500_000, *, seed: int = 0) -> Estimate:
-        """The second derivative of the policy's price in each asset's spot.
+        """Estimate the gamma, or the second derivative of the price in each asset's spot.
 
         Parameters
         ----------
@@ -282,7 +298,8 @@ class Policy:
         Returns
         -------
         Estimate
-            Of shape (assets,): the change in delta per unit of money.
+            The gammas, of shape (assets,). Each is the change in that asset's delta when its spot
+            rises by 1.
         """
         return risks.greeks(self._fit, {"gamma": n_paths}, seed)["gamma"]
 
@@ -290,30 +307,35 @@ class Policy:
     def sensitivity(
         self, name: str, n_paths: int = 200_000, *, seed: int = 0, asset: int | None = None
     ) -> Estimate:
-        """The derivative of the policy's price in a numeric parameter of the model.
+        """Estimate the derivative of the policy's price in a numeric parameter of the model.
 
         Parameters
         ----------
         name : str
-            An argument of the model's constructor, such as "vol". A curve shifts in parallel;
-            one that was made from implied vols has those quotes shifted.
+            The name of an argument of the model's constructor, such as "vol" for vega or "rate" for
+            rho. A curve is shifted in parallel. If it was made from implied volatilities, those
+            quotes are shifted instead.
         n_paths : int, default 200_000
             The number of paths to simulate.
         seed : int, default 0
             The seed of the random numbers.
         asset : int, optional
-            Shift only this asset's value, counted from 0; by default all of them.
+            The index, from 0, of the one asset whose parameter is shifted. By default all are
+            shifted together.
 
         Returns
         -------
         Estimate
-            In money per unit of the parameter: divide a vega by 100 for one point of vol.
+            The change in the price per unit of the parameter. Divide a vega by 100 to get the
+            effect of one percentage point of volatility.
         """
         return risks.sensitivity(self._fit, name, n_paths, seed=seed, asset=asset)
 
     @serial_blas()
     def theta(self, n_paths: int = 1_000_000, *, seed: int = 0) -> Estimate:
-        """The derivative of the policy's price in time, with the dates staying in the calendar.
+        """Estimate the theta, or the derivative of the policy's price as time passes.
+
+        The exercise dates stay fixed in the calendar, so they come closer.
 
         Parameters
         ----------
@@ -325,7 +347,7 @@ class Policy:
         Returns
         -------
         Estimate
-            In money a year: divide by 365 for one day.
+            The change in the price per year. Divide it by 365 to get the effect of one day.
         """
         return risks.greeks(self._fit, {"theta": n_paths}, seed)["theta"]
 
@@ -340,12 +362,14 @@ class Policy:
         rights: int | None = None,
         extrapolate: bool = False,
     ) -> Estimate:
-        """The value's derivative in each price, with the memory held fixed (section 7).
+        """Estimate the delta in each price, at any time and in any states (section 7).
+
+        The payoff's memory, such as a running average, is held fixed.
 
         Parameters
         ----------
         date : time
-            Any time up to maturity.
+            The time, which may be any up to maturity.
         states : array of shape (n, dim)
             A row for each state, with the columns that `problem.coordinates` lists.
         n_paths : int, default 400_000
@@ -355,13 +379,15 @@ class Policy:
         rights : int, optional
             The number of rights that the holder has left and is free to use; by default all.
         extrapolate : bool, default False
-            Whether to accept states that the policy was not fitted for, and use it as it stands.
+            Whether to accept states that the policy was not fitted for, and to follow its decisions
+            there all the same.
 
         Returns
         -------
         Estimate
-            Of shape (n, assets). Up to five coordinates `stderr` is the kriging posterior's
-            standard deviation, and beyond that the standard error of a difference.
+            The hedge ratios, of shape (n, assets). With up to five coordinates, `stderr` is the
+            standard deviation of the kriging posterior. With more, it is the standard error of a
+            finite difference.
         """
         return risks.hedge_ratio(
             self._fit,
@@ -384,31 +410,36 @@ class Policy:
         rtol: float = USUAL_SHARE,
         extrapolate: bool = False,
     ) -> Array:
-        """What the contract is worth under this policy, in or out of the money.
+        """Estimate what the contract is worth under this policy, at any time and in any states.
 
-        Paths are simulated from each state, which takes some milliseconds. `Scenarios` cannot be,
-        so there the value is only that of a regression on their paths. Where the simulation shows
-        that the policy errs in exercising or waiting on this very date, the better choice counts.
+        This simulates paths from each state, which takes some milliseconds a state. If the
+        simulation shows that the policy's decision on this very date is wrong, the value is that of
+        the better choice. `Scenarios` cannot be simulated from a new state, so their value comes
+        from a regression on their paths.
 
         Parameters
         ----------
         date : time
-            Any time up to maturity. On a date, the value is before its income and its decision.
+            The time, which may be any up to maturity. On an exercise date, the value is taken
+            before that date's income and decision.
         states : array of shape (n, dim)
             A row for each state, with the columns that `problem.coordinates` lists.
         rights : int, optional
             The number of rights that the holder has left and is free to use; by default all.
         level : float or array of shape (n,), optional
-            The holder's level, for a contract such as `Storage`; by default the first.
+            The holder's level, for a contract such as `Storage`. By default it is the initial
+            level.
         rtol : float, default 0.005
-            Each value is accurate to rtol * (value + 0.04 * strike). The time grows as 1 / rtol^2.
+            The relative tolerance. Each value is accurate to rtol * (value + 0.04 * strike), and
+            the time grows as 1 / rtol^2.
         extrapolate : bool, default False
-            Whether to accept states that the policy was not fitted for, and use it as it stands.
+            Whether to accept states that the policy was not fitted for, and to follow its decisions
+            there all the same.
 
         Returns
         -------
         ndarray of shape (n,)
-            The values are in the money of that time.
+            The values, in the money of that time.
 
         Examples
         --------
@@ -429,27 +460,30 @@ class Policy:
         seed: int = 0,
         cash_settled: bool = False,
     ) -> pd.DataFrame:
-        """The holder's exposure over time, after each date's exercise.
+        """Estimate the holder's counterparty exposure over time, after each date's exercise.
 
         Parameters
         ----------
         times : list of times, optional
-            Any up to maturity, or up to a swaption's last payment; by default the dates.
+            The times of the profile, which are the exercise dates by default. They may be any up to
+            maturity, or up to the last payment of a swaption.
         n_paths : int, default 200_000
-            The number of paths to simulate. `Scenarios` use those held out instead.
+            The number of paths to simulate. With `Scenarios`, the held-out paths are used instead.
         level : float, default 0.95
-            The quantile for `pfe`.
+            The probability level of the potential future exposure, `pfe`.
         seed : int, default 0
             The seed of the random numbers.
         cash_settled : bool, default False
-            Whether a swaption's exercise pays cash. Otherwise the swap that it enters counts too.
+            Whether the exercise of a swaption is settled in cash. If not, the swap that it enters
+            adds to the exposure.
 
         Returns
         -------
         pandas.DataFrame
-            By time: `epe` and `ene`, the discounted means of the positive and the negative part of
-            the value, so that `ene` is at most 0; and `pfe`, the undiscounted quantile of the
-            positive part. `attrs` holds the standard errors of the two means.
+            The profile, with a row for each time. `epe` and `ene` are the discounted means of the
+            positive and the negative part of the value, so `ene` is at most 0. `pfe` is the
+            undiscounted quantile of the positive part. The table's `attrs` holds the standard
+            errors of the two means.
         """
         return risks.exposure(self._fit, times, n_paths, level, seed, cash_settled)
 
@@ -457,23 +491,23 @@ class Policy:
     def should_exercise(
         self, date: TimeLike, states: ArrayLike, *, rights: int | None = None, warn: bool = True
     ) -> Mask:
-        """Whether to exercise now (eq. 2.11).
+        """Decide whether to exercise on a date, in each of some states (eq. 2.11).
 
         Parameters
         ----------
         date : time
-            An exercise date.
+            One of the exercise dates.
         states : array of shape (n, dim)
             A row for each state, with the columns that `problem.coordinates` lists.
         rights : int, optional
             The number of rights that the holder has left and is free to use; by default all.
         warn : bool, default True
-            Whether to warn of states that the fit never saw.
+            Whether to warn about states that lie outside the region where the policy was fitted.
 
         Returns
         -------
         ndarray of shape (n,)
-            True where the policy exercises.
+            True for each state in which the policy exercises.
 
         Examples
         --------
@@ -492,53 +526,55 @@ class Policy:
         *,
         warn: bool = True,
     ) -> Array:
-        """The volume to move on a date.
+        """Decide what volume to move on a date, in each of some states.
 
         Parameters
         ----------
         date : time
-            An exercise date.
+            One of the exercise dates.
         states : array of shape (n, dim)
             A row for each state, with the columns that `problem.coordinates` lists.
         level : float or array of shape (n,), optional
-            The holder's level, for a contract such as `Storage`; by default the first.
+            The holder's level, for a contract such as `Storage`. By default it is the initial
+            level.
         warn : bool, default True
-            Whether to warn of states that the fit never saw.
+            Whether to warn about states that lie outside the region where the policy was fitted.
 
         Returns
         -------
         ndarray of shape (n,)
-            The new level less the old: positive to inject, or to take under a `Swing`. Where the
-            level is the rights left, it is 1 to exercise.
+            The new level minus the old one. It is positive for an injection into a `Storage`, and
+            for a volume taken under a `Swing`. If the level is the number of rights left, 1 means
+            to exercise.
         """
         return decisions.action(self._fit, date, states, level, warn=warn)
 
     @serial_blas()
     def simulate_levels(self, n_paths: int = 10_000, *, seed: int = 0) -> Array:
-        """The holder's level after each date, on new paths.
+        """Simulate new paths, and return the holder's level after each date.
 
         Parameters
         ----------
         n_paths : int, default 10_000
-            The number of paths to simulate. `Scenarios` use those held out instead.
+            The number of paths to simulate. With `Scenarios`, the held-out paths are used instead.
         seed : int, default 0
             The seed of the random numbers.
 
         Returns
         -------
         ndarray of shape (n_dates, n_paths)
-            A volume, or the rights left.
+            The levels, which are volumes or numbers of rights left.
         """
         return decisions.simulate_levels(self._fit, n_paths, seed=seed)
 
     @serial_blas()
     def pathwise_payoffs(self, date: TimeLike, states: ArrayLike, *, seed: int = 0) -> Array:
-        """What one path from each state earns by waiting on a date (eq. 2.8).
+        """Simulate what one path from each state earns by waiting on a date (eq. 2.8).
 
         Parameters
         ----------
         date : time
-            An exercise date.
+            One of the exercise dates.
         states : array of shape (n, dim)
             A row for each state, with the columns that `problem.coordinates` lists.
         seed : int, default 0
@@ -547,25 +583,26 @@ class Policy:
         Returns
         -------
         ndarray of shape (n,)
-            The values are in the money of that date.
+            The values, in the money of that date.
         """
         return decisions.pathwise_payoffs(self._fit, date, states, seed=seed)
 
     @serial_blas()
     def rule(self, date: TimeLike, *, rights: int | None = None) -> Rule:
-        """The fit on one date.
+        """Return the fitted rule for one date.
 
         Parameters
         ----------
         date : time
-            An exercise date before maturity.
+            One of the exercise dates before maturity.
         rights : int, optional
             The number of rights that the holder has left and is free to use; by default all.
 
         Returns
         -------
         Rule
-            With the fitted `surface`, the `batches` behind it, and the `losses` as the design grew.
+            The rule, with its fitted `surface`, the `batches` behind that, and the integrated
+            `losses` as the design grew.
         """
         return decisions.rule_on(self._fit, date, rights=rights)
 
@@ -573,26 +610,27 @@ class Policy:
     def timing_value(
         self, date: TimeLike, states: ArrayLike, *, rights: int | None = None, warn: bool = True
     ) -> Array:
-        """The fitted gain from waiting, T = C - h (eq. 2.4).
+        """Return the fitted timing value T = C - h, which is the gain from waiting (eq. 2.4).
 
-        Most fits see only states in the money, and aim only at the right sign.
+        Most fits see only states in the money, and only aim to get the sign right. For an accurate
+        value, use `value`.
 
         Parameters
         ----------
         date : time
-            An exercise date.
+            One of the exercise dates.
         states : array of shape (n, dim)
             A row for each state, with the columns that `problem.coordinates` lists.
         rights : int, optional
             The number of rights that the holder has left and is free to use; by default all.
         warn : bool, default True
-            Whether to refuse states outside the design. With False, the fit is read as it stands,
-            and is infinite on a date that has none.
+            Whether to refuse states outside the design. With False, the fit is extrapolated there,
+            and the result is infinite on a date that has no fit.
 
         Returns
         -------
         ndarray of shape (n,)
-            The values are in the money of that date.
+            The values, in the money of that date.
         """
         return decisions.timing_value(self._fit, date, states, rights=rights, warn=warn)
 
@@ -600,23 +638,25 @@ class Policy:
     def timing_sd(
         self, date: TimeLike, states: ArrayLike, *, rights: int | None = None, warn: bool = True
     ) -> Array:
-        """The posterior standard deviation of the timing value (eq. 3.6). Only kriging has one.
+        """Return the posterior standard deviation of the timing value (eq. 3.6).
+
+        It needs an emulator with a posterior variance, such as `Kriging`.
 
         Parameters
         ----------
         date : time
-            An exercise date.
+            One of the exercise dates.
         states : array of shape (n, dim)
             A row for each state, with the columns that `problem.coordinates` lists.
         rights : int, optional
             The number of rights that the holder has left and is free to use; by default all.
         warn : bool, default True
-            Whether to warn of states that the fit never saw.
+            Whether to warn about states that lie outside the region where the policy was fitted.
 
         Returns
         -------
         ndarray of shape (n,)
-            The values are in the money of that date.
+            The values, in the money of that date.
         """
         return decisions.timing_sd(self._fit, date, states, rights=rights, warn=warn)
 
@@ -624,23 +664,25 @@ class Policy:
     def local_loss(
         self, date: TimeLike, states: ArrayLike, *, rights: int | None = None, warn: bool = True
     ) -> Array:
-        """The expected cost of a wrong decision (eq. 3.8). Only kriging has one.
+        """Return the local loss, which is the expected cost of a wrong decision (eq. 3.8).
+
+        It needs an emulator with a posterior variance, such as `Kriging`.
 
         Parameters
         ----------
         date : time
-            An exercise date.
+            One of the exercise dates.
         states : array of shape (n, dim)
             A row for each state, with the columns that `problem.coordinates` lists.
         rights : int, optional
             The number of rights that the holder has left and is free to use; by default all.
         warn : bool, default True
-            Whether to warn of states that the fit never saw.
+            Whether to warn about states that lie outside the region where the policy was fitted.
 
         Returns
         -------
         ndarray of shape (n,)
-            The losses are in the money of that date, and zero where there is no decision to make.
+            The losses, in the money of that date. They are zero where there is no decision to make.
         """
         return decisions.local_loss(self._fit, date, states, rights=rights, warn=warn)
 
@@ -648,12 +690,12 @@ class Policy:
     def diagnostics(
         self, n_paths: int = 5_000, *, seed: int = 0, rights: int | None = None
     ) -> pd.DataFrame:
-        """A summary of the fit on each date.
+        """Summarise the fit on each date.
 
         Parameters
         ----------
         n_paths : int, default 5000
-            New paths, over which shares and losses are averaged.
+            The number of new paths over which the shares and the losses are averaged.
         seed : int, default 0
             The seed of the random numbers.
         rights : int, optional
@@ -662,23 +704,23 @@ class Policy:
         Returns
         -------
         pandas.DataFrame
-            By date: the sites and paths of the fit, the shares of states that are in the money and
-            that stop, and the integrated loss (eq. 3.9).
+            A row for each date. It gives the numbers of sites and paths in the fit, the shares of
+            the states that are in the money and that stop, and the integrated loss (eq. 3.9).
         """
         return decisions.diagnostics(self._fit, n_paths, seed=seed, rights=rights)
 
     def with_rights(self, rights: int) -> Policy:
-        """The policy for the same contract with fewer rights, with no new fit.
+        """Return the policy for the same contract with fewer rights, which needs no new fit.
 
         Parameters
         ----------
         rights : int
-            At most as many as the problem has.
+            The number of rights, which must not exceed the problem's.
 
         Returns
         -------
         Policy
-            It shares the rules of this one.
+            The policy for that number of rights. It shares its rules with this one.
         """
         needs_exercise(self.problem, "with_rights")
         problem = replace(self.problem, rights=self._fit.rights(rights))
@@ -686,21 +728,23 @@ class Policy:
 
     @serial_blas()
     def refine(self, n_sites: int = 50, batch_size: int | None = None, *, seed: int = 0) -> Policy:
-        """Add batches to a kriging policy where it is least sure, keeping all that it has.
+        """Improve a kriging policy, by adding batches where its decisions are least certain.
+
+        All of the existing batches are kept.
 
         Parameters
         ----------
         n_sites : int, default 50
-            New sites on each date.
+            The number of sites to add on each date.
         batch_size : int, optional
-            Paths from each; by default as in the first fit.
+            The number of paths from each new site. By default it is the same as in the first fit.
         seed : int, default 0
             The seed of the random numbers.
 
         Returns
         -------
         Policy
-            A new policy. This one stays as it is.
+            A new policy. The original one is not changed.
         """
         n = checks.site_count("n_sites", n_sites)
         began = time.perf_counter()
@@ -720,12 +764,12 @@ class Policy:
 
     @serial_blas()
     def save(self, path: PathLike) -> None:
-        """Write the policy to one file, or raise and leave any existing file as it was.
+        """Write the policy to one file. If that fails, any existing file is left as it was.
 
         Parameters
         ----------
         path : str or path
-            The file, which `load` reads. It is a NumPy archive that holds no code.
+            The file to write, which `load` can read. It is a NumPy archive that holds no code.
         """
         policy_file.write(path, self._fit, self.seconds)
 

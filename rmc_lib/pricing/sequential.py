@@ -44,41 +44,49 @@ class Sequential(Batched):
     Parameters
     ----------
     design : Sobol, LHS, Halton, Grid, Probabilistic or a design of your own
-        Chooses the initial sites.
+        The design that chooses the initial sites.
     emulator : emulator or callable, default Kriging()
-        Any whose surface has `predict` and `variance`, or a function from the date in years to
-        one. A surface without `update` is fitted again whenever sites are added.
+        The regression that fits the timing value, or a function that returns one for each date in
+        years. Its surface must have `predict` and `variance`. If it has no `update`, the emulator
+        is fitted again whenever sites are added.
     n_sites : int, default 100
         The final number of sites on each date, which is N in Algorithm 2.
     batch_size : int, default 100
         The number of paths from each site, which is the paper's M.
     features, control, smooth_noise, adaptive_batches, warm_start, guard, horizon
-        As for `Batched`.
+        These have the same meanings as in `Batched`.
     n_initial : int, optional
-        Sites of the initial design, N_0; by default a third of `n_sites`.
+        The number of sites in the initial design, which is the paper's N_0. By default it is a
+        third of `n_sites`.
     acquisition : callable, default ZCSUR()
-        Scores the candidates. The scores of `acquisition(mean, variance, noise)` are weighted by
-        the density of the state. `acquisition(candidates)` sees the states, the surface and its
-        covariances, and chooses its own weights: see docs/extending.md.
+        The acquisition function, which scores the candidates. If it has the form `acquisition(mean,
+        variance, noise)`, its scores are weighted by the density of the state. If it has the form
+        `acquisition(candidates)`, it sees the states, the surface and its covariances, and chooses
+        its own weights. docs/extending.md has an example.
     candidates : design, optional
-        Proposes the candidates; by default `design`.
+        The design that proposes the candidates. By default it is `design`.
     n_candidates : int, default 500
-        How many it proposes at a time: D in Algorithm 2.
+        The number of candidates that are proposed at a time, which is D in Algorithm 2.
     renew_every : int, default 100
-        How many sites are added from one set of candidates.
+        The number of sites that are added from one set of candidates before a new set is drawn.
     per_round : int, default 1
-        How many sites are chosen, by their variance updates, before any is simulated.
+        The number of sites that are chosen together, before any of them is simulated. Each choice
+        allows for the fall in variance that the earlier ones will bring.
     refit_every : int, optional
-        Fit the kernel again after this many sites, and at the end.
+        The number of added sites after which the kernel is fitted again. It is then also fitted at
+        the end.
     tolerance : float, optional
-        Stop once the integrated loss (eq. 3.9) is this low, in the date's money.
+        The integrated loss (eq. 3.9) at which to stop adding sites, in the money of the date.
     n_pilot : int, default 1000
-        Paths over which that loss is integrated, and an unknown density is estimated.
+        The number of pilot paths, over which the loss is integrated. They also give the density of
+        the state if it has no closed form.
     n_boundary : int, default 0
-        Add up to this many initial sites along the next date's boundary.
+        The largest number of further initial sites to place along the next date's exercise
+        boundary.
     lookahead : int, default 1
-        Simulate this many leading candidates at once, and keep each batch unseen until its site is
-        chosen. That saves time, but batches that are never chosen are wasted simulations.
+        The number of leading candidates whose batches are simulated at once. Each batch stays
+        unseen until its site is chosen. This saves time, but wastes the simulations of any batch
+        that is never chosen.
 
     Examples
     --------

@@ -36,19 +36,22 @@ def solve(
     problem : Problem
         The model, the payoff and the dates.
     method : Auto, Batched, Sequential, LongstaffSchwartz or TsitsiklisVanRoy, optional
-        By default `Auto`, with the `effort` or the `budget`.
+        The method of fitting. By default it is `Auto`, with the given `effort` or `budget`.
     seed : int, default 0
         The seed of the random numbers. Pricing never reuses them, even with the same seed.
     effort : float, optional
-        For the default method, from 0.01 to 100; by default 1. The paths grow in proportion.
+        How much the default method simulates, from 0.01 to 100; by default 1. The number of paths
+        grows in proportion to it.
     budget : int, optional
-        For the default method, in place of `effort`: the most one-step simulations that the fit may
-        make, which is the most rows that it passes to the model. Pricing makes its own.
+        The largest number of one-step simulations that the default method may make, counted as rows
+        passed to the model. Give either this or `effort`. The budget covers only the fit, since
+        pricing makes its own simulations.
 
     Returns
     -------
     Policy
-        You can ask it for a `price`, an `upper_bound`, the Greeks, or a decision.
+        The fitted policy, which you can ask for a `price`, an `upper_bound`, the Greeks or a
+        decision.
 
     Examples
     --------
@@ -60,9 +63,13 @@ def solve(
     if method is None:
         method = default_method(effort, budget)
     elif effort is not None:
-        raise ValueError(f"effort={effort} applies to the default method: give one or the other")
+        raise ValueError(
+            f"effort={effort} applies to the default method: leave it out, or leave out the method"
+        )
     elif budget is not None:
-        raise ValueError(f"budget={budget} applies to the default method: give one or the other")
+        raise ValueError(
+            f"budget={budget} applies to the default method: leave it out, or leave out the method"
+        )
     checks.offers("method", method, "start")
     seed = checks.count("seed", seed, 0)
     began = time.perf_counter()
@@ -88,34 +95,37 @@ def load(path: PathLike, problem: Problem | None = None) -> Policy:
     Parameters
     ----------
     path : str or path
-        The file.
+        The file to read.
     problem : Problem, optional
-        Needed if the model or the payoff is your own code. It must match the saved one.
+        The problem that was solved, which must match the saved one. It is needed only if the model
+        or the payoff is your own code.
 
     Returns
     -------
     Policy
-        It makes the same decisions, and gives the same prices.
+        The policy, which makes the same decisions and gives the same prices as the saved one.
     """
     return Policy(**policy_file.read(path, problem))
 
 
 def european(problem: Problem, n_paths: int = 200_000, *, seed: int = 0) -> Estimate:
-    """The price of one exercise, at maturity only. The fixings stay as they are.
+    """Estimate the price of the European contract, which is exercised only at maturity.
+
+    The fixings of an average or a barrier stay as they are.
 
     Parameters
     ----------
     problem : Problem
         The model, the payoff and the dates.
     n_paths : int, default 200_000
-        The number of paths to simulate. `Scenarios` use all of theirs instead.
+        The number of paths to simulate. With `Scenarios`, all the given paths are used instead.
     seed : int, default 0
         The seed of the random numbers.
 
     Returns
     -------
     Estimate
-        The value is discounted to time 0.
+        The price at time 0 that is to be matched.
 
     Examples
     --------
@@ -135,23 +145,24 @@ def european(problem: Problem, n_paths: int = 200_000, *, seed: int = 0) -> Esti
 
 
 def in_sample(problem: Problem, method: GlobalPaths | None = None, *, seed: int = 0) -> Estimate:
-    """What least squares earns on the very paths that it was fitted to.
+    """Compute what least squares earns on the same paths that it was fitted to.
 
-    The fit has seen their future, so this is not a lower bound, as `Policy.price` is.
+    The fit has seen the future of those paths, so unlike `Policy.price` this is not a lower bound
+    on the true price.
 
     Parameters
     ----------
     problem : Problem
         The model, the payoff and the dates. With `Scenarios`, all the paths are used.
     method : LongstaffSchwartz or TsitsiklisVanRoy, optional
-        Only `Scenarios` have a default.
+        The least-squares method. You may leave it out only for `Scenarios`.
     seed : int, default 0
         The seed of the random numbers.
 
     Returns
     -------
     Estimate
-        The value is discounted to time 0.
+        The price at time 0 that is to be matched.
     """
     chosen = method or (Auto().choose(problem) if not problem.dynamics.simulates else None)
     if not isinstance(chosen, GlobalPaths) or chosen.widen:

@@ -15,32 +15,32 @@ from rmc_lib.support.curves import CurveLike, average, has_curve, rate_or_yield,
 
 
 class BuiltInModel:
-    """The base that documents `advance` for them all."""
+    """The base class of the built-in models, which documents `advance` for them all."""
 
     def advance(self, states: Array, dt: float, rng: Generator, t: float | None = None) -> Array:
-        """Move states over one step.
+        """Simulate one step from each of the given states.
 
         Parameters
         ----------
         states : ndarray of shape (n, dim)
-            Where the paths are.
+            The current states, with a row for each path.
         dt : float
-            The step's length, in years.
+            The length of the step, in years.
         rng : numpy.random.Generator
-            The source of the shocks.
+            The generator from which the shocks are drawn.
         t : float, optional
-            When the step begins. Only a model with curves or cash dividends needs it.
+            The time at which the step begins. Only a model with curves or cash dividends needs it.
 
         Returns
         -------
         ndarray of shape (n, dim)
-            Where the paths are after the step.
+            The states after the step.
         """
         raise NotImplementedError
 
 
 def mean_growth(rate: CurveLike, dividend: CurveLike, t: float, dt: float) -> float:
-    """The factor on one asset's mean price, over a step of `dt` years from time t."""
+    """Return the growth factor of one asset's mean price, over `dt` years from time t."""
     return math.exp((average(rate, t, t + dt) - average(dividend, t, t + dt)) * dt)
 
 
@@ -88,7 +88,7 @@ class SubSteppedModel(BuiltInModel):
         raise NotImplementedError
 
     def for_maturity(self, maturity: float) -> Self:
-        """The model with a default `step` that is short enough for a contract of this length."""
+        """Return the model with a default `step` that is short enough for this maturity."""
         if self.step is not None:
             return self
         stepped = copy.copy(self)
@@ -97,7 +97,7 @@ class SubSteppedModel(BuiltInModel):
         return stepped
 
     def substeps(self, dt: float) -> int:
-        """How many equal sub-steps, none longer than `step`, make up `dt`."""
+        """Count the equal sub-steps, none longer than `step`, that make up `dt`."""
         n = max(math.ceil(dt / (self.step or self._default_step(maturity=1.0)) - 1e-6), 1)
         name = "the number of sub-steps between dates"
         return checks.within_limit(name, n, checks.MAX_SUBSTEPS, "use a longer step")
@@ -110,7 +110,7 @@ class SubSteppedModel(BuiltInModel):
     def advance_with_shocks(
         self, states: Array, dt: float, rng: Generator, t: float | None = None
     ) -> tuple[Array, Array]:
-        """What `advance` gives, and normals (n, 2) for the price's own move and the factor's."""
+        """Return the new states, and the (n, 2) normal shocks of the price and the factor."""
         n, forward = self._substeps_and_forward(t, dt)
         out = np.empty((len(states), 2))
         shocks = np.empty((len(states), 2))
@@ -127,10 +127,10 @@ class SubSteppedModel(BuiltInModel):
         return moved
 
     def forward(self, t: float, dt: float) -> float:
-        """The factor on the mean price over a step."""
+        """Return the factor by which the mean price grows over a step."""
         return mean_growth(self.rate, self.dividend, t, dt)
 
 
 def decay_time(span: ArrayLike, speed: ArrayLike) -> Array:
-    """The integral of exp(-speed t) over [0, span]."""
+    """Return the integral of exp(-speed t) over [0, span]."""
     return np.multiply(span, special.exprel(-np.multiply(speed, span)))

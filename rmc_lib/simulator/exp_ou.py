@@ -72,19 +72,21 @@ def _ou_steps(
 @stored_as("ExpOUVol")
 @dataclass(frozen=True)
 class ExpOUVol(SubSteppedModel):
-    """The paper's volatility model (eq. 6.1), with state (S, Y) and volatility exp(Y)::
+    """The paper's model of stochastic volatility (eq. 6.1).
+
+    The state is the price S and the log volatility Y, which is an Ornstein-Uhlenbeck process::
 
         dS = (rate - dividend) S dt + exp(Y) S dW,
         dY = mean_reversion (mean_level - Y) dt + vol_of_vol dB.
 
-    Y moves exactly, and the discounted price is an exact martingale.
+    Y is simulated exactly, and the discounted price is an exact martingale.
 
     Parameters
     ----------
     spot : float
         The price at time 0.
     log_vol : float
-        Y at time 0.
+        The log volatility Y at time 0.
     rate : float or Curve
         The continuously compounded interest rate, as an annual fraction.
     mean_reversion : float
@@ -94,10 +96,10 @@ class ExpOUVol(SubSteppedModel):
     vol_of_vol : float
         The annual volatility of the second coordinate.
     corr : float
-        The correlation of dW and dB.
+        The correlation between the Brownian motions W and B.
     step : float, optional
-        The longest sub-step, in years. By default Y moves by about 0.1 in one,
-        and a contract's life has at least 20.
+        The longest sub-step, in years. By default it is so short that Y moves by about 0.1 in one
+        sub-step, and that the contract's life has at least 20.
     dividend : float or Curve, default 0
         The dividend yield, as an annual fraction.
     meant : str or list of str, optional

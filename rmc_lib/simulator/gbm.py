@@ -89,10 +89,11 @@ class GBM(BuiltInModel):
     dividend : float, Curve, or one of either for each asset, default 0
         The dividend yield, as an annual fraction.
     corr : float or array of shape (assets, assets), default 0
-        The correlation of every pair, or the whole matrix.
+        The correlation between any two assets, or the whole correlation matrix.
     cash_dividends : mapping or list of mappings, optional
-        From times to amounts of money, for all assets or for each. A dividend drops the price at
-        its time, never below zero. One on a calendar date before `today` drops out.
+        A mapping from times to cash amounts, either for all the assets or for each one. A dividend
+        lowers the price at its time, but never below zero. A dividend on a calendar date before
+        `today` is left out.
     meant : str or list of str, optional
         Names of parameters whose unusually large values are intended, and are not percentages.
 
@@ -126,7 +127,10 @@ class GBM(BuiltInModel):
         lists = [k for k in per_asset if np.iterable(given[k]) and not curves.is_curve(given[k])]
         if any(len(per_asset[name]) != n for name in lists):
             found = ", ".join(f"{name}={checks.shown(given[name])}" for name in lists)
-            raise ValueError(f"lengths differ: give a number or one value per asset, got {found}")
+            raise ValueError(
+                "the parameters' lengths differ: give each as a number or as one value per "
+                f"asset, got {found}"
+            )
         checks.within_limit("the number of assets", n, checks.MAX_ASSETS, "group them")
         for name, values in per_asset.items():
             for_all = list(values) * (n // len(values))
@@ -169,7 +173,7 @@ class GBM(BuiltInModel):
 
     @cached_property
     def start(self) -> Array:
-        """The spot, less any cash dividend at time 0."""
+        """The state at time 0, which is the spot minus any cash dividend paid then."""
         if isinstance(self.cash_dividends, CashDividends):
             paid = self.cash_dividends.pairs
         else:
@@ -202,7 +206,7 @@ class GBM(BuiltInModel):
 
     @once_each
     def _pieces(self, t: float | None, dt: float) -> list[_Piece]:
-        """A step, cut where a vol changes or cash is paid."""
+        """Cut a step into pieces, wherever a volatility changes or cash is paid."""
         if self._varying:
             t = curves.start_time(t, True)
         else:
@@ -227,7 +231,7 @@ class GBM(BuiltInModel):
         return _Piece((carry - variance / 2) * length, np.sqrt(variance * length), cash)
 
     def correlated(self, shocks: Array) -> Array:
-        """Independent normals turned into each asset's own."""
+        """Turn independent standard normals into the correlated shocks of the assets."""
         if self.independent:
             return shocks
         return shocks @ self.corr_root
@@ -240,7 +244,7 @@ class GBM(BuiltInModel):
     def advance_with_shocks(
         self, states: Array, dt: float, rng: Generator, t: float | None = None
     ) -> tuple[Array, Array]:
-        """What `advance` gives, and the independent normals (n, assets) behind it."""
+        """Return the new states, and the (n, assets) independent normals behind them."""
         pieces = self._pieces(t, dt)
         total = np.zeros(())
         for piece in pieces:
@@ -260,18 +264,18 @@ class GBM(BuiltInModel):
         return moved
 
     def check_states(self, name: str, states: Array) -> None:
-        """Refuse `states` (n, assets) that no path can reach, calling them `name`."""
+        """Refuse impossible `states` of shape (n, assets). The error calls them `name`."""
         check_prices(name, states[states != 0] if self.cash_dividends else states)
 
     def forward(self, t: float, dt: float) -> Array | None:
-        """The factors on the mean prices over a step; None if cash is paid in it."""
+        """Return the growth factors of the mean prices over a step, or None if it pays cash."""
         pieces = self._pieces(t, dt)
         if any(piece.cash is not None for piece in pieces):
             return None
         return np.exp(sum(piece.drift + piece.scale**2 / 2 for piece in pieces))
 
     def lognormal(self, start: float, end: float) -> Lognormal:
-        """The average parameters between two times, with cash counted as a yield on the spot."""
+        """Return the average parameters between two times, counting cash dividends as a yield."""
         paid = sum(p.cash for p in self._pieces(start, end - start) if p.cash is not None)
         cash_yield = paid / self.start / max(end - start, SAME_TIME)
         dividend = curves.averages(self.dividend, start, end) + cash_yield
@@ -280,12 +284,12 @@ class GBM(BuiltInModel):
 
     @property
     def has_density(self) -> bool:
-        """Whether the state is lognormal, and well clear of being degenerate."""
+        """Whether the state has a lognormal density that is far from degenerate."""
         moving = not self.cash_dividends and curves.all_values(self.vol).min() > 0
         return bool(moving and np.linalg.eigvalsh(self._corr)[0] > LEAST_EIGENVALUE)
 
     def density(self, time: float, states: Array) -> Array:
-        """The lognormal density p(time, x | 0, spot), up to a factor that is free of x."""
+        """Return the lognormal density p(time, x | 0, spot), up to a constant factor."""
         logs = np.log(np.maximum(states, 1e-300) / self.start)
         centred = logs - sum(piece.drift for piece in self._pieces(0.0, time))
         distance = np.sum(centred * np.linalg.solve(self._covariance(time), centred.T).T, axis=1)

@@ -14,7 +14,7 @@ LEAST_EIGENVALUE = 0.02
 
 
 def matrix_root(matrix: Array) -> Array:
-    """The symmetric square root: unlike Cholesky's, it exists at correlation 1."""
+    """Return the symmetric square root, which unlike Cholesky's exists at a correlation of 1."""
     values, vectors = np.linalg.eigh(matrix)
     return (vectors * np.sqrt(np.where(values > 1e-12, values, 0))) @ vectors.T
 
@@ -22,7 +22,9 @@ def matrix_root(matrix: Array) -> Array:
 @stored_as("Lognormal")
 @dataclass(frozen=True, eq=False, repr=False)
 class Lognormal:
-    """A lognormal law of the prices' growth. It only guides features, so it may be approximate.
+    """A lognormal distribution for the growth of the prices.
+
+    The solver uses it only to build features, so it may be an approximation.
 
     Parameters
     ----------
@@ -31,7 +33,8 @@ class Lognormal:
     dividend, vol : ndarray of shape (assets,)
         Each asset's annual dividend yield and volatility.
     loadings : ndarray of shape (shocks, assets)
-        Unit columns, which turn the model's independent shocks into each asset's own.
+        A matrix whose columns have unit length. It turns the model's independent shocks into the
+        correlated shocks of the assets.
     """
 
     rate: float
@@ -56,34 +59,34 @@ class Lognormal:
 
     @cached_property
     def independent(self) -> bool:
-        """Whether each asset's own shock is simply the model's shock of that number."""
+        """Whether each asset is driven by its own one of the model's independent shocks."""
         return np.array_equal(self.loadings, np.eye(len(self.vol)))
 
     @cached_property
     def exchangeable(self) -> bool:
-        """Whether the assets' dynamics are alike, whatever their spots."""
+        """Whether all the assets have the same dynamics, whatever their spots."""
         pairs = self.corr[np.triu_indices(len(self.vol), 1)]
         return all(np.ptp(v) < 1e-4 for v in (self.vol, self.dividend, pairs) if len(v))
 
     @cached_property
     def full_rank(self) -> bool:
-        """Whether the law is well clear of being degenerate."""
+        """Whether the distribution is far from degenerate."""
         return bool(self.vol.min() > 0 and np.linalg.eigvalsh(self.corr)[0] > LEAST_EIGENVALUE)
 
     def own_shocks(self, shocks: Array) -> Array:
-        """Each asset's standard normal, from the model's independent ones."""
+        """Turn the model's independent standard normals into one for each asset."""
         if self.independent:
             return shocks
         return shocks @ self.loadings
 
     def growth(self, normals: Array, horizon: float) -> Array:
-        """Factors on the prices from independent `normals` (n, assets), with exact means."""
+        """Turn independent `normals` (n, assets) into growth factors with the exact means."""
         growth = np.exp(normals @ matrix_root(self.corr) * self.vol * np.sqrt(horizon))
         return growth * np.exp((self.rate - self.dividend) * horizon) / growth.mean(axis=0)
 
 
 def correlation_matrix(corr: ArrayLike, n: int) -> Array:
-    """A checked n x n matrix, from one or from a number that every pair shares."""
+    """Return a checked n x n matrix, given one or a number that every pair shares."""
     matrix = np.array(checks.finite("corr", corr))
     if np.abs(matrix).max(initial=0) > 1 + 1e-12:
         raise ValueError(f"corr must lie between -1 and 1, got {checks.shown(corr)}")

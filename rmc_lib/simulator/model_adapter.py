@@ -18,7 +18,7 @@ Moved = TypeVar("Moved")
 
 
 def with_time(method: Callable[..., Moved]) -> Callable[[Array, float, Generator, float], Moved]:
-    """A model's method as a function of (states, dt, rng, t), whether or not it takes the time."""
+    """Wrap a model's method as a function of (states, dt, rng, t), even if it takes no time."""
     for position, p in enumerate(parameters(method)[3:]):
         if p.name in ("t", "time") or (position == 0 and p.default is p.empty):
             if p.kind is p.POSITIONAL_ONLY:
@@ -29,7 +29,7 @@ def with_time(method: Callable[..., Moved]) -> Callable[[Array, float, Generator
 
 
 def checked_move(moved: object, states: Array) -> Array:
-    """What a model returned, if it can be the new `states`."""
+    """Check that what a model returned can be the new `states`, and return it."""
     new = checks.finite("model.advance(...)", moved)
     if new.shape != states.shape:
         raise ValueError(f"model.advance must return shape {states.shape}, got {new.shape}")
@@ -90,18 +90,18 @@ class ModelAdapter:
 
     @cached_property
     def counter(self) -> RowCounter:
-        """Of the rows that have been passed to the model."""
+        """The count of the rows that have been passed to the model."""
         return RowCounter()
 
     def advance(self, states: Array, t: float, dt: float, rng: Generator) -> Array:
-        """One step from time t. The model gets a copy, since it may work in place."""
+        """Take one step from time t. The model gets a copy, since it may work in place."""
         self.counter.add(len(states))
         if self.unchecked:
             return self._advance(states, dt, rng, t)
         return checked_move(self._advance(states.copy(), dt, rng, t), states)
 
     def given_paths(self, held_out: bool | None) -> Array:
-        """The paths (n, times, dim) that stand in for a simulator; all if `held_out` is None."""
+        """Return the given paths, of shape (n, times, dim); all of them if `held_out` is None."""
         raise ValueError("this model is a simulator, and has no given paths")
 
     def check_states(self, name: str, states: Array) -> None:
@@ -116,7 +116,7 @@ class ModelAdapter:
 
 
 class GivesPaths(Protocol):
-    """What stands in for a model, as `Scenarios` does."""
+    """A fixed set of paths that takes the place of a model, as `Scenarios` does."""
 
     @property
     def rate(self) -> CurveLike:
@@ -124,18 +124,21 @@ class GivesPaths(Protocol):
 
     @property
     def n_assets(self) -> int | None:
-        """How many coordinates the payoff sees."""
+        """The number of coordinates that the payoff sees."""
 
     @property
     def paths(self) -> ArrayLike:
-        """Of shape (n, times, dim)."""
+        """The paths, of shape (n, times, dim)."""
 
     def on(self, times: Array, with_time_0: bool) -> ModelAdapter:
-        """The paths on a contract's `times` after 0; `with_time_0`, it needs the spot too."""
+        """Return the paths on a contract's `times` after 0.
+
+        With `with_time_0`, the contract also needs the prices at time 0.
+        """
 
 
 def offered_law(model: object, start: float, end: float) -> Lognormal | None:
-    """The lognormal law that a model offers between two times, if it does."""
+    """Return the lognormal distribution that a model offers between two times, if any."""
     own = offered(model, protocols.HasLognormalLaw)
     law = own.lognormal(start, end) if own else None
     if not isinstance(law, Lognormal):
@@ -144,7 +147,7 @@ def offered_law(model: object, start: float, end: float) -> Lognormal | None:
 
 
 def offered_density(model: object) -> protocols.HasDensity | None:
-    """The model, if it has a density that may be used."""
+    """Return the model if it has a density that may be used."""
     if not declares(model, "has_density"):
         return None
     return offered(model, protocols.HasDensity)

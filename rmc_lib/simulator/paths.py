@@ -21,7 +21,7 @@ Step = Callable[[Rows, Array, float, float], Array]
 def legs_within(
     problem: Problem, index: int, since: float = 0.0, until: float = np.inf
 ) -> list[tuple[float, float]]:
-    """The steps from the date before to date `index`, cut to lie between two times."""
+    """Return the steps from the previous date to date `index`, cut to lie between two times."""
     legs = ((max(begin, since), min(end, until)) for begin, end in problem.schedule.legs[index])
     return [(begin, end) for begin, end in legs if begin < end]
 
@@ -60,7 +60,7 @@ def move(
     everyone: bool = False,
     until: float = np.inf,
 ) -> Array:
-    """From the date before to date `index`, or over the part of that `since` or `until` a time."""
+    """Move from the previous date to date `index`, or only `since` or `until` a time."""
 
     def step(_: Rows, own: Array, begin: float, end: float) -> Array:
         return problem.dynamics.advance(own, begin, end - begin, rng)
@@ -69,12 +69,12 @@ def move(
 
 
 def block_size(problem: Problem) -> int:
-    """Paths in one block of work: enough that threads seldom wait for Python's lock."""
+    """Choose the paths in a block of work, so that threads seldom wait for Python's lock."""
     return max(min(25_000, 500_000 // problem.dim), 100)
 
 
 def check_storable(problem: Problem, n_paths: int, name: str = "n_paths") -> int:
-    """A number of paths that fits in memory."""
+    """Return a number of paths, or refuse it if they would not fit in memory."""
     n = checks.count(name, n_paths, 2)
     held = f"{name} x dates x coordinates held in memory"
     remedy = f"lower {name}; policy.price(n_paths=...) and batched methods store no paths"
@@ -94,7 +94,7 @@ def stored_paths(
     purpose: Purpose,
     mover: BlockMover | None = None,
 ) -> Array:
-    """`n` paths of shape (dates, n, dim), by the model's law unless a `mover` is given."""
+    """Simulate `n` paths of shape (dates, n, dim), by the model unless a `mover` is given."""
     problem.needs_simulator("drawing new paths")
     paths = np.empty((problem.n_dates, check_storable(problem, n), problem.dim))
     parts = blocks(paths.shape[1], block_size(problem))
@@ -112,7 +112,7 @@ def stored_paths(
 
 
 def scenario_paths(problem: Problem, held_out: bool | None) -> Array:
-    """A problem's `Scenarios` as paths (dates, n, dim): those held out, the others, or all."""
+    """Return a problem's `Scenarios` as paths (dates, n, dim): those held out, the rest, or all."""
     given = problem.dynamics.given_paths(held_out)
     observed = iter(given.swapaxes(0, 1))
     paths = np.empty((problem.n_dates, len(given), problem.dim))
@@ -125,7 +125,7 @@ def scenario_paths(problem: Problem, held_out: bool | None) -> Array:
 def sample_paths(
     problem: Problem, n: int, seed: int = 0, purpose: Purpose = Purpose.PROBE
 ) -> Array:
-    """`n` paths that show where the state goes: new ones, or else some of the `Scenarios`."""
+    """Return `n` paths that show where the state goes: new ones, or some of the `Scenarios`."""
     if problem.dynamics.simulates:
         return stored_paths(problem, problem.start, n, seed, purpose)
     return scenario_paths(problem, None)[:, :n]
@@ -133,7 +133,10 @@ def sample_paths(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Paths:
-    """A test set: `states` of shape (dates, n, dim), and what `simulate` made them from."""
+    """A test set from `simulate`, which can be passed as `policy.price(paths=...)`.
+
+    Its `states` have the shape (dates, n, dim). The other fields record how they were made.
+    """
 
     dates: Array
     states: Array
@@ -148,23 +151,24 @@ class Paths:
 def simulate(
     problem: Problem, n_paths: int, *, seed: int = 0, spot: ArrayLike | None = None
 ) -> Paths:
-    """A test set on which to compare several policies, independent of every fit.
+    """Simulate a test set on which to compare policies. It is independent of every fit.
 
     Parameters
     ----------
     problem : Problem
-        Its model moves the paths over its dates.
+        The problem whose model is simulated, over its exercise dates.
     n_paths : int
-        How many paths. All are held in memory.
+        The number of paths, all of which are held in memory.
     seed : int, default 0
         The seed of the random numbers.
     spot : float or array of shape (assets,), optional
-        Prices to start from, in place of the model's.
+        Other prices from which to start, in place of the model's spot.
 
     Returns
     -------
     Paths
-        For `policy.price(paths=...)`. Its `states` have shape (dates, n_paths, dim).
+        The test set, to be passed as `policy.price(paths=...)`. Its `states` have the shape (dates,
+        n_paths, dim).
     """
     with serial_blas():
         states = stored_paths(problem, problem.start_from(spot), n_paths, seed, Purpose.TEST_SET)
@@ -172,7 +176,7 @@ def simulate(
 
 
 def states_for(problem: Problem, paths: Paths) -> Array:
-    """A test set's states. Any memory that another payoff left in them is worked out afresh."""
+    """Return a test set's states, with the memory of this problem's payoff computed afresh."""
     checks.offers("paths", paths, "dates", "states")
     if isinstance(paths, Paths):
         source = paths.problem
@@ -190,7 +194,7 @@ def states_for(problem: Problem, paths: Paths) -> Array:
 
 
 def revived(problem: Problem, states: Array, rng: Generator) -> Array:
-    """The states, with those of an ended contract replaced by copies of the living, if any."""
+    """Replace the states of ended contracts by copies of surviving ones, if there are any."""
     alive = problem.alive(states)
     if alive.all() or not alive.any():
         return states
@@ -215,7 +219,7 @@ def _with_whole_flags(problem: Problem, states: Array) -> Array:
 
 
 def with_memory(problem: Problem, date: float, sites: Array, rng: Generator) -> Array:
-    """States on a date, from `sites` that may lack the payoff's memory.
+    """Turn `sites` that may lack the payoff's memory into whole states on a date.
 
     Each takes the memory of a living path that ends near it, and then meets that date's fixing.
     """

@@ -32,7 +32,7 @@ class PayoffContext:
     """The exercise dates that were stated, but lie before today."""
 
     def fixings(self, given: object) -> Array:
-        """Checked times, by default the exercise dates. One that meets a date is put onto it."""
+        """Check the times, which default to the exercise dates. One near a date moves onto it."""
         remedy = "leave it out, and state what it showed by `past` or `hit`, or in the memory"
         if given is None and self.passed:
             raise ValueError(f"the date {self.passed[0]} is past, and was also a fixing: {remedy}")
@@ -48,7 +48,7 @@ class PayoffContext:
 
 
 def fixings_by(fixings: Array, t: float) -> tuple[int, bool]:
-    """How many fixings there are up to time t, and whether t is one."""
+    """Count the fixings up to time t, and say whether t is one of them."""
     count = int(fixings.searchsorted(t + SAME_TIME))
     return count, count > 0 and fixings[count - 1] > t - SAME_TIME
 
@@ -70,23 +70,28 @@ class Delivery(Protocol):
     """What an exercise leaves the holder with, such as a swap."""
 
     def times(self, exercise: float) -> Array:
-        """If it is entered at that time: when its first period begins, and when each one ends."""
+        """Return when the first period begins and when each ends, for an exercise at that time."""
 
     def value(self, prices: Array, t: float, times: Array, at_reset: Array) -> Array:
         """The value at time t of its later payments. Its period began at the prices `at_reset`."""
 
 
 class BoundPayoff:
-    """A payoff as the solver sees it. A wrapper subclasses this, around the payoff inside.
+    """A payoff that has been bound to the dates and the model of a problem.
 
-    `core` is the innermost payoff. The memory is laid out in `blocks`, and changes on `fixings`.
+    This is the form in which the solver uses a payoff. One that wraps another, as an average or a
+    barrier does, subclasses it.
+
+    `core` is the innermost payoff. The memory is divided into `blocks`, and it changes on the
+    `fixings`.
 
     Parameters
     ----------
     payoff : callable
-        Any payoff that `Problem` takes.
+        The payoff to bind, which may be any that `Problem` takes.
     context : PayoffContext
-        The `setting` that a payoff's own `bind` receives: the dates, the spot and the model.
+        The `setting` that a payoff's own `bind` method receives. It holds the dates, the spot and
+        the model.
     """
 
     role = "payoff"
@@ -128,27 +133,27 @@ class BoundPayoff:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """A name for each column of the memory."""
+        """The name of each column of the memory."""
         return tuple(name for block in self.blocks for name in block.names)
 
     @property
     def needs_spot(self) -> bool:
-        """Whether the prices at time 0 enter the memory."""
+        """Whether the memory depends on the prices at time 0."""
         spot = self.context.spot
         return not np.array_equal(self.start(spot), self.start(1.1 * spot + 0.1))
 
     def check_spot(self, prices: Array) -> None:
-        """Refuse prices at time 0 that leave in doubt what the memory should be."""
+        """Refuse prices at time 0 for which the initial memory would be ambiguous."""
 
     def start(self, prices: Array) -> Array:
-        """The memory before any fixing, given the prices at time 0."""
+        """Return the memory before any fixing, given the prices at time 0."""
         if not self._remembers:
             return np.empty(0)
         first = self._remembers.initial_memory
         return checks.vector("initial_memory", first(prices.copy()) if callable(first) else first)
 
     def remember(self, memory: Array, prices: Array, t: float) -> Array:
-        """The memory after time t. The arguments stay as they are."""
+        """Return the memory after time t, without changing the arguments."""
         if not self._remembers or not fixings_by(self.fixings, t)[1]:
             return memory
         new = np.asarray(self._remembers.remember(memory.copy(), prices.copy(), t))
@@ -158,7 +163,7 @@ class BoundPayoff:
         return new.reshape(memory.shape)
 
     def alive(self, memory: Array) -> Mask:
-        """False where the contract has ended and pays nothing more."""
+        """Return False for each path on which the contract has ended and pays nothing more."""
         if not self._ends:
             return np.ones(len(memory), dtype=bool)
         alive = np.asarray(self._ends.alive(memory.copy()), dtype=bool)
@@ -167,11 +172,11 @@ class BoundPayoff:
         return alive.ravel()
 
     def rebates(self, memory: Array, since: float, t: float) -> list[tuple[Array, Array]]:
-        """What falls due because the contract ended after `since` and by t: amounts, and times."""
+        """Return the amounts and times of any rebates that fall due after `since` and by t."""
         return []
 
     def pay(self, prices: Array, t: float, memory: Array) -> Array:
-        """The payoff, which is floored at zero unless the context is `signed`."""
+        """Return the payoff, which is floored at zero unless the context is `signed`."""
         if self._direct:
             return self._direct.pay(prices)
         if not len(prices):
@@ -186,7 +191,7 @@ class BoundPayoff:
 
     @cached_property
     def convex(self) -> bool:
-        """Whether the next date's payoff, with today's memory, is a convex lower bound of it."""
+        """Whether the payoff has no memory, declares itself convex, and passes a test of that."""
         if self._remembers or not declares(self.core, "convex"):
             return False
         spot = self.context.spot
@@ -200,7 +205,7 @@ class BoundPayoff:
 
 
 def checked_values(name: str, returned: ArrayLike, prices: Array) -> Array:
-    """What a user's function gave for `prices`, if that is one finite number a row."""
+    """Return what a user's function gave for `prices`, if that is one finite number a row."""
     values = np.asarray(returned, dtype=float)
     if values.shape != (len(prices),):
         raise ValueError(
@@ -215,11 +220,11 @@ def checked_values(name: str, returned: ArrayLike, prices: Array) -> Array:
 
 class Binds(Protocol):
     def bind(self, setting: PayoffContext) -> BoundPayoff:
-        """The payoff as the solver will see it, in that context."""
+        """Return the payoff in the solver's form, for that context."""
 
 
 def bind(payoff: Payoff | Binds, context: PayoffContext) -> BoundPayoff:
-    """A payoff in a contract's context. One that offers `bind` sees to that itself."""
+    """Bind a payoff to a contract's context. One that offers `bind` does that itself."""
     checks.offers("payoff", payoff)
     own = offered(payoff, Binds)
     if own:

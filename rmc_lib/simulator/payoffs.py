@@ -26,7 +26,7 @@ def _row_payoffs(
 
 
 def highest(prices: Array, sign: float = 1.0) -> Array:
-    """Each row's highest price, or with sign -1 its lowest."""
+    """Return each row's highest price or, with a sign of -1, its lowest."""
     out = np.empty(len(prices))
     _row_payoffs(prices, True, sign, 0.0, -np.inf, out)
     return sign * out
@@ -48,26 +48,26 @@ class StrikePayoff:
         return self.pay(checks.points("prices", prices))
 
     def pay(self, prices: Array) -> Array:
-        """The payoffs (n,) of `prices`, a float array of shape (n, assets)."""
+        """Return the payoff for each row of `prices`, a float array of shape (n, assets)."""
         out = np.empty(len(prices))
         extreme = self.depends_on == "extreme"
         _row_payoffs(prices, extreme, self.sign, self.sign * self.strike, 0.0, out)
         return out
 
     def underlying(self, prices: Array) -> Array:
-        """For each row of `prices` (n, assets), the one number on which the payoff depends."""
+        """Return the one number on which the payoff depends, for each row of `prices`."""
         if self.depends_on == "extreme":
             return highest(prices, self.sign)
         return prices.mean(axis=1)
 
     def resembles(self) -> StrikePayoff:
-        """The built-in payoff whose features suit this one: itself."""
+        """Return the built-in payoff whose features suit this one, which is itself."""
         return self
 
 
 class Resembles(Protocol):
     def resembles(self) -> StrikePayoff:
-        """The built-in payoff whose features suit this one."""
+        """Return the built-in payoff whose features suit this one."""
 
 
 @stored_as("Put")
@@ -77,7 +77,7 @@ class Put(StrikePayoff):
     Parameters
     ----------
     strike : float
-        The strike, in money.
+        The strike price.
 
     Examples
     --------
@@ -95,7 +95,7 @@ class Call(StrikePayoff):
     Parameters
     ----------
     strike : float
-        The strike, in money.
+        The strike price.
     """
 
     sign = 1.0
@@ -123,7 +123,7 @@ class _OnExtreme(StrikePayoff):
     depends_on = "extreme"
 
     def mean_over(self, prices: Array, growth: Floats) -> Array:
-        """The mean payoff when `prices` (n, assets) grow by each column of `growth`."""
+        """Return the mean payoff when `prices` (n, assets) grow by each column of `growth`."""
         n_draws = growth.shape[1]
         if missing := -n_draws % simd.SINGLES:
             growth = np.pad(growth, [(0, 0), (0, missing)])
@@ -140,7 +140,7 @@ class MaxCall(_OnExtreme):
     Parameters
     ----------
     strike : float
-        The strike, in money.
+        The strike price.
 
     Examples
     --------
@@ -158,7 +158,7 @@ class MinPut(_OnExtreme):
     Parameters
     ----------
     strike : float
-        The strike, in money.
+        The strike price.
     """
 
     sign = -1.0

@@ -41,37 +41,40 @@ Part = TypeVar("Part")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
-    """A model, a payoff, and the dates on which the payoff can be taken (section 2).
+    """An optimal stopping problem: a model, a payoff and the exercise dates (section 2).
 
-    A state is the model's coordinates, followed by the payoff's memory. Any time may be given in
-    years, as a tenor such as "6M", or as a calendar date.
+    A state consists of the model's coordinates, followed by the payoff's memory if it has any. You
+    can give any time in years, as a tenor such as "6M", or as a calendar date.
 
     Parameters
     ----------
     model : a built-in model, Scenarios, or a model of your own
-        How the state moves under the pricing measure.
+        The model, which says how the state moves under the pricing measure.
     payoff : callable, Storage, Swing or a switching contract of your own
-        From prices of shape (n, assets) to undiscounted values of shape (n,). A required second
-        parameter receives the date in years, and one named `model` receives the model.
+        A function from prices of shape (n, assets) to undiscounted values of shape (n,). If it has
+        a required second parameter, that receives the date in years. A parameter named `model`
+        receives the model.
     maturity : time, optional
-        The last date.
+        The last exercise date.
     n_dates : int, optional
-        How many equally spaced dates lead up to `maturity`. Time 0 is not among them.
+        The number of equally spaced exercise dates up to `maturity`. Time 0 is not one of them.
     dates : list of times, optional
-        In place of `maturity` and `n_dates`. Time 0 is an exercise date only if it is listed.
+        The exercise dates, in place of `maturity` and `n_dates`. Time 0 is an exercise date only if
+        you list it.
     today : date or str, optional
-        The date from which calendar dates count, as days / 365, with hours as fractions of a day.
-        Exercise dates and dividends before it drop out.
+        The date from which calendar dates are counted, by Actual/365 and with hours as fractions of
+        a day. Exercise dates and dividends before it are left out.
     must_stop : bool, default False
-        Whether every right must be used. Otherwise a negative payoff counts as zero.
+        Whether the holder must use every right. If not, a negative payoff counts as zero.
     rights : int, default 1
-        How many times the payoff can be taken, at most once a date.
+        The number of times that the holder may exercise, at most once on each date.
     wait : time, default 0
-        The least time between two exercises. With `today`, a tenor runs on the calendar from the
-        day of the exercise.
+        The shortest time that must pass between two exercises. If you give `today`, a tenor is
+        counted on the calendar from the day of each exercise.
     income : callable or float, optional
-        Paid on each date up to and including that of the last exercise, as a function like
-        `payoff`. It may be negative. The holder may then stop at a payoff of any sign.
+        An amount that is paid on each date, up to and including that of the last exercise. It is a
+        function like `payoff`, and it may be negative. With income, the holder may also stop at a
+        negative payoff.
 
     Examples
     --------
@@ -151,7 +154,7 @@ class Problem:
 
     @property
     def stated_dates(self) -> StatedDates:
-        """The dates as they were first stated, unless `replace` has changed them since."""
+        """The dates as they were first stated, unless `replace` has changed them."""
         if self._calendar:
             dates, stated = self._calendar
             if self.dates is dates and (self.maturity, self.n_dates) == (dates[-1], len(dates)):
@@ -166,22 +169,22 @@ class Problem:
 
     @cached_property
     def switching(self) -> bool:
-        """Whether the holder moves between levels, as with `Storage`, and does not exercise."""
+        """Whether the holder moves between levels, as with `Storage`, instead of exercising."""
         return offered(self.payoff, Switching, inherited=True) is not None
 
     @property
     def stops_once(self) -> bool:
-        """Whether this is the paper's problem: one right, and so no level to keep."""
+        """Whether the holder has a single right to exercise, as in the paper."""
         return self.rights == 1 and not self.switching
 
     @property
     def has_income(self) -> bool:
-        """Whether anything is paid other than by exercise: income, or a rebate."""
+        """Whether the contract pays anything other than on exercise, such as a rebate."""
         return self.income is not None or self.bound_payoff.has_rebate
 
     @cached_property
     def bound_payoff(self) -> BoundPayoff:
-        """The payoff, bound to the dates."""
+        """The payoff in the solver's form, bound to this problem's dates."""
         start = checks.vector("model.start", self._first_state())
         n_assets = checks.count("n_assets", self.model.n_assets)
         context = PayoffContext(
@@ -206,12 +209,12 @@ class Problem:
 
     @cached_property
     def schedule(self) -> Schedule:
-        """The steps that paths take through the dates."""
+        """The steps by which a path moves through the dates and fixings."""
         return Schedule(self.dates, self.bound_payoff.fixings)
 
     @cached_property
     def events(self) -> Array:
-        """The times up to maturity at which, by its own word, some part jumps or changes."""
+        """The times up to maturity at which the model or the payoff declares a jump or change."""
         parts = self.model, self.rate, self.payoff, self.income
         stated = [*self.bound_payoff.events, *(t for part in parts for t in declared_events(part))]
         times = np.unique([years("event_times", time, self.today) for time in stated])
@@ -219,7 +222,7 @@ class Problem:
 
     @cached_property
     def dynamics(self) -> ModelAdapter:
-        """The model, on the steps of the schedule."""
+        """The model in the solver's form, which moves over the steps of the schedule."""
         times = self.schedule.times
         later = times[times > 0]
         if given := self._given_paths:
@@ -228,7 +231,7 @@ class Problem:
 
     @cached_property
     def n_assets(self) -> int:
-        """How many of the coordinates are prices."""
+        """The number of coordinates that are prices."""
         return self.dynamics.n_assets
 
     @cached_property
@@ -243,7 +246,7 @@ class Problem:
 
     @cached_property
     def coordinates(self) -> tuple[str, ...]:
-        """A name for each coordinate of the state."""
+        """The name of each coordinate of the state."""
         n = self.n_assets
         dim = self.dynamics.dim
         if n == 1:
@@ -262,12 +265,12 @@ class Problem:
 
     @cached_property
     def price_scale(self) -> Array:
-        """Each price's usual size, for features: its spot, before any shift by a sensitivity."""
+        """The usual size of each price, which is its spot before any shift by a sensitivity."""
         return self.start[: self.n_assets]
 
     @cached_property
     def rate(self) -> Parameter:
-        """The interest rate: a number, or a curve in years."""
+        """The interest rate, as a number or as a curve whose times are in years."""
         return dated(number_or_curve("rate", self.model.rate), self.today)
 
     @cached_property
@@ -280,21 +283,21 @@ class Problem:
 
     @cached_property
     def discount_factors(self) -> Array:
-        """The value at time 0 of 1 paid then, and of 1 paid on each date."""
+        """The discount factors to time 0, first from time 0 itself and then from each date."""
         return np.append(1.0, self.discounts.cumprod())
 
     def needs_simulator(self, what: str) -> None:
-        """Refuse the work that is called `what`, if the model is only a set of paths."""
+        """Refuse the task named `what` if the model is only a fixed set of paths."""
         if not self.dynamics.simulates:
             raise ValueError(f"{what} needs a simulator, and Scenarios holds only fixed paths")
 
     def initial_state(self, own: Array) -> Array:
-        """The state at time 0, memory included, when the model's is `own`."""
+        """Return the state at time 0, with its memory, given the model's coordinates `own`."""
         memory = self.bound_payoff.start(own[: self.n_assets].copy())
         return self.apply_fixing(np.concatenate([own, memory])[None], 0.0)[0]
 
     def start_from(self, spot: ArrayLike | None) -> Array:
-        """The state at time 0 with the prices `spot`, or with the model's own if that is None."""
+        """Return the state at time 0 from the prices `spot`, or from the model's if it is None."""
         if spot is None:
             return self.start
         self.needs_simulator("another spot")
@@ -307,7 +310,7 @@ class Problem:
         return self.initial_state(np.concatenate([np.resize(prices, n), own[n:]]))
 
     def checked_states(self, name: str, value: ArrayLike) -> Array:
-        """`value` as states (n, dim) that the model can reach. An error calls it `name`."""
+        """Return `value` as valid states of shape (n, dim). An error calls it `name`."""
         try:
             states = checks.points(name, value, self.dim)
         except ValueError as error:
@@ -320,19 +323,22 @@ class Problem:
         return states
 
     def date_index(self, date: TimeLike) -> int:
-        """The position of an exercise `date`, from 0. In years, four decimals are enough."""
+        """Return the index of an exercise `date`. In years, four decimals are enough."""
         return index_among(self.dates, date, self.today)
 
     def prices(self, states: Array) -> Array:
-        """The columns of `states` (n, dim) that a payoff sees."""
+        """Return the columns of `states` (n, dim) that a payoff receives as prices."""
         return columns(states, 0, self.n_assets)
 
     def memory(self, states: Array) -> Array:
-        """The columns of `states` (n, dim) that the payoff remembers."""
+        """Return the columns of `states` (n, dim) that hold the payoff's memory."""
         return states[:, self.dynamics.dim :]
 
     def apply_fixing(self, states: Array, t: float) -> Array:
-        """`states` (n, dim) after any fixing at `t` years. An ended contract's stay as they are."""
+        """Return `states` (n, dim) after any fixing at `t` years.
+
+        The states of a contract that has ended are not changed.
+        """
         if not self.has_memory:
             return states
         memory = self.bound_payoff.remember(self.memory(states), self.prices(states), t)
@@ -343,23 +349,23 @@ class Problem:
         return fixed
 
     def alive(self, states: Array) -> Mask:
-        """For `states` (n, dim), False where the contract has ended, as by a knock-out."""
+        """Return False for those `states` in which the contract has ended, as by a knock-out."""
         return self.bound_payoff.alive(self.memory(states))
 
     def reward(self, states: Array, date: TimeLike | None = None) -> Array:
-        """The payoff h of eq. 2.1, undiscounted.
+        """Return the undiscounted payoff h of eq. 2.1.
 
         Parameters
         ----------
         states : ndarray of shape (n, dim)
-            The model's coordinates, followed by the payoff's memory.
+            A row for each state, with the model's coordinates followed by the payoff's memory.
         date : time, optional
-            Needed only if the payoff depends on it.
+            The date, which is needed only if the payoff depends on it.
 
         Returns
         -------
         ndarray of shape (n,)
-            What stopping pays, in money.
+            What the holder receives by stopping in each state.
         """
         if date is None and self.bound_payoff.sees_date:
             raise ValueError("this payoff depends on the date: call problem.reward(states, date)")
@@ -370,13 +376,17 @@ class Problem:
         return self.bound_payoff.pay(self.prices(states), t, self.memory(states))
 
     def deciding(self, states: Array, reward: Array) -> Mask:
-        """Which `states` face a real choice: those with a positive `reward`, or all alive."""
+        """Return True for those `states` in which the holder has a decision to make.
+
+        They are the states with a positive `reward` or, if the holder may stop at a loss, all those
+        in which the contract is alive.
+        """
         if self.bound_payoff.context.signed:
             return self.alive(states)
         return reward > 0
 
     def discount_at(self, t: float, states: Array) -> Array | float:
-        """The value at time 0 of 1 paid at `t` years, on paths that are then in these `states`."""
+        """Return each path's discount factor from `t` years to 0, given its `states` then."""
         model = self.dynamics.discounting
         if model is None:
             return math.exp(-average(self.rate, 0, t) * t)
@@ -388,13 +398,13 @@ class Problem:
         return factors
 
     def discount(self, index: int, states: Array) -> Array | float:
-        """`discount_at` on date `index`, or at time 0 for an index of -1."""
+        """Return the discount factors from the date at `index`, where -1 means time 0."""
         if self.dynamics.discounting is None:
             return self.discount_factors[index + 1]
         return self.discount_at(0.0 if index == START else self.dates[index], states)
 
     def describe(self) -> dict[str, str]:
-        """The whole contract, in a few lines."""
+        """Describe the whole contract in a few lines of text."""
         if self.today:
             since = f", in years from {self.today}"
         else:

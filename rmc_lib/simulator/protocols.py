@@ -36,14 +36,14 @@ class Model(Protocol):
 
     @property
     def n_assets(self) -> int:
-        """How many coordinates the payoff sees."""
+        """The number of coordinates that the payoff sees."""
 
     @property
     def start(self) -> Array:
         """The state at time 0, of shape (dim,)."""
 
     def advance(self, states: Array, dt: float, rng: Generator) -> Array:
-        """New states, `dt` years after `states`, both of shape (n, dim).
+        """Return the states `dt` years after `states`. Both have the shape (n, dim).
 
         A fourth parameter, `t`, receives the time at which the step begins.
         """
@@ -53,12 +53,12 @@ class RevealsShocks(Protocol):
     def advance_with_shocks(
         self, states: Array, dt: float, rng: Generator, t: float | None = None
     ) -> tuple[Array, Array]:
-        """What `advance` gives, and the independent standard normals (n, shocks) behind it."""
+        """Return the new states, and the (n, shocks) independent standard normals behind them."""
 
 
 class HasForward(Protocol):
     def forward(self, t: float, dt: float) -> Array | float | None:
-        """The factors on the mean prices over a step; None if the means are not in proportion."""
+        """Return the growth factors of the mean prices over a step, or None if there are none."""
 
 
 class ChecksStates(Protocol):
@@ -68,31 +68,31 @@ class ChecksStates(Protocol):
 
 class HasDensity(Protocol):
     def density(self, time: float, states: Array) -> Array:
-        """The density of the state at that time, up to a factor that is free of the state."""
+        """Return the density of the state at that time, up to a constant factor."""
 
 
 class HasLognormalLaw(Protocol):
     def lognormal(self, start: float, end: float) -> Lognormal:
-        """The law of the prices' growth between two times, or one near it."""
+        """Return the distribution of the prices' growth between two times, or one near it."""
 
 
 class HasFactorFeatures(Protocol):
     def factor_features(self, factors: Array) -> Array:
-        """The coordinates beyond the prices, in a form that suits a regression."""
+        """Return the coordinates beyond the prices, in a form that suits a regression."""
 
 
 class SubSteps(Protocol):
     def substeps(self, dt: float) -> int:
-        """The sub-steps in a step. A model that offers this may be moved over any length."""
+        """Count the sub-steps in a step. A model that offers this can take steps of any length."""
 
 
 class SuitsMaturity(Protocol):
     def for_maturity(self, maturity: float) -> Model:
-        """The model as it should be simulated for a contract of this length."""
+        """Return the model as it should be simulated for a contract of this length."""
 
 
 def check_prices(name: str, prices: Array) -> None:
-    """Refuse prices that a model of positive ones cannot reach."""
+    """Refuse prices that are impossible in a model whose prices are positive."""
     lowest = prices.min(initial=np.inf)
     if lowest <= 0:
         raise ValueError(f"{name} must have prices above 0, got {lowest:g}")
@@ -100,7 +100,7 @@ def check_prices(name: str, prices: Array) -> None:
 
 class Discounts(Protocol):
     def path_discount(self, states: Array, t: float) -> Array:
-        """The value at time 0 of 1 paid at time t, on a path that is then in each state.
+        """Return each path's discount factor from time t to 0, given its state then.
 
         It replaces discounting at `rate`. The state must hold all that it needs, such as the
         bank account.
@@ -109,11 +109,11 @@ class Discounts(Protocol):
 
 class HasEvents(Protocol):
     def event_times(self) -> Iterable[TimeLike]:
-        """When a model, a payoff or a curve jumps or changes: dividends, knots, payments."""
+        """Return the times of any jumps or changes, such as dividends, knots and payments."""
 
 
 def declared_events(part: object) -> list[TimeLike]:
-    """A part's own `event_times`, and those of the curves and other parts that it holds."""
+    """Gather a part's own `event_times`, and those of the curves and other parts that it holds."""
     found = [part]
     for value in getattr(part, "__dict__", {}).values():
         found += value if isinstance(value, list | tuple) else [value]
@@ -128,12 +128,12 @@ def declared_events(part: object) -> list[TimeLike]:
 
 class FollowsCalendar(Protocol):
     def on_calendar(self, today: date | None) -> Model:
-        """The model as a payoff receives it: one that counts dates and tenors from `today`."""
+        """Return the model that a payoff receives, which counts dates and tenors from `today`."""
 
 
 class HasMeanPrice(Protocol):
     def mean_price(self, t: float) -> Array | float:
-        """The mean of each price at time t, as seen from time 0."""
+        """Return the mean of each price at time t, as seen from time 0."""
 
 
 Payoff = Callable[..., Array]
@@ -146,27 +146,27 @@ class Remembers(Protocol):
     initial_memory: ArrayLike | Callable[[Array], ArrayLike]
 
     def remember(self, memory: Array, prices: Array, t: float) -> Array:
-        """The memory (n, columns) after the fixing at time t."""
+        """Return the memory, of shape (n, columns), after the fixing at time t."""
 
 
 class CanEnd(Protocol):
     def alive(self, memory: Array) -> Mask:
-        """False where the contract has ended, and pays nothing more."""
+        """Return False where the contract has ended and pays nothing more."""
 
 
 class PaysDirectly(Protocol):
     def pay(self, prices: Array) -> Array:
-        """The payoff of a float array of shape (n, assets)."""
+        """Return the payoff for a float array of prices, of shape (n, assets)."""
 
 
 class HasWeights(Protocol):
     def weights(self, prices: Array) -> Array:
-        """Roughly how much each asset moves the value, with the shape of `prices`."""
+        """Return roughly how much each asset moves the value, in the shape of `prices`."""
 
 
 class HasQuickMean(Protocol):
     def mean_over(self, prices: Array, growth: Floats) -> Array:
-        """The mean payoff when the prices grow by each column of `growth` (assets, draws)."""
+        """Return the mean payoff when prices grow by each column of `growth` (assets, draws)."""
 
 
 class Switching(Protocol):
@@ -177,21 +177,21 @@ class Switching(Protocol):
     """
 
     def levels(self, dates: Array) -> tuple[ArrayLike, float]:
-        """The levels that there are over these dates, in increasing order, and the first one."""
+        """Return all the levels over these dates in increasing order, and the initial level."""
 
     def moves(self, levels: Array, t: float) -> ArrayLike:
-        """From a column of levels (n, 1), the levels (n, moves) that can be reached at time t.
+        """Return the levels (n, moves) that a column of levels (n, 1) can reach at time t.
 
         NaN, or a number beyond the lowest or the highest level, marks a move that is not allowed.
         """
 
     def reward(self, prices: Array, t: float, level: float, new_level: float) -> ArrayLike:
-        """What that move pays at each row of `prices`, of either sign."""
+        """Return what that move pays at each row of `prices`, which may be negative."""
 
 
 class HasFinalValue(Protocol):
     def final_value(self, prices: Array, level: float) -> ArrayLike:
-        """What the level is worth after the last date's move, at each row of `prices`."""
+        """Return what the level is worth after the last date's move, at each row of `prices`."""
 
 
 _NAMED = ("memory", "model")
@@ -204,7 +204,7 @@ def takes(payoff: Payoff, name: str) -> bool:
 
 
 def date_parameter(payoff: Payoff) -> inspect.Parameter | None:
-    """The required parameter after the prices, if there is one."""
+    """Return the required parameter after the prices, if there is one."""
     required = [p for p in parameters(payoff)[1:] if p.default is p.empty and p.name not in _NAMED]
     if not required:
         return None
@@ -212,7 +212,7 @@ def date_parameter(payoff: Payoff) -> inspect.Parameter | None:
 
 
 def with_all_terms(payoff: Payoff) -> Callable[[Array, float, Array, object], ArrayLike]:
-    """A payoff as a function of (prices, t, memory, model), whichever of them it asks for."""
+    """Wrap a payoff as a function of (prices, t, memory, model), whichever of them it asks for."""
     when = date_parameter(payoff)
     asked = [name for name in _NAMED if takes(payoff, name)]
 

@@ -27,7 +27,10 @@ _MOST_WIDENED_NODES = 10_000_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Quadrature:
-    """The solution on a grid of the driving Brownian motions. Made by `quadrature`."""
+    """The true solution of a problem on a grid, which `quadrature` returns.
+
+    It has the true `price`, and gives the true `timing_value` on any exercise date.
+    """
 
     problem: Problem
     price: float
@@ -38,7 +41,7 @@ class Quadrature:
         return f"Quadrature(price={self.price:.4f})"
 
     def timing_value(self, date: TimeLike, states: ArrayLike) -> Array:
-        """The true T = C - h on an exercise date, in that date's money (eq. 2.4).
+        """Return the true T = C - h on an exercise date, in the money of that date (eq. 2.4).
 
         States near the edge of the grid are solved on a wider one.
         """
@@ -66,7 +69,7 @@ class Quadrature:
 
 
 def _plain_law(problem: Problem, time: float) -> Lognormal:
-    """The model's law up to that time, if the grid can solve the problem."""
+    """Return the model's distribution up to that time, if the grid can solve the problem."""
     model = problem.model
     law = offered_law(model, 0.0, time)
     plain = offered_density(model) and not has_curve(getattr(model, "vol", None))
@@ -99,22 +102,24 @@ def _expectation(values: Array, transitions: list[Array]) -> Array:
 
 
 def quadrature(problem: Problem, n_nodes: int | None = None) -> Quadrature:
-    """Solve the recursion (2.2) on a grid, by the trapezoid rule.
+    """Compute the true price of a simple contract, by dynamic programming on a grid.
 
-    On the paper's contracts the default grid errs by about 1e-4, and by 2e-3 in three dimensions.
+    This solves the recursion of eq. 2.2 with the trapezoid rule. On the paper's contracts, the
+    default grid has an error of about 1e-4, or 2e-3 in three dimensions.
 
     Parameters
     ----------
     problem : Problem
-        Up to three independent GBM assets, with constant vols, no cash dividends, one right and no
-        memory.
+        A contract with one right and no memory, on up to three independent GBM assets with constant
+        volatilities and no cash dividends.
     n_nodes : int, optional
-        Nodes on each axis: by default 2001, 501 or 141 in one, two or three dimensions.
+        The number of nodes on each axis. By default it is 2001, 501 or 141 in one, two or three
+        dimensions.
 
     Returns
     -------
     Quadrature
-        The true `price`, and the true `timing_value(date, states)`.
+        The solution, with the true `price` and the true `timing_value(date, states)`.
 
     Examples
     --------
@@ -130,7 +135,7 @@ def quadrature(problem: Problem, n_nodes: int | None = None) -> Quadrature:
 
 
 def _solve(problem: Problem, n: int, reach: float) -> Quadrature:
-    """On `n` nodes an axis, over Brownian motions from -`reach` to `reach`."""
+    """Solve the recursion with `n` nodes on each axis, from -`reach` to `reach`."""
     law = _plain_law(problem, problem.maturity)
     stored = max(n**problem.dim * problem.n_dates, n**2)
     checks.within_limit("the grid's size", stored, checks.MAX_STORED_NUMBERS, "lower n_nodes")

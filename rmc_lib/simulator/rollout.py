@@ -21,25 +21,25 @@ class Settlement(NamedTuple):
 
 
 class Holder(Protocol):
-    """Whoever decides on each date. The paper's is `Rules`."""
+    """The holder of a contract, who decides on each date. In the paper, that is `Rules`."""
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Of one path's payoff: () unless several holders share each path."""
+        """The shape of one path's payoff, which is () unless several holders share each path."""
 
     def settle(self, index: int, paths: Indices, states: Array) -> Settlement:
-        """What happens on date `index` to the live `paths`, which are in these `states`."""
+        """Decide what happens on date `index` to the live `paths`, which are in these `states`."""
 
 
 class Rollout(NamedTuple):
-    """Each path's `payoffs` and one-step simulations."""
+    """The result of a rollout: each path's `payoffs`, and its number of one-step simulations."""
 
     payoffs: Array
     steps: Indices
 
 
 def discounts_on(problem: Problem, index: int | Indices, states: Array) -> Array | float:
-    """`problem.discount`, for one date index or for sorted ones with one on each row."""
+    """Return `problem.discount` for one date index, or for sorted ones with one for each row."""
     if not np.ndim(index):
         return problem.discount(int(index), states)
     discounts = np.empty(len(states))
@@ -52,7 +52,7 @@ def discounts_on(problem: Problem, index: int | Indices, states: Array) -> Array
 def rollout(
     problem: Problem, holder: Holder, mover: Mover, after: int | Indices, starts: Array
 ) -> Rollout:
-    """Run paths from `starts` on date index `after` until they end, in that date's money.
+    """Run paths from `starts` on date `after` until they end, and discount to that date.
 
     `after` may also be sorted indices, one for each path: later ones join as the run reaches them.
     """

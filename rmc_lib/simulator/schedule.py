@@ -46,11 +46,11 @@ class StatedDates(NamedTuple):
         return any(calendar_date("dates", time) for time in self.dates or ())
 
     def passed(self, today: date | None) -> list[float | str]:
-        """The listed dates that lie before `today`."""
+        """Return the listed dates that lie before `today`."""
         return [time for time in self.dates or () if has_passed(time, today)]
 
     def in_years(self, today: date | None) -> Array:
-        """The exercise dates that are still to come."""
+        """Return the exercise dates that are still to come, in years."""
         passed = self.passed(today)
         last = self.dates[-1] if self.dates else self.maturity
         if has_passed(last, today):
@@ -67,7 +67,7 @@ class StatedDates(NamedTuple):
 def exercise_dates(
     maturity: TimeLike | None, n_dates: int | None, dates: object, today: date | None
 ) -> Array:
-    """In years: the `dates` that are listed, or else `n_dates` equally spaced to `maturity`."""
+    """Return the listed `dates` in years, or else `n_dates` equally spaced up to `maturity`."""
     if dates is None and (maturity is None or n_dates is None):
         raise ValueError(
             f"give maturity and n_dates, or dates; got maturity={maturity}, n_dates={n_dates}"
@@ -104,7 +104,7 @@ class Wait(float):
 
 
 def checked_wait(given: TimeLike) -> Wait:
-    """The least time between two exercises."""
+    """Check the shortest time between two exercises, and return it."""
     if calendar_date("wait", given):
         raise ValueError(f"wait must be years or a tenor such as 1M, got the date {given}")
     wait = Wait(checks.number("wait", years("wait", given), 0))
@@ -139,7 +139,7 @@ class Schedule:
 
 
 def index_among(dates: Array, asked: TimeLike, today: date | None) -> int:
-    """The position of the date that was `asked` for. In years, four decimals are enough."""
+    """Return the index of the date that was `asked` for. In years, four decimals are enough."""
     time = years("date", asked, today)
     nearest = int(np.abs(dates - time).argmin())
     if abs(dates[nearest] - time) <= DATE_TOLERANCE:

@@ -132,14 +132,14 @@ class _Timed:
 
     @property
     def pairs(self) -> Pairs:
-        """The checked times and values."""
+        """The times and their values, after checking."""
         return cast(tuple, self.points)
 
     def _checked(self, value: object) -> float | tuple[float, ...]:
         raise NotImplementedError
 
     def dated(self, today: DateLike | None) -> Self:
-        """A copy with every time in years, counted from `today`."""
+        """Return a copy in which every time is in years, counted from `today`."""
         day = checked_today(today)
         if day is None or self._stated is None:
             stated = self.pairs
@@ -168,7 +168,7 @@ class _Timed:
         return np.array([value for _, value in self.dated(None).pairs])
 
     def event_times(self) -> list[float | str]:
-        """The times as they were given, at each of which something changes."""
+        """Return the times at which the value changes, as they were given."""
         return [time for time, _ in self.pairs]
 
     def _text(self) -> str:
@@ -178,14 +178,15 @@ class _Timed:
 
 @stored_as("Curve")
 class Curve(_Timed):
-    """A rate, vol or yield that changes in steps.
+    """A rate, a volatility or a yield that changes in steps over time.
 
     Parameters
     ----------
     points : mapping
-        From each time to the value that holds until then. The last value carries on. Times are
-        years, tenors such as "6M", or calendar dates, which count from the problem's `today`. A
-        value for a pandas Period, for "2027-04" or for "2027Q2" holds on that period's days.
+        A mapping from each time to the value that holds until then. The last value continues beyond
+        its time. A time may be in years, a tenor such as "6M", or a calendar date, which counts
+        from the problem's `today`. If a key is a period, such as "2027-04", "2027Q2" or a pandas
+        Period, its value holds on the days of that period.
 
     Examples
     --------
@@ -214,19 +215,20 @@ class Curve(_Timed):
     def from_zero_rates(
         cls, rates: Mapping[TimeLike, float], today: DateLike | None = None
     ) -> Curve:
-        """The curve that reproduces market quotes.
+        """Build the curve that reproduces a set of market quotes.
 
         Parameters
         ----------
         rates : mapping
-            From each time to its continuously compounded zero rate, as an annual fraction.
+            A mapping from each time to its continuously compounded zero rate, as an annual
+            fraction.
         today : date or str, optional
             The date from which calendar dates and tenors count.
 
         Returns
         -------
         Curve
-            The forward rates.
+            The curve of forward rates.
         """
         quoted = Curve(rates).dated(today)
         return quoted._with(quoted._forward(quoted.values))
@@ -235,19 +237,20 @@ class Curve(_Timed):
     def from_implied_vols(
         cls, vols: Mapping[TimeLike, float], today: DateLike | None = None
     ) -> Curve:
-        """The curve that reproduces market quotes.
+        """Build the curve that reproduces a set of market quotes.
 
         Parameters
         ----------
         vols : mapping
-            From each time to its implied vol, as an annual fraction.
+            A mapping from each time to its implied volatility, as an annual fraction.
         today : date or str, optional
             The date from which calendar dates and tenors count.
 
         Returns
         -------
         Curve
-            The forward vols. `Policy.sensitivity` shifts the quotes, and not these.
+            The curve of forward volatilities. `Policy.sensitivity` shifts the quoted volatilities,
+            and not the forward ones.
         """
         quoted = Curve(vols).dated(today)
         variances = quoted._forward(checks.vector("implied vols", quoted.values, 0) ** 2)
@@ -282,7 +285,7 @@ class Curve(_Timed):
         return self._with(self.values + shift)
 
     def mean(self, start: TimeLike, end: TimeLike, power: int = 1) -> float:
-        """The average of the curve's `power`, from the time `start` to the time `end`."""
+        """Return the average of the curve raised to `power`, between `start` and `end`."""
         start = years("start", start)
         end = years("end", end)
         if end <= start:
@@ -322,7 +325,7 @@ class CashDividends(_Timed):
     def for_each(self, n: int) -> CashDividends:
         """With an amount for each of `n` assets."""
         if any(np.size(amounts) not in (1, n) for _, amounts in self.pairs):
-            raise ValueError(f"cash_dividends must be one amount or {n} a time, got {self}")
+            raise ValueError(f"cash_dividends must be one amount or {n} at each time, got {self}")
         return replace(self, points=[(time, np.resize(paid, n)) for time, paid in self.pairs])
 
     def __repr__(self) -> str:

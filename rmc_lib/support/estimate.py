@@ -30,14 +30,14 @@ def with_error(value: float, stderr: float) -> str:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
-    """A Monte Carlo estimate.
+    """A Monte Carlo estimate, with its standard error.
 
     Parameters
     ----------
     value : float or ndarray
         The estimate.
     stderr : float or ndarray
-        Its standard error, with the same shape.
+        The standard error, which has the same shape as `value`.
 
     Examples
     --------
@@ -49,17 +49,17 @@ class Estimate:
     stderr: Numbers
 
     def interval(self, level: float = 0.95) -> tuple[Numbers, Numbers]:
-        """A normal confidence interval.
+        """Return a confidence interval from the normal approximation.
 
         Parameters
         ----------
         level : float, default 0.95
-            Its probability of covering the true mean.
+            The probability that the interval covers the true mean.
 
         Returns
         -------
         tuple
-            The low end and the high end, each with the shape of `value`.
+            The lower and the upper end, each with the shape of `value`.
         """
         level = checks.number("level", level, 0, 1)
         margin = float(ndtri((1 + level) / 2)) * self.stderr

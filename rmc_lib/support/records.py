@@ -96,7 +96,9 @@ def stored_class(name: str) -> type | None:
 
 
 def stored(kind: Kind) -> Kind:
-    """Let a policy file hold a dataclass of yours, by its fields. Use it as a decorator.
+    """Mark a dataclass of your own as one that a policy file may hold.
+
+    Use it as a decorator. The file stores the values of the class's fields, and never its code.
 
     Parameters
     ----------

@@ -49,7 +49,8 @@ def threads(n: int) -> Iterator[None]:
     Parameters
     ----------
     n : int
-        The most threads. Outside such a block it is RMC_THREADS, or else all cores.
+        The largest number of threads. Outside such a block, it is the environment variable
+        RMC_THREADS, or else the number of cores.
 
     Returns
     -------

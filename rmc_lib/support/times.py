@@ -142,7 +142,7 @@ def moment(name: str, value: object) -> float | str:
     if time > _MOST_YEARS or _CALENDAR_YEARS[0] <= time <= _CALENDAR_YEARS[1]:
         raise ValueError(
             f"{name} is {time:.0f} years: write a date with hyphens, as in 2027-06-18, and give "
-            "`today`. So many years, if they are meant, can be written as a tenor such as 2027Y"
+            "`today`. If you do mean that many years, write a tenor such as 2027Y"
         )
     return time
 

@@ -172,7 +172,7 @@ def test_dates_that_start_late_are_refused_unless_first_is_stated(monkeypatch):
     with pytest.raises(ValueError, match=r"the dates start at 5.*first=5 or first=0"):
         rmc.american(SWAPTION)
     rmc.american(rmc.Problem(put().model, rmc.Put(40), dates=[1, 1.5, 2]), first=0)
-    with pytest.raises(ValueError, match="first must lie"):
+    with pytest.raises(ValueError, match="first must be at least 0"):
         rmc.american(SWAPTION, first=9)
 
 

@@ -75,7 +75,7 @@ CASES = {
 def least_budget(problem):
     with pytest.raises(ValueError, match="too small") as refusal:
         rmc.solve(problem, budget=1)
-    return int(re.search(r"would do is ([\d,]+)", str(refusal.value))[1].replace(",", ""))
+    return int(re.search(r"possible budget is ([\d,]+)", str(refusal.value))[1].replace(",", ""))
 
 
 @pytest.mark.parametrize("name", CASES)

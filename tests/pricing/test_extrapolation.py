@@ -82,7 +82,7 @@ def test_a_settled_price_takes_three_schedules_and_counts_the_policys_loss(extra
 
 def test_an_unsettled_price_takes_more_schedules_or_is_refused(extrapolate):
     assert len(extrapolate(lambda h: 10 - h - 0.1 * h**2)[1]) == 4
-    with pytest.raises(ValueError, match="does not settle"):
+    with pytest.raises(ValueError, match="does not converge"):
         extrapolate(lambda h: 1 / h)
 
 
@@ -113,7 +113,7 @@ def test_a_late_first_date_is_refused(dates, refused):
 @pytest.mark.parametrize(("last", "refused"), [(0.2404, False), (0.241, True)])
 def test_a_price_is_refused_once_its_gains_clearly_grow(extrapolate, last, refused):
     values = np.cumsum([5, 0.9, 3, 0.2, last])
-    with pytest.raises(ValueError, match="does not settle") if refused else nullcontext():
+    with pytest.raises(ValueError, match="does not converge") if refused else nullcontext():
         assert len(extrapolate(lambda h: values[round(-np.log2(h))])[1]) == 5
 
 

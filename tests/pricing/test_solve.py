@@ -70,5 +70,5 @@ def test_misuse_is_named():
         rmc.solve(PROBLEM, replace(GROWING, emulator=rmc.Polynomial()))
     with pytest.raises(ValueError, match="without NaN"):
         rmc.solve(PROBLEM, replace(BASE, emulator=Flat(np.nan)))
-    with pytest.raises(ValueError, match="one or the other"):
+    with pytest.raises(ValueError, match="leave out the method"):
         rmc.solve(PROBLEM, BASE, effort=2)

@@ -54,7 +54,7 @@ def test_exact_steps_are_tested_in_any_units(spot):
             return super().advance(states, dt**2, rng)
 
     assert replace(put(n_dates=4), model=Exact(spot)).dynamics.exact_steps
-    with pytest.warns(UserWarning, match="another law"):
+    with pytest.warns(UserWarning, match="a different distribution"):
         assert not replace(put(n_dates=4), model=Inexact(spot)).dynamics.exact_steps
 
 

@@ -75,9 +75,10 @@ def leaders(prices: Array, count: int, lowest: bool) -> tuple[Indices, Array]:
 @stored_as("State")
 @dataclass(frozen=True)
 class State:
-    """The feature map that leaves the state as it is.
+    """A feature map that leaves the state as it is.
 
-    Pass it as a method's `features`. It is mainly of use in `Joined`.
+    Pass it as a method's `features`. It is mainly useful in `Joined`, where it keeps the state
+    beside other features.
     """
 
     def __call__(self, problem: Problem, date: float, states: Array) -> Array:
@@ -92,9 +93,10 @@ def _factor_model(problem: Problem) -> HasFactorFeatures | None:
 @stored_as("Logs")
 @dataclass(frozen=True)
 class Logs:
-    """The feature map log(price + spot / 10) for each asset, then the other coordinates.
+    """A feature map that takes the logarithm of each price.
 
-    Pass it as a method's `features`. The shift keeps the log finite if a price nears zero.
+    Pass it as a method's `features`. Its columns are log(price + spot / 10) for each asset,
+    followed by the other coordinates. The shift keeps the logarithm finite if a price nears zero.
     """
 
     def __call__(self, problem: Problem, date: float, states: Array) -> Array:
@@ -114,9 +116,10 @@ class Logs:
 @stored_as("Reward")
 @dataclass(frozen=True)
 class Reward:
-    """The feature map whose one column is the payoff.
+    """A feature map whose only column is the payoff.
 
-    Pass it as a method's `features`. It is mainly of use in `Joined`.
+    Pass it as a method's `features`. It is mainly useful in `Joined`, where it keeps the state
+    beside other features.
     """
 
     def __call__(self, problem: Problem, date: float, states: Array) -> Array:
@@ -135,14 +138,18 @@ class MeanPrice:
 @stored_as("Ordered")
 @dataclass(frozen=True)
 class Ordered:
-    """The feature map of the leading log price, and the next prices' log distances from it.
+    """A feature map that sorts the log prices by size.
+
+    The first column is the leading log price, and each further column is the distance of the next
+    log price from it. This suits a max-call or a min-put on identical assets, for which it does not
+    matter which asset leads.
 
     Parameters
     ----------
     count : int, default 6
-        How many prices, and so how many columns.
+        The number of prices to keep, which is also the number of columns.
     lowest : bool, default False
-        Whether the lowest price leads, and not the highest.
+        Whether to put the lowest price first, as for a min-put. By default the highest comes first.
     """
 
     count: int = 6
@@ -173,9 +180,10 @@ class LeadingVols:
 @stored_as("GeometricLevel")
 @dataclass(frozen=True)
 class GeometricLevel:
-    """The feature map whose one column is the log of the prices' geometric mean.
+    """A feature map whose only column is the log of the geometric mean of the prices.
 
-    Pass it as a method's `features`. Under GBM it is all that a `GeometricPut` depends on.
+    Pass it as a method's `features`. Under GBM, the value of a `GeometricPut` depends on nothing
+    else.
     """
 
     def __call__(self, problem: Problem, date: float, states: Array) -> Array:
@@ -186,12 +194,15 @@ class GeometricLevel:
 @stored_as("Basket")
 @dataclass(frozen=True)
 class Basket:
-    """The feature map of the log average price and, under a lognormal law, its vol and yield.
+    """A feature map that summarises a basket by its level, volatility and dividend yield.
+
+    The level is the log of the average price. The volatility is added only if the prices are
+    lognormal, and the yield only if the assets' yields also differ.
 
     Parameters
     ----------
     law : Lognormal, optional
-        By default the law that the model offers.
+        The distribution of the prices. By default it is the one that the model offers.
     """
 
     law: Lognormal | None = None
@@ -212,12 +223,13 @@ class Basket:
 @stored_as("Joined")
 @dataclass(frozen=True)
 class Joined:
-    """Several feature maps side by side.
+    """A feature map that places the columns of several others side by side.
 
     Parameters
     ----------
     parts : list of callables
-        Each maps (problem, date, states) to an array of shape (n, k).
+        The feature maps. Each is a function from (problem, date, states) to an array of shape (n,
+        k).
     """
 
     parts: Sequence[Features]

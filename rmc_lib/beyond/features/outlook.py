@@ -59,18 +59,20 @@ def _growth(
 @stored_as("Outlook")
 @dataclass(frozen=True)
 class Outlook:
-    """The feature map of what waiting would gain: until the next date, and until maturity.
+    """A feature map of the gain from waiting until the next date, and until maturity.
 
-    Each column is a European value less the payoff. The model must move like GBM.
+    Each column is the value of a European option minus the payoff from exercising now. The model
+    must behave like geometric Brownian motion.
 
     Parameters
     ----------
     n_draws : int, default 128
-        The fixed draws over which a European value is averaged.
+        The number of fixed draws over which each European value is averaged.
     law : Lognormal, optional
-        Stands in for the model's own law.
+        The distribution of the prices, to be used in place of the model's own.
     payoff : built-in payoff, optional
-        Stands in for the problem's, as a quicker one of the same shape.
+        A payoff to be used in place of the problem's, if it has the same shape and is quicker to
+        evaluate.
     """
 
     n_draws: int = 128

@@ -114,7 +114,7 @@ class RadialBasis(Emulator):
         return self.fit_columns(x, y[None])[0]
 
     def fit_columns(self, sites: Array, targets: Array) -> tuple[RadialSurface, Array]:
-        """One surface for all rows of `targets` (k, n) at `sites`, and its fitted values."""
+        """Fit all rows of `targets` (k, n) at `sites`; return one surface and its values."""
         n, dim = checks.finite("sites", sites).shape
         count = max(min(self.n_centres or min(20 * dim, 120), n // 10), 1)
         sample = bulk_of(sites, 4000)

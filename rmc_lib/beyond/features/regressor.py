@@ -107,17 +107,18 @@ def _fit_other(estimator: Any, x: Array, y: Array, noise: Array | None) -> Surfa
 
 @dataclass(frozen=True)
 class Regressor(Emulator):
-    """Any scikit-learn regressor as an emulator.
+    """An adapter that turns any scikit-learn regressor into an emulator.
 
     A `GaussianProcessRegressor` gets the raw inputs, and the batch variances as its `alpha`. Any
-    other estimator gets standardised inputs, and the inverse variances as its `sample_weight` if
-    it takes one. If `predict` takes `return_std`, the surface has a `variance`, and so serves in
-    `Sequential`.
+    other estimator gets standardised inputs, and the inverse variances as its `sample_weight` if it
+    takes one. If its `predict` takes `return_std`, the fitted surface has a `variance`, so you can
+    use it in `Sequential`.
 
     Parameters
     ----------
     estimator : regressor or pipeline
-        It is cloned for each fit. Fix its `random_state` if it has one, or runs will not repeat.
+        The regressor, which is cloned for each fit. If it has a `random_state`, fix that so that
+        your runs can be repeated.
     """
 
     estimator: object

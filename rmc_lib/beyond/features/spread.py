@@ -57,14 +57,18 @@ def spread_out(states: Array, points: Array, n: int, rng: Generator) -> Array:
 
 @dataclass(frozen=True)
 class Spread(Design):
-    """A design that needs no box: many draws, thinned to an even spread.
+    """A design that draws many states, and keeps an evenly spread subset of them.
+
+    It needs no box, and every site is a state that its source has proposed.
 
     Parameters
     ----------
     source : design, optional
-        Proposes 15 states for each site; by default `Probabilistic(widen=0.5)`.
+        The design that proposes the states, 15 for each site. By default it is
+        `Probabilistic(widen=0.5)`.
     features : callable, optional
-        The map in which the sites should lie well apart; by default the state itself.
+        The feature map in which distances between sites are measured. By default they are measured
+        in the state itself.
     """
 
     source: Design = field(default_factory=lambda: Probabilistic(widen=0.5))
@@ -77,5 +81,5 @@ class Spread(Design):
         return spread_out(pool, featured(self.features, problem, date, pool), n, rng)
 
     def prepared(self, problem: Problem, rng: Generator) -> Spread:
-        """The design for one fit of `problem`, with its source prepared from `rng`."""
+        """Return the design for one fit of `problem`, with its source prepared from `rng`."""
         return replace(self, source=prepared(self.source, problem, rng))

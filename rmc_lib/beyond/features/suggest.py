@@ -263,9 +263,10 @@ def suggest(problem: Problem) -> Suggestion | None:
 
 
 def suggest_features(problem: Problem) -> Features:
-    """A few functions of the state that nearly determine the timing value.
+    """Suggest a few functions of the state that nearly determine the timing value.
 
-    Where none are known, it gives the payoff and the state, from which the default solver learns.
+    If no such features are known for the problem, this returns the payoff and the state, from which
+    the default solver learns its own.
 
     Parameters
     ----------
@@ -275,7 +276,8 @@ def suggest_features(problem: Problem) -> Features:
     Returns
     -------
     callable
-        From (problem, date, states) to an array of shape (n, k). Pass it as a method's `features`.
+        A function from (problem, date, states) to an array of shape (n, k). Pass it as a method's
+        `features`.
     """
     known = suggest(problem)
     if known:

@@ -40,17 +40,17 @@ def _widened_laws(widen: float, problem: Problem) -> list[Law]:
 
 @dataclass(frozen=True)
 class Probabilistic(SimulatedSites):
-    """Sites drawn from the distribution of the state on each date (section 4.2).
+    """A design that draws its sites from the distribution of the state (section 4.2).
 
     If paths are rarely in the money, there may be fewer sites than were asked for, or none.
 
     Parameters
     ----------
     in_the_money : bool, default True
-        Whether to keep only states in which exercise is a real choice.
+        Whether to keep only the states in the money, where the holder has a decision to make.
     widen : float, default 0
-        Widens the distribution, by scaling up the normals of half the draws. That adds up to as
-        much variance as the model gains over this fraction of the maturity.
+        How much to widen the distribution, by scaling up the normal shocks of half the draws. That
+        adds at most as much variance as the model gains over this fraction of the maturity.
     """
 
     widen: float = 0.0

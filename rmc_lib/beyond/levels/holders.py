@@ -94,7 +94,8 @@ class MoveRule:
 
     def at(self, *_: object, **__: object) -> NoReturn:
         raise ValueError(
-            "this contract has moves in place of an exercise: ask for `action` or `value`"
+            "this contract has moves between levels in place of an exercise: ask for `action` or "
+            "`value`"
         )
 
     timing_values = at

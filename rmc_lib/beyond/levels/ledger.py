@@ -134,17 +134,17 @@ def _mean_states(problem: Problem) -> Array:
 
 
 def intrinsic_value(problem: Problem) -> float:
-    """What the best fixed schedule earns on the mean prices.
+    """Compute what the best fixed schedule earns if the prices follow their means.
 
     Parameters
     ----------
     problem : Problem
-        Usually a contract with volumes, such as `Storage`.
+        The contract, which is usually one with volumes, such as `Storage`.
 
     Returns
     -------
     float
-        The value is discounted to time 0. It is exact if the model gives its mean prices.
+        The intrinsic value, discounted to time 0. It is exact if the model offers its mean prices.
     """
     states = _mean_states(problem)
     values = final_values(problem, states[-1])

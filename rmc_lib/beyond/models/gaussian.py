@@ -161,19 +161,21 @@ class HullWhite(FactorModel):
 
     The short rate is the sum of mean-reverting factors, shifted to fit today's curve exactly.
 
-    Two factors make G2++. The state is the factors, which start at 0 and are what a payoff sees,
-    and then the path's discount factor. Steps are exact.
+    With two factors, this is the model known as G2++. The state consists of the factors, followed
+    by the path's discount factor. The factors start at 0, and they are what a payoff receives in
+    place of prices. The simulation is exact.
 
     Parameters
     ----------
     rate : float or Curve
-        Today's forward rates, continuously compounded, as an annual fraction.
+        Today's forward rates, continuously compounded, as annual fractions.
     mean_reversion : float or list of floats
         The annual speed of mean reversion of each factor. A list gives several factors.
     vol : float, Curve, or a list of either
-        Each factor's absolute volatility: 0.01 is one point of interest over a year.
+        The absolute volatility of each factor, so that 0.01 means one percentage point of interest
+        over a year.
     corr : float or array of shape (factors, factors), default 0
-        The correlation of every pair of factors, or the whole matrix.
+        The correlation between any two factors, or the whole correlation matrix.
     meant : str or list of str, optional
         Names of parameters whose unusually large values are intended, and are not percentages.
 
@@ -197,7 +199,7 @@ class HullWhite(FactorModel):
         self._check(largest_vol=0.19)
 
     def on_calendar(self, today: date | None) -> Self:
-        """The model whose `bond` counts calendar dates and tenors from `today`."""
+        """Return the model whose `bond` counts calendar dates and tenors from `today`."""
         if today == self._today:
             return self
         dated = copy.copy(self)
@@ -229,27 +231,29 @@ class HullWhite(FactorModel):
         return moved
 
     def path_discount(self, states: Array, t: float) -> Array:
-        """The value at time 0 of 1 paid at time `t`, on paths that are then in these `states`."""
+        """Return each path's discount factor from time `t` to 0, given its `states` then."""
         return states[:, -1]
 
     def bond(
         self, prices: ArrayLike, t: TimeLike, maturity: TimeLike | Iterable[TimeLike]
     ) -> Array:
-        """The price of a zero-coupon bond. A payoff gets the model by a parameter named `model`.
+        """Return the price of a zero-coupon bond.
+
+        To call this from a payoff of your own, give the payoff a parameter named `model`.
 
         Parameters
         ----------
         prices : array of shape (n, factors)
             The factors, as a payoff receives them.
         t : time
-            When the bond is priced. Dates and tenors count from the problem's `today`.
+            The time at which the bond is priced. Dates and tenors count from the problem's `today`.
         maturity : time or list of times
-            When it pays 1, not before `t`.
+            The time at which the bond pays 1, which must not be before `t`.
 
         Returns
         -------
         ndarray of shape (n,), or (n, maturities) for a list
-            In money of time `t`.
+            The bond's price in each state, in the money of time `t`.
         """
         factors = checks.points("prices", prices, self.n_assets)
         now = checks.number("t", years("t", t, self._today), 0)
@@ -265,7 +269,10 @@ class HullWhite(FactorModel):
         return bonds[:, 0]
 
     def features(self, problem: object, date: float, states: Array) -> Array:
-        """For any `problem` and `date`, the factors of `states`, led by a five-year yield."""
+        """Return the features of `states`: a five-year yield, and the remaining factors.
+
+        They are the same for every `problem` and `date`.
+        """
         factors = states[:, : self.n_assets].copy()
         factors[:, 0] = factors @ decay_time(5, self._factors.speeds) / 5
         return factors
@@ -278,14 +285,16 @@ class MeanReverting(FactorModel):
 
     The price is F(t) exp(X - Var X / 2), where X is a sum of factors that revert to zero.
 
-    The state is the price, and then the factors after the first. Steps are exact.
+    The state consists of the price, followed by all the factors except the first. The simulation is
+    exact.
 
     Parameters
     ----------
     forward : float, Curve or callable
-        F(t), the mean price at each time. At one of a curve's times, its next value holds. In a
-        Series with a PeriodIndex, each value holds on its period's days. Plain dates as keys are
-        refused outside a `Curve`, since they might begin a delivery or end it.
+        The forward curve F(t), which is the mean price at each time. At a time where a curve
+        changes, the new value applies. In a Series with a PeriodIndex, each value holds on the days
+        of its period. Plain dates are accepted as keys only in a `Curve`, because elsewhere they
+        might mark either the start or the end of a delivery period.
     rate : float or Curve
         The continuously compounded interest rate, as an annual fraction.
     mean_reversion : float or list of floats
@@ -293,7 +302,7 @@ class MeanReverting(FactorModel):
     vol : float, Curve, or a list of either
         Each factor's volatility, as an annual fraction.
     corr : float or array of shape (factors, factors), default 0
-        The correlation of every pair of factors, or the whole matrix.
+        The correlation between any two factors, or the whole correlation matrix.
     meant : str or list of str, optional
         Names of parameters whose unusually large values are intended, and are not percentages.
     """
@@ -325,7 +334,7 @@ class MeanReverting(FactorModel):
         return np.append(first, np.zeros(self._factors.count - 1))
 
     def mean_price(self, t: float) -> float:
-        """The forward price for `t` years."""
+        """Return the forward price for delivery in `t` years."""
         price = self.forward(t) if callable(self.forward) else self.forward
         return checks.positive(f"forward({t:g})", np.asarray(price).item())
 

@@ -58,7 +58,10 @@ def _quadratic_exponential(
 @stored_as("Heston")
 @dataclass(frozen=True)
 class Heston(SubSteppedModel):
-    """Heston's model with state (S, V), by Andersen's quadratic-exponential scheme::
+    """Heston's model of stochastic volatility.
+
+    The state is the price S and the variance V. We simulate it by Andersen's quadratic-exponential
+    scheme for the equations::
 
         dS = (rate - dividend) S dt + sqrt(V) S dW,
         dV = mean_reversion (mean_level - V) dt + vol_of_vol sqrt(V) dB.
@@ -68,7 +71,7 @@ class Heston(SubSteppedModel):
     spot : float
         The price at time 0.
     variance : float
-        V at time 0: 0.04 is a vol of 20%.
+        The variance V at time 0. For example, 0.04 means a volatility of 20%.
     rate : float or Curve
         The continuously compounded interest rate, as an annual fraction.
     mean_reversion : float
@@ -78,7 +81,7 @@ class Heston(SubSteppedModel):
     vol_of_vol : float
         The annual volatility of the second coordinate.
     corr : float
-        The correlation of dW and dB.
+        The correlation between the Brownian motions W and B.
     step : float, optional
         The longest sub-step, in years. By default it is 0.02, or less if that is needed to keep
         the bias of a European price under 0.05%.
@@ -118,11 +121,11 @@ class Heston(SubSteppedModel):
     coordinates = ("Asset price", "Variance")
 
     def factor_features(self, factors: Array) -> Array:
-        """Regressions see the variance as a volatility."""
+        """Convert the variance to a volatility, which is easier to regress on."""
         return np.sqrt(factors)
 
     def check_states(self, name: str, states: Array) -> None:
-        """Refuse `states` (n, 2) that no path can reach, calling them `name`."""
+        """Refuse impossible `states` of shape (n, 2). The error calls them `name`."""
         check_prices(name, states[:, 0])
         if (lowest := states[:, 1].min(initial=0)) < 0:
             raise ValueError(f"{name} must have variances of at least 0, got {lowest:g}")

@@ -15,7 +15,7 @@ from rmc_lib.support.curves import CurveLike
 @stored_as("Merton")
 @dataclass(frozen=True)
 class Merton(BuiltInModel):
-    """One lognormal asset that also jumps (Merton, 1976), stepped exactly.
+    """Merton's (1976) jump diffusion for one asset, which is simulated exactly.
 
     Parameters
     ----------
@@ -26,9 +26,10 @@ class Merton(BuiltInModel):
     vol : float or Curve
         The volatility between jumps, as an annual fraction.
     intensity : float
-        The mean number of jumps a year.
+        The mean number of jumps in a year.
     jump_mean, jump_sd : float
-        The mean and standard deviation of a jump's log, which is normal. The drift makes up for it.
+        The mean and standard deviation of the logarithm of a jump, which is normally distributed.
+        The drift is adjusted to compensate for the jumps.
     dividend : float or Curve, default 0
         The dividend yield, as an annual fraction.
     meant : str or list of str, optional
@@ -66,7 +67,7 @@ class Merton(BuiltInModel):
         return np.array([self.spot])
 
     def forward(self, t: float, dt: float) -> float:
-        """The factor on the mean price over a step."""
+        """Return the factor by which the mean price grows over a step."""
         return mean_growth(self.rate, self.dividend, t, dt)
 
     def advance(self, states: Array, dt: float, rng: Generator, t: float | None = None) -> Array:

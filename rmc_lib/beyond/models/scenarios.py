@@ -24,7 +24,9 @@ def _numbers(paths: Any) -> Array:
         sizes = [np.size(row) if not isinstance(row, list | tuple) else len(row) for row in paths]
         for row, size in enumerate(sizes):
             if size != sizes[0]:
-                raise ValueError(f"paths is ragged: row {row} has {size} entries, row 0 {sizes[0]}")
+                raise ValueError(
+                    f"paths is ragged: row {row} has {size} entries, but row 0 has {sizes[0]}"
+                )
     try:
         if hasattr(paths, "to_numpy"):
             return paths.to_numpy(dtype=float, na_value=np.nan, copy=True)
@@ -35,21 +37,26 @@ def _numbers(paths: Any) -> Array:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Scenarios:
-    """Paths from another simulator, in place of a model. They must be independent and risk-neutral.
+    """Paths from another simulator, which take the place of a model.
+
+    The paths must be independent and risk-neutral.
 
     Parameters
     ----------
     paths : array or DataFrame of shape (n, times) or (n, times, coordinates)
-        A row for each path, and a column for each date and fixing. There may be one more column in
-        front, for time 0.
+        The paths, with a row for each path and a column for each date and fixing. There may be one
+        more column in front, for time 0.
     rate : float or Curve
         The continuously compounded interest rate, as an annual fraction.
     held_out : float, default 0.5
-        The share of the paths that is kept from the fit, for pricing.
+        The share of the paths that is not used in the fit, so that the policy can be priced on
+        them.
     n_assets : int, optional
-        How many of the coordinates are prices; by default all. The others still inform the fit.
+        The number of coordinates that are prices; by default all. The payoff does not see the
+        others, but the regression does.
     meant : str or list of str, optional
-        "rate" allows one above 99%. "paths" allows equal paths that look like copies.
+        The unusual inputs that are intended. "rate" allows a rate above 99%, and "paths" allows
+        identical paths, which would otherwise be taken for copies.
     """
 
     paths: ArrayLike
@@ -92,7 +99,10 @@ class Scenarios:
         return f"Scenarios({len(np.asarray(self.paths)):,} paths, rate={self.rate})"
 
     def on(self, times: Array, with_time_0: bool) -> ModelAdapter:
-        """The paths on a contract's `times` after 0; `with_time_0`, it needs the spot too."""
+        """Return the paths on a contract's `times` after 0.
+
+        With `with_time_0`, the contract also needs the prices at time 0.
+        """
         return _GivenPaths(self, times, with_time_0)
 
 
@@ -122,8 +132,8 @@ def _check_shape(paths: Array, n_times: int, has_spot: bool, needs_spot: bool) -
         else:
             first = "not one spot for"
         raise ValueError(
-            f"paths has {n_columns} columns, and the contract {n_times} dates and fixings after "
-            f"time 0. The first column is {first} time 0"
+            f"paths has {n_columns} columns, but the contract has {n_times} dates and fixings "
+            f"after time 0. The first column is {first} time 0"
         )
     if needs_spot and not has_spot:
         raise ValueError(
@@ -131,7 +141,9 @@ def _check_shape(paths: Array, n_times: int, has_spot: bool, needs_spot: bool) -
             "put a column for time 0 in front of paths"
         )
     if n > 3 and np.array_equal(np.diff(paths[:, 0, 0]), np.ones(n - 1)):
-        raise ValueError("the first column of paths counts the rows: drop that index")
+        raise ValueError(
+            "the first column of paths counts the rows, so it looks like an index: drop that column"
+        )
 
 
 class _GivenPaths(ModelAdapter):

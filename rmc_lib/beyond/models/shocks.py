@@ -148,7 +148,8 @@ class ShockSource:
             self._retake()
         if not all(_standard_normal(step.normals) for step in self.steps):
             checks.warn(
-                "the model's draws do not follow their own law, so it gets no control variate"
+                "the model's draws do not follow the distributions that it asked for, so it gets "
+                "no control variate"
             )
             self.count = 0
             self.steps = [step._replace(normals=step.normals[:, :0]) for step in self.steps]
@@ -204,7 +205,7 @@ class ShockSource:
 
     @cached_property
     def jump_degree(self) -> int:
-        """Of the polynomials that follow a step's jump count: 2 if two jumps at once matter."""
+        """The degree of the polynomials in a step's jump count: 2 if two jumps at once matter."""
         means = [step.jumps[:, 1] for step in self.steps if step.jumps is not None]
         if means:
             return 1 + int(np.mean(means) > _FREQUENT_JUMPS)

@@ -102,5 +102,8 @@ def long_step_is_exact(dynamics: ModelAdapter) -> bool:
     at_once = dynamics.advance(steps[0].before, 0.0, span, stream(1, Purpose.PROBE))
     holds = same_law(at_once, steps[-1].after)
     if not holds:
-        checks.warn("the model's exact_steps does not hold: a long step has another law")
+        checks.warn(
+            "the model's exact_steps does not hold: one long step has a different distribution "
+            "from several short ones"
+        )
     return holds

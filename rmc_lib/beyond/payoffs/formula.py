@@ -101,14 +101,15 @@ def _switches(comparison: ast.Compare) -> list[float]:
 @stored_as("Formula")
 @dataclass(frozen=True)
 class Formula:
-    """A payoff written as text, which a file can hold. The text is never run as code.
+    """A payoff written as text, so that a file can hold it. The text is never run as code.
 
     Parameters
     ----------
     text : str
-        Arithmetic on the date `t`, the prices `S`, and single prices `S1`, `S2` and so on. It may
-        use `abs`, `exp`, `log` and `sqrt`. `max`, `min`, `sum` and `mean` run over all their
-        arguments and assets. A comparison is 1 or 0.
+        An arithmetic expression in the date `t`, the prices `S`, and the single prices `S1`, `S2`
+        and so on. It may use `abs`, `exp`, `log` and `sqrt`. The functions `max`, `min`, `sum` and
+        `mean` run over all their arguments and all the assets. A comparison gives 1 if it is true,
+        and 0 if not.
 
     Examples
     --------
@@ -140,7 +141,7 @@ class Formula:
         return ast.parse(text, "formula", "eval").body
 
     def event_times(self) -> list[float]:
-        """The times at which a comparison of `t` with numbers changes its answer."""
+        """Return the times at which a comparison of `t` with a number changes its result."""
         comparisons = [node for node in ast.walk(self._tree) if isinstance(node, ast.Compare)]
         with np.errstate(all="ignore"):
             found = [_switches(node) for node in comparisons if _names(node) == {"t"}]
@@ -152,6 +153,7 @@ class Formula:
             values = np.atleast_2d(_value(self._tree, points, t))
         if values.shape[1] > 1:
             raise ValueError(
-                f"the formula {self.text!r} gives a value for each asset: use max, min, sum or mean"
+                f"the formula {self.text!r} gives a value for each asset: use max, min, sum or "
+                "mean to combine them"
             )
         return np.broadcast_to(values[:, 0], len(points)).copy()

@@ -15,7 +15,7 @@ class GeometricPut(StrikePayoff):
     Parameters
     ----------
     strike : float
-        The strike, in money.
+        The strike price.
     """
 
     sign = -1.0
@@ -33,5 +33,5 @@ class GeometricPut(StrikePayoff):
         return np.exp(np.einsum("ij->i", logs) / prices.shape[1])
 
     def resembles(self) -> StrikePayoff:
-        """The built-in payoff whose features suit this one: itself."""
+        """Return the built-in payoff whose features suit this one, which is itself."""
         return self

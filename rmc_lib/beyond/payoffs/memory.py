@@ -95,25 +95,27 @@ class BoundWrapper(BoundPayoff):
 class Asian(Wrapper):
     """An Asian option, which pays `payoff` on each asset's average price.
 
-    The memory is the averages, and then any window's fixings from the newest to the oldest.
+    The memory that it adds to the state consists of the averages, followed by the fixings of any
+    window from the newest to the oldest.
 
     Parameters
     ----------
     payoff : callable
-        Any payoff. It sees the averages in place of the prices.
+        The payoff to apply, which receives the averages in place of the prices.
     window : int, optional
-        Average only this many of the latest fixings; by default all so far.
+        The number of recent fixings in a moving average. By default all the fixings so far are
+        averaged.
     fixings : list of times, optional
         The times at which the prices are observed; by default the exercise dates. Time 0 counts
         only if it is listed.
     past : array of shape (n,) or (n, assets), optional
-        Fixings before today, oldest first.
+        The prices that were fixed before today, with the oldest first.
     past_average : float or array of shape (assets,), optional
-        In place of `past`, their average.
+        The average of the earlier fixings, which you can give in place of `past`.
     past_count : int, optional
-        With `past_average`, their number.
+        The number of fixings in `past_average`.
     meant : str, optional
-        "window" allows one that is very long, and so makes the fit slow.
+        Pass "window" to allow a very long window, which makes the fit slow.
 
     Examples
     --------
@@ -141,7 +143,7 @@ class Asian(Wrapper):
         checks.field(self, "past_count", checks.count, 0)
 
     def bind(self, setting: PayoffContext) -> BoundPayoff:
-        """The payoff as the solver sees it, in the `setting` that a `Problem` gives it."""
+        """Return this payoff in the solver's form, for the `setting` of a `Problem`."""
         return _Averaging(self, setting)
 
 
@@ -156,7 +158,9 @@ def _past(asian: Asian, n_assets: int) -> tuple[Array, int]:
     if len(average) not in (1, n_assets):
         raise ValueError(f"past_average must be one number or {n_assets}, got {average}")
     if min(asian.window or 0, asian.past_count) > 1:
-        raise ValueError("a moving average needs its earlier fixings one by one: give past")
+        raise ValueError(
+            "a moving average needs its earlier fixings one by one: give past, and not past_average"
+        )
     return np.resize(average, (1, n_assets)), asian.past_count
 
 
@@ -189,7 +193,7 @@ class _Averaging(BoundWrapper):
         if not self.n_past and not fixings_by(self.own_fixings, context.dates[0])[0]:
             raise ValueError(
                 f"there is nothing to average on the first date, {context.dates[0]:g}: list a "
-                "fixing by then, give a past, or start the dates later"
+                "fixing by then, give earlier ones as `past`, or start the dates later"
             )
         if n == 1:
             assets = [""]
@@ -254,21 +258,24 @@ class _Barrier(Wrapper):
 class KnockOut(_Barrier):
     """A knock-out option, which pays `payoff` until a barrier is hit and ends the contract.
 
-    The memory is 1 once the barrier has been hit.
+    It adds a flag to the state, which is 1 once the barrier has been hit.
 
     Parameters
     ----------
     payoff : callable
-        Any payoff.
+        The payoff to which the barrier applies.
     above, below : float or array of shape (assets,), optional
-        The barrier is hit when a fixing finds any asset at or beyond one of these prices.
+        The barrier levels. The barrier is hit when a fixing finds any asset at or beyond one of
+        them.
     fixings : list of times, optional
         The times at which the prices are observed; by default the exercise dates. Time 0 counts
         only if it is listed.
     hit : bool, optional
-        Whether it has been hit already. It must be stated if the spot is beyond the barrier.
+        Whether the barrier has been hit already. You must state this if the spot is at or beyond
+        it.
     rebate : float, optional
-        Money that is paid when the barrier is hit. The memory then holds that time too.
+        The amount that is paid when the barrier is hit. With a rebate, the state also records the
+        time of the hit.
     """
 
     _: KW_ONLY
@@ -279,7 +286,7 @@ class KnockOut(_Barrier):
         checks.field(self, "rebate", checks.number, 0)
 
     def bind(self, setting: PayoffContext) -> BoundPayoff:
-        """The payoff as the solver sees it, in the `setting` that a `Problem` gives it."""
+        """Return this payoff in the solver's form, for the `setting` of a `Problem`."""
         if self.rebate:
             return _Rebating(self, setting)
         return _Knocking(self, setting, ends=True)
@@ -289,23 +296,25 @@ class KnockOut(_Barrier):
 class KnockIn(_Barrier):
     """A knock-in option, which pays nothing until a barrier is hit, and `payoff` from then on.
 
-    The memory is 1 once the barrier has been hit.
+    It adds a flag to the state, which is 1 once the barrier has been hit.
 
     Parameters
     ----------
     payoff : callable
-        Any payoff.
+        The payoff to which the barrier applies.
     above, below : float or array of shape (assets,), optional
-        The barrier is hit when a fixing finds any asset at or beyond one of these prices.
+        The barrier levels. The barrier is hit when a fixing finds any asset at or beyond one of
+        them.
     fixings : list of times, optional
         The times at which the prices are observed; by default the exercise dates. Time 0 counts
         only if it is listed.
     hit : bool, optional
-        Whether it has been hit already. It must be stated if the spot is beyond the barrier.
+        Whether the barrier has been hit already. You must state this if the spot is at or beyond
+        it.
     """
 
     def bind(self, setting: PayoffContext) -> BoundPayoff:
-        """The payoff as the solver sees it, in the `setting` that a `Problem` gives it."""
+        """Return this payoff in the solver's form, for the `setting` of a `Problem`."""
         return _Knocking(self, setting, ends=False)
 
 
@@ -326,7 +335,10 @@ class _Knocking(BoundWrapper):
         if any(level.size not in (1, len(context.spot)) for level in self.barriers.values()):
             raise ValueError(f"a barrier must be one number or {len(context.spot)}, got {barrier}")
         if len(self.barriers) == 2 and np.any(self.barriers[-1] >= self.barriers[1]):
-            raise ValueError(f"below must be less than above, or every price hits: got {barrier}")
+            raise ValueError(
+                "below must be less than above, or every price would hit the barrier: got "
+                f"{barrier}"
+            )
         kind: Final = "knock-out" if ends else "knock-in"
         block = payoff_adapter.MemoryBlock(kind, self.first, ("Barrier hit",), tuple(self.barriers))
         self.blocks = (*self.inner.blocks, block)

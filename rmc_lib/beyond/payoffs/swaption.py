@@ -24,27 +24,29 @@ class PricesBonds(Protocol):
 @stored_as("Swaption")
 @dataclass(frozen=True)
 class Swaption:
-    """An option to enter a swap, which runs from the exercise or its next period to the end.
+    """An option to enter an interest-rate swap on any of the exercise dates.
 
-    The model must price bonds, as `HullWhite` does. Each fixed payment accrues from the one before,
-    or from the swap's beginning, in plain years.
+    The model must be able to price bonds, as `HullWhite` can. Each fixed payment accrues from the
+    previous one, or from the start of the swap, over the time between them in years.
 
     Parameters
     ----------
     strike : float
         The fixed rate, as an annual fraction, simply compounded.
     payments : list of times
-        When the fixed leg pays. Those on or before an exercise are left out.
+        The times of the fixed leg's payments. An exercise leaves out those on or before its date.
     notional : float, default 1
-        In money.
+        The notional amount of the swap.
     payer : bool, default True
-        Whether the holder pays the fixed rate, or else receives it.
+        True if the holder pays the fixed rate, and False if the holder receives it.
     start : time, optional
-        When the first period begins. An exercise then enters the periods that begin on its date or
-        later, which states a notice. Without it, the swap runs from the exercise.
+        The time at which the first period begins. An exercise then enters only the periods that
+        begin on its date or later, which is how you state a notice period. By default, the swap
+        runs from the date of exercise.
     meant : str or list of str, optional
-        "strike" allows one above 99%. "payments" allows a first period that is much longer than
-        the others, or a swap that is over by the first date.
+        The unusual terms that are intended. "strike" allows a fixed rate above 99%. "payments"
+        allows a first period that is much longer than the others, or a swap that has ended by the
+        first exercise date.
 
     Examples
     --------
@@ -72,11 +74,11 @@ class Swaption:
         checks.fraction(self, "strike", self.strike, 0.99)
 
     def event_times(self) -> list[TimeLike]:
-        """Any start, and the payments."""
+        """Return the times of the payments, and the start if one was given."""
         return [*([] if self.start is None else [self.start]), *self.payments]
 
     def bind(self, setting: PayoffContext) -> BoundPayoff:
-        """The payoff as the solver sees it, in the `setting` that a `Problem` gives it."""
+        """Return this payoff in the solver's form, for the `setting` of a `Problem`."""
         model = offered(setting.model, PricesBonds, inherited=True)
         if model is None:
             raise ValueError(

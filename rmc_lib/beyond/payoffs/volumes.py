@@ -156,27 +156,29 @@ def _described(contract: Storage | Swing) -> str:
 class Storage:
     """A storage contract, whose holder may buy or sell at the market price on each date.
 
-    Volumes are counted in the largest lot that divides them all. If that needs too many levels,
-    they are rounded by at most 0.1%, or else refused. The holder may also stop just beside a
-    ratchet, where that keeps the better rate.
+    Volumes are counted in the largest lot that divides them all. If that would need too many
+    levels, they are rounded by at most 0.1%, and the contract is refused if that is not enough. The
+    holder may also stop just short of a ratchet, to keep the better rate.
 
     Parameters
     ----------
     capacity : float
-        The most that it holds.
+        The largest volume that the store can hold.
     inject, withdraw : float, Curve, mapping or callable
-        The most that can go in, and out, on one date. A `Curve` changes with the date. A mapping is
-        a ratchet, from levels to the rate from there up. A function takes `(level, t)`.
+        The largest volumes that can go in and out on one date. Give a `Curve` if a rate depends on
+        the date. Give a mapping for a ratchet, in which each rate holds from its level upwards. A
+        function of `(level, t)` can depend on both.
     start : float, default 0
         The level before the first date.
     end : float, optional
-        The level after the last date. Without one, what is left is sold at the last price.
+        The level at which the store must be after the last date. By default it is free, and
+        whatever is left is sold at the last price.
     cost : float, default 0
-        Money for each unit that is moved, either way.
+        The cost of moving one unit, in either direction.
     minimum : float or Curve, default 0
-        The least level after each date's move.
+        The lowest level that is allowed after each date's move.
     lot : float, optional
-        If it is given, every move is a whole number of these, within the limits.
+        The size in which the contract trades. If you give it, every move is a whole number of lots.
 
     Examples
     --------
@@ -246,7 +248,7 @@ class Storage:
         return sorted(sides)
 
     def levels(self, dates: Array) -> tuple[Array, float]:
-        """The levels over these `dates`, and the first one."""
+        """Return all the possible levels over these `dates`, and the initial level."""
         lot = self.lot or self._chosen_lot(dates)
         below, above = np.floor(np.array([self.start, self.capacity - self.start]) / lot + SLACK)
         checks.within_limit(
@@ -261,7 +263,7 @@ class Storage:
         return np.sort(levels[(levels >= 0) & (levels <= self.capacity)]), self.start
 
     def moves(self, levels: Array, t: float) -> Array:
-        """What each of the `levels`, a column, can become at time `t`."""
+        """Return the levels that each of `levels`, a column, can reach at time `t`."""
         levels = levels[:, 0]
         inject, withdraw = self._limits(levels, t)
         least = _rates("minimum", self.minimum, levels, t)
@@ -272,12 +274,12 @@ class Storage:
         return np.where(reached < stop[:, None], levels.take(reached, mode="clip"), np.nan)
 
     def reward(self, prices: Array, t: float, level: float, new_level: float) -> Array:
-        """What the move from `level` to `new_level` pays at time `t`, for each row of `prices`."""
+        """Return what a move from `level` to `new_level` pays at time `t` and each of `prices`."""
         bought = new_level - level
         return -bought * prices.mean(axis=1) - self.cost * abs(bought)
 
     def final_value(self, prices: Array, level: float) -> Array | float:
-        """What a `level` that is left over fetches at the last `prices`."""
+        """Return what a leftover `level` is sold for, at each row of the last `prices`."""
         if self.end is None:
             return level * prices.mean(axis=1)
         return 0.0
@@ -288,22 +290,25 @@ class Storage:
 class Swing:
     """A swing contract: on each date the holder takes a volume, and each unit pays `payoff`.
 
-    The level is the volume taken so far. It is counted in lots, as for `Storage`.
+    The holder's level is the volume taken so far. It is counted in lots, as for `Storage`.
 
     Parameters
     ----------
     payoff : callable
-        What one unit pays, of either sign, such as `Formula("S - 20")`. It has no memory.
+        What one unit pays, such as `Formula("S - 20")`. It may be negative, but it cannot depend on
+        the path.
     most : float
-        The largest volume on one date.
+        The largest volume that the holder may take on one date.
     total : pair of floats, optional
-        The smallest and the largest volume over all dates. The largest may be `inf`.
+        The smallest and the largest total volume over all the dates. The largest may be `inf`.
     least : float, default 0
-        The smallest volume on one date.
+        The smallest volume that the holder must take on each date.
     lot : float, optional
-        If it is given, every volume is a whole number of these, within the limits.
+        The size in which the contract trades. If you give it, every volume is a whole number of
+        lots.
     meant : str, optional
-        "payoff" allows a `Put` or a `Call` beside a smallest volume, which it makes costless.
+        Pass "payoff" to allow a `Put` or a `Call` together with a minimum volume. That is usually a
+        mistake, because such a payoff is never negative and the minimum would cost nothing.
     """
 
     payoff: Payoff
@@ -347,7 +352,7 @@ class Swing:
         return self.total
 
     def levels(self, dates: Array) -> tuple[Array, float]:
-        """The levels over these `dates`, and the first one."""
+        """Return all the possible levels over these `dates`, and the initial level."""
         n = len(dates)
         low, high = self.total or (0, n * self.most)
         if n * self.most < low * (1 - SLACK) or n * self.least > high * (1 + SLACK):
@@ -364,7 +369,7 @@ class Swing:
         return lot * np.arange(math.floor(high / lot + SLACK) + 1, dtype=float), 0.0
 
     def moves(self, levels: Array, t: float) -> Array:
-        """What each of the `levels`, a column, can become at time `t`."""
+        """Return the levels that each of `levels`, a column, can reach at time `t`."""
         fewest = math.ceil(self.least / lot_of(levels) - SLACK)
         lots = np.arange(int(whole_lots(self.most, levels)) + 1)
         return np.where(lots >= fewest, levels + lot_of(levels) * lots, np.nan)
@@ -376,5 +381,5 @@ class Swing:
     def reward(
         self, prices: Array, t: float, level: float, new_level: float, model: object = None
     ) -> Array:
-        """What the move from `level` to `new_level` pays at time `t`, for each row of `prices`."""
+        """Return what a move from `level` to `new_level` pays at time `t` and each of `prices`."""
         return (new_level - level) * np.asarray(self._unit(prices, t, prices[:, :0], model))

@@ -156,7 +156,8 @@ def check_divisible(problem: Problem, time: float) -> None:
             raise ValueError(
                 f"time {time:g} lies inside one of the contract's steps, and the model moves "
                 f"differently when its step is split. Ask on a date, such as {nearest:g}; or, if "
-                "any step is sound for it, give it a method substeps(dt) that returns 1"
+                "the model can take steps of any length, give it a method substeps(dt) that "
+                "returns 1"
             )
 
 

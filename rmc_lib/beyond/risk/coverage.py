@@ -288,7 +288,7 @@ def check_covered(
             else:
                 costs = ""
             raise ValueError(
-                f"paths from {checks.shown(states[row])} at time {time:.4g} go outside the design. "
-                f"The policy was not fitted for them{costs}. {REMEDY}. For what this policy does "
-                "as it stands, pass extrapolate=True"
+                f"paths from {checks.shown(states[row])} at time {time:.4g} go outside the "
+                f"design. The policy was not fitted for them{costs}. {REMEDY}. To use this policy "
+                "there all the same, pass extrapolate=True"
             )

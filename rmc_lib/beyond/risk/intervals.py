@@ -21,9 +21,11 @@ _CAUSES = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Gap(Estimate):
-    """A duality gap. About `noise` of it comes from the inner paths. It took that many `steps`.
+    """The estimated duality gap, with what is needed to judge its error.
 
-    The outer path with the `largest` gap adds that much to it, and a `typical` one would add that.
+    About `noise` of the gap comes from the inner paths, and measuring it took `steps` simulations.
+    `largest` is what the outer path with the largest gap adds to it, and `typical` is what a
+    typical path with a gap would add.
     """
 
     noise: float = 0.0
@@ -33,8 +35,11 @@ class Gap(Estimate):
 
     @staticmethod
     def of(gaps: Array, n: int, typical: float = 0.0, steps: int = 0) -> "Gap":
-        """From the rows of `n` outer paths that may have a gap, each with all its inner paths and
-        with either half of them. A gap that has not been seen is taken to be at least `typical`."""
+        """Estimate the gap from those of the `n` outer paths that may have one.
+
+        Each has a row with its gap from all of its inner paths, and from either half of them. A gap
+        that has not been seen is taken to be at least `typical`.
+        """
         mean = gaps[:, 0].sum() / n
         variance = max(np.sum(gaps[:, 0] ** 2) / n - mean**2, 0) / (n - 1)
         # The noise's share falls at least as the root of the inner paths.
@@ -45,7 +50,7 @@ class Gap(Estimate):
 
     @property
     def unseen(self) -> float:
-        """What one more outer path with a large gap would add."""
+        """The amount that one more outer path with a large gap would add."""
         # The fewer the gaps that count, the more the largest of them understates the next.
         if self.value:
             per_gap_seen = (self.stderr / self.value) ** 2
@@ -54,7 +59,7 @@ class Gap(Estimate):
         return max(self.largest * (1 + _FEW_GAPS * per_gap_seen), self.typical)
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
-        """Fay and Feuer's (1997) gamma interval for a sum of rare events of unequal size."""
+        """Return Fay and Feuer's (1997) gamma interval, for a sum of rare and unequal events."""
         low, high = super().interval(level)
         mean = self.value + self.unseen
         variance = self.stderr**2 + self.unseen**2
@@ -65,25 +70,32 @@ class Gap(Estimate):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class UpperBound(Estimate):
-    """A dual bound: the policy's price `lower` plus the duality `gap`."""
+    """The dual upper bound on the true price, which `Policy.upper_bound` returns.
+
+    Its `value` is the policy's price `lower` plus the duality `gap`. `interval()` brackets the true
+    price.
+    """
 
     lower: Estimate
     gap: Gap
 
     @staticmethod
     def of(lower: Estimate, gap: Gap) -> "UpperBound":
-        """The sum of two independent estimates."""
+        """Build the bound as the sum of two independent estimates."""
         return UpperBound(lower.value + gap.value, math.hypot(lower.stderr, gap.stderr), lower, gap)
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
-        """An interval for the true price, from the lower bound's low end to this one's high end."""
+        """Return a confidence interval for the true price.
+
+        It runs from the lower end of the price's interval to the upper end of this bound's.
+        """
         low, high = self.lower.interval(level)
         above = self.gap.interval(level)[1] - self.gap.value
         return low, self.value + math.hypot(high - self.lower.value, above)
 
     @property
     def parts(self) -> dict[str, float]:
-        """What the 95% interval's width is made of, by the argument that narrows each part."""
+        """The parts of the 95% interval's width, each under the argument that would narrow it."""
         gap = self.gap
         return {
             "effort": gap.value - gap.noise,
@@ -94,18 +106,18 @@ class UpperBound(Estimate):
 
     @property
     def cause(self) -> str:
-        """What makes up most of that width, and the remedy."""
+        """A description of the largest part of that width, and of how to narrow it."""
         largest = max(self.parts, key=self.parts.__getitem__)
         return f"most of its width comes from {_CAUSES[largest]}"
 
     @property
     def width(self) -> float:
-        """Of the 95% interval, in money."""
+        """The width of the 95% interval, in money."""
         return float(np.ptp(self.interval()))
 
     @property
     def relative_width(self) -> float:
-        """The 95% interval's width, as a share of the price."""
+        """The width of the 95% interval, as a share of the price."""
         return self.width / max(abs(self.lower.value), 1e-300)
 
     def __repr__(self) -> str:

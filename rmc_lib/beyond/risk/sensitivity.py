@@ -168,4 +168,6 @@ def parameter_derivative(
                 total = Estimate(float(np.sum(found.value)), float(np.sum(found.stderr)))
                 # A shift of h moves the paths by a share of their spread, and the far ones by more.
                 return covering(total, hidden * FAR**2 * _SHARE_OF_SPREAD / h)
-    raise ValueError(f"the model refuses every small shift of {name}")
+    raise ValueError(
+        f"the model refuses every small shift of {name}, so the derivative cannot be computed"
+    )

@@ -159,7 +159,10 @@ class Valuation:
             errors = np.sqrt(squares + (_SURPRISE * contract_size(problem)) ** 2) / n
             excess = _ERRORS * errors / np.maximum(tolerance(problem, values, self.share), 1e-300)
             if (n[excess > 1] > _MOST_PATHS).any():
-                raise ValueError(f"a value needs over {_MOST_PATHS:,} paths: raise `rtol`")
+                raise ValueError(
+                    f"reaching this tolerance would take over {_MOST_PATHS:,} paths for one "
+                    "value: raise `rtol`"
+                )
             growth = np.clip(excess**2 - 0.9, 0.25, 3)
             sizes = np.where(excess > 1, growth * n, 0).astype(np.int64)
         return np.array([values, errors])
@@ -274,5 +277,6 @@ def check_feasible(problem: Problem, time: float, levels: Indices) -> None:
     if len(stuck):
         value = levels_of(problem).values[stuck[0]]
         raise ValueError(
-            f"from a level of {value:g} at time {time:g}, no schedule meets the limits"
+            f"from a level of {value:g} at time {time:g}, no schedule meets the limits of the "
+            "contract"
         )

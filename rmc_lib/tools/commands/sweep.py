@@ -114,7 +114,9 @@ def read_plan(path: Path) -> Plan:
         if not axis or "" in axis or len(distinct) < len(axis):
             raise ValueError(f"{name} must list distinct values, got {checks.shown(axis)}")
     if reserved := {"output", "workers", "scheduler"} & {*parameters, *grid}:
-        raise ValueError(f"a sweep sets each point's {min(reserved)} itself: give it to make")
+        raise ValueError(
+            f"a sweep sets each point's {min(reserved)} itself: give it to make instead"
+        )
     values.check_known("plot setting", plot, _PLOT)
     return Plan(notebook, parameters, grid, {k: _PLOT[k](k, v) for k, v in plot.items()})
 

@@ -68,7 +68,9 @@ def _american_dates(terms: Statement) -> dict[str, Any]:
         maturity = terms["dates"][-1]
     if idle := sorted(terms.given & {"n_dates", "dates_per_year", "dates"}):
         opening = terms["first_date"] or "time 0"
-        checks.warn(f"American exercise is open from {opening} on, whatever {idle[0]} says")
+        checks.warn(
+            f"American exercise is open from {opening} on, so {idle[0]} would have no effect"
+        )
     return {"maturity": maturity, "n_dates": ASSUMED["n_dates"]}
 
 
@@ -81,7 +83,7 @@ def _dates_from_first(terms: Statement) -> dict[str, Any]:
         n_dates = round((last - first) * terms["dates_per_year"]) + 1
     if not 0 <= first < last or n_dates < 2:
         raise ValueError(
-            f"first_date must lie from 0 to before the maturity, {last:g}, with at least two "
+            f"first_date must be at least 0 and before the maturity, {last:g}, with at least two "
             f"dates in all: got {first:g} and {n_dates}"
         )
     checks.within_limit("n_dates", n_dates, checks.MAX_DATES, "use fewer")
@@ -138,7 +140,7 @@ def _swaption(terms: Statement) -> rmc.Swaption:
 def _storage(terms: Statement) -> rmc.Storage:
     terms.require("Storage", "capacity", "inject", "withdraw")
     if stray := sorted(terms.given & {"strike", "formula"}):
-        raise ValueError(f"Storage trades at the price, and has no {stray[0]}")
+        raise ValueError(f"Storage trades at the market price, so it has no {stray[0]}")
     names = terms.stated([*OWN_TERMS["Storage"], "start", "lot"])
     own = {name: terms.curve(name) for name in names}
     for name in ("inject", "withdraw"):

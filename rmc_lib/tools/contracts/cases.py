@@ -31,20 +31,21 @@ class Case:
     Parameters
     ----------
     title : str
-        Its name in tables and plots.
+        The contract's name in tables and plots.
     problem : Problem
         The model, the payoff and the dates.
     price : float, optional
-        The true price. Without it, the reference is `quadrature` where that applies, and otherwise
-        what the default solver's policy earns, which is a lower bound.
+        The true price. If you leave it out, the reference price comes from `quadrature` where that
+        applies. Otherwise it is what the default solver's policy earns, which is a lower bound.
     stderr : float, default 0
-        The price's standard error, which counts in those of the shortfalls.
+        The standard error of the price, which is included in those of the shortfalls.
     reference : str, default "given"
-        Where the price comes from. The library sets "quadrature", "default solver" or "benchmark".
+        The source of the price. The library sets this to "quadrature", "default solver" or
+        "benchmark".
     name : str, optional
-        Its key in the column `case` of the results; by default the title.
+        The contract's key in the column `case` of the results. By default it is the title.
     varied : bool, default False
-        Whether it has a benchmark's name, but other terms.
+        Whether the contract has the name of a benchmark, but different terms.
 
     Examples
     --------
@@ -112,17 +113,18 @@ def all_cases() -> dict[str, Benchmark]:
 
 
 def case(name: str) -> Benchmark:
-    """A benchmark contract with its true price.
+    """Return one of the benchmark contracts, with its true price.
 
     Parameters
     ----------
     name : str
-        Such as "put_1d" or "max_call_5d". The error for an unknown one lists them all.
+        The benchmark's name, such as "put_1d" or "max_call_5d". If it is unknown, the error lists
+        all the names.
 
     Returns
     -------
     Case
-        With its `problem`, `title` and `price`.
+        The benchmark, with its `problem`, `title` and `price`.
     """
     if name not in all_cases():
         raise ValueError(f"there is no case {name!r}; choose from {', '.join(all_cases())}")

@@ -31,7 +31,7 @@ _LABELS = {
 
 @dataclass(frozen=True)
 class Quote:
-    """A `price`, any dual `bound` around it, and `further` estimates by name.
+    """The results for one contract: its `price`, any dual `bound`, and `further` estimates.
 
     If `american`, the price is for exercise at any time, and the rest is for the problem's dates.
     """
@@ -44,7 +44,7 @@ class Quote:
 
     @property
     def note(self) -> str | None:
-        """What a reader of the figures might take amiss."""
+        """A remark on anything that a reader of the results might misunderstand."""
         if self.american:
             return (
                 "The American price is an estimate, not a bound. The rest is for the dates above."
@@ -64,7 +64,7 @@ class Quote:
         return (self.bound or self.price).interval()
 
     def lines(self) -> dict[str, str]:
-        """The contract and its figures, as text."""
+        """Return the contract and its results as text."""
         lines = {name.capitalize(): text for name, text in self.problem.describe().items()}
         if self.bound:
             covered = "the true price"
@@ -88,7 +88,7 @@ class Quote:
         return "\n".join(f"{k:<{max(map(len, lines))}}  {text}" for k, text in lines.items())
 
     def record(self) -> dict[str, Any]:
-        """The contract and its figures, as plain data."""
+        """Return the contract and its results as plain data."""
         estimates = {"price": self.price, "upper_bound": self.bound} | self.further
         record: dict[str, Any] = {
             name: e
@@ -111,35 +111,35 @@ def quote(
     first: TimeLike = 0,
     announce: Callable[[str], object] = str,
 ) -> Quote:
-    """All that `rmc price` reports about a contract.
+    """Compute everything that `rmc price` reports about a contract.
 
     Parameters
     ----------
     policy : Policy
         A fitted policy.
     n_paths : int, optional
-        For the price, delta, gamma and theta. Theta takes twice as many where it needs differences,
-        and the rest take a fifth. By default half of `Policy.upper_bound`'s: 500,000, or fewer
-        with several rights or volumes.
+        The number of paths for the price, delta, gamma and theta. Theta takes twice as many if it
+        needs finite differences, and the other results take a fifth. By default it is 500,000, or
+        fewer with several rights or volumes.
     seed : int, default 0
         The seed of the random numbers.
     upper_bound : bool, default True
-        Whether to run the dual bound, for an interval around the true price.
+        Whether to compute the dual upper bound, which gives an interval for the true price.
     width : float, optional
-        Add paths until that interval is this narrow, in money.
+        A target for the width of that interval, in money. Paths are added until it is reached.
     greeks : bool, default True
-        Whether to add gamma, theta, vega and rho to the delta.
+        Whether to compute gamma, theta, vega and rho as well as delta.
     american : bool, default False
-        Whether the price is `rmc.american`'s. The other figures still come from the policy.
+        Whether to take the price from `rmc.american`. The other results still come from the policy.
     first : time, default 0
-        When American exercise opens.
+        The time at which American exercise opens.
     announce : callable, optional
-        It is called with the name of each stage as that begins.
+        A function that is called with the name of each stage when that stage begins.
 
     Returns
     -------
     Quote
-        Print it, or take its `price`, `interval` and `further` estimates.
+        The results. You can print them, or take their `price`, `interval` and `further` estimates.
     """
     problem = policy.problem
     if n_paths is None:

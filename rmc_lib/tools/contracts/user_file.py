@@ -64,7 +64,10 @@ class _Document:
     def value(self, node: yaml.Node, depth: int = 0) -> Any:
         self.n_values += 1
         if self.n_values > _MOST_VALUES:
-            raise ValueError(f"{self.source} holds over {_MOST_VALUES:,} values, with any alias")
+            raise ValueError(
+                f"{self.source} holds over {_MOST_VALUES:,} values, counting those that its "
+                "aliases repeat"
+            )
         if isinstance(node, yaml.ScalarNode):
             return node.value.strip()
         if depth > _MAX_DEPTH:

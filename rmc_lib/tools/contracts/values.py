@@ -100,9 +100,9 @@ def _reader(check: Callable[[str, object], Value], what: str) -> Callable[[str, 
         Parameters
         ----------
         name : str
-            The parameter, for the message of a ValueError.
+            The parameter's name, which an error message uses.
         value : number or str
-            As it was typed. For a number, 0.06, "6e-2", "6%" and "3/50" are all the same.
+            The value as it was typed. A number may be written as 0.06, "6e-2", "6%" or "3/50".
 
         Returns
         -------
@@ -128,14 +128,14 @@ path_count = _typed(checks.path_count, "a number of pricing paths, within the li
 
 
 def flag(name: str, value: object) -> bool:
-    """Read true or false. Pass this to `Job` under the parameter's name.
+    """Read a parameter that is true or false. Pass this to `Job` under the parameter's name.
 
     Parameters
     ----------
     name : str
-        The parameter, for the message of a ValueError.
+        The parameter's name, which an error message uses.
     value : bool or str
-        Also yes or no, on or off, 1 or 0.
+        The value as it was typed. It may also be yes or no, on or off, or 1 or 0.
 
     Returns
     -------
@@ -175,17 +175,17 @@ def number_or_inf(name: str, value: object) -> float:
 
 
 def one_of(*names: str) -> Reader:
-    """A reader of one of some names, whatever its case and punctuation.
+    """Build a reader that accepts one of some names, whatever its case and punctuation.
 
     Parameters
     ----------
     *names : str
-        The choices.
+        The names that are allowed.
 
     Returns
     -------
     callable
-        From (name, value) to the choice, as it is spelt here.
+        A reader, which maps (name, value) to the chosen name as it is spelt here.
     """
     spellings = {loose(name): name for name in names}
 
@@ -202,17 +202,17 @@ PROFILE = one_of("quick", "paper")
 
 
 def optional(reader: Reader) -> Reader:
-    """A reader that also accepts None, and text that stands for it.
+    """Build a reader that also accepts None, or text that stands for None.
 
     Parameters
     ----------
     reader : callable
-        Reads any other value.
+        The reader for any other value.
 
     Returns
     -------
     callable
-        From (name, value) to None or the checked value.
+        A reader, which maps (name, value) to None or to the checked value.
     """
 
     def read(name: str, value: object) -> object:
@@ -238,19 +238,19 @@ def _items(name: str, value: object) -> list[object] | None:
 
 
 def list_of(reader: Reader, length: int | None = None) -> Reader:
-    """A reader of a list. A single value is a list of one.
+    """Build a reader for a list. It treats a single value as a list of one.
 
     Parameters
     ----------
     reader : callable
-        Reads each entry.
+        The reader for each entry.
     length : int, optional
-        How many entries there must be.
+        The number of entries that the list must have. By default any number is allowed.
 
     Returns
     -------
     callable
-        From (name, value) to the checked list.
+        A reader, which maps (name, value) to the checked list.
     """
 
     def read(name: str, value: object) -> list[object]:
@@ -270,9 +270,9 @@ def numbers(name: str, value: object) -> object:
     Parameters
     ----------
     name : str
-        The parameter, for the message of a ValueError.
+        The parameter's name, which an error message uses.
     value : number, list or str
-        As it was typed, such as "[36, 40]".
+        The value as it was typed, such as "[36, 40]".
 
     Returns
     -------

@@ -26,18 +26,18 @@ from rmc_lib.tools.notebook.trial import Trial, price_trial
 
 @dataclass(frozen=True)
 class Row:
-    """One line of a comparison: a method on a contract.
+    """One row of a comparison, which is one method on one contract.
 
     Parameters
     ----------
     case : Case
-        A benchmark from `case`, or a `Case` of your own.
+        The contract, which is a benchmark from `case` or a `Case` of your own.
     label : str
         The method's name in tables and plots.
     method : Auto, Batched, Sequential, LongstaffSchwartz or TsitsiklisVanRoy
-        What is passed to `solve`.
+        The method to pass to `solve`.
     repriced : Case, optional
-        The same policies are also priced from this case's spot.
+        A second case, from whose spot the same policies are also priced.
     """
 
     case: Case
@@ -55,14 +55,18 @@ class Row:
 
     @property
     def budget(self) -> int | None:
-        """N: the paths started on each date."""
+        """The number of paths that start on each date, which is the paper's N."""
         if isinstance(self.method, rmc.Batched):
             return self.method.n_sites * self.method.batch_size
         return getattr(self.method, "n_paths", None)
 
     @property
     def repeatable(self) -> bool:
-        """False if rounding on another processor can flip an optimiser or a greedy choice."""
+        """Whether the row gives the same numbers on every processor.
+
+        It does not if a difference in rounding can change the result of an optimiser or of a
+        sequential design.
+        """
         kernel = getattr(getattr(self.method, "emulator", None), "kernel", None)
         fitted = kernel is not None and kernel.lengths is None
         greedy = isinstance(self.method, rmc.Sequential | rmc.Auto | SharedPaths)
@@ -205,7 +209,7 @@ def compare(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> pd.DataFrame:
-    """A line for each row and spot. docs/reproduction.md explains the columns."""
+    """The results, with a line for each row and spot. docs/reproduction.md explains the columns."""
     numbers = range(checks.within_limit("runs", runs, MAX_RUNS, "use several seeds"))
     results = _results(rows, numbers, seed, n_test, n_fresh, table, workers, scheduler)
     lines: list[dict[str, Any]] = []
@@ -227,23 +231,25 @@ GALLERY: dict[str, Reader] = {
 def certify(
     policy: rmc.Policy, n_paths: int, n_outer: int | None, *, sign: int = 1
 ) -> dict[str, Any]:
-    """One row of a gallery table: a policy's value, and an interval for the true one.
+    """Price a policy and bracket the true value, as one row of a table in the gallery.
 
     Parameters
     ----------
     policy : Policy
         A fitted policy.
     n_paths : int
-        Paths on which it is priced.
+        The number of paths on which the policy is priced.
     n_outer : int or None
-        Outer paths of the dual bound. With None, it chooses its outer and inner paths itself.
+        The number of outer paths for the dual bound. With None, the bound chooses its own numbers
+        of outer and inner paths.
     sign : int, default 1
-        -1 reports a negative reward as a cost.
+        Pass -1 to report a negative reward as a positive cost.
 
     Returns
     -------
     dict
-        The `value` and its `stderr`, the 95% interval `low` to `high`, its width and the times.
+        The `value` and its `stderr`, the ends `low` and `high` of the 95% interval, its width, and
+        the times of the fit and the bound.
     """
     began = time.perf_counter()
     bound = policy.upper_bound(seed=policy.seed, n_paths=n_paths, n_outer=n_outer)

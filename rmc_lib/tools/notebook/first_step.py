@@ -32,20 +32,21 @@ def print_first_step(
     lengths: ArrayLike,
     variance: float,
 ) -> None:
-    """Print a method's fit on the last date but one, and how a sequential design goes on from it.
+    """Print the first fit of a method's backward loop, and a sequential design's next choices.
 
     Parameters
     ----------
     problem : Problem
         The model, the payoff and the dates.
     method : Batched or Sequential
-        With a `Kriging` emulator.
+        The method, whose emulator must be `Kriging`.
     states : array of shape (n, dim)
-        Where the fit is shown. A sequential design scores them as candidates.
+        The states at which the fit is shown. A sequential design also scores them as candidates.
     lengths : float or array of shape (dim,)
-        Of the kernel, if the method would fit it: an optimiser's last digits do not repeat.
+        The kernel's length scales, in case the method would fit them. Fixed ones are needed because
+        an optimiser's last digits differ between processors.
     variance : float
-        Likewise.
+        The kernel's variance, for the same purpose.
     """
     x = problem.checked_states("states", states)
     index = problem.n_dates - 2

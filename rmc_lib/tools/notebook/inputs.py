@@ -11,34 +11,34 @@ from rmc_lib.tools.notebook.parameters import KERNELS, kernel_name
 
 
 def make_kernel(kernel: str, lengths: ArrayLike | None = None, variance: float = 1.0) -> Kernel:
-    """A kernel in DiceKriging's product form, from a notebook's `KERNEL` parameters.
+    """Build a kernel in DiceKriging's product form, from a notebook's `KERNEL` parameters.
 
     Parameters
     ----------
     kernel : str
-        "Matern52", "Matern32" or "Gaussian".
+        The kernel's name, which is "Matern52", "Matern32" or "Gaussian".
     lengths : float or array of shape (dim,), optional
-        Without them, the kernel is fitted.
+        The length scales. If you leave them out, the kernel is fitted by maximum likelihood.
     variance : float, default 1
         The prior variance.
 
     Returns
     -------
     Kernel
-        For `Kriging`.
+        The kernel, to be passed to `Kriging`.
     """
     return KERNELS[kernel_name("kernel", kernel)](lengths, variance, product=True)
 
 
 def sites_within(budget: float, batch_size: int) -> int:
-    """The number of sites that a date's budget of paths pays for.
+    """Count the sites that one date's budget of paths pays for.
 
     Parameters
     ----------
     budget : float
-        The paths that start on each date, which is the paper's N.
+        The number of paths that start on each date, which is the paper's N.
     batch_size : int
-        The paths from each site, which is the paper's M.
+        The number of paths from each site, which is the paper's M.
 
     Returns
     -------
@@ -54,16 +54,17 @@ def sites_within(budget: float, batch_size: int) -> int:
 
 
 def exercise_date(problem: rmc.Problem, date: float | None, share: float) -> float:
-    """The date that a figure shows.
+    """Choose the exercise date that a figure shows.
 
     Parameters
     ----------
     problem : Problem
-        With two dates or more.
+        The problem, which must have at least two dates.
     date : float or None
         An exercise date, in years.
     share : float
-        Without a `date`, take the one before maturity that is nearest this share of it.
+        A share of the maturity. If `date` is None, the nearest exercise date before maturity is
+        chosen.
 
     Returns
     -------
@@ -75,16 +76,16 @@ def exercise_date(problem: rmc.Problem, date: float | None, share: float) -> flo
 
 
 def make_problem(job: Job) -> rmc.Problem:
-    """The contract that a notebook's parameters describe.
+    """Build the contract that a notebook's parameters describe.
 
     Parameters
     ----------
     job : Job
-        It must have been given the `CONTRACT` readers.
+        The notebook's job, which must have been given the `CONTRACT` readers.
 
     Returns
     -------
     Problem
-        Terms that were not set keep the values that the notebook shows.
+        The contract. Any terms that were not set keep the values that the notebook shows.
     """
     return build_problem(job.parameters, job.given, job.percentages)[0]

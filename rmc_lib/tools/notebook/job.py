@@ -83,14 +83,15 @@ class Job:
     Parameters
     ----------
     name : str
-        The stem of the output files.
+        The name with which the output files begin.
     namespace : dict
         The notebook's `globals()`. Each parameter in it is replaced by its checked form.
     runs : pair of ints, optional
-        The runs of each row in the quick and the paper profile. With it, the notebook also has the
-        parameters `runs`, `workers` and `scheduler`.
+        The numbers of runs of each row, in the quick and in the paper profile. If you give them,
+        the notebook must also have the parameters `runs`, `workers` and `scheduler`.
     **readers : callables
-        A reader, such as `count`, for each parameter that has another name or meaning.
+        A reader, such as `count`, for each parameter that does not have one of the usual names, or
+        that has another meaning.
     """
 
     varied = False
@@ -134,7 +135,7 @@ class Job:
 
     @property
     def folder(self) -> Path:
-        """Where files go. A run with other settings than the paper's never replaces its results."""
+        """The output folder. A run with changed settings never replaces the stored results."""
         p = self.parameters
         if p["output"]:
             return Path(p["output"]).expanduser()
@@ -151,14 +152,14 @@ class Job:
         return folder
 
     def default(self, name: str, quick: Any, paper: Any) -> Any:
-        """Give a parameter that is None its profile's value, and print which it has.
+        """Fill in a parameter that is None from the profile, and print the value in use.
 
         Parameters
         ----------
         name : str
-            The parameter.
+            The parameter's name.
         quick, paper : number or list
-            Its value in each profile.
+            Its value in the quick and in the paper profile.
 
         Returns
         -------
@@ -179,19 +180,23 @@ class Job:
         return p[name]
 
     def compare(self, rows: Sequence[Row], **sizes: int) -> pd.DataFrame:
-        """Fit and price every row `runs` times, on `n_test` shared and `n_fresh` own paths.
+        """Fit and price the method of every row, several times over.
+
+        Each of the `runs` fits is priced on a shared test set of `n_test` paths, and on `n_fresh`
+        paths of its own.
 
         Parameters
         ----------
         rows : list of Row
-            The methods and their benchmarks.
+            The methods to compare, each with its contract.
         **sizes : int
-            `runs`, `n_test` or `n_fresh`, in place of the notebook's.
+            Values of `runs`, `n_test` or `n_fresh` to use in place of the notebook's.
 
         Returns
         -------
         pandas.DataFrame
-            A line for each row and spot. docs/reproduction.md explains the columns.
+            The results, with a line for each row and spot. docs/reproduction.md explains the
+            columns.
         """
         return compare(rows, table=self.name, **self._comparison_settings(sizes))
 
@@ -204,27 +209,27 @@ class Job:
         return settings | sizes
 
     def tune(self, choices: Sequence[Sequence[Row]], **sizes: int) -> list[Row]:
-        """The best row of each group, judged on runs whose seeds `compare` never uses.
+        """Pick the best row of each group, judging them on seeds that `compare` never uses.
 
         Parameters
         ----------
         choices : list of lists of Row
-            In each group, one method on one case with several settings. For a fair comparison, give
-            each method equally many.
+            The groups, each of which holds one method on one case with several settings. For a fair
+            comparison, give each method equally many settings.
         **sizes : int
-            `runs` or `n_fresh`, in place of the notebook's.
+            Values of `runs` or `n_fresh` to use in place of the notebook's.
 
         Returns
         -------
         list of Row
-            For `compare`, which then reports them on fresh seeds.
+            The best rows. Pass them to `compare`, which reports them on fresh seeds.
         """
         settings = self._comparison_settings(sizes)
         settings["n_test"] = 0
         return best_of_each(choices, **settings)
 
     def full_size(self) -> pd.DataFrame:
-        """This notebook's table in figures/paper; empty if there is none."""
+        """Read this notebook's stored table from figures/paper. It is empty if there is none."""
         stored = _stored_folder() / f"{self.name}.csv"
         if stored.exists():
             return pd.read_csv(stored, dtype={"settings": str})
@@ -249,32 +254,32 @@ class Job:
                 display(Image(file, width=800))
 
     def check(self, results: pd.DataFrame) -> None:
-        """Print whether each row is within four standard errors of its own at full size.
+        """Print whether each row lies within four standard errors of its stored result.
 
-        That covers the mean, the shortfall and the simulations. A row of the paper is also tested
-        against its printed value, as docs/reproduction.md describes.
+        The check covers the mean, the shortfall and the number of simulations. A row from the paper
+        is also tested against its printed value, as docs/reproduction.md describes.
 
         Parameters
         ----------
         results : pandas.DataFrame
-            From `Job.compare`.
+            The results of `Job.compare`.
         """
         print(*against_full_size(results, self.full_size()), sep="\n")
 
     def losses(self, problem: rmc.Problem, method: rmc.Sequential) -> pd.DataFrame:
-        """The integrated loss (eq. 3.9) as a sequential design grows, over `runs` fits.
+        """Record the integrated loss (eq. 3.9) as a sequential design grows, in `runs` fits.
 
         Parameters
         ----------
         problem : Problem
             The model, the payoff and the dates.
         method : Sequential
-            The design.
+            The sequential design.
 
         Returns
         -------
         pandas.DataFrame
-            With the columns run, date, sites and loss.
+            The losses, with the columns `run`, `date`, `sites` and `loss`.
         """
         p = self.parameters
         trials = [Trial(problem, method, p["seed"], run) for run in range(p["runs"])]
@@ -287,7 +292,7 @@ class Job:
         return pd.DataFrame(lines, columns=["run", "date", "sites", "loss"])
 
     def path(self, ending: str) -> Path:
-        """The output file whose name is this notebook's with an `ending` such as ".npz"."""
+        """Return the path of this job's output file with an `ending` such as ".npz"."""
         self.folder.mkdir(parents=True, exist_ok=True)
         return self.folder / f"{self.name}{ending}"
 
@@ -297,25 +302,27 @@ class Job:
         Parameters
         ----------
         figure : matplotlib.figure.Figure
-            The figure.
+            The figure to write.
         suffix : str, optional
-            Follows the job's name, for a second figure.
+            Text that follows the job's name in the file name, so that a job can save several
+            figures.
         """
         save_figure(figure, self.path(suffix))
 
     def save_json(self, content: object) -> None:
-        """Write `content`, which is plain data, as JSON."""
+        """Write `content`, which must be plain data, to the job's JSON file."""
         write_text(self.path(".json"), json.dumps(content, indent=2, allow_nan=False) + "\n")
 
     def save_table(self, results: pd.DataFrame, shown: pd.DataFrame | str | None = None) -> None:
-        """Write the results as CSV, which a sweep gathers, as Markdown and as LaTeX.
+        """Write the results as CSV, Markdown and LaTeX.
 
         Parameters
         ----------
         results : pandas.DataFrame
-            The numbers.
+            The numbers, which go into the CSV file. A sweep gathers them from there.
         shown : pandas.DataFrame or str, optional
-            The table that the Markdown and the LaTeX show instead; or the Markdown itself.
+            A version of the table for reading, which goes into the Markdown and LaTeX files. If it
+            is text, it is the Markdown itself.
         """
         if isinstance(shown, pd.DataFrame):
             table = shown

@@ -21,23 +21,24 @@ def _verdict(gain: float, stderr: float, runs: int) -> str:
 
 
 def against(results: pd.DataFrame, baseline: str) -> pd.DataFrame:
-    """How much more each method earns than a baseline, with a verdict.
+    """Compare each method with a baseline, and say whether it earns more or less.
 
     Runs with the same number are priced on the same random numbers, so the differences are paired.
 
     Parameters
     ----------
     results : pandas.DataFrame
-        From `Job.compare`.
+        The results of `Job.compare`.
     baseline : str
-        The label of one row in each case.
+        The label of the baseline, which must belong to exactly one row of each case.
 
     Returns
     -------
     pandas.DataFrame
-        A line for each other row, with its `gain_pct` in percent of the case's price, the
-        `stderr_pct` of that, and the ratio of its `simulations` to the baseline's. The `verdict` is
-        "better", "worse" or "no clear difference", by Student's t test at the 5% level.
+        A line for each of the other rows. It gives the `gain_pct` in percent of the case's price,
+        its standard error `stderr_pct`, and the ratio of the row's `simulations` to the baseline's.
+        The `verdict` is "better", "worse" or "no clear difference", by Student's t test at the 5%
+        level.
     """
     lines = []
     for case, rows in results.groupby("case", sort=False):
@@ -48,7 +49,9 @@ def against(results: pd.DataFrame, baseline: str) -> pd.DataFrame:
         row: Any
         for row in rows[rows.method != baseline].itertuples():
             if row.runs != base.runs:
-                raise ValueError(f"{row.method} has {row.runs} runs, and {baseline} {base.runs}")
+                raise ValueError(
+                    f"{row.method} has {row.runs} runs, but {baseline} has {base.runs}"
+                )
             gains = pd.Series(100 * (_run_values(row) - _run_values(base)) / abs(row.true_price))
             stderr = gains.std() / math.sqrt(row.runs)
             line = {

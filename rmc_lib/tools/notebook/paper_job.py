@@ -14,34 +14,37 @@ from rmc_lib.tools.notebook.tables import as_markdown, literal
 
 
 class PaperJob(Job):
-    """A `Job` that shows the paper's values and our verdict, while the contract is the paper's.
+    """A `Job` for one of the paper's figures or tables.
+
+    It shows the paper's values and our verdict, as long as the contract is the paper's.
 
     Parameters
     ----------
     name : str
-        The stem of the output files, such as "table_3_kernels".
+        The name with which the output files begin, such as "table_3_kernels".
     namespace : dict
         The notebook's `globals()`. Each parameter in it is replaced by its checked form.
     runs : pair of ints, optional
-        The runs of each row in the quick and the paper profile.
+        The numbers of runs of each row, in the quick and in the paper profile.
     **readers : callables
-        As for `Job`.
+        Readers for further parameters, as in `Job`.
     """
 
     def case(self, name: str, problem: rmc.Problem) -> Case:
-        """Print whether a problem is the paper's, and its true price.
+        """Print whether a problem is the paper's own, and what its true price is.
 
         Parameters
         ----------
         name : str
-            The benchmark that the paper uses here.
+            The name of the benchmark that the paper uses here.
         problem : Problem
-            As the notebook's parameters state it.
+            The problem that the notebook's parameters describe.
 
         Returns
         -------
         Case
-            The benchmark, or a varied one. Its price is then found as for a `Case` of your own.
+            The benchmark or, if the problem differs from it, a varied case. The price of a varied
+            case is found in the same way as for a `Case` of your own.
         """
         known = case(name)
         if settings_key(problem) == settings_key(known.problem):
@@ -64,19 +67,19 @@ class PaperJob(Job):
         Parameters
         ----------
         results : pandas.DataFrame
-            From `Job.compare`.
+            The results of `Job.compare`.
         """
         tables = as_printed(self.name, results, self.full_size())
         self._save_tables(results, as_markdown(tables), tables)
         display(Markdown(as_markdown(tables)))
 
     def check(self, results: pd.DataFrame) -> None:
-        """As `Job.check`, unless the contract is varied.
+        """Run `Job.check`, unless the contract differs from the paper's.
 
         Parameters
         ----------
         results : pandas.DataFrame
-            From `Job.compare`.
+            The results of `Job.compare`.
         """
         if not self.varied:
             super().check(results)
@@ -90,7 +93,7 @@ class PaperJob(Job):
         Parameters
         ----------
         figure : str, optional
-            The suffix of a full-size figure to show as well.
+            The suffix of a stored figure at full size that should be shown as well.
         """
         stored = self.full_size()
         if self.varied or stored.empty:

@@ -102,14 +102,16 @@ def remember(key: str | None, result: Any, path: Path | None = None) -> None:
 
 
 def solve_once(problem: rmc.Problem, method: Method | None = None, *, seed: int = 0) -> rmc.Policy:
-    """`solve`, or the same policy from the cache. Your own classes are never cached.
+    """Run `solve`, or fetch the same policy from the cache.
+
+    A fit that involves your own classes or functions is never cached.
 
     Parameters
     ----------
     problem : Problem
         The model, the payoff and the dates.
     method : method, optional
-        As for `solve`.
+        The method of fitting, as in `solve`.
     seed : int, default 0
         The seed of the random numbers.
 

@@ -123,17 +123,17 @@ def _line(row: Any) -> dict[str, str]:
 
 
 def side_by_side(results: pd.DataFrame) -> pd.DataFrame:
-    """A comparison laid out for reading, beside the paper's values.
+    """Lay out a comparison for reading, beside the paper's values if there are any.
 
     Parameters
     ----------
     results : pandas.DataFrame
-        From `Job.compare`.
+        The results of `Job.compare`.
 
     Returns
     -------
     pandas.DataFrame
-        Text, without the columns that are empty.
+        A table of text, without any columns that would be empty.
     """
     results = upgraded(results)
     table = pd.DataFrame([_line(row) for row in results.itertuples()])

@@ -18,7 +18,7 @@ _ROUNDING = 1e-4
 
 
 def beside_truth(price: Estimate, truth: float) -> str:
-    """A price and its distance from the true one, in words that follow "The policy earns".
+    """Describe a price and its distance from the true one, in words to follow "The policy earns".
 
     Parameters
     ----------
@@ -30,7 +30,7 @@ def beside_truth(price: Estimate, truth: float) -> str:
     Returns
     -------
     str
-        Such as "2.296 ± 0.006, which is 0.55% below the true price of 2.3087".
+        The description, such as "2.296 ± 0.006, which is 0.55% below the true price of 2.3087".
     """
     miss = price.value - truth
     if abs(miss) <= 2 * price.stderr:
@@ -44,23 +44,26 @@ def beside_truth(price: Estimate, truth: float) -> str:
 
 
 def verdict(price: Estimate, truth: float, shortfall: float, ceiling: float | None = None) -> str:
-    """A check that a price is near the truth, in words that nbval can compare on any machine.
+    """Check that a price is near the true one, in words that are the same on any machine.
+
+    This lets nbval compare a notebook's output, although the price's last digits may vary.
 
     Parameters
     ----------
     price : Estimate
-        It may be off by four standard errors either way.
+        The estimated price. The check allows for four of its standard errors in either direction.
     truth : float
         The true price.
     shortfall : float
-        The fraction by which a fitted policy may fall below it.
+        The fraction by which a fitted policy may fall below the true price.
     ceiling : float, optional
-        The most that the true price can be, if it is known only within an interval.
+        The highest that the true price can be, if it is known only within an interval.
 
     Returns
     -------
     str
-        It begins with "within", or else with "MORE" or "ABOVE".
+        The verdict. It begins with "within" if the check passes, and with "MORE" or "ABOVE" if it
+        fails.
     """
     slack = _ERRORS * price.stderr + _ROUNDING * abs(truth)
     share = shortfall + _ROUNDING

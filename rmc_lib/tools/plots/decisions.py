@@ -42,22 +42,22 @@ def timing_value(
     truth: Quadrature | None = None,
     error_bars: bool = False,
 ) -> Axes:
-    """Draw one date's fitted timing value along the first price, with any 95% band.
+    """Draw one date's fitted timing value against the first price, with a 95% band if it has one.
 
     Parameters
     ----------
     policy : Policy
         A fitted policy.
     date : time
-        An exercise date.
+        One of the exercise dates.
     ax : matplotlib.axes.Axes, optional
-        Where to draw; by default on new axes.
+        The axes to draw on. By default new ones are created.
     span : pair of floats, optional
-        The range of the first asset's price; by default where nearly all paths stay.
+        The range of the first asset's price. By default it covers nearly all the paths.
     truth : Quadrature, optional
-        Also draw its true timing value.
+        The result of `quadrature`, whose true timing value is then drawn too.
     error_bars : bool, default False
-        Whether the batch means, which are shown in one dimension, get 95% intervals.
+        Whether to draw 95% intervals around the batch means, which are shown only in one dimension.
 
     Returns
     -------
@@ -97,11 +97,11 @@ def posterior_sd(
     policy : Policy
         A fitted policy.
     date : time
-        An exercise date.
+        One of the exercise dates.
     ax : matplotlib.axes.Axes, optional
-        Where to draw; by default on new axes.
+        The axes to draw on. By default new ones are created.
     span : pair of floats, optional
-        The range of the first asset's price; by default where nearly all paths stay.
+        The range of the first asset's price. By default it covers nearly all the paths.
 
     Returns
     -------
@@ -121,11 +121,11 @@ def local_loss(
     policy : Policy
         A fitted policy.
     date : time
-        An exercise date.
+        One of the exercise dates.
     ax : matplotlib.axes.Axes, optional
-        Where to draw; by default on new axes.
+        The axes to draw on. By default new ones are created.
     span : pair of floats, optional
-        The range of the first asset's price; by default where nearly all paths stay.
+        The range of the first asset's price. By default it covers nearly all the paths.
 
     Returns
     -------
@@ -171,11 +171,11 @@ def exercise_boundary(
     policy : Policy
         A fitted policy.
     ax : matplotlib.axes.Axes, optional
-        Where to draw; by default on new axes.
+        The axes to draw on. By default new ones are created.
     span : pair of floats, optional
-        The range of the first asset's price; by default where nearly all paths stay.
+        The range of the first asset's price. By default it covers nearly all the paths.
     rights : int, optional
-        The number left; by default there is a boundary for each of a few numbers.
+        The number of rights left. By default a boundary is drawn for each of a few numbers.
 
     Returns
     -------
@@ -215,18 +215,20 @@ def exercise_region(
     spans: tuple[Span | None, Span | None] = (None, None),
     rights: int | None = None,
 ) -> Axes:
-    """Draw where to exercise on one date, over two coordinates. Others are as at time 0.
+    """Draw where to exercise on one date, over the first two coordinates.
+
+    Any other coordinates keep their values from time 0.
 
     Parameters
     ----------
     policy : Policy
         A fitted policy.
     date : time
-        An exercise date.
+        One of the exercise dates.
     ax : matplotlib.axes.Axes, optional
-        Where to draw; by default on new axes.
+        The axes to draw on. By default new ones are created.
     spans : pair, optional
-        For each of the first two coordinates, its range or None.
+        The range of each of the two coordinates, or None for its default.
     rights : int, optional
         The number of rights that the holder has left and is free to use; by default all.
 
@@ -259,7 +261,7 @@ def exercise_times(
     policy : Policy
         A fitted policy.
     ax : matplotlib.axes.Axes, optional
-        Where to draw; by default on new axes.
+        The axes to draw on. By default new ones are created.
     n_paths : int, default 50_000
         The number of paths to simulate.
     seed : int, default 0
@@ -282,16 +284,16 @@ def exercise_times(
 
 
 def uncertainty(policy: Policy, ax: Axes | None = None, *, span: Span | None = None) -> Axes:
-    """Draw the local loss over time and the first price: dark where the decision is unsure.
+    """Draw the local loss over time and the first price. It is dark where decisions are in doubt.
 
     Parameters
     ----------
     policy : Policy
         A fitted policy.
     ax : matplotlib.axes.Axes, optional
-        Where to draw; by default on new axes.
+        The axes to draw on. By default new ones are created.
     span : pair of floats, optional
-        The range of the first asset's price; by default where nearly all paths stay.
+        The range of the first asset's price. By default it covers nearly all the paths.
 
     Returns
     -------

@@ -20,9 +20,9 @@ def exposure(profile: pd.DataFrame, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     profile : pandas.DataFrame
-        From `Policy.exposure`.
+        The table that `Policy.exposure` returns.
     ax : matplotlib.axes.Axes, optional
-        Where to draw; by default on new axes.
+        The axes to draw on. By default new ones are created.
 
     Returns
     -------
@@ -51,18 +51,19 @@ def action(
 ) -> Axes:
     """Draw the volume that is moved on one date, over the price and the level.
 
-    Other coordinates stay as at time 0. Levels from which the limits cannot be met are grey.
+    Any other coordinates keep their values from time 0. Levels from which the contract's limits
+    cannot be met are grey.
 
     Parameters
     ----------
     policy : Policy
-        For a contract with levels, such as `Storage`.
+        A fitted policy for a contract with levels, such as `Storage`.
     date : time
-        One of the dates.
+        One of the contract's dates.
     ax : matplotlib.axes.Axes, optional
-        Where to draw; by default on new axes.
+        The axes to draw on. By default new ones are created.
     span : pair of floats, optional
-        The range of prices; by default where nearly all paths stay.
+        The range of the price. By default it covers nearly all the paths.
 
     Returns
     -------
@@ -94,14 +95,14 @@ def action(
 
 
 def levels(policy: Policy, ax: Axes | None = None, *, n_paths: int = 5000, seed: int = 0) -> Axes:
-    """Draw the holder's level over time: its quantiles, and one path.
+    """Draw the quantiles of the holder's level over time, together with one sample path.
 
     Parameters
     ----------
     policy : Policy
-        For a contract with levels, or with rights.
+        A fitted policy for a contract with levels or with several rights.
     ax : matplotlib.axes.Axes, optional
-        Where to draw; by default on new axes.
+        The axes to draw on. By default new ones are created.
     n_paths : int, default 5000
         The number of paths to simulate.
     seed : int, default 0

@@ -53,14 +53,14 @@ def _title(rows: pd.DataFrame, between: str = ": ") -> str:
 
 
 def shortfalls(results: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """Draw each row of a comparison as a percentage below the true price, beside the paper's.
+    """Draw how far each row of a comparison falls below the true price, beside the paper's value.
 
     Parameters
     ----------
     results : pandas.DataFrame
-        From `Job.compare`.
+        The results of `Job.compare`.
     ax : matplotlib.axes.Axes, optional
-        Where to draw; by default on new axes.
+        The axes to draw on. By default new ones are created.
 
     Returns
     -------
@@ -92,7 +92,7 @@ def shortfall_panels(results: pd.DataFrame) -> Figure:
     Parameters
     ----------
     results : pandas.DataFrame
-        From `Job.compare`.
+        The results of `Job.compare`.
 
     Returns
     -------
@@ -140,9 +140,10 @@ def shortfall_against_simulations(results: pd.DataFrame, by: str | None = None) 
     Parameters
     ----------
     results : pandas.DataFrame
-        From `Job.compare`. A method's rows of different budgets are joined by a line.
+        The results of `Job.compare`. The rows of one method at different budgets are joined by a
+        line.
     by : str, optional
-        A further column, each of whose values gets a row of panels.
+        The name of a further column. Each of its values gets a row of panels.
 
     Returns
     -------
@@ -189,18 +190,18 @@ def beside_published(
     *,
     relative: bool = False,
 ) -> Axes:
-    """Draw intervals and published figures, as distances from our value.
+    """Draw our intervals beside published figures, all as distances from our value.
 
     Parameters
     ----------
     table : pandas.DataFrame
-        With the columns `case`, `value`, `low` and `high`, as `certify` gives them.
+        A table with the columns `case`, `value`, `low` and `high`, as `certify` gives them.
     published : dict
-        From further columns to their labels.
+        A mapping from the columns that hold published figures to their labels.
     ax : matplotlib.axes.Axes, optional
-        Where to draw; by default on new axes.
+        The axes to draw on. By default new ones are created.
     relative : bool, default False
-        Whether distances are in percent, and not in money.
+        Whether to show the distances in percent of our value. Otherwise they are in money.
 
     Returns
     -------
@@ -241,15 +242,15 @@ def curves(
     Parameters
     ----------
     table : pandas.DataFrame
-        The data.
+        The table to draw from.
     x, y : str
-        The columns.
+        The names of the columns for the two axes.
     ax : matplotlib.axes.Axes, optional
-        Where to draw; by default on new axes.
+        The axes to draw on. By default new ones are created.
     by : list of str, optional
-        Columns whose groups each get a line.
+        The names of the columns to group by. Each group gets its own line.
     error : str, optional
-        A column of standard errors, for 95% bars.
+        The name of a column of standard errors, which are drawn as 95% error bars.
 
     Returns
     -------

@@ -22,7 +22,7 @@ Span = tuple[float, float]
 
 
 def use_style() -> None:
-    """Make the project's look matplotlib's default.
+    """Set matplotlib's defaults to the project's colours and layout.
 
     The colours are Okabe and Ito's, which colour-blind readers can tell apart. `Job` calls this.
     """

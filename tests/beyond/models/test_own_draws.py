@@ -43,7 +43,7 @@ def test_the_mean_is_the_laws_own(draw, mean):
 def test_draws_whose_scores_are_not_normal_give_no_control(monkeypatch):
     keep = RecordingGenerator._keep_quantiles
     monkeypatch.setattr(RecordingGenerator, "_keep_quantiles", lambda rng, u: keep(rng, u**2))
-    with pytest.warns(UserWarning, match="do not follow their own law"):
+    with pytest.warns(UserWarning, match="do not follow the distributions"):
         assert_earns(rmc.solve(problem_of(lambda rng, n: rng.random(n)), QUICK).price(20_000), 2)
 
 

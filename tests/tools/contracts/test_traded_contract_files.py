@@ -115,7 +115,7 @@ def test_a_formula_may_have_a_word_processor_s_minus(edited):
         ("storage", "strike: 20", [], "has no strike"),
         ("storage", "most: 3", [], "most belongs to a Swing, but this is a Storage"),
         ("storage", "exercise: american", ["n_dates"], "volumes are per date"),
-        ("storage", "first_date: 2", [], "first_date must lie"),
+        ("storage", "first_date: 2", [], "first_date must be at least 0"),
         ("volume_swing", "total: [190, 200]", ["total"], "0 to 186"),
         ("put", "capacity: 3", [], "capacity belongs to a Storage, but this is a Put"),
         ("put", "rebate: 3", [], "a rebate needs knock_out"),
