@@ -138,11 +138,11 @@ def _line(name: str, rows: pd.DataFrame) -> Row:
     worst = rows.loc[rows.percent.idxmax()]
     return {
         "Contracts": name,
-        "How many": str(len(rows)),
+        "Number": str(len(rows)),
         "Median shortfall, %": f"{rows.percent.median():z.3f}",
         "At most 0.15%": str((rows.percent <= 0.15).sum()),
         "Worst, %": str(worst.shortfall),
-        "Its seed": str(worst.seed),
+        "Seed of the worst": str(worst.seed),
     }
 
 

@@ -55,11 +55,11 @@ def _default(name: str) -> Row:
         "Problem": f"`{name}`",
         "Value": str(bound.lower),
         "Gap": f"{gap:.3%}",
-        "95% interval": f"{bound.relative_width:.2%}",
+        "Width of the 95% interval": f"{bound.relative_width:.2%}",
         "Least squares, s": f"{plain:.2f}",
         "Fit": f"{policy.seconds / plain:.0f}x",
         "Bound": f"{seconds / plain:.0f}x",
-        "Paths saved by the control": f"{saving:.0f}x",
+        "Paths saved": f"{saving:.0f}x",
         "Met": ", ".join(f"not {target}" for target in met if not met[target]) or "yes",
     }
 

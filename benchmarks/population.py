@@ -57,11 +57,11 @@ def _measured_once(seed: int) -> dict[str, object]:
 def _line(name: str, rows: pd.DataFrame) -> Row:
     return {
         "Contracts": name,
-        "How many": str(len(rows)),
+        "Number": str(len(rows)),
         "At most 0.2% wide": str((rows.width <= 0.002).sum()),
         "Median width": f"{rows.width.median():.3%}",
         "Widest": f"{rows.width.max():.2%}",
-        "Its seed": str(rows.seed[rows.width.idxmax()]),
+        "Seed of the worst": str(rows.seed[rows.width.idxmax()]),
         "Median fit, s": f"{rows.fit.median():.1f}",
         "Longest fit, s": f"{rows.fit.max():.1f}",
         "Median bound / fit": f"{rows.fits.median():.1f}",

@@ -59,7 +59,7 @@ def values() -> Iterator[Row]:
             "Case": f"`{name}`",
             "True price": bracket if name in _MAX_CALLS else f"{known.price:g}",
             "Mean value": str(rmc.Estimate(found.mean(), error)),
-            "Lowest seed": f"{found.min():.5g}",
+            "Lowest value": f"{found.min():.5g}",
             "Slowest fit, s": f"{fit:.1f}",
             "Target": f"{least:.5g} in {longest} s",
             "Met": verdict(met),
@@ -89,8 +89,8 @@ def general() -> Iterator[Row]:
             "Mean value": str(rmc.Estimate(mean, error)),
             "Widest interval": f"{width:.3%}",
             "Fit, s": f"{fit:.1f}",
-            "Beside the plain fit": f"{fit / plain_fit:.1f}x",
-            "Paths saved by the control": f"{paths_saved(fits[0][0], 100_000):.0f}x",
+            "Time against a plain put": f"{fit / plain_fit:.1f}x",
+            "Paths saved": f"{paths_saved(fits[0][0], 100_000):.0f}x",
             "Met": verdict(met and abs(mean - known.price) <= 0.001 * size),
         }
 
@@ -109,7 +109,7 @@ def intervals() -> Iterator[Row]:
             "95% interval": f"{low:.5g} to {high:.5g}",
             "Width": f"{width:.3%}",
             "Fit and bounds, s": f"{seconds:.1f}",
-            "Paths saved by the control": f"{saving:.0f}x",
+            "Paths saved": f"{saving:.0f}x",
             "Met": verdict(width <= 0.004 and seconds <= 60 and saving >= 5),
         }
 
@@ -142,7 +142,7 @@ def _growing_row(name: str) -> Row:
         "Width of the 95% interval": f"{found['width']:.3%}",
         "Fit, s": f"{found['fit']:.1f}",
         "Bound, s": f"{found['bound']:.1f}",
-        "Paths saved by the control": f"{saving:.0f}x",
+        "Paths saved": f"{saving:.0f}x",
         "Met": verdict(saving >= 50),
     }
 
@@ -185,6 +185,6 @@ def coverage() -> Iterator[Row]:
             yield {
                 "Case": name,
                 "Policy": label,
-                "Covered": f"{covered} of {n_seeds}",
+                "Intervals that contain the true price": f"{covered} of {n_seeds}",
                 "Mean width": f"{np.ptp(ends, axis=1).mean() / truth:.2%}",
             }

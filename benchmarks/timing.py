@@ -66,8 +66,8 @@ def versus(
     """A line of the speed table."""
     return {
         "Work": work,
-        "Ours, s": f"{ours:.3g}",
-        "Beside": rival,
+        "Our time, s": f"{ours:.3g}",
+        "Compared with": rival,
         "Its time, s": f"{theirs:.3g}",
         "Result": result,
         "Target": target,

@@ -20,7 +20,7 @@ def american() -> Iterator[Row]:
             "Case": f"`{name}`",
             "True price": f"{truth:g}",
             "Estimate": str(found),
-            "Off by": f"{miss / truth:+.3%}",
+            "Difference": f"{miss / truth:+.3%}",
             "Time, s": f"{seconds:.1f}",
             "Met": verdict(abs(miss) <= min(allowed, 3 * found.stderr)),
         }
@@ -45,7 +45,7 @@ def certified(name: str, problem: rmc.Problem, truth: float, miss: float, width:
         "Case": f"`{name}`",
         "True price": f"{truth:g}" if known else "unknown",
         "Value": str(bound.lower),
-        "95% interval": f"{bound.relative_width:.3%}",
+        "Width of the 95% interval": f"{bound.relative_width:.3%}",
         "Fit, s": f"{policy.seconds:.1f}",
         "Bound, s": f"{seconds:.1f}",
         "Met": verdict(near and bound.relative_width <= width),

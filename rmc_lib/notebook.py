@@ -26,13 +26,15 @@ with needs_extra("notebooks"):
     from rmc_lib.tools.notebook.inputs import make_problem as make_problem
     from rmc_lib.tools.notebook.inputs import sites_within as sites_within
     from rmc_lib.tools.notebook.job import Job as Job
+    from rmc_lib.tools.notebook.layouts import formatted as formatted
+    from rmc_lib.tools.notebook.layouts import gallery_table as gallery_table
+    from rmc_lib.tools.notebook.layouts import side_by_side as side_by_side
     from rmc_lib.tools.notebook.paired import against as against
     from rmc_lib.tools.notebook.paper_job import PaperJob as PaperJob
     from rmc_lib.tools.notebook.parameters import KERNEL as KERNEL
     from rmc_lib.tools.notebook.parameters import TERMS as TERMS
     from rmc_lib.tools.notebook.parameters import kernel_name as kernel_name
     from rmc_lib.tools.notebook.runs import solve_once as solve_once
-    from rmc_lib.tools.notebook.tables import side_by_side as side_by_side
     from rmc_lib.tools.notebook.verdicts import beside_truth as beside_truth
     from rmc_lib.tools.notebook.verdicts import verdict as verdict
 

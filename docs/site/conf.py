@@ -12,7 +12,7 @@ from rmc_lib.tools.commands.mathml import as_mathml
 
 sys.path.insert(0, str(Path(__file__).parent))
 from files import file_pages, link_to_pages
-from pages import fold_sections, mark_tables
+from pages import fold_sections, mark_tables, table_introduction
 
 CONTENTS = {
     "The paper": [
@@ -84,14 +84,13 @@ html_show_copyright = False
 
 
 def complete_page(app: Any, name: str, source: list[str]) -> None:
-    """Give the README the table of contents, and each full-size table a title."""
+    """Give the README the table of contents, and each full-size table an introduction."""
     if name == root_doc:
         for caption, pages in CONTENTS.items():
             lines = ["```{toctree}", ":hidden:", ":glob:", f":caption: {caption}", *pages, "```"]
             source[0] += "\n" + "\n".join(lines) + "\n"
     elif name.startswith("figures/"):
-        title = Path(name).name.replace("_", " ").capitalize()
-        source[0] = f"---\norphan: true\n---\n# {title}, at full size\n\n{source[0]}"
+        source[0] = f"---\norphan: true\n---\n{table_introduction(app, name)}\n\n{source[0]}"
 
 
 def write_formula(writer: Any, node: nodes.Element) -> None:

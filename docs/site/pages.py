@@ -44,3 +44,12 @@ def mark_tables(app: Any, doctree: nodes.document) -> None:
             for entry in row.children:
                 if len(entry.astext()) > _LONGEST_IN_NUMBERS:
                     entry["classes"].append("prose")
+
+
+def table_introduction(app: Any, name: str) -> str:
+    """The title of a stored table's page, and a link to the notebook that explains the table."""
+    (notebook,) = app.srcdir.glob(f"notebooks/**/{Path(name).name}.ipynb")
+    first_line = nbformat.read(notebook, 4).cells[0].source.splitlines()[0]
+    link = f"[its notebook](../../{notebook.relative_to(app.srcdir).as_posix()})"
+    text = f"These are the results at full size. For the method and the columns, see {link}."
+    return f"{first_line} (results)\n\n{text}"

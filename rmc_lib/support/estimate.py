@@ -20,11 +20,16 @@ Numbers = float | Any
 """One number, or an array of them where the question has one answer an asset or a date."""
 
 
+def decimals_for(size: float) -> int:
+    """The number of decimals that shows two digits of a positive `size`."""
+    return max(1 - math.floor(math.log10(size)), 0)
+
+
 def with_error(value: float, stderr: float) -> str:
     """`value ± stderr`, to two digits of the error."""
     if stderr <= 1e-9 * abs(value):
         return f"{value:.6g} ± 0"
-    decimals = max(1 - math.floor(math.log10(stderr)), 0)
+    decimals = decimals_for(stderr)
     return f"{value:.{decimals}f} ± {stderr:.{decimals}f}"
 
 

@@ -235,6 +235,10 @@ class Job:
             return pd.read_csv(stored, dtype={"settings": str})
         return pd.DataFrame()
 
+    def show_table(self, table: pd.DataFrame) -> None:
+        """Show a `table` of text, such as `formatted` returns, as its saved version will look."""
+        display(Markdown(as_markdown([table])))
+
     def show_stored(self, *endings: str) -> None:
         """Show this notebook's results at full size, which are stored in figures/paper.
 

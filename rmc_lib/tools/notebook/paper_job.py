@@ -111,6 +111,7 @@ class PaperJob(Job):
             tables = as_printed(self.name, stored, pd.DataFrame())
             display(Markdown(f"{heading}\n\n{as_markdown(tables)}"))
         if figure is not None:
+            display(Markdown("## The plot at full size\n\nIt is stored from the paper profile."))
             self.show_stored(f"{figure}.png")
         link = f"[{verdict}](../docs/reproduction.md#{kind}-{number})"
         scope = "It is about this notebook's default settings, in the paper profile."

@@ -1,18 +1,15 @@
-"""Results as text: Markdown, CSV, and a comparison for reading."""
+"""Results as text, in Markdown and CSV."""
 
 from __future__ import annotations
 
 import csv
 import html
 import io
-import math
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pandas as pd
-
-from rmc_lib.tools.stored_results import upgraded
 
 
 class Heading(str):
@@ -96,51 +93,3 @@ def text(value: Any, form: str, around: str = "{}") -> str:
     if pd.isna(value):
         return ""
     return around.format(format(value, form))
-
-
-def _line(row: Any) -> dict[str, str]:
-    as_printed = math.nan
-    if pd.notna(row.paper_simulations):
-        as_printed = row.simulations_as_printed
-    return {
-        "Case": row.case,
-        "Method": row.method,
-        "N": text(row.N, ","),
-        "M": text(row.M, ".0f"),
-        "Ours (sd)": text(row.value, ".3f") + text(row.sd, ".3f", " ({})"),
-        "Test s.e.": text(row.test_stderr, ".3f"),
-        "Paper (sd)": text(row.paper_value, "g") + text(row.paper_sd, "g", " ({})"),
-        "Fresh paths": "" if pd.notna(row.value) else f"{row.fresh_value:.3f}",
-        "True": f"{row.true_price:g}",
-        "Reference": row.reference,
-        "Shortfall, %": f"{row.shortfall_pct:.2f} ± {row.shortfall_stderr_pct:.2f}",
-        "Sims, millions": text(row.simulations / 1e6, ".3f"),
-        "As the paper counts": text(as_printed / 1e6, ".2f"),
-        "Paper's sims": text(row.paper_simulations / 1e6, ".2f"),
-        "Fit, s": text(row.seconds, ".2f"),
-        "Paper's s": text(row.paper_seconds, "g"),
-    }
-
-
-def side_by_side(results: pd.DataFrame) -> pd.DataFrame:
-    """Lay out a comparison for reading, beside the paper's values if there are any.
-
-    Parameters
-    ----------
-    results : pandas.DataFrame
-        The results of `Job.compare`.
-
-    Returns
-    -------
-    pandas.DataFrame
-        A table of text, without any columns that would be empty.
-    """
-    results = upgraded(results)
-    table = pd.DataFrame([_line(row) for row in results.itertuples()])
-    table.index += 1
-    if (results.reference == "benchmark").all():
-        table = table.drop(columns="Reference")
-    else:
-        table["Case"] = results.heading.to_list()
-        table = table.rename(columns={"True": "Reference price", "Reference": "From"})
-    return table.loc[:, table.ne("").any()]
