@@ -1,4 +1,7 @@
-"""Plots. Each draws on the matplotlib axes `ax`, or on new ones, and returns them."""
+"""Plots of policies and of results.
+
+A function with an argument `ax` draws on those matplotlib axes, or on new ones, and returns them.
+"""
 
 import logging
 

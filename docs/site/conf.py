@@ -32,8 +32,10 @@ CONTENTS = {
     "Your own contract": [
         "docs/usage",
         "docs/contracts",
+        "notebooks/tutorials/price_your_option",
         "docs/extending",
-        "notebooks/tutorials/*",
+        "notebooks/tutorials/extend_the_library",
+        "notebooks/tutorials/emulators_compared",
         "docs/gallery",
         "notebooks/gallery/*",
         "docs/performance",
@@ -48,7 +50,16 @@ CONTENTS = {
         "CHANGELOG",
     ],
 }
-_LONG_PAGES = ("usage", "methods", "extending", "architecture", "site/api")
+_LONG_PAGES = (
+    "reproduction",
+    "methods",
+    "usage",
+    "contracts",
+    "extending",
+    "reference",
+    "site/api",
+    "architecture",
+)
 
 project = html_title = "rmc_lib"
 author = "the rmc_lib developers"
@@ -60,8 +71,10 @@ exclude_patterns = ["**/.ipynb_checkpoints"]
 default_role = "code"
 highlight_language = "none"  # Blocks that name no language are formulas.
 autodoc_typehints = "none"
+toc_object_entries_show_parents = "hide"
 
 nb_execution_mode = "off"
+nb_merge_streams = True
 nb_render_markdown_format = "myst"
 nb_ipywidgets_js: dict[str, Any] = {}
 myst_enable_extensions = ["dollarmath"]

@@ -31,12 +31,14 @@ def fold_sections(app: Any, doctree: nodes.document) -> None:
 
 
 def mark_tables(app: Any, doctree: nodes.document) -> None:
-    """Give tables of numbers, and some kinds of cell, the classes that site.css lays out."""
+    """Give some kinds of table and of cell the classes that site.css lays out."""
     for table in doctree.findall(nodes.table):
         texts = [entry.astext() for entry in table.findall(nodes.entry) if entry.astext()]
         numbers = [text for text in texts if _NUMBER.match(text)]
         if max(map(len, texts)) <= _LONGEST_IN_NUMBERS and len(numbers) > len(texts) / 3:
             table["classes"].append("numbers")
+        elif table.next_node(nodes.tgroup)["cols"] == 2:
+            table["classes"].append("pairs")
         for row in table.findall(nodes.row):
             first, *others = row.children
             if others and not any(entry.astext() for entry in others):

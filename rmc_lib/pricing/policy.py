@@ -130,7 +130,7 @@ class Policy:
         Returns
         -------
         Estimate
-            The price at time 0 that is to be matched.
+            The price at time 0, with its standard error.
 
         Examples
         --------
@@ -184,7 +184,7 @@ class Policy:
         Returns
         -------
         Estimate
-            The price at time 0 that is to be matched.
+            The premium at time 0, with its standard error.
         """
         return prices.premium(self._fit, n_paths, seed=seed)
 

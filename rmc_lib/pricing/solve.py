@@ -125,7 +125,7 @@ def european(problem: Problem, n_paths: int = 200_000, *, seed: int = 0) -> Esti
     Returns
     -------
     Estimate
-        The price at time 0 that is to be matched.
+        The price at time 0, with its standard error.
 
     Examples
     --------
@@ -162,7 +162,7 @@ def in_sample(problem: Problem, method: GlobalPaths | None = None, *, seed: int 
     Returns
     -------
     Estimate
-        The price at time 0 that is to be matched.
+        The mean payoff on those paths, discounted to time 0.
     """
     chosen = method or (Auto().choose(problem) if not problem.dynamics.simulates else None)
     if not isinstance(chosen, GlobalPaths) or chosen.widen:

@@ -90,11 +90,11 @@ class ExpOUVol(SubSteppedModel):
     rate : float or Curve
         The continuously compounded interest rate, as an annual fraction.
     mean_reversion : float
-        The annual speed of mean reversion of the second coordinate.
+        The annual speed of mean reversion of the log volatility.
     mean_level : float
         The level to which Y reverts.
     vol_of_vol : float
-        The annual volatility of the second coordinate.
+        The annual volatility of the log volatility.
     corr : float
         The correlation between the Brownian motions W and B.
     step : float, optional

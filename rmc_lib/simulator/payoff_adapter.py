@@ -95,9 +95,9 @@ class BoundPayoff:
     """
 
     role = "payoff"
-    """What an error calls it."""
+    """The name by which an error message refers to this payoff."""
     events: Sequence[TimeLike] = ()
-    """What it declares, and any fixings that are listed and so do not follow the dates."""
+    """The events that the payoff declares, and any fixings that it lists apart from the dates."""
     has_rebate = False
     counts_dates = False
     """Whether its terms change with the number of dates, as a window of default fixings does."""

@@ -58,7 +58,10 @@ class RevealsShocks(Protocol):
 
 class HasForward(Protocol):
     def forward(self, t: float, dt: float) -> Array | float | None:
-        """Return the growth factors of the mean prices over a step, or None if there are none."""
+        """Return the growth factors of the mean prices over a step.
+
+        The result is None if those means are not in proportion to the current prices.
+        """
 
 
 class ChecksStates(Protocol):

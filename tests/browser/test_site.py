@@ -11,6 +11,8 @@ import pytest
 from helpers import ROOT
 from playwright.sync_api import expect
 
+from rmc_lib.tools.commands.mathml import as_mathml
+
 SITE = ROOT / "build" / "site"
 PAGES = sorted(
     str(path.relative_to(SITE)) for path in SITE.rglob("*.html") if "_static" not in path.parts
@@ -116,6 +118,38 @@ def test_every_column_of_every_table_shows_on_a_laptop(page):
     assert faulty == []
 
 
+@pytest.mark.parametrize("name", ["CHANGELOG", "docs/reference", "docs/extending"])
+def test_a_table_of_two_columns_fits_a_phone(page, name):
+    open_unfolded(page, f"{name}.html", 390)
+    tables = page.locator("article table:not(:has(th:nth-child(3)))")
+    assert max(table.bounding_box()["width"] for table in tables.all()) < 390
+    overflowing = "cells => cells.filter(cell => cell.scrollWidth > cell.clientWidth + 1).length"
+    assert tables.locator("td").evaluate_all(overflowing) == 0
+
+
+def test_no_line_of_code_or_output_is_cut_off_on_a_laptop(page):
+    cut_off = """() => [...document.querySelectorAll('article pre')].some(
+        block => block.scrollWidth > block.clientWidth + 1)"""
+    faulty = []
+    for name in PAGES:
+        if name.count(".") == 1:  # The others show a source or data file as it is.
+            open_unfolded(page, name, 1366)
+            if page.evaluate(cut_off):
+                faulty.append(name)
+    assert faulty == []
+
+
+def test_no_formula_leaves_its_dollar_signs_in_the_text(page):
+    dollars = """() => [...document.querySelectorAll('article p')].some(
+        paragraph => paragraph.innerText.includes('$'))"""
+    faulty = []
+    for name in PAGES:
+        open_unfolded(page, name, 1366)
+        if page.evaluate(dollars):
+            faulty.append(name)
+    assert faulty == []
+
+
 def test_the_main_table_keeps_each_method_on_one_line(page, screenshot):
     open_unfolded(page, "notebooks/table_4_max_call_dimensions.html", 1366)
     method = page.locator("article td p", has_text="Krig + Sobol").first
@@ -128,9 +162,18 @@ def test_the_main_table_keeps_each_method_on_one_line(page, screenshot):
 
 
 def test_the_cells_of_a_data_frame_stand_apart(page):
-    open_unfolded(page, "notebooks/follow_up.html", 1366)
-    cell = page.locator("table.dataframe td").first
-    assert cell.evaluate("e => parseFloat(getComputedStyle(e).paddingLeft)") >= 5
+    open_unfolded(page, "notebooks/tutorials/price_your_option.html", 1366)
+    cells = page.locator(".cell_output td")
+    paddings = cells.evaluate_all("all => all.map(e => getComputedStyle(e).paddingLeft)")
+    assert page.locator("table.dataframe").count() == 1
+    assert min(float(padding.removesuffix("px")) for padding in paddings) >= 5
+
+
+def test_the_bars_of_an_absolute_value_stand_close_to_it(page):
+    page.set_content(as_mathml("a + |m| + b", block=True))
+    left, right = (bar.bounding_box() for bar in page.locator("mo", has_text="|").all())
+    inside = page.locator("mi", has_text="m").bounding_box()
+    assert right["x"] - (left["x"] + left["width"]) < inside["width"] + 2
 
 
 def test_formulas_are_typeset():

@@ -75,11 +75,11 @@ class Heston(SubSteppedModel):
     rate : float or Curve
         The continuously compounded interest rate, as an annual fraction.
     mean_reversion : float
-        The annual speed of mean reversion of the second coordinate.
+        The annual speed of mean reversion of the variance.
     mean_level : float
         The variance to which V reverts.
     vol_of_vol : float
-        The annual volatility of the second coordinate.
+        The annual volatility of the variance.
     corr : float
         The correlation between the Brownian motions W and B.
     step : float, optional

@@ -98,9 +98,16 @@ def main(arguments: list[str] | None = None, write_files: bool = False) -> int:
     parser.add_argument("command", choices=["price", "run", "sweep", "report"])
     parser.add_argument("target", nargs="?", default="", help="a YAML file, or a notebook's name")
     parser.add_argument("--json", action="store_true", help="print a price as JSON")
-    parser.add_argument("--save", type=Path, metavar="POLICY", help="write a policy for rmc.load")
-    parser.add_argument("--output", metavar="FOLDER", help="for the files of a price or a sweep")
-    parser.add_argument("--profile", choices=["quick", "paper"], default="quick")
+    parser.add_argument("--save", type=Path, metavar="POLICY", help="save the policy, for rmc.load")
+    parser.add_argument(
+        "--output", metavar="FOLDER", help="write a price's or a sweep's files there"
+    )
+    parser.add_argument(
+        "--profile",
+        choices=["quick", "paper"],
+        default="quick",
+        help="a short run, or the full size",
+    )
     parser.add_argument("--version", action="version", version=f"rmc {version('rmc-lib')}")
     args = parser.parse_intermixed_args(arguments)
     if not args.target and args.command != "report":

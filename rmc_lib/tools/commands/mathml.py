@@ -8,6 +8,8 @@ from latex2mathml.converter import convert
 _STYLED = re.compile(r'<mi mathvariant="(bold|script|fraktur|double-struck)">([a-zA-Z])</mi>')
 # The converter does not know this operator.
 _ARG = re.compile(r"\\arg(?![a-zA-Z])")
+# Browsers would put an operator's spaces around "|" and "/", and around a minus that follows "(".
+_TIGHT = re.compile(r"<mo(?=[^>]*>&#x000(7C|2F);)|(?<=&#x00028;</mo>)<mo(?=>&#x02212;)")
 
 
 def _styled_character(found: re.Match[str]) -> str:
@@ -28,6 +30,7 @@ def as_mathml(formula: str, block: bool) -> str:
     formula = _ARG.sub(r"\\operatorname{arg}", formula)
     mathml = convert(formula, display="block" if block else "inline")
     mathml = _STYLED.sub(_styled_character, mathml)
+    mathml = _TIGHT.sub('<mo lspace="0" rspace="0"', mathml)
     if block:
         return f'<span style="display: block; overflow: auto hidden">{mathml}</span>'
     return mathml
