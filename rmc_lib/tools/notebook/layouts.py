@@ -1,5 +1,7 @@
 """Tables of results laid out for reading, with headings in words and rounded numbers."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from string import Formatter
 from typing import Any
