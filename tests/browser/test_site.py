@@ -89,6 +89,16 @@ def open_unfolded(page, name, width):
     page.evaluate("document.querySelectorAll('details.folded').forEach(d => d.open = true)")
 
 
+def pages_where(page, fault, width=1366, names=PAGES):
+    """The pages on which a JavaScript function finds a fault."""
+    faulty = []
+    for name in names:
+        open_unfolded(page, name, width)
+        if page.evaluate(fault):
+            faulty.append(name)
+    return faulty
+
+
 @pytest.mark.parametrize("width", [390, 1366])
 def test_no_page_scrolls_sideways(page, width):
     # The theme may clip the page, so we also look for content that sticks out of the window.
@@ -99,23 +109,13 @@ def test_no_page_scrolls_sideways(page, width):
             e => e.getBoundingClientRect().right > innerWidth + 1 && !scrolls(e.parentElement));
         return document.documentElement.scrollWidth > innerWidth || outside.length > 0;
     }"""
-    too_wide = []
-    for name in PAGES:
-        open_unfolded(page, name, width)
-        if page.evaluate(sticking_out):
-            too_wide.append(name)
-    assert too_wide == []
+    assert pages_where(page, sticking_out, width) == []
 
 
 def test_every_column_of_every_table_shows_on_a_laptop(page):
     cut_off = """() => [...document.querySelectorAll('article table')].filter(
         t => t.getBoundingClientRect().width > t.parentElement.clientWidth + 1).length"""
-    faulty = []
-    for name in PAGES:
-        open_unfolded(page, name, 1366)
-        if page.evaluate(cut_off):
-            faulty.append(name)
-    assert faulty == []
+    assert pages_where(page, cut_off) == []
 
 
 @pytest.mark.parametrize("name", ["CHANGELOG", "docs/reference", "docs/extending"])
@@ -130,24 +130,15 @@ def test_a_table_of_two_columns_fits_a_phone(page, name):
 def test_no_line_of_code_or_output_is_cut_off_on_a_laptop(page):
     cut_off = """() => [...document.querySelectorAll('article pre')].some(
         block => block.scrollWidth > block.clientWidth + 1)"""
-    faulty = []
-    for name in PAGES:
-        if name.count(".") == 1:  # The others show a source or data file as it is.
-            open_unfolded(page, name, 1366)
-            if page.evaluate(cut_off):
-                faulty.append(name)
-    assert faulty == []
+    # A name such as kernels.py.html is that of a page which shows a file as it is.
+    written = [name for name in PAGES if name.count(".") == 1]
+    assert pages_where(page, cut_off, names=written) == []
 
 
 def test_no_formula_leaves_its_dollar_signs_in_the_text(page):
     dollars = """() => [...document.querySelectorAll('article p')].some(
         paragraph => paragraph.innerText.includes('$'))"""
-    faulty = []
-    for name in PAGES:
-        open_unfolded(page, name, 1366)
-        if page.evaluate(dollars):
-            faulty.append(name)
-    assert faulty == []
+    assert pages_where(page, dollars) == []
 
 
 def test_the_main_table_keeps_each_method_on_one_line(page, screenshot):

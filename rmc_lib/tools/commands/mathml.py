@@ -9,7 +9,10 @@ _STYLED = re.compile(r'<mi mathvariant="(bold|script|fraktur|double-struck)">([a
 # The converter does not know this operator.
 _ARG = re.compile(r"\\arg(?![a-zA-Z])")
 # Browsers would put an operator's spaces around "|" and "/", and around a minus that follows "(".
-_TIGHT = re.compile(r"<mo(?=[^>]*>&#x000(7C|2F);)|(?<=&#x00028;</mo>)<mo(?=>&#x02212;)")
+# Each pattern matches the start of such an operator's tag.
+_BAR_OR_SLASH = re.compile(r"<mo(?=[^>]*>&#x000(7C|2F);)")
+_MINUS_AFTER_BRACKET = re.compile(r"(?<=&#x00028;</mo>)<mo(?=>&#x02212;)")
+_WITHOUT_SPACES = '<mo lspace="0" rspace="0"'
 
 
 def _styled_character(found: re.Match[str]) -> str:
@@ -30,7 +33,8 @@ def as_mathml(formula: str, block: bool) -> str:
     formula = _ARG.sub(r"\\operatorname{arg}", formula)
     mathml = convert(formula, display="block" if block else "inline")
     mathml = _STYLED.sub(_styled_character, mathml)
-    mathml = _TIGHT.sub('<mo lspace="0" rspace="0"', mathml)
+    mathml = _BAR_OR_SLASH.sub(_WITHOUT_SPACES, mathml)
+    mathml = _MINUS_AFTER_BRACKET.sub(_WITHOUT_SPACES, mathml)
     if block:
         return f'<span style="display: block; overflow: auto hidden">{mathml}</span>'
     return mathml

@@ -119,14 +119,10 @@ class Job:
         if runs:
             self.default("runs", *runs)
 
-    def _stored_settings(self) -> dict[str, Any]:
-        """The parameters of this notebook's run in figures/paper; none if there is no such run."""
-        manifest = _read_manifest(_stored_folder())
-        return dict(manifest.get(self.name, {}).get("parameters", {}))
-
     def _changed_settings(self) -> dict[str, Any]:
         """The parameters that differ from the stored run's, besides the quick profile's sizes."""
-        stored = self._stored_settings()
+        manifest = _read_manifest(_stored_folder())
+        stored = manifest.get(self.name, {}).get("parameters")
         if not stored:
             return {}
         ignored = [*_NOT_SETTINGS, "profile", *self._quick_sizes]

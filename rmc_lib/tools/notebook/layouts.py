@@ -39,8 +39,8 @@ def _fields(template: str) -> list[str]:
     return [name for _, name, _, _ in Formatter().parse(template) if name is not None]
 
 
-def _cell(template: str, row: dict[Any, Any]) -> str:
-    if any(pd.isna(row[name]) for name in _fields(template)):
+def _cell(template: str, fields: list[str], row: dict[Any, Any]) -> str:
+    if any(pd.isna(row[name]) for name in fields):
         return ""
     return template.format_map(row)
 
@@ -64,8 +64,9 @@ def formatted(results: pd.DataFrame, columns: Mapping[str, str]) -> pd.DataFrame
     rows = results.to_dict("records")
     table = pd.DataFrame(index=range(1, len(rows) + 1))
     for heading, template in columns.items():
-        check_known("column", _fields(template), list(results))
-        cells = [_cell(template, row) for row in rows]
+        fields = _fields(template)
+        check_known("column", fields, list(results))
+        cells = [_cell(template, fields, row) for row in rows]
         if any(cells):
             table[heading] = cells
     return table
@@ -85,8 +86,9 @@ def side_by_side(results: pd.DataFrame) -> pd.DataFrame:
         A table of text, without any columns that would be empty.
     """
     results = upgraded(results).copy()
-    # Each row shows one value, and it shows the paper's way of counting only beside the paper's.
+    # The value on fresh paths is shown only for a row that has none on a test set.
     results["fresh_value"] = results.fresh_value.where(results.value.isna())
+    # Our count in the paper's way is shown only where the paper prints one to compare it with.
     printed = results.paper_simulations.notna()
     results["simulations_as_printed"] = results.simulations_as_printed.where(printed)
     table = formatted(results, _COMPARISON)
@@ -103,10 +105,11 @@ def _interval(low: float, high: float) -> str:
     return f"{low:.{decimals}f} to {high:.{decimals}f}"
 
 
-def _percentage(share: float) -> str:
-    if not share > 0:
+def _percentage(percent: float) -> str:
+    """To two digits, or nothing if it is zero or missing."""
+    if not percent > 0:
         return ""
-    return f"{share:.{decimals_for(share)}f}%"
+    return f"{percent:.{decimals_for(percent)}f}%"
 
 
 def gallery_table(results: pd.DataFrame, columns: Mapping[str, str]) -> pd.DataFrame:

@@ -70,8 +70,9 @@ class PaperJob(Job):
             The results of `Job.compare`.
         """
         tables = as_printed(self.name, results, self.full_size())
-        self._save_tables(results, as_markdown(tables), tables)
-        display(Markdown(as_markdown(tables)))
+        markdown = as_markdown(tables)
+        self._save_tables(results, markdown, tables)
+        display(Markdown(markdown))
 
     def check(self, results: pd.DataFrame) -> None:
         """Run `Job.check`, unless the contract differs from the paper's.
